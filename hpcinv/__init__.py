@@ -1,0 +1,1 @@
+"""Seismic impedance inversion as a batch job."""

@@ -1,0 +1,20 @@
+"""The errors that hpcinv explains to its user."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class HpcinvError(Exception):
+    """A failure whose message says what happened and what to do. Exit status 1."""
+
+
+class InputError(HpcinvError):
+    """A file or setting is wrong. The message names the file, the value and the remedy. Exit status 2."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of the known words, or else lists them."""
+    choices = sorted(known)
+    if nearest := get_close_matches(word, choices, n=1):
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Choose from: {', '.join(choices)}."

@@ -1,0 +1,1 @@
+"""One block kernel for all methods, unaware of engines."""

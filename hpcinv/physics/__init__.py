@@ -1,0 +1,1 @@
+"""Wavelets, reflectivity, elastic impedance and filters, as pure functions."""

@@ -1,0 +1,1 @@
+"""The stages, and which of them are up to date."""

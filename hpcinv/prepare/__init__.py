@@ -1,0 +1,1 @@
+"""Well ties, wavelets, the background model and pseudo-wells."""

@@ -1,0 +1,1 @@
+"""Quality control: metrics, figures, the report and feature visualisation."""

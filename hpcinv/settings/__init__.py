@@ -1,0 +1,1 @@
+"""The project file: every key, its meaning and its checks."""

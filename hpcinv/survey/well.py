@@ -1,0 +1,29 @@
+"""A well in two-way time, placed on the survey's grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Well:
+    """The logs of one well at their own sampling, in SI, before any tie to the seismic.
+
+    Attributes:
+        time_ms: [samples] two-way time of each log sample, strictly increasing.
+        depth_m: [samples] measured depth.
+        curves: [samples] each, NaN where there is no log. `impedance` is always there;
+            `vp`, `vs` and `density` where the file has them. `vs` is NaN in fluids.
+        cells: [samples, 2] inline and crossline *index* of the live trace nearest to each sample.
+        xy: [samples, 2] where each sample lies, in the survey's coordinates.
+        notes: every assumption made in reading the well, as sentences for the report.
+    """
+
+    name: str
+    blind: bool
+    time_ms: np.ndarray
+    depth_m: np.ndarray
+    curves: dict[str, np.ndarray]
+    cells: np.ndarray
+    xy: np.ndarray
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""One training loop for all methods, unaware of engines."""
