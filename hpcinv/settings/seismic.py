@@ -1,0 +1,96 @@
+"""The [seismic] table: which SEG-Y files to read, and what their headers fail to say."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hpcinv.settings.base import InputPath, Table
+
+Angle = Annotated[float, Field(ge=0, lt=90)]
+HeaderByte = Annotated[int, Field(ge=1, le=237)]
+SampleFormat = Literal[
+    "ibm", "ieee", "ieee64", "int8", "int16", "int24", "int32", "int64",
+    "uint8", "uint16", "uint24", "uint32", "uint64",
+]  # fmt: skip
+
+
+class AngleStack(Table):
+    """One of several partial stacks."""
+
+    path: InputPath
+    """Its SEG-Y file."""
+    angle: Angle
+    """Its mean angle of incidence, in degrees."""
+
+
+class SeismicSettings(Table):
+    """The seismic. Only `path` or `stacks` is needed: the rest is detected, as `hpcinv scan` shows."""
+
+    path: InputPath | None = None
+    """A SEG-Y file: a stacked cube, a 2D line or angle gathers."""
+    stacks: tuple[AngleStack, ...] = ()
+    """In place of `path`: angle stacks on one grid, each as `{ path = "near.sgy", angle = 10 }`."""
+    angles: tuple[Angle, ...] | Literal["header"] | None = None
+    """For gathers: the angles in degrees, by rising offset header, or "header" if it holds degrees."""
+
+    time_range_ms: tuple[float, float] | None = None
+    """Read only the samples from the first time to the second."""
+    inline_range: tuple[int, int] | None = None
+    """Read only the inlines from the first number to the second."""
+    crossline_range: tuple[int, int] | None = None
+    """Read only the crosslines (on a 2D line, the CDPs) from the first number to the second."""
+    duplicates: Literal["refuse", "first", "last", "mean"] = "refuse"
+    """What to do with several traces at one position."""
+
+    geometry: Literal["grid", "line"] | None = None
+    """A "grid" places traces by their line numbers; a "line" keeps them in the file's order as one inline."""
+    inline_byte: HeaderByte | None = None
+    """The trace header byte where the inline number starts, counted from 1."""
+    crossline_byte: HeaderByte | None = None
+    """The same for the crossline number. Given alone, it numbers the traces of a 2D line."""
+    line_number_bytes: Literal[2, 4] = 4
+    """The width of the numbers at `inline_byte` and `crossline_byte`."""
+    offset_byte: HeaderByte = 37
+    """The byte of the offset or angle that tells the traces of a gather apart."""
+    x_byte: HeaderByte | None = None
+    """The byte of the x coordinate."""
+    y_byte: HeaderByte | None = None
+    """The byte of the y coordinate."""
+    coordinate_scalar: float | None = None
+    """Replaces the scalar at byte 71: a positive one multiplies the coordinates, a negative one divides."""
+    interval_ms: float | None = Field(default=None, gt=0)
+    """The sample interval, where the headers lack it or disagree."""
+    start_ms: float | None = None
+    """The time of every trace's first sample, in place of the delay at byte 109."""
+    byte_order: Literal["big", "little"] | None = None
+    """The file's byte order."""
+    sample_format: SampleFormat | None = None
+    """How samples are encoded, where the binary header is wrong."""
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The files to read; angle stacks by rising angle."""
+        if self.path is not None:
+            return (self.path,)
+        return tuple(stack.path for stack in sorted(self.stacks, key=lambda stack: stack.angle))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.path is None) == (not self.stacks):
+            raise ValueError("give either `path` (one SEG-Y file) or `stacks` (one file for each angle)")
+        if self.stacks and self.angles is not None:
+            raise ValueError("`angles` is for gathers in one file; each of `stacks` has its own `angle`")
+        angles = self.angles if isinstance(self.angles, tuple) else [stack.angle for stack in self.stacks]
+        if len(set(angles)) < len(angles) or self.angles == ():
+            raise ValueError(f"the angles {list(angles)} must be one or more different numbers")
+        if len(set(self.files)) < len(self.files):
+            raise ValueError("`stacks` names one file twice; give each angle its own file")
+        if (self.x_byte is None) != (self.y_byte is None):
+            raise ValueError("give both `x_byte` and `y_byte`, or neither")
+        if self.inline_byte is not None and self.crossline_byte in (None, self.inline_byte):
+            raise ValueError("`inline_byte` needs a `crossline_byte` that differs from it")
+        for key in ("time_range_ms", "inline_range", "crossline_range"):
+            if (limits := getattr(self, key)) and limits[0] > limits[1]:
+                raise ValueError(f"`{key}` = {list(limits)} runs backwards; put the smaller number first")
+        return self
