@@ -1,0 +1,94 @@
+"""Filters and resampling along the last axis, which is time."""
+
+import numpy as np
+from scipy import fft
+
+
+def low_pass(values: np.ndarray, cutoff_hz: float, interval_ms: float, order: int = 4) -> np.ndarray:
+    """Zero-phase Butterworth filter, of gain ½ at the cut-off. The ends are mirrored."""
+    samples = values.shape[-1]
+    hertz = np.arange(samples) * 500 / (samples * interval_ms)
+    gain = (1 / (1 + (hertz / cutoff_hz) ** (2 * order))).astype(values.dtype)
+    return fft.idct(fft.dct(values) * gain)
+
+
+def band_pass(values: np.ndarray, band_hz: tuple[float, float], interval_ms: float) -> np.ndarray:
+    """What lies between two cut-offs."""
+    return low_pass(values - low_pass(values, band_hz[0], interval_ms), band_hz[1], interval_ms)
+
+
+def fill_gaps(values: np.ndarray) -> np.ndarray:
+    """Replace NaN by straight lines between the known samples, and by the nearest one at the ends."""
+    rows = values.reshape(-1, values.shape[-1]).copy()
+    for row in rows:
+        known = np.isfinite(row)
+        if known.any():
+            row[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), row[known])
+    return rows.reshape(values.shape)
+
+
+def average_onto(axis_ms: np.ndarray, time_ms: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The mean of an irregularly sampled [channels, samples] log over each interval of a regular axis.
+
+    NaN where less than half of the interval is logged.
+    """
+    step = axis_ms[1] - axis_ms[0]
+    edges = np.append(axis_ms, axis_ms[-1] + step) - step / 2
+    halves = np.diff(time_ms) / 2
+    # A sample stands for the time around it, but not for a gap where rows are missing from the file.
+    reach = np.minimum(halves, 10 * np.median(halves))
+    bounds = np.stack([time_ms - np.append(reach[0], reach), time_ms + np.append(reach, reach[-1])], axis=1)
+    known = np.isfinite(values).all(axis=0)
+    durations = (bounds[:, 1] - bounds[:, 0]) * known
+
+    def integral(curve: np.ndarray) -> np.ndarray:
+        running = np.append(0, np.cumsum(curve * durations))
+        return np.diff(np.interp(edges, bounds.ravel(), np.repeat(running, 2)[1:-1]))
+
+    logged = integral(np.ones(len(time_ms)))
+    sums = np.stack([integral(curve) for curve in np.where(known, values, 0)])
+    return sums / np.where(logged >= 0.499 * step, logged, np.nan)
+
+
+def interpolate(values: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """Linear interpolation of [..., time] values at [..., any] fractional indices, constant beyond the ends."""
+    position = np.clip(position, 0, values.shape[-1] - 1)
+    before = np.minimum(position.astype(np.intp), values.shape[-1] - 2)
+    share = (position - before).astype(values.dtype)
+    first = np.take_along_axis(values, before, axis=-1)
+    return first + share * (np.take_along_axis(values, before + 1, axis=-1) - first)
+
+
+def upsample(values: np.ndarray, factor: int) -> np.ndarray:
+    """Band-limited interpolation to `factor` times as many samples, starting at the same time."""
+    if factor == 1:
+        return values
+    samples = values.shape[-1]
+    mirrored = np.concatenate([values, values[..., ::-1]], axis=-1)
+    return factor * fft.irfft(fft.rfft(mirrored), 2 * samples * factor)[..., : samples * factor]
+
+
+def power_spectrum(traces: np.ndarray, samples: int) -> np.ndarray:
+    """[..., samples // 2 + 1] smooth power spectrum of [traces, ..., time], where NaN marks no data.
+
+    White noise has its variance at every frequency. This is Welch's method, on windows of `samples`.
+    """
+    length = min(samples, traces.shape[-1])
+    padded = np.pad(traces, [(0, 0)] * (traces.ndim - 1) + [(length // 4, length // 4)], constant_values=np.nan)
+    pieces = np.lib.stride_tricks.sliding_window_view(padded, length, axis=-1)[..., :: max(1, length // 4), :]
+    windows = np.hanning(length + 2)[1:-1] * np.isfinite(pieces)
+    # Fading out toward missing data keeps its edge from leaking into the quiet frequencies.
+    for _ in range(4):
+        windows[..., 1:-1] = np.minimum(windows[..., 1:-1], (windows[..., :-2] + windows[..., 2:]) / 2)
+    power = np.abs(fft.rfft(np.nan_to_num(pieces) * windows, samples)) ** 2
+    return power.sum(axis=(0, -2)) / np.maximum((windows**2).sum(axis=(0, -2, -1)), 1e-12)[..., None]
+
+
+def correlation(first: np.ndarray, second: np.ndarray) -> float:
+    """Pearson's coefficient over the samples where both are known; 0 if either is constant."""
+    known = np.isfinite(first) & np.isfinite(second)
+    if known.sum() < 2:
+        return 0.0
+    a, b = (values[known].astype(float) - values[known].mean(dtype=float) for values in (first, second))
+    norm = np.sqrt((a @ a) * (b @ b))
+    return float(a @ b / norm) if norm > 0 else 0.0

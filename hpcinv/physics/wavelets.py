@@ -1,0 +1,66 @@
+"""Wavelets. Each is an odd number of samples, with time zero at the centre."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+
+def wavelet_times(interval_ms: float, length_ms: float) -> np.ndarray:
+    """The times, in ms, of the samples of a wavelet about `length_ms` long."""
+    half = max(1, round(length_ms / 2 / interval_ms))
+    return np.arange(-half, half + 1) * interval_ms
+
+
+def taper(samples: int, share: float = 0.5) -> np.ndarray:
+    """A window that is flat in the middle and spends `share` of its length falling toward zero."""
+    from_edge = 1 - np.abs(np.linspace(-1, 1, samples + 2)[1:-1])
+    return np.sin(np.pi / 2 * np.minimum(from_edge / share, 1)) ** 2
+
+
+def ricker(frequency_hz: float, interval_ms: float, length_ms: float = 200) -> np.ndarray:
+    """The Ricker wavelet (1 - 2a) exp(-a), a = (π f t)², with a peak of 1."""
+    a = (np.pi * frequency_hz * wavelet_times(interval_ms, length_ms) / 1000) ** 2
+    return (1 - 2 * a) * np.exp(-a)
+
+
+def ormsby(corners_hz: Sequence[float], interval_ms: float, length_ms: float = 320) -> np.ndarray:
+    """The zero-phase wavelet whose spectrum is a trapezium with four corners, with a peak of 1."""
+    seconds = wavelet_times(interval_ms, length_ms) / 1000
+
+    def low_pass(start: float, stop: float) -> np.ndarray:
+        return ((stop * np.sinc(stop * seconds)) ** 2 - (start * np.sinc(start * seconds)) ** 2) / (stop - start)
+
+    wavelet = (low_pass(*corners_hz[2:]) - low_pass(*corners_hz[:2])) * taper(len(seconds))
+    return wavelet / wavelet.max()
+
+
+def spectrum(wavelet: np.ndarray, samples: int) -> np.ndarray:
+    """[..., samples // 2 + 1] the transform of [..., length] wavelets, with phase relative to their centre."""
+    length = wavelet.shape[-1]
+    lags = np.arange(length) - length // 2
+    return wavelet @ np.exp(-2j * np.pi * np.outer(lags, fft.rfftfreq(samples)))
+
+
+def from_spectrum(transform: np.ndarray, length: int, samples: int | None = None) -> np.ndarray:
+    """The central `length` samples of the wavelet with this transform: the inverse of `spectrum`."""
+    return np.roll(fft.irfft(transform, samples), length // 2, axis=-1)[..., :length]
+
+
+def rotate_phase(wavelet: np.ndarray, degrees: float) -> np.ndarray:
+    """Add a constant to the phase at every positive frequency."""
+    length = wavelet.shape[-1]
+    return from_spectrum(spectrum(wavelet, 4 * length) * np.exp(1j * np.radians(degrees)), length)
+
+
+def constant_phase(wavelet: np.ndarray) -> float:
+    """The phase in degrees, -180 to 180, at the peak of the wavelet's envelope."""
+    samples = 4 * len(wavelet)
+    analytic = fft.ifft(spectrum(wavelet, samples), 64 * samples)
+    return float(np.degrees(np.angle(analytic[np.argmax(np.abs(analytic))])))
+
+
+def pad_to(wavelet: np.ndarray, length: int) -> np.ndarray:
+    """Lengthen [..., samples] wavelets with zeros at both ends."""
+    extra = (length - wavelet.shape[-1]) // 2
+    return np.pad(wavelet, [(0, 0)] * (wavelet.ndim - 1) + [(extra, extra)])
