@@ -1,0 +1,52 @@
+"""The spellings of units, and their size."""
+
+import re
+import unicodedata
+
+FOOT = 0.3048
+
+LENGTH = {"m": 1.0, "ft": FOOT, "km": 1000.0}
+"""In metres."""
+TIME = {"ms": 1.0, "s": 1000.0}
+"""In milliseconds."""
+ANGLE = {"deg": 1.0, "rad": 57.29577951308232}
+"""In degrees."""
+VELOCITY = {"m/s": 1.0, "ft/s": FOOT, "km/s": 1000.0, "kft/s": 1000 * FOOT}
+"""In m/s."""
+SLOWNESS = {"us/m": 1e-6, "us/ft": 1e-6 / FOOT, "ms/m": 1e-3, "ms/ft": 1e-3 / FOOT, "s/m": 1.0, "s/km": 1e-3}
+"""In s/m."""
+DENSITY = {"kg/m3": 1.0, "g/cm3": 1000.0, "lb/ft3": 16.018463}
+"""In kg/m3."""
+IMPEDANCE = (
+    {f"{v}*{d}": VELOCITY[v] * DENSITY[d] for v in VELOCITY for d in DENSITY}
+    | {f"{d}*{v}": VELOCITY[v] * DENSITY[d] for v in VELOCITY for d in DENSITY}
+    | {"kg/m2*s": 1.0, "kg/m2s": 1.0, "kg/m2/s": 1.0, "kg/s/m2": 1.0, "rayl": 1.0, "mrayl": 1e6}
+    | {"pa*s/m": 1.0, "kpa*s/m": 1e3, "mpa*s/m": 1e6}
+)
+"""In kg/(m2 s)."""
+
+_WORDS = {
+    "m": r"met(?:er|re)s?|mtrs?",
+    "ft": r"f|feet|foot|ftus|usft",
+    "s": r"secs?|seconds?",
+    "ms": r"msecs?|millisec(?:ond)?s?",
+    "us": r"usecs?|μs|μsec|microsec(?:ond)?s?",
+    "deg": r"degrees?|dega",
+    "rad": r"radians?",
+    "g": r"gm|gr|grams?",
+    "kg": r"k",
+    "cm3": r"cc|c3",
+    "us/ft": r"uspf|usf",
+    "us/m": r"uspm",
+    "g/cm3": r"gcc|gcm3",
+}
+
+
+def standard_unit(spelling: str) -> str:
+    """The spelling that this module's tables use: `US/F` becomes `us/ft`, and `G/CC` becomes `g/cm3`."""
+    unit = unicodedata.normalize("NFKC", spelling).lower().strip(" .")
+    unit = re.sub(r"\)\s*\(|[.·× ]+", "*", re.sub(r"\s*([/*])\s*", r"\1", unit))
+    unit = re.sub(r"[()\[\]^]", "", unit)
+    for standard, pattern in _WORDS.items():
+        unit = re.sub(rf"\b(?:{pattern})\b", standard, unit)
+    return {"kg/m": "kg/m3", "g/cm": "g/cm3"}.get(unit, unit)  # old writers cut units to four letters

@@ -1,0 +1,164 @@
+"""From a well's files to a well in two-way time on the survey's grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcinv.errors import InputError
+from hpcinv.formats.las import LasFile, read_las
+from hpcinv.formats.trajectory import Trajectory, read_trajectory
+from hpcinv.settings.wells import WellSettings
+from hpcinv.survey.grid import Block
+from hpcinv.survey.seismic_store import SeismicStore
+from hpcinv.survey.well import Well
+from hpcinv.survey.well_curves import prepared_logs
+from hpcinv.survey.well_timing import time_from_datum, time_from_table
+
+_SAME_WELLHEAD = 50  # in the survey's coordinates
+
+
+@dataclass(frozen=True)
+class WellFiles:
+    """All that is known of a well without the seismic. The arrays are those of `Well`.
+
+    Attributes:
+        head: x and y of the wellhead, or None if it is placed by line numbers.
+        offset: [samples, 2] east and north of the wellhead.
+    """
+
+    settings: WellSettings
+    time_ms: np.ndarray
+    depth_m: np.ndarray
+    curves: dict[str, np.ndarray]
+    head: tuple[float, float] | None
+    offset: np.ndarray
+    notes: tuple[str, ...]
+
+
+def read_well(settings: WellSettings, need_elastic: bool) -> WellFiles:
+    """Read and check every file of a well. `need_elastic` demands sonic, shear and density."""
+    try:
+        return _read(settings, need_elastic)
+    except InputError as error:
+        raise InputError(f"Well {settings.name}: {error}") from error
+
+
+def place_well(files: WellFiles, seismic: SeismicStore) -> Well:
+    """Find the trace nearest to each sample. What lies off the survey is left out."""
+    settings, notes = files.settings, list(files.notes)
+    if not seismic.has_coordinates and (files.head or np.abs(files.offset).max() > 1):
+        raise InputError(
+            f"{settings.name} needs coordinates to be placed, and the seismic has none. "
+            "Give its inline and crossline in place of x, y and trajectory."
+        )
+    if files.head is None:
+        cell = _numbered_cell(settings, seismic)
+        head = seismic.xy(Block(slice(cell[0], cell[0] + 1), slice(cell[1], cell[1] + 1)))[0, 0]
+    else:
+        head = np.array(files.head)
+    xy = head + files.offset
+    if files.head is None and np.abs(files.offset).max() <= 1:
+        cells, distance = np.tile(cell, (len(xy), 1)), np.zeros(len(xy))
+    else:
+        cells, distance = seismic.nearest(xy)
+
+    limit = settings.max_distance_m or max(100.0, 3 * float(np.nanmax(seismic.spacing)))
+    near = (distance <= limit) & np.isfinite(files.curves["impedance"])
+    if near.sum() < 2:
+        raise InputError(off_survey(settings.name, head, distance.min()))
+    if (distance > limit).any():
+        notes.append(
+            f"{(distance > limit).mean():.0%} of the log is over {limit:g} m off the survey, and unused."
+        )
+    if distance[near].max() > np.nanmax(seismic.spacing):
+        notes.append(f"The log lies up to {distance[near].max():.0f} m from its nearest trace.")
+
+    start, end = seismic.time_ms[0], seismic.time_ms[-1]
+    logged_ms = files.time_ms[near]
+    shifted = logged_ms + (settings.shift_ms or 0)
+    if not ((shifted >= start) & (shifted <= end)).any():
+        raise InputError(
+            f"{settings.name} is logged from {shifted[0]:.0f} to {shifted[-1]:.0f} ms, but the seismic runs "
+            f"from {start:g} to {end:g} ms. Check its time-depth relation, or remove it from project.toml."
+        )
+    kept = slice(np.flatnonzero(near)[0], np.flatnonzero(near)[-1] + 1)
+    curves = {
+        name: np.where(distance <= limit, values, np.nan)[kept] for name, values in files.curves.items()
+    }
+    time_ms, depth_m = files.time_ms[kept], files.depth_m[kept]
+    return Well(settings.name, settings.blind, time_ms, depth_m, curves, cells[kept], xy[kept], tuple(notes))
+
+
+def off_survey(name: str, head: np.ndarray | tuple[float, float], distance_m: float) -> str:
+    """Why a well cannot be used."""
+    distance = f"{distance_m / 1000:.1f} km" if distance_m >= 1000 else f"{distance_m:.0f} m"
+    return (
+        f"{name} (x={head[0]:.0f}, y={head[1]:.0f}) is {distance} from the nearest trace. "
+        "Check its coordinates, raise its max_distance_m, or remove it from project.toml."
+    )
+
+
+def _read(settings: WellSettings, need_elastic: bool) -> WellFiles:
+    las = read_las(settings.logs)
+    logs = prepared_logs(las, settings, need_elastic)
+    notes = list(logs.notes)
+
+    path = read_trajectory(settings.trajectory, settings.name, logs) if settings.trajectory else None
+    offset, vertical_m = path.at(logs.depth_m) if path else (np.zeros((len(logs.depth_m), 2)), logs.depth_m)
+    notes += path.notes if path else ()
+
+    if settings.time_depth:
+        heights = (settings.kb_m, path.kb_m if path else None, las.kb_m(logs.depth_unit))
+        kb_m = next((height for height in heights if height is not None), None)
+        time_ms = time_from_table(settings.time_depth, settings.name, logs, vertical_m, kb_m, notes)
+    else:
+        datum = np.array([settings.datum_m])
+        time_ms = time_from_datum(
+            settings, logs, vertical_m, (path.at(datum)[1] if path else datum)[0], notes
+        )
+
+    # Where a well runs level or climbs, it meets no later time.
+    latest = np.fmax.accumulate(np.r_[-np.inf, time_ms[:-1]])
+    kept = time_ms > latest + 1e-9
+    if (level := ~kept & np.isfinite(time_ms)).any():
+        notes.append(f"{level.sum()} samples were left out where the well does not descend.")
+    curves = {name: values[kept] for name, values in logs.curves.items()}
+    if np.isfinite(curves["impedance"]).sum() < 2:
+        raise InputError(f"no part of {settings.logs} has a time. Check its time-depth table and trajectory.")
+    head = _wellhead(settings, las, path, notes)
+    return WellFiles(settings, time_ms[kept], logs.depth_m[kept], curves, head, offset[kept], tuple(notes))
+
+
+def _wellhead(
+    settings: WellSettings, las: LasFile, path: Trajectory | None, notes: list[str]
+) -> tuple[float, float] | None:
+    if settings.crossline is not None:
+        return None
+    surveyed = path.head if path else None
+    if settings.x is not None and settings.y is not None:
+        if surveyed is None:
+            return settings.x, settings.y
+        apart = np.hypot(settings.x - surveyed[0], settings.y - surveyed[1])
+        if surveyed == (0, 0):  # columns headed X and Y that hold offsets
+            return settings.x, settings.y
+        if apart > _SAME_WELLHEAD:
+            raise InputError(
+                f"its trajectory starts at x={surveyed[0]:.0f}, y={surveyed[1]:.0f}, which is {apart:.0f} m "
+                "from its x and y. Correct one, or remove x and y to go by the trajectory."
+            )
+        return settings.x, settings.y
+    if surveyed and surveyed != (0, 0):
+        return surveyed
+    if head := las.location():
+        notes.append(f"Its place (x={head[0]:.0f}, y={head[1]:.0f}) is from the header of {las.path.name}.")
+        return head
+    raise InputError(f"{las.path} does not say where it is. Give x and y, or inline and crossline.")
+
+
+def _numbered_cell(settings: WellSettings, seismic: SeismicStore) -> tuple[int, int]:
+    assert settings.crossline is not None
+    if settings.inline is None and len(seismic.inlines) > 1:
+        raise InputError(f"{settings.name} has a crossline but no inline, and the survey is 3D. Give both.")
+    inline = int(seismic.inlines[0]) if settings.inline is None else settings.inline
+    cell = seismic.cell_of(inline, settings.crossline)
+    return cell
