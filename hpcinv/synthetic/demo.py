@@ -1,0 +1,44 @@
+"""The demo's survey: folds, a fault and channels, with six wells to learn from and two to be judged by."""
+
+from pathlib import Path
+
+from hpcinv.errors import InputError
+from hpcinv.synthetic.drilling import WellPlan
+from hpcinv.synthetic.earth import make_earth
+from hpcinv.synthetic.recording import Recording
+from hpcinv.synthetic.survey import write_survey
+
+_SHAPE = (48, 64, 1024)
+_ANGLES = (5, 15, 25, 35)
+_WELLS = (
+    WellPlan("A-1", (6, 8)),
+    WellPlan("A-2", (8, 34)),
+    WellPlan("A-3", (12, 57)),
+    WellPlan("A-4", (40, 9)),
+    WellPlan("A-5", (33, 24), reach=(7, 9)),
+    WellPlan("A-6", (41, 55)),
+    WellPlan("B-1", (22, 17), blind=True),
+    WellPlan("B-2", (26, 48), blind=True),
+)
+_WRITTEN = ("project.toml", "seismic*.sgy", "true-*.sgy", "wells", "horizons")
+
+
+def write_demo(folder: Path, prestack: bool = False) -> Path:
+    """Write the survey, and return its project.toml. A demo that is already there is left as it is."""
+    project = folder / "project.toml"
+    # Written first, this tells an interrupted demo's files from someone's own.
+    claim = folder / (".hpcinv-prestack-demo" if prestack else ".hpcinv-demo")
+    if not claim.exists():
+        if taken := [path for pattern in _WRITTEN for path in folder.glob(pattern)]:
+            raise InputError(
+                f"{taken[0]} is not this demo's, and would be overwritten. Choose another folder."
+            )
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            claim.touch()
+        except OSError as error:
+            raise InputError(f"{folder} cannot be written to: {error.strerror}. Choose another.") from error
+    if not project.exists():
+        recording = Recording(angles=_ANGLES if prestack else None)
+        write_survey(folder, make_earth(_SHAPE, "channels", seed=1), _WELLS, recording)
+    return project
