@@ -74,7 +74,9 @@ def power_spectrum(traces: np.ndarray, samples: int) -> np.ndarray:
     White noise has its variance at every frequency. This is Welch's method, on windows of `samples`.
     """
     length = min(samples, traces.shape[-1])
-    padded = np.pad(traces, [(0, 0)] * (traces.ndim - 1) + [(length // 4, length // 4)], constant_values=np.nan)
+    padded = np.pad(
+        traces, [(0, 0)] * (traces.ndim - 1) + [(length // 4, length // 4)], constant_values=np.nan
+    )
     pieces = np.lib.stride_tricks.sliding_window_view(padded, length, axis=-1)[..., :: max(1, length // 4), :]
     windows = np.hanning(length + 2)[1:-1] * np.isfinite(pieces)
     # Fading out toward missing data keeps its edge from leaking into the quiet frequencies.

@@ -29,7 +29,9 @@ def ormsby(corners_hz: Sequence[float], interval_ms: float, length_ms: float = 3
     seconds = wavelet_times(interval_ms, length_ms) / 1000
 
     def low_pass(start: float, stop: float) -> np.ndarray:
-        return ((stop * np.sinc(stop * seconds)) ** 2 - (start * np.sinc(start * seconds)) ** 2) / (stop - start)
+        return ((stop * np.sinc(stop * seconds)) ** 2 - (start * np.sinc(start * seconds)) ** 2) / (
+            stop - start
+        )
 
     wavelet = (low_pass(*corners_hz[2:]) - low_pass(*corners_hz[:2])) * taper(len(seconds))
     return wavelet / wavelet.max()
@@ -64,3 +66,9 @@ def pad_to(wavelet: np.ndarray, length: int) -> np.ndarray:
     """Lengthen [..., samples] wavelets with zeros at both ends."""
     extra = (length - wavelet.shape[-1]) // 2
     return np.pad(wavelet, [(0, 0)] * (wavelet.ndim - 1) + [(extra, extra)])
+
+
+def scale_frequency(wavelets: np.ndarray, factor: float) -> np.ndarray:
+    """Squeeze [..., length] wavelets in time, so that every frequency is `factor` times higher."""
+    lags = np.arange(wavelets.shape[-1]) - wavelets.shape[-1] // 2
+    return wavelets @ np.sinc(lags[:, None] - factor * lags)

@@ -59,7 +59,9 @@ class WaveletSettings(Table):
         if self.source in keys and self.source not in given:
             raise ValueError(f"source '{self.source}' needs wavelet.{keys[self.source]}")
         if len({*given, self.source} - {"auto"}) > 1:
-            raise ValueError(f"source '{self.source}' and {[keys[name] for name in given]} conflict. Keep one")
+            raise ValueError(
+                f"source '{self.source}' and {[keys[name] for name in given]} conflict. Keep one"
+            )
         if self.source == "wells" and self.phase_deg is not None:
             raise ValueError("a wavelet from the wells has its own phase. Remove phase_deg, or change source")
         if (corners := self.corners_hz) and not 0 <= corners[0] < corners[1] <= corners[2] < corners[3]:

@@ -1,0 +1,80 @@
+"""A well's target properties in the seismic's time."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hpcinv.physics.filters import average_onto, fill_gaps
+from hpcinv.physics.modelling import synthetic
+from hpcinv.prepare.target import Target
+
+OVERSAMPLING = 4
+"""Logs are modelled this much finer than the seismic, so that thin beds do not alias into its band."""
+
+
+def finer_axis(time_ms: np.ndarray, factor: int) -> np.ndarray:
+    """A time axis with the same start and `factor` times the samples."""
+    return time_ms[0] + np.arange(len(time_ms) * factor) * (time_ms[1] - time_ms[0]) / factor
+
+
+@dataclass(frozen=True)
+class TiedWell:
+    """Logs at their own sampling, and how well they fit the seismic.
+
+    Attributes:
+        time_ms: [samples] two-way time after the tie.
+        logs: [properties, samples] in SI, NaN where there is no log.
+        cells: [samples, 2] inline and crossline index along the path.
+        xy: [samples, 2] coordinates along the path.
+        facies: [samples] facies codes, NaN where there are none.
+        shift_ms: the bulk shift that was added to the time-depth table.
+        stretch: the largest stretch or squeeze applied, as a fraction.
+        correlation: of the synthetic with the seismic along the path.
+        weight: 0 to 1, the well's say in the wavelet and in training.
+        flagged: whether the tie is bad.
+    """
+
+    name: str
+    blind: bool
+    time_ms: np.ndarray
+    logs: np.ndarray
+    cells: np.ndarray
+    xy: np.ndarray
+    facies: np.ndarray
+    shift_ms: float = 0.0
+    stretch: float = 0.0
+    correlation: float = 0.0
+    weight: float = 1.0
+    flagged: bool = False
+
+    def shifted(self, shift_ms: float) -> Self:
+        return replace(self, time_ms=self.time_ms + shift_ms, shift_ms=self.shift_ms + shift_ms)
+
+    def sampled(self, axis_ms: np.ndarray) -> np.ndarray:
+        """[properties, time] in SI, averaged down to a regular axis; NaN where there is no log."""
+        return average_onto(axis_ms, self.time_ms, self.logs)
+
+    def path(self, axis_ms: np.ndarray) -> np.ndarray:
+        """[time, 2] the cell that the well is in at each time."""
+        return self.cells[np.searchsorted(self.time_ms, axis_ms).clip(max=len(self.time_ms) - 1)]
+
+    def facies_at(self, axis_ms: np.ndarray) -> np.ndarray:
+        return self.facies[np.searchsorted(self.time_ms, axis_ms).clip(max=len(self.time_ms) - 1)]
+
+    @property
+    def middle(self) -> int:
+        """The index of the sample halfway down the logged part."""
+        logged = np.flatnonzero(np.isfinite(self.logs).all(axis=0))
+        return int(logged[len(logged) // 2])
+
+    def synthetic(self, axis_ms: np.ndarray, target: Target, wavelets: np.ndarray) -> np.ndarray:
+        """[angles, time] seismic modelled with [angles, length] wavelets; NaN where there is no log."""
+        # Beds just outside the seismic's window still reflect into it.
+        margin, step = wavelets.shape[-1] // 2, axis_ms[1] - axis_ms[0]
+        wider = axis_ms[0] + np.arange(-margin, len(axis_ms) + margin) * step
+        ln_logs = np.log(self.sampled(finer_axis(wider, OVERSAMPLING)))
+        logged = np.isfinite(ln_logs[0, ::OVERSAMPLING])
+        reflecting = target.reflecting(np.nan_to_num(fill_gaps(ln_logs)))
+        traces = [synthetic(*pair, OVERSAMPLING) for pair in zip(reflecting, wavelets, strict=True)]
+        return np.where(logged, traces, np.nan)[:, margin : margin + len(axis_ms)]

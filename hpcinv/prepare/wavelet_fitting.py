@@ -1,0 +1,91 @@
+"""Estimate wavelets from reflectivity at the wells and from the seismic's spectrum.
+
+`reflectivity` and `seismic` are [wells, angles, time], NaN where there is no log; `weights` is [wells];
+wavelets are [angles, length].
+"""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from hpcinv.physics.filters import power_spectrum
+from hpcinv.physics.wavelets import from_spectrum, taper
+
+_FOLDS = 5
+_SAMPLES_PER_COEFFICIENT = 4
+
+
+def from_seismic(traces: np.ndarray, reflectivity: np.ndarray, length: int) -> np.ndarray:
+    """Zero-phase wavelets, with a peak of 1, that give [traces, angles, time] seismic its spectrum."""
+    samples = 2 * (length - 1)
+    power = power_spectrum(traces, samples)
+    floor = np.quantile(power, 0.1, axis=-1, keepdims=True)
+    signal = np.maximum(power - floor, 0)
+    # The earth's reflectivity is not white. The wells are too few to give more than its slope.
+    cycles = np.maximum(fft.rfftfreq(samples), 1 / samples)
+    earth = np.log(power_spectrum(reflectivity, samples) + 1e-20)
+    slopes = [
+        np.polyfit(np.log(cycles), row, 1, w=np.sqrt(band))[0] for row, band in zip(earth, power, strict=True)
+    ]
+    amplitude = np.sqrt(signal / cycles ** np.clip(slopes, 0, 1.5)[:, None])
+    amplitude[:, 0] = 0
+    window = taper(length, 0.8)
+    wavelets = from_spectrum(amplitude, length) * window
+    wavelets -= window * wavelets.sum(axis=-1, keepdims=True) / window.sum()
+    return wavelets / np.maximum(wavelets.max(axis=-1, keepdims=True), 1e-20)
+
+
+def from_wells(
+    reflectivity: np.ndarray, seismic: np.ndarray, weights: np.ndarray, lengths: list[int]
+) -> tuple[np.ndarray, float]:
+    """Least-squares wavelets of the length that best predicts seismic left out of the fit.
+
+    Also returns the share of the left-out seismic's energy that they fail to predict.
+    """
+    rows = int(np.isfinite(reflectivity[:, 0] * seismic[:, 0]).sum())
+    affordable = [length for length in lengths if length * _SAMPLES_PER_COEFFICIENT <= rows] or lengths[:1]
+    candidates = []
+    for length in affordable:
+        fits = [
+            _least_squares(reflectivity[:, a], seismic[:, a], weights, length)
+            for a in range(seismic.shape[1])
+        ]
+        candidates.append((np.stack([fit[0] for fit in fits]), float(np.mean([fit[1] for fit in fits]))))
+    return min(candidates, key=lambda candidate: candidate[1])
+
+
+def _least_squares(
+    reflectivity: np.ndarray, seismic: np.ndarray, weights: np.ndarray, length: int
+) -> tuple[np.ndarray, float]:
+    known = np.isfinite(reflectivity) & np.isfinite(seismic)
+    padded = np.pad(np.nan_to_num(reflectivity), [(0, 0), (length // 2, length // 2)])
+    # The ends of a log are left out where possible: the seismic there holds reflections that the log lacks.
+    inner = ndimage.minimum_filter1d(known, min(length // 2, 21), axis=-1, mode="nearest")
+    known = inner if inner.sum() > known.sum() / 2 else known
+    scale = np.sqrt(np.broadcast_to(weights[:, None], known.shape)[known])
+    design = (
+        np.lib.stride_tricks.sliding_window_view(padded, length, axis=-1)[known][:, ::-1] * scale[:, None]
+    )
+    observed = seismic[known] * scale
+    normal, projected = design.T @ design, design.T @ observed
+    tiny = 1e-9 * np.trace(normal) / length * np.eye(length) + 1e-30 * np.eye(length)
+
+    # Bayesian damping, by the noise over the wavelet's own power, and stronger toward its ends.
+    rough = np.linalg.solve(normal + 1e6 * tiny, projected)
+    noise = np.mean((observed - design @ rough) ** 2)
+    damping = tiny + np.diag(4 * noise / (np.mean(rough**2) * taper(length, 1.0) ** 2 + 1e-30))
+
+    missed = 0.0
+    for part, truth in zip(np.array_split(design, _FOLDS), np.array_split(observed, _FOLDS), strict=True):
+        wavelet = np.linalg.solve(normal - part.T @ part + damping, projected - part.T @ truth)
+        missed += np.sum((truth - part @ wavelet) ** 2)
+    return np.linalg.solve(normal + damping, projected), missed / max(observed @ observed, 1e-30)
+
+
+def amplitudes(synthetics: np.ndarray, seismic: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """[angles, 1] the least-squares factor from synthetics to seismic, kept positive."""
+    known = np.isfinite(synthetics * seismic) * weights[:, None, None]
+    synthetics, seismic = np.nan_to_num(synthetics), np.nan_to_num(seismic)
+    cross, modelled, observed = (
+        (known * product).sum(axis=(0, 2)) for product in (synthetics * seismic, synthetics**2, seismic**2)
+    )
+    return (np.maximum(cross, 0.1 * np.sqrt(modelled * observed)) / np.maximum(modelled, 1e-30))[:, None]
