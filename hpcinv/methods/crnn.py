@@ -1,0 +1,52 @@
+"""The semi-supervised convolutional recurrent network of Alfarraj and AlRegib (2019)."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+from pydantic import Field
+
+from hpcinv.methods.parts.data import TrainingData
+from hpcinv.methods.parts.forward_model import ForwardModel
+from hpcinv.methods.parts.losses import mean_square
+from hpcinv.methods.parts.method import Update
+from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.parts.supervised import PUBLISHED, Supervised, SupervisedSettings
+from hpcinv.methods.parts.traces import joined
+from hpcinv.networks.recurrent import Crnn
+
+
+class CrnnSettings(SupervisedSettings):
+    depth: int = Field(3, ge=1, le=8)
+    batch_size: int = Field(48, ge=2)
+    learning_rate: float = Field(8e-3, gt=0)
+    window: int = Field(96, ge=32)
+    property_weight: float = Field(1, ge=0)
+    """α"""
+    seismic_weight: float = Field(1, ge=0)
+    """β"""
+
+
+class SemiSupervisedCrnn(Supervised):
+    Settings: ClassVar = CrnnSettings
+    paper: ClassVar = PUBLISHED | {"width": 8, "batch_size": 40, "learning_rate": 5e-3}
+    iterations: ClassVar = {"default": 500, "paper": 20_000}
+    settings: CrnnSettings
+
+    def __init__(self, settings: CrnnSettings, setup: Setup):
+        super().__init__(settings, setup)
+        self.upsampling = setup.upsampling
+        self.network = Crnn(self.inputs, setup.properties, settings.depth, settings.width, self.upsampling)
+        self.model = ForwardModel(setup, self.upsampling)
+
+    def updates(self, data: TrainingData, progress: float) -> Iterator[Update]:
+        """Equation 9."""
+        settings = self.settings
+        labelled = self.draw_wells(data, settings.batch_size // 2)
+        traces = joined(labelled, data.unlabelled(settings.batch_size // 2, settings.window))
+        estimate = self.estimate(traces)
+        terms = {
+            "properties": self.property_loss(estimate[: len(labelled)], labelled),
+            "seismic": mean_square(self.model.misfit(estimate, traces.seismic)),
+        }
+        loss = settings.property_weight * terms["properties"] + settings.seismic_weight * terms["seismic"]
+        yield Update("network", loss, terms)

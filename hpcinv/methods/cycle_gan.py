@@ -1,0 +1,180 @@
+"""The Cycle-GAN of Wang et al. (2022), and its variants. Equation and table numbers are the paper's."""
+
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+from torch.optim import Adam, Optimizer
+
+from hpcinv.methods.parts.closed_loop import ClosedLoopMethod, Loop
+from hpcinv.methods.parts.data import TrainingData
+from hpcinv.methods.parts.losses import called_fake, called_real, squared_norm
+from hpcinv.methods.parts.method import Update
+from hpcinv.methods.parts.network_settings import NetworkSettings
+from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.parts.traces import Labelled, Traces
+from hpcinv.networks.wang import Discriminator, Generator
+
+
+class CycleGanSettings(NetworkSettings):
+    window: int = Field(256, ge=64)
+    """n: the samples in a training window. Whole traces are inverted at once."""
+    forward_depth: int = Field(3, ge=1, le=8)
+    """L of the forward network."""
+    cycle_weight: float = Field(200, ge=0)
+    """λ1"""
+    estimation_weight: float = Field(200, ge=0)
+    """λ2"""
+    generator_steps: int = Field(6, ge=1)
+    """Ng"""
+    discriminator_steps: int = Field(4, ge=0)
+    """Nd"""
+
+
+def consistency_terms(loop: Loop) -> dict[str, Tensor]:
+    """Equations 7 to 10."""
+    return {
+        "cycle1": squared_norm(loop.free_seismic - loop.free_remodelled)
+        + squared_norm(loop.seismic - loop.remodelled),
+        "cycle2": squared_norm(loop.high_band - loop.reestimated, loop.mask),
+        "est1": squared_norm(loop.seismic - loop.modelled, loop.mask),
+        "est2": squared_norm(loop.high_band - loop.estimated, loop.mask),
+    }
+
+
+class OpenLoop(ClosedLoopMethod):
+    """The backward network alone, on equation 10."""
+
+    Settings: ClassVar = CycleGanSettings
+    paper: ClassVar = {"width": 128, "batch_size": 4, "learning_rate": 1e-4, "decay": False}
+    iterations: ClassVar = {"default": 200, "paper": 3000}
+    settings: CycleGanSettings
+
+    def __init__(self, settings: CycleGanSettings, setup: Setup):
+        super().__init__(settings, setup)
+        self.backward_network = Generator(setup.angles, setup.properties, settings.depth, settings.width)
+
+    def optimisers(self) -> dict[str, Sequence[Optimizer]]:
+        weights = [weight for name, weight in self.named_parameters() if "discriminator" not in name]
+        return {"generators": [Adam(weights, self.settings.learning_rate, fused=True)]}
+
+    def updates(self, data: TrainingData, progress: float) -> Iterator[Update]:
+        """Table 1: rounds of Ng generator and Nd discriminator steps, until every well has been drawn."""
+        settings, wells = self.settings, len(data.wells)
+        half = settings.batch_size // 2
+        rounds = -(-wells // (half * settings.generator_steps))
+        further = data.random.choice(
+            wells, rounds * settings.generator_steps * half - wells, p=data.well_shares
+        )
+        order = data.random.permutation(np.append(np.arange(wells), further))
+        for batches in order.reshape(rounds, settings.generator_steps, half):
+            for indices in batches:
+                yield self.generator_update(data, data.labelled(half, settings.window, indices), progress)
+            yield from self.discriminator_updates(data)
+
+    def generator_update(self, data: TrainingData, labelled: Labelled, progress: float) -> Update:
+        error = self.high_band(labelled) - self.estimate(labelled.seismic / self.seismic_scale)
+        loss = squared_norm(error, labelled.mask)
+        return Update("generators", loss, {"est2": loss})
+
+    def discriminator_updates(self, data: TrainingData) -> Iterator[Update]:
+        yield from ()
+
+
+class ClosedLoop(OpenLoop):
+    """Both generators, with no discriminators."""
+
+    def __init__(self, settings: CycleGanSettings, setup: Setup):
+        super().__init__(settings, setup)
+        self.forward_network = Generator(
+            setup.properties, setup.angles, settings.forward_depth, settings.width
+        )
+
+    def estimation_weight(self, progress: float) -> float:
+        return self.settings.estimation_weight
+
+    def adversarial_terms(self, loop: Loop) -> dict[str, Tensor]:
+        return {}
+
+    def generator_update(self, data: TrainingData, labelled: Labelled, progress: float) -> Update:
+        """Equations 13 and 14. Their sum has the gradient of each, once the shared cycle term is counted once."""
+        loop = self.loop(labelled, data.unlabelled(len(labelled), self.settings.window))
+        terms, adversarial = consistency_terms(loop), self.adversarial_terms(loop)
+        loss = self.settings.cycle_weight * (terms["cycle1"] + terms["cycle2"])
+        loss = loss + self.estimation_weight(progress) * (terms["est1"] + terms["est2"])
+        return Update("generators", loss + sum(adversarial.values()), terms | adversarial)
+
+
+class CycleGan(ClosedLoop):
+    """The whole of figure 1."""
+
+    def __init__(self, settings: CycleGanSettings, setup: Setup):
+        super().__init__(settings, setup)
+        shape = settings.depth, settings.width // 2, settings.window
+        self.impedance_discriminator = Discriminator(setup.properties, *shape)
+        self.seismic_discriminator = Discriminator(setup.angles, *shape)
+
+    def optimisers(self) -> dict[str, Sequence[Optimizer]]:
+        weights = [*self.impedance_discriminator.parameters(), *self.seismic_discriminator.parameters()]
+        adam = Adam(weights, min(self.settings.learning_rate, 2e-4), betas=(0.5, 0.999), fused=True)
+        return super().optimisers() | {"discriminators": [adam]}
+
+    def judged(
+        self, mask: Tensor, impedances: Sequence[Tensor], seismics: Sequence[Tensor]
+    ) -> tuple[Sequence[Tensor], Sequence[Tensor]]:
+        """The logits of D1 and of D2. Everything gets the logs' gaps, or a gap would give a trace away."""
+        first = self.impedance_discriminator(torch.cat([traces * mask for traces in impedances]))
+        second = self.seismic_discriminator(torch.cat([traces * mask for traces in seismics]))
+        return first.chunk(len(impedances)), second.chunk(len(seismics))
+
+    def adversarial_terms(self, loop: Loop) -> dict[str, Tensor]:
+        (_, estimated, free_estimated), (_, _, modelled) = self.judged(
+            loop.mask,
+            [loop.high_band, loop.estimated, loop.free_estimated],
+            [loop.seismic, loop.free_seismic, loop.modelled],
+        )
+        return {
+            "fool D1": called_real(estimated) + called_real(free_estimated),
+            "fool D2": called_real(modelled),
+        }
+
+    def discriminator_terms(self, labelled: Labelled, free: Traces) -> dict[str, Tensor]:
+        """Equations 11 and 12, negated: the discriminators maximise them."""
+        with torch.no_grad():
+            seismic = torch.cat([labelled.seismic, free.seismic]) / self.seismic_scale
+            high_band = self.high_band(labelled)
+            impedances = [high_band, *self.estimate(seismic).chunk(2)]
+            seismics = [*seismic.chunk(2), self.model(high_band, labelled.background)]
+        first, second = self.judged(labelled.mask, impedances, seismics)
+        return {
+            "D1": called_real(first[0]) + called_fake(first[1]) + called_fake(first[2]),
+            "D2": called_real(second[0]) + called_real(second[1]) + called_fake(second[2]),
+        }
+
+    def discriminator_updates(self, data: TrainingData) -> Iterator[Update]:
+        size = self.settings.batch_size // 2, self.settings.window
+        for _ in range(self.settings.discriminator_steps):
+            terms = self.discriminator_terms(data.labelled(*size), data.unlabelled(*size))
+            yield Update("discriminators", terms["D1"] + terms["D2"], terms)
+
+
+class CycleGanZero(CycleGan):
+    """λ2 = 0: logs and seismic are not paired."""
+
+    def estimation_weight(self, progress: float) -> float:
+        return 0
+
+
+class CycleGanRefine(CycleGan):
+    """`cycle-gan-0` for the first half of the iterations, then `cycle-gan`."""
+
+    iterations: ClassVar = {"default": 400, "paper": 6000}
+
+    def estimation_weight(self, progress: float) -> float:
+        return 0 if progress < 0.5 else self.settings.estimation_weight
+
+    def learning_rate_factor(self, progress: float) -> float:
+        return super().learning_rate_factor(2 * progress % 1)

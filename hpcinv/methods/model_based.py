@@ -1,0 +1,41 @@
+"""`model-based`: the classical inversion. It needs no training, and is the yardstick in every report."""
+
+from typing import ClassVar
+
+from pydantic import Field
+from torch import Tensor
+
+from hpcinv.methods.parts.data import TrainingData
+from hpcinv.methods.parts.linear_inverse import LinearInverse
+from hpcinv.methods.parts.method import Method
+from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.parts.steering import Denoiser
+from hpcinv.methods.parts.traces import Traces
+from hpcinv.settings.base import Table
+
+
+class ModelBasedSettings(Table):
+    damping: float = Field(1, gt=0)
+    """Multiplies the noise level measured at the wells. More keeps the result nearer the background."""
+    lateral_radius: int = Field(6, ge=0, le=16)
+    """How many traces on each side are averaged along the dip: on a line. In 3D, a quarter of it."""
+
+
+class ModelBased(Method):
+    Settings: ClassVar = ModelBasedSettings
+    iterations: ClassVar = {"default": 0, "paper": 0}
+
+    def __init__(self, settings: ModelBasedSettings, setup: Setup):
+        super().__init__(settings, setup)
+        self.denoiser = Denoiser(settings.lateral_radius)
+        self.linear = LinearInverse(setup, settings.damping)
+        self.halo = self.denoiser.halo
+
+    def fit(self, data: TrainingData) -> None:
+        self.linear.fit(data, self.denoiser.fit(data))
+
+    def condition(self, section: Tensor) -> Tensor:
+        return self.denoiser(section)
+
+    def predict(self, traces: Traces) -> Tensor:
+        return traces.background + self.linear(traces.seismic, traces.background)

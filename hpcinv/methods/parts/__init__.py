@@ -1,0 +1,1 @@
+"""What the methods share: their interface, data, losses and physics."""

@@ -1,0 +1,16 @@
+"""Choose where to compute."""
+
+import torch
+
+from hpcinv.errors import InputError
+
+
+def choose_device(wanted: str) -> torch.device:
+    """`auto`, `cpu` or `cuda`. An engine picks among several GPUs by setting the current one."""
+    if wanted == "cpu" or (wanted == "auto" and not torch.cuda.is_available()):
+        return torch.device("cpu")
+    if not torch.cuda.is_available():
+        raise InputError(
+            f"device = 'cuda', but torch {torch.__version__} finds no GPU here. Set it to 'auto'."
+        )
+    return torch.device("cuda", torch.cuda.current_device())

@@ -1,0 +1,75 @@
+"""What a model must remember of the survey that it was trained on."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from hpcinv.prepare.prepared import Prepared
+from hpcinv.prepare.target import Target
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Sampling, wavelets and scales, all from the training wells.
+
+    Attributes:
+        wavelets: [angles, length], for seismic divided by `seismic_rms`.
+        trend: [properties, time] the mean background at the wells, as ln(properties), from `start_ms` on.
+        centre, spread: [properties] mean and standard deviation of ln(properties) in the logs.
+    """
+
+    target: Target
+    start_ms: float
+    interval_ms: float
+    upsampling: int
+    seismic_rms: float
+    wavelets: np.ndarray
+    trend: np.ndarray
+    centre: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def of(cls, prepared: Prepared, upsampling: int) -> Self:
+        seismic, wells = prepared.seismic, prepared.training_wells
+        logs = np.log(np.hstack([well.sampled(seismic.time_ms) for well in wells]))
+        return cls(
+            target=prepared.target,
+            start_ms=float(seismic.time_ms[0]),
+            interval_ms=float(seismic.interval_ms),
+            upsampling=upsampling,
+            seismic_rms=float(seismic.rms),
+            wavelets=prepared.wavelet.samples,
+            trend=np.mean([prepared.background_along(well) for well in wells], axis=0, dtype=float),
+            centre=np.nanmean(logs, axis=1),
+            spread=np.maximum(np.nanstd(logs, axis=1), 1e-3),
+        )
+
+    @property
+    def angles(self) -> int:
+        return len(self.wavelets)
+
+    @property
+    def properties(self) -> int:
+        return len(self.centre)
+
+    @property
+    def time_ms(self) -> np.ndarray:
+        return self.start_ms + np.arange(self.trend.shape[-1]) * self.interval_ms
+
+    def relative_time(self, time_ms: np.ndarray) -> np.ndarray:
+        """Times as -1 to 1 over the range of the training survey."""
+        return np.interp(time_ms, self.time_ms[[0, -1]], [-1, 1]).astype(np.float32)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            key: value.tolist() if isinstance(value, np.ndarray) else value
+            for key, value in asdict(self).items()
+        }
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> Self:
+        values: dict[str, Any] = {
+            key: np.array(value) if isinstance(value, list) else value for key, value in content.items()
+        }
+        return cls(**values | {"target": Target.from_json(content["target"])})

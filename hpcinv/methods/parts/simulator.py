@@ -1,0 +1,63 @@
+"""Give pseudo-wells the seismic that this survey would have recorded, with its errors."""
+
+import numpy as np
+import torch
+from scipy import fft
+
+from hpcinv.methods.parts.data import TrainingData
+from hpcinv.methods.parts.forward_model import ForwardModel
+from hpcinv.methods.parts.linear_inverse import LinearInverse
+from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.parts.traces import Labelled
+from hpcinv.prepare.pseudo_wells import PseudoWells, Variation, averaged_down, smooth_noise
+from hpcinv.prepare.tied_well import OVERSAMPLING
+
+_DRIFT_SPACING_MS = 600
+
+
+class Simulator:
+    """Draws labelled traces on the CPU. Their noise has the spectrum of the tie residuals.
+
+    Amplitude and phase drift along each trace, the more so the worse the wells tie.
+    """
+
+    def __init__(
+        self, data: TrainingData, setup: Setup, linear: LinearInverse, variation: Variation, wobble: float
+    ):
+        self._setup = setup
+        self._oversampling = setup.upsampling * -(-OVERSAMPLING // setup.upsampling)
+        self._wells = PseudoWells(data.prepared, self._oversampling, variation)
+        self._model = ForwardModel(setup, self._oversampling)
+        sample = data.survey_sample(512)
+        self._remoteness, self._time = sample.remoteness[:, 0, 0].numpy(), sample.time[:1]
+        self._size = fft.next_fast_len(self._time.shape[-1] + 32, real=True)
+        self._noise = np.sqrt(linear.noise_power(self._size)).astype(np.float32)
+        self._drift = wobble * min(
+            1.0, float(linear.noise.mean() / data.wells.seismic.square().mean()) ** 0.5
+        )
+
+    def draw(self, data: TrainingData, count: int, shares: np.ndarray) -> Labelled:
+        """`shares` are the probabilities of drawing from each training well."""
+        random, samples = data.random, self._time.shape[-1]
+        remoteness = random.choice(self._remoteness, count)
+        fine, background = self._wells.draw(random, shares, remoteness)
+        clean = self._model(torch.from_numpy(fine)).numpy()
+
+        spacing = _DRIFT_SPACING_MS / self._setup.interval_ms
+        gain, phase = (self._drift * smooth_noise(random, count, samples, spacing)[:, None] for _ in range(2))
+        rotated = fft.irfft(1j * fft.rfft(clean, self._size), self._size)[..., :samples]
+        white = random.standard_normal((count, self._setup.angles, self._size), np.float32)
+        noise = fft.irfft(fft.rfft(white) * self._noise, self._size)[..., :samples]
+        level = np.exp(0.3 * random.standard_normal((count, 1, 1), np.float32))
+        seismic = np.exp(gain) * (np.cos(phase) * clean + np.sin(phase) * rotated) + level * noise
+
+        logs = torch.from_numpy(averaged_down(fine, self._oversampling // self._setup.upsampling))
+        return Labelled(
+            seismic=torch.from_numpy(seismic),
+            background=torch.from_numpy(background),
+            remoteness=torch.from_numpy(remoteness)[:, None, None].expand(-1, 1, samples),
+            time=self._time.expand(count, 1, -1),
+            logs=logs,
+            mask=torch.ones_like(logs[:, :1]),
+            held_out_background=torch.from_numpy(background),
+        )

@@ -1,0 +1,147 @@
+"""Average neighbouring traces along the dip of the reflections, and not across faults.
+
+Sections are [inlines, crosslines, channels, time]. Each value depends on a fixed neighbourhood alone, so results
+do not depend on how the survey is cut into blocks.
+"""
+
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from hpcinv.methods.parts.data import TrainingData
+from hpcinv.methods.parts.linear_inverse import tie_residuals
+
+_HALF_WINDOW = 8
+_MAX_DIP = 2.0
+"""Samples for each trace."""
+
+
+def without_halo(section: Tensor, halo: int) -> Tensor:
+    """Cut off the halo, which a section of one inline has along the line only."""
+    inlines = slice(halo, len(section) - halo) if len(section) > 1 else slice(None)
+    return section[inlines, halo : section.shape[1] - halo]
+
+
+def _running_mean(values: Tensor) -> Tensor:
+    width = 2 * _HALF_WINDOW + 1
+    sums = functional.pad(values, (_HALF_WINDOW + 1, _HALF_WINDOW)).cumsum(-1)
+    return (sums[..., width:] - sums[..., :-width]).div_(width)
+
+
+def _across(values: Tensor) -> Tensor:
+    """The sum of each trace and its two neighbours."""
+    total = values.clone()
+    total[:, 1:] += values[:, :-1]
+    total[:, :-1] += values[:, 1:]
+    return total
+
+
+def _dips(seismic: Tensor, live: Tensor) -> Tensor:
+    """[inlines, crosslines - 1, 1, time] the delay, in samples, from each trace to the next.
+
+    This is plane-wave destruction (Fomel, 2002) with the three-point filter, linear in the delay.
+    """
+    both = (live[:, 1:] & live[:, :-1])[..., None, None]
+    padded = functional.pad(seismic, (1, 1))
+    change = ((padded[..., 2:] + padded[..., :-2]).add_(seismic, alpha=4)).diff(dim=1)
+    slope = padded[..., 2:] - padded[..., :-2]
+    slope = (slope[:, 1:] + slope[:, :-1]).mul_(both)
+    product, energy = (_across(_running_mean((slope * v).mean(2, keepdim=True))) for v in (change, slope))
+    return (product / (-1.5 * energy.clamp(min=0) - 1e-2)).clamp_(-_MAX_DIP, _MAX_DIP)
+
+
+class _Sampler:
+    """Reads traces between their samples, by a parabola through the nearest three."""
+
+    def __init__(self, section: Tensor):
+        padded = torch.cat([section[..., :1], section, section[..., -1:]], dim=-1)
+        before, after = padded[..., :-2], padded[..., 2:]
+        self._terms = section, (after - before).div_(2), (after + before).div_(2).sub_(section)
+        self._times = torch.arange(section.shape[-1], device=section.device)
+
+    def at(self, traces: slice, delay: Tensor) -> Tensor:
+        whole = delay.round()
+        rest = delay - whole
+        index = whole.long().add_(self._times).clamp_(0, len(self._times) - 1)
+        index = index.expand(-1, -1, self._terms[0].shape[2], -1)
+        value, slope, curve = (term[:, traces].gather(-1, index) for term in self._terms)
+        return value.addcmul_(slope.addcmul_(curve, rest), rest)
+
+
+def _neighbours(section: Tensor, dips: Tensor, radius: int) -> Iterator[tuple[slice, slice, Tensor]]:
+    """For each offset: which traces have a neighbour there, those neighbours, and their aligned values."""
+    sampler, count = _Sampler(section), section.shape[1]
+    delay = dips
+    for offset in range(1, min(radius, count - 1) + 1):
+        if offset > 1:
+            delay = delay[:, :-1] + dips[:, offset - 1 :]
+        left, right = slice(0, count - offset), slice(offset, count)
+        yield left, right, sampler.at(right, delay)
+        yield right, left, sampler.at(left, -delay)
+
+
+def _along_crosslines(section: Tensor, live: Tensor, radius: int, tolerance: float, guides: int) -> Tensor:
+    total, weights = section.clone(), torch.ones_like(section[:, :, :1])
+    for here, there, values in _neighbours(section, _dips(section[:, :, :guides], live), radius):
+        misfit = _running_mean(
+            (values[:, :, :guides] - section[:, here, :guides]).square_().mean(2, keepdim=True)
+        )
+        weight = misfit.div_(tolerance).square_().add_(1).reciprocal_().mul_(live[:, there, None, None])
+        total[:, here].addcmul_(values, weight)
+        weights[:, here] += weight
+    return total.div_(weights)
+
+
+def steered_mean(section: Tensor, live: Tensor, radius: int, tolerance: float, guides: int) -> Tensor:
+    """Smooth every channel along the dips of the first `guides`. It reaches `radius` + 1 traces.
+
+    A neighbour counts half when its mean squared difference from the trace equals `tolerance`.
+    """
+    if not tolerance:
+        return section
+    for _ in range(2):
+        if section.shape[1] > 1:
+            # A few lines at a time stay in the processor's cache.
+            lines = max(1, 2**17 // section[0].numel()) if section.device.type == "cpu" else len(section)
+            parts = zip(section.split(lines), live.split(lines), strict=True)
+            section = torch.cat([_along_crosslines(*part, radius, tolerance, guides) for part in parts])
+        section, live = section.transpose(0, 1), live.T
+    return section
+
+
+class Denoiser(nn.Module):
+    """Steered smoothing of the seismic, as strong as best improves the well ties.
+
+    On a line it reaches `radius` traces. In 3D it reaches a quarter as far, but both ways.
+    """
+
+    tolerance: Tensor
+
+    def __init__(self, radius: int):
+        super().__init__()
+        self.radius = radius
+        self.halo = radius + 1 if radius else 0
+        self.register_buffer("tolerance", torch.zeros(()))
+
+    def fit(self, data: TrainingData) -> Tensor:
+        """Choose the tolerance, and return the smoothed [wells, angles, time] seismic at the wells."""
+
+        def at_wells(tolerance: float) -> Tensor:
+            self.tolerance.fill_(tolerance)
+            return torch.stack([self(section)[0, 0] for section in data.well_sections])
+
+        def misfit(tolerance: float) -> float:
+            return float(torch.tensor(tie_residuals(data, at_wells(tolerance))).square().nanmean())
+
+        noise = misfit(0)
+        return at_wells(min((factor * noise for factor in (0, 0.1, 0.3, 1, 3, 10)), key=misfit))
+
+    def smooth(self, section: Tensor, live: Tensor, guides: int) -> Tensor:
+        radius = self.radius if len(section) == 1 else -(-self.radius // 4)
+        return steered_mean(section, live, radius, float(self.tolerance) if radius else 0, guides)
+
+    def forward(self, section: Tensor) -> Tensor:
+        smoothed = self.smooth(section.nan_to_num(), section[:, :, 0, 0].isfinite(), section.shape[2])
+        return without_halo(smoothed, self.halo)

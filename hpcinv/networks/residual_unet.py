@@ -1,0 +1,77 @@
+"""The U-Net of `guided`, shaped for speed: no normalisation, additive skips, and channels last."""
+
+import torch
+from torch import Tensor, nn
+
+from hpcinv.networks.padding import pad_to_multiple
+
+_FOLD = 2
+"""Samples folded into channels at the input. Wide, short layers run nearer the processor's limit."""
+
+
+def _convolution(inputs: int, outputs: int, kernel: int, dilation: int = 1) -> nn.Conv2d:
+    return nn.Conv2d(
+        inputs, outputs, (1, kernel), padding=(0, dilation * (kernel // 2)), dilation=(1, dilation)
+    )
+
+
+def _fold(features: Tensor, factor: int) -> Tensor:
+    """Move neighbouring samples into channels. With channels last this copies nothing."""
+    batch, channels, _, samples = features.shape
+    return (
+        features.permute(0, 2, 3, 1)
+        .reshape(batch, 1, samples // factor, channels * factor)
+        .permute(0, 3, 1, 2)
+    )
+
+
+def _unfold(features: Tensor, factor: int) -> Tensor:
+    batch, channels, _, samples = features.shape
+    return (
+        features.permute(0, 2, 3, 1)
+        .reshape(batch, 1, samples * factor, channels // factor)
+        .permute(0, 3, 1, 2)
+    )
+
+
+class _Residual(nn.Module):
+    def __init__(self, channels: int, dilation: int = 1):
+        super().__init__()
+        self.first = _convolution(channels, channels, 5, dilation)
+        self.second = _convolution(channels, channels, 3, dilation)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return features + self.second(self.first(features).relu_())
+
+
+class ResidualUNet(nn.Module):
+    """[batch, inputs, time] to [batch, outputs, time * upsampling]. It starts out returning zeros."""
+
+    def __init__(self, inputs: int, outputs: int, depth: int, width: int, upsampling: int = 1):
+        super().__init__()
+        widths = [width * min(2 + level, 4) // 2 for level in range(depth)]
+        pairs = list(zip(widths, widths[1:], strict=False))
+        self.upsampling = upsampling
+        self.input = _convolution(_FOLD * inputs, width, 5)
+        self.encoder = nn.ModuleList(_Residual(upper) for upper, _ in pairs)
+        self.down = nn.ModuleList(_convolution(2 * upper, lower, 1) for upper, lower in pairs)
+        self.bottom = nn.Sequential(_Residual(widths[-1]), _Residual(widths[-1], 2))
+        self.up = nn.ModuleList(_convolution(lower, 2 * upper, 1) for upper, lower in reversed(pairs))
+        self.decoder = nn.ModuleList(_Residual(upper) for upper, _ in reversed(pairs))
+        self.output = _convolution(width, _FOLD * upsampling * outputs, 3)
+        for parameter in self.output.parameters():
+            nn.init.zeros_(parameter)
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    def forward(self, traces: Tensor) -> Tensor:
+        padded = pad_to_multiple(traces, _FOLD * 2 ** len(self.down))
+        features = self.input(_fold(padded[:, :, None], _FOLD))
+        skips = []
+        for layer, down in zip(self.encoder, self.down, strict=True):
+            skips.append(layer(features))
+            features = down(_fold(skips[-1], 2))
+        features = self.bottom(features)
+        for layer, up in zip(self.decoder, self.up, strict=True):
+            features = layer(skips.pop() + _unfold(up(features), 2))
+        result = _unfold(self.output(features), _FOLD * self.upsampling)
+        return result[:, :, 0, : traces.shape[-1] * self.upsampling]
