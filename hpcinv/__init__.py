@@ -1,1 +1,32 @@
-"""Seismic impedance inversion as a batch job."""
+"""Seismic impedance inversion as a batch job. The names in `__all__` are the whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hpcinv.errors import HpcinvError, InputError
+from hpcinv.version import __version__
+
+if TYPE_CHECKING:
+    from hpcinv.pipeline.api import demo, export, ingest, init, invert, prepare, report, run, scan, train
+
+__all__ = [
+    "HpcinvError",
+    "InputError",
+    "__version__",
+    "demo",
+    "export",
+    "ingest",
+    "init",
+    "invert",
+    "prepare",
+    "report",
+    "run",
+    "scan",
+    "train",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'hpcinv' has no attribute '{name}'")
+    return getattr(import_module("hpcinv.pipeline.api"), name)

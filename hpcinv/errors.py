@@ -12,6 +12,10 @@ class InputError(HpcinvError):
     """A file or setting is wrong. The message names the file, the value and the remedy. Exit status 2."""
 
 
+class Interrupted(HpcinvError):
+    """The work was asked to stop, and has saved its state. The same command continues it."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of the known words, or else lists them."""
     choices = sorted(known)

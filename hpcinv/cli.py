@@ -1,0 +1,158 @@
+"""The command line: words in, progress and errors out."""
+
+import errno
+import json
+import logging
+import sys
+from pathlib import Path
+from types import ModuleType
+from typing import Annotated, Any, NoReturn
+
+import typer
+from typer import Argument, Option
+
+from hpcinv.errors import HpcinvError, InputError
+from hpcinv.progress import log
+from hpcinv.version import __version__
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+ProjectFile = Annotated[Path, Argument(metavar="PROJECT", help="The project file.")]
+Output = Annotated[
+    Path | None, Option(metavar="DIR", help="The output folder. Default: out, beside the project file.")
+]
+Sets = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Replace a key of the project. Repeatable.")
+]
+Model = Annotated[Path | None, Option(metavar="DIR", help="Apply the model of another run, and train none.")]
+
+
+def _api() -> ModuleType:
+    from hpcinv.pipeline import api
+
+    return api
+
+
+def _settings(assignments: list[str] | None) -> dict[str, Any]:
+    from hpcinv.settings.loading import parse_assignments
+
+    return parse_assignments(assignments or [])
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Seismic impedance inversion: SEG-Y and well logs in, an impedance cube out."""
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    prestack: Annotated[
+        bool, Option("--prestack", help="Angle stacks, inverted for Vp, Vs and density.")
+    ] = False,
+    sets: Sets = None,
+) -> None:
+    """Write a small synthetic survey into DIR and run it into DIR/out."""
+    _api().demo(folder, prestack=prestack, settings=_settings(sets))
+
+
+@app.command()
+def scan(
+    file: Annotated[Path, Argument(metavar="FILE.sgy")],
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show what a SEG-Y file holds, and which header bytes hold its geometry."""
+    from hpcinv.survey.scan import scan
+
+    found = scan(file)
+    print(json.dumps(found.to_json(), indent=2) if as_json else found.describe())
+
+
+@app.command()
+def init(
+    seismic: Annotated[Path, Argument(metavar="FILE.sgy")],
+    wells: Annotated[list[Path] | None, Argument(metavar="WELL.las...")] = None,
+    output: Annotated[Path, Option(metavar="FILE", help="Where to write the project.")] = Path(
+        "project.toml"
+    ),
+) -> None:
+    """Write a commented project.toml."""
+    log.info(
+        "Wrote %s. Read it, then: hpcinv run %s", *[_api().init(seismic, wells or [], output=output)] * 2
+    )
+
+
+@app.command()
+def run(project: ProjectFile, output: Output = None, sets: Sets = None, model: Model = None) -> None:
+    """Ingest, prepare, train, invert, export and report, skipping what is up to date."""
+    _api().run(project, output=output, settings=_settings(sets), model=model)
+
+
+@app.command()
+def ingest(project: ProjectFile, output: Output = None, sets: Sets = None) -> None:
+    """Read the SEG-Y into seismic.zarr."""
+    _api().ingest(project, output=output, settings=_settings(sets))
+
+
+@app.command()
+def prepare(project: ProjectFile, output: Output = None, sets: Sets = None) -> None:
+    """Tie the wells and estimate the wavelet."""
+    _api().prepare(project, output=output, settings=_settings(sets))
+
+
+@app.command()
+def train(project: ProjectFile, output: Output = None, sets: Sets = None) -> None:
+    """Train the method into model/."""
+    _api().train(project, output=output, settings=_settings(sets))
+
+
+@app.command()
+def invert(project: ProjectFile, output: Output = None, sets: Sets = None, model: Model = None) -> None:
+    """Invert every trace into result.zarr."""
+    _api().invert(project, output=output, settings=_settings(sets), model=model)
+
+
+@app.command()
+def export(project: ProjectFile, output: Output = None, sets: Sets = None, model: Model = None) -> None:
+    """Write the result as SEG-Y, with the input's headers."""
+    _api().export(project, output=output, settings=_settings(sets), model=model)
+
+
+@app.command()
+def report(project: ProjectFile, output: Output = None, sets: Sets = None, model: Model = None) -> None:
+    """Write report.html and metrics.json."""
+    _api().report(project, output=output, settings=_settings(sets), model=model)
+
+
+def _fail(message: object, status: int) -> NoReturn:
+    print(f"hpcinv: error: {message}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    """Exit status: 0 done, 2 the input is wrong, 1 anything else."""
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        app(prog_name="hpcinv")
+    except HpcinvError as error:
+        _fail(error, 2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        _fail(
+            f"The disk is full ({error}). Free some space and run the same command: finished work is kept.", 1
+        )

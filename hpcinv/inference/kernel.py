@@ -1,0 +1,110 @@
+"""Invert one block of traces, or the traces along a well."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from hpcinv.methods.parts.data import live_traces
+from hpcinv.methods.parts.method import Method
+from hpcinv.physics.filters import upsample
+from hpcinv.prepare.background import Background
+from hpcinv.prepare.sampling import follow, read_scaled
+from hpcinv.prepare.tied_well import TiedWell
+from hpcinv.survey.grid import Block
+from hpcinv.survey.result_store import Variable
+from hpcinv.survey.seismic_store import SeismicStore
+
+_SAMPLES_IN_A_BATCH = {"cpu": 32 * 688, "cuda": 2048 * 688}
+"""On a CPU the batch must stay in cache; a GPU must be kept full."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What `Inverter.compute` needs for one block, read ahead of it.
+
+    The arrays cover the block and the margin that `Method.finish` needs; `inner` finds the block within them.
+    """
+
+    section: np.ndarray
+    live: np.ndarray
+    background: np.ndarray
+    remoteness: np.ndarray
+    inner: tuple[slice, slice]
+
+
+def result_variables(method: Method) -> list[Variable]:
+    """The variables of the result, in the order of `Inverter`'s channels."""
+    variables = method.setup.target.variables
+    spreads = [Variable(f"{each.name}_std", each.units, each.per_angle) for each in variables]
+    return variables + spreads if method.has_uncertainty else variables
+
+
+class Inverter:
+    """A trained method, in evaluation mode, applied to one survey."""
+
+    def __init__(self, method: Method, seismic: SeismicStore, background: Background):
+        self.method, self.seismic, self.background = method, seismic, background
+
+    def read(self, block: Block) -> Inputs:
+        margin = self.method.finish_halo
+        spans = block.inlines, block.crosslines
+        grown = [
+            slice(max(0, span.start - margin), min(size, span.stop + margin))
+            for span, size in zip(spans, self.seismic.shape, strict=True)
+        ]
+        inner = [
+            slice(span.start - wide.start, span.stop - wide.start)
+            for span, wide in zip(spans, grown, strict=True)
+        ]
+        outer = Block(*grown)
+        return Inputs(
+            read_scaled(self.seismic, outer, self.method.halo),
+            self.seismic.live(outer),
+            self.background.at(outer),
+            self.background.remoteness(outer),
+            (inner[0], inner[1]),
+        )
+
+    @torch.no_grad()
+    def compute(self, inputs: Inputs) -> np.ndarray:
+        """[inlines, crosslines, channels, time * upsampling] in SI, NaN where dead.
+
+        The channels are the properties, then their standard deviations if the method has any.
+        """
+        method, setup = self.method, self.method.setup
+        arrays = (
+            inputs.section,
+            inputs.background,
+            inputs.remoteness,
+            setup.relative_time(self.seismic.time_ms),
+        )
+        section, background, remoteness, times, live = map(self._on_device, (*arrays, inputs.live))
+        seismic = method.condition(section)
+        traces = live_traces(seismic, background, remoteness, times, live)
+        channels = setup.properties * (1 + method.has_uncertainty)
+        estimates = seismic.new_zeros(live.numel(), channels, len(times) * method.upsampling)
+        rows = live.flatten().nonzero()[:, 0]
+        size = max(1, _SAMPLES_IN_A_BATCH[method.device.type] // len(times))
+        for start in range(0, len(traces), size):
+            estimates[rows[start : start + size]] = method.predict(traces[start : start + size])
+        estimates = method.finish(estimates.unflatten(0, live.shape), seismic, live)[inputs.inner]
+
+        values = upsample(estimates.cpu().numpy(), setup.upsampling // method.upsampling)
+        properties, spreads = values[:, :, : setup.properties], values[:, :, setup.properties :]
+        np.exp(properties, out=properties)
+        if method.has_uncertainty:
+            np.abs(spreads * properties, out=spreads)
+        values[~inputs.live[inputs.inner]] = np.nan
+        return values
+
+    def invert(self, block: Block) -> np.ndarray:
+        return self.compute(self.read(block))
+
+    def along(self, well: TiedWell, time_ms: np.ndarray) -> np.ndarray:
+        """[channels, time] the result along a well's path. `time_ms` is the result's axis."""
+        return follow(well.path(time_ms), self.invert)[0, 0]
+
+    def _on_device(self, array: np.ndarray) -> torch.Tensor:
+        tensor, device = torch.from_numpy(array), self.method.device
+        return tensor.pin_memory().to(device, non_blocking=True) if device.type == "cuda" else tensor

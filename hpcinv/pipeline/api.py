@@ -1,0 +1,112 @@
+"""The public functions. The command line only calls these.
+
+`project` is the path of a project file. `output` is the output folder, by default `out` beside that file.
+`settings` maps dotted keys to values that replace the file's, as `--set` does.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hpcinv.pipeline.lock import exclusive
+from hpcinv.pipeline.stages import Stages
+from hpcinv.progress import log
+from hpcinv.settings.loading import load_project
+
+Place = str | Path
+Settings = Mapping[str, Any] | None
+
+
+@contextmanager
+def opened(
+    project: Place,
+    output: Place | None,
+    settings: Settings,
+    model: Place | None = None,
+    *,
+    check: bool = True,
+) -> Iterator[Stages]:
+    """The project's stages, with the output folder locked."""
+    path = Path(project).absolute()
+    loaded = load_project(path, settings)
+    folder = Path(output).absolute() if output else path.parent / "out"
+    with exclusive(folder):
+        stages = Stages(loaded, folder, Path(model).absolute() if model else None)
+        if check:
+            stages.check()
+        yield stages
+
+
+def ingest(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
+    """Read the SEG-Y into seismic.zarr, and return its path."""
+    with opened(project, output, settings, check=False) as stages:
+        return stages.ingest()
+
+
+def prepare(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
+    """Tie the wells and estimate the wavelet. Returns the folder that holds them."""
+    with opened(project, output, settings) as stages:
+        return stages.prepare()
+
+
+def train(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
+    """Train the method, and return the model's folder."""
+    with opened(project, output, settings) as stages:
+        return stages.train()
+
+
+def invert(
+    project: Place, *, output: Place | None = None, settings: Settings = None, model: Place | None = None
+) -> Path:
+    """Write result.zarr, and return its path. `model` is the model folder of another run, to use as it is."""
+    with opened(project, output, settings, model) as stages:
+        return stages.invert()
+
+
+def export(
+    project: Place, *, output: Place | None = None, settings: Settings = None, model: Place | None = None
+) -> list[Path]:
+    """Write the result as SEG-Y, and return the files."""
+    with opened(project, output, settings, model) as stages:
+        return stages.export()
+
+
+def report(
+    project: Place, *, output: Place | None = None, settings: Settings = None, model: Place | None = None
+) -> Path:
+    """Write report.html and metrics.json, and return the report's path."""
+    with opened(project, output, settings, model) as stages:
+        return stages.report()
+
+
+def run(
+    project: Place, *, output: Place | None = None, settings: Settings = None, model: Place | None = None
+) -> Path:
+    """Run every stage that is out of date, and return the output folder."""
+    with opened(project, output, settings, model) as stages:
+        stages.export()
+        log.info("Up to date. Open %s", stages.report())
+        return stages.output
+
+
+def demo(folder: Place, *, prestack: bool = False, settings: Settings = None) -> Path:
+    """Write a small synthetic 3D survey into `folder` and run it. Returns the output folder."""
+    from hpcinv.synthetic.demo import write_demo
+
+    prestack = prestack or (settings or {}).get("target", "impedance") != "impedance"
+    return run(write_demo(Path(folder), prestack), settings=settings)
+
+
+def scan(file: Place) -> dict[str, Any]:
+    """What a SEG-Y file holds, and which header bytes hold its geometry."""
+    from hpcinv.survey.scan import scan
+
+    return scan(Path(file)).to_json()
+
+
+def init(seismic: Place, wells: Sequence[Place] = (), *, output: Place = "project.toml") -> Path:
+    """Write a commented project file for a SEG-Y file and LAS files, and return its path."""
+    from hpcinv.pipeline.starter import init
+
+    return init(Path(seismic), [Path(well) for well in wells], Path(output))
