@@ -21,7 +21,7 @@ from hpcinv.formats.segy_headers import (
 from hpcinv.formats.segy_samples import FORMAT_OF_CODE, decode, sample_bytes, unnormalised_share
 from hpcinv.settings.seismic import SampleFormat, SeismicSettings
 
-_SLAB_BYTES = 1 << 19  # with its temporaries, a slab stays in the processor's cache
+_SLAB_BYTES = 1 << 20  # with its temporaries, a slab stays in the processor's cache
 _MOST_EXTENDED_TEXTS = 1000
 
 
@@ -57,7 +57,7 @@ class SegyFile:
         return [text[start : start + 80].rstrip() for start in range(0, TEXT_BYTES, 80)]
 
     def slabs(self, traces: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield parts of `traces` (indices), each with its records [trace, byte], in a buffer that is reused."""
+        """Yield parts of `traces` (indices) with their records [trace, byte], in a reused buffer."""
         size = self.record_bytes
         buffer = np.empty((max(1, _SLAB_BYTES // size), size), np.uint8)
         with self.path.open("rb", buffering=0) as file:
@@ -268,7 +268,7 @@ def _check_float_format(file: SegyFile, records: np.ndarray) -> list[str]:
         )
     if share and share > 0.02 and file.sample_format == "ibm":
         return [
-            f"{share:.0%} of the IBM floats are not normalised, and are read as they stand. IEEE floats under "
-            'a wrong label look like this too: if they are, set seismic.sample_format = "ieee".'
+            f"{share:.0%} of the IBM floats are not normalised, and are read as they stand. IEEE floats "
+            'under a wrong label look like this too: if they are, set seismic.sample_format = "ieee".'
         ]
     return []

@@ -104,7 +104,7 @@ def scaled(values: np.ndarray, scalars: np.ndarray) -> np.ndarray:
 def time_scalars(headers: np.ndarray, order: ByteOrder = "big") -> np.ndarray:
     """Each trace's time scalar. Old files keep other things in these bytes: those count as 1."""
     scalars = Trace.TIME_SCALAR.read(headers, order)
-    return np.where(np.isin(scalars, TIME_SCALARS), scalars, 1)
+    return np.where((scalars[:, None] == TIME_SCALARS).any(axis=1), scalars, 1)
 
 
 def delays_ms(headers: np.ndarray, order: ByteOrder) -> np.ndarray:

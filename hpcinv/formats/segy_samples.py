@@ -38,7 +38,7 @@ def decode(raw: np.ndarray, sample_format: SampleFormat, order: ByteOrder) -> np
 def _from_ibm(words: np.ndarray) -> np.ndarray:
     """±fraction · 2^-24 · 16^(e - 64), exactly. `words` is overwritten.
 
-    The top byte alone, read as an IEEE float, is p = ±2^(2e - 127), so the value is fraction · 2^-26 · p · |p|.
+    The top byte, read as an IEEE float, is p = ±2^(2e - 127), which leaves fraction · 2^-26 · p · |p|.
     """
     values = (words & 0x00FFFFFF).view(np.int32).astype(np.float32)
     values *= np.float32(2.0**-26)

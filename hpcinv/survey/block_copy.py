@@ -56,7 +56,7 @@ class BlockCopier:
         traces = np.empty((np.prod(shape), self.layout.time.samples), np.float32)
         headers, energy = self._read(entries, slots, traces, counts)
         energy, traces = energy.reshape(shape), traces.reshape(*shape, -1)
-        live = (energy > 0).all(axis=-1)
+        live = np.asarray((energy > 0).all(axis=-1))
         traces[~live] = np.nan
         counts.update(live=int(live.sum()), incomplete=int(((energy > 0).any(axis=-1) & ~live).sum()))
 
@@ -152,10 +152,10 @@ class BlockCopier:
         source, (i, j) = self._source_of(twins["channel"][0]), twins["cell"][0]
         raise InputError(
             f"{source.file.path} has duplicate traces: {len(twins)} are at inline {self.store.inlines[i]}, "
-            f"crossline {self.store.crosslines[j]} (traces {twins['trace'][0] + 1} and {twins['trace'][1] + 1} "
-            'of the file, for one). Set seismic.duplicates to "first", "last" or "mean". If they are gathers, '
-            "set seismic.angles and seismic.offset_byte; if the numbers are wrong, seismic.inline_byte and "
-            "seismic.crossline_byte."
+            f"crossline {self.store.crosslines[j]}, among them traces {twins['trace'][0] + 1} and "
+            f'{twins["trace"][1] + 1}. Set seismic.duplicates to "first", "last" or "mean". If they are '
+            "gathers, set seismic.angles and seismic.offset_byte; if the numbers are wrong, "
+            "seismic.inline_byte and seismic.crossline_byte."
         )
 
 

@@ -17,7 +17,7 @@ from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.survey.tasks import MapTasks
 
 KEY = np.dtype([("numbers", "i4", 2), ("offset", "i4"), ("is_placed", "?"), ("is_padding", "?")])
-"""What places a trace. Padding is dead and has no line numbers; a trace outside the chosen area is neither."""
+"""What places a trace. Padding is dead and has no numbers; a trace outside the chosen area is neither."""
 
 _TRACES_PER_PIECE = 1 << 15
 

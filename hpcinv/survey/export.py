@@ -1,5 +1,6 @@
 """Write a result as SEG-Y, with the input's traces in the input's order under the input's headers."""
 
+import os
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import pairwise
@@ -45,6 +46,9 @@ class _Output:
                 for start, stop in pairwise(edges):
                     file.seek(self.first_trace + int(positions[rows[start]]) * records.shape[1])
                     file.write(records[start:stop].data)
+            if hasattr(os, "posix_fadvise"):
+                # This starts the disk on what is written so far, which the final fsync would wait for.
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def export(seismic: SeismicStore, result: ResultStore, folder: Path) -> list[Path]:

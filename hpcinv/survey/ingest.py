@@ -47,7 +47,7 @@ def ingest(
         keys_paths = [scratch / f"keys-{number}" for number in range(len(sources))]
         censuses = [each.take_census(map_tasks, keys) for each, keys in zip(sources, keys_paths, strict=True)]
         layouts = list(map(lay_out, sources, censuses))
-        angles = list(map(angles_of, sources, layouts))[0]
+        angles, *_ = map(angles_of, sources, layouts)
         require_match(sources, layouts)
 
         plane = _coordinate_plane(sources[0], samples[0], censuses[0], layouts[0])

@@ -52,7 +52,8 @@ class Scan:
         rows = {
             "holds": {"cube": "a stacked cube", "line": "a stacked 2D line"}.get(self.kind, "gathers"),
             "encoding": f"revision {self.revision}, {self.byte_order}-endian, {self.sample_format} samples",
-            "traces": f"{self.traces:,} ({self.dead_traces:,} dead) on {self.shape[0]} x {self.shape[1]} cells",
+            "traces": f"{self.traces:,} ({self.dead_traces:,} dead)",
+            "grid": "{} x {}".format(*self.shape),
             "inlines": self.inlines,
             "crosslines": self.crosslines,
             "offsets": ", ".join(map(str, self.offsets)),

@@ -11,7 +11,7 @@ from hpcinv.survey.grid import Blocks, groups
 from hpcinv.survey.layout import Layout
 
 ENTRY = np.dtype([("trace", "i8"), ("position", "i8"), ("cell", "i4", 2), ("channel", "i4")])
-"""A trace: its index in its file, its place among its channel's traces, and its cell; (-1, -1) for padding."""
+"""A trace: its index in its file, its place among its channel's traces, and its cell (-1 for padding)."""
 
 
 def sort_by_block(

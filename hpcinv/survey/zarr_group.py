@@ -17,6 +17,7 @@ from hpcinv.survey.grid import Blocks
 
 SURFACE = ("inline", "crossline")
 SURFACE_ARRAYS = ("trace_mask", "cdp_x", "cdp_y")
+_FLAT_KEYS: Any = {"name": "default", "separator": "."}  # "/" would add a folder for every file
 
 
 def create_group(path: Path, attributes: Mapping[str, Any], axes: Mapping[str, np.ndarray]) -> zarr.Group:
@@ -57,6 +58,7 @@ def add_map(
         fill_value=fill,
         chunks=blocks.block_shape + sizes,
         compressors=BloscCodec(cname="lz4", shuffle="noshuffle"),
+        chunk_key_encoding=_FLAT_KEYS,
         dimension_names=(*SURFACE, *(trailing or {})),
     )
 
@@ -71,7 +73,10 @@ def add_surface(group: zarr.Group, blocks: Blocks) -> None:
 def add_cube(
     group: zarr.Group, name: str, blocks: Blocks, chunks: Blocks, trailing: Mapping[str, int], units: str
 ) -> zarr.Array:
-    """A float32 array of traces: one file for each block, of chunks that are read singly."""
+    """A float32 array of traces: one file for each block, of chunks that are read singly.
+
+    It is not compressed: LZ4 and Zstandard save about a tenth of float seismic, and would set the pace.
+    """
     sizes = tuple(trailing.values())
     return group.create_array(
         name,
@@ -81,6 +86,7 @@ def add_cube(
         shards=blocks.block_shape + sizes,
         chunks=chunks.block_shape + sizes,
         compressors=Crc32cCodec(),
+        chunk_key_encoding=_FLAT_KEYS,
         dimension_names=(*SURFACE, *trailing),
         attributes={"units": units, "coordinates": "cdp_x cdp_y"},
     )
