@@ -1,0 +1,37 @@
+"""The report stage: report.html, and then metrics.json, which marks the stage as done."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.saved import read_description
+from hpcinv.pipeline.inversion import background_for
+from hpcinv.pipeline.stages import Stages
+from hpcinv.progress import log
+from hpcinv.qc.evidence import Evidence
+from hpcinv.qc.page import write_page
+from hpcinv.qc.wells import WellCurves
+from hpcinv.storage import provenance, write_json
+from hpcinv.survey.result_store import ResultStore
+
+
+def report(stages: Stages, made_from: Mapping[str, Any], validation: Path | None) -> None:
+    """`validation` is the validation.json of this model, if there is one."""
+    model = read_description(stages.model)
+    curves = json.loads(validation.read_text(encoding="utf-8"))["curves"] if validation else []
+    evidence = Evidence(
+        stages.project,
+        stages.seismic,
+        ResultStore(stages.result),
+        background_for(stages, Setup.from_json(model["setup"])),
+        model,
+        stages.borrows_model,
+        stages.prepared if stages.has_training_wells else None,
+        [WellCurves.from_json(each) for each in curves],
+    )
+    numbers = evidence.numbers()
+    write_page(stages.output / "report.html", "report.html", **numbers)
+    write_json(stages.output / "metrics.json", provenance(made_from) | numbers)
+    log.info("  %s", evidence.verdict.headline)

@@ -1,0 +1,148 @@
+"""All that a report is drawn from, and the numbers that follow from it."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hpcinv.methods.parts.setup import Setup
+from hpcinv.prepare.background import Background
+from hpcinv.prepare.prepared import Prepared
+from hpcinv.prepare.sampling import follow
+from hpcinv.prepare.tied_well import TiedWell
+from hpcinv.prepare.ties import Wavelet
+from hpcinv.qc.verdict import Verdict, judge
+from hpcinv.qc.wells import Band, Scores, WellCurves, fit_yardstick, scoring_band, strict
+from hpcinv.settings.project import Project
+from hpcinv.survey.grid import Block
+from hpcinv.survey.result_store import ResultStore
+from hpcinv.survey.seismic_store import SeismicStore
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A finished inversion.
+
+    Attributes:
+        model: the content of model.json.
+        borrowed: whether the model comes from another run.
+        prepared: None if the survey has no well to tie.
+        left_out: the curves of `hpcinv validate`, if it has been run.
+    """
+
+    project: Project
+    seismic: SeismicStore
+    result: ResultStore
+    background: Background
+    model: dict[str, Any]
+    borrowed: bool
+    prepared: Prepared | None
+    left_out: Sequence[WellCurves]
+
+    @cached_property
+    def setup(self) -> Setup:
+        return Setup.from_json(self.model["setup"])
+
+    @property
+    def wells(self) -> list[TiedWell]:
+        return self.prepared.wells if self.prepared else []
+
+    @property
+    def labels(self) -> list[str]:
+        return [label for label, _ in self.setup.target.channels]
+
+    @property
+    def wavelet(self) -> Wavelet:
+        return self.prepared.wavelet if self.prepared else Wavelet(self.setup.wavelets, "model")
+
+    @cached_property
+    def band_hz(self) -> Band:
+        return scoring_band(self.wavelet.samples, self.seismic.interval_ms, self.project.background.cutoff_hz)
+
+    def result_in(self, block: Block) -> np.ndarray:
+        """[inlines, crosslines, channels, time] the properties, then any standard deviations."""
+        return np.concatenate([self.result.read(each.name, block) for each in self.result.variables], axis=2)
+
+    @cached_property
+    def curves(self) -> list[WellCurves]:
+        """Blind wells, those left out in turn, and then the training wells as the result has them."""
+        if not self.prepared:
+            return []
+        yardstick = fit_yardstick(self.project, self.prepared, self.model["method"], self.setup.upsampling)
+        time_ms, curves = self.result.time_ms, list(self.left_out)
+        for well in self.wells:
+            result = follow(well.path(time_ms), self.result_in)[0, 0]
+            curves.append(
+                WellCurves.along(
+                    well, "blind" if well.blind else "training", self.prepared, yardstick, time_ms, result
+                )
+            )
+        return sorted(curves, key=lambda each: ["blind", "left out", "training"].index(each.role))
+
+    @cached_property
+    def scores(self) -> list[tuple[WellCurves, Scores]]:
+        return [(each, each.scores(self.labels, self.band_hz)) for each in self.curves]
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        verdict = judge(
+            {w.name: scores for w, scores in self.scores if w.is_independent}, bool(self.left_out)
+        )
+        if not self.prepared:
+            remark = (
+                "The model comes from another run. Without a well that is not blind, nothing can be tied: its "
+                "wavelet, polarity and scale are taken on trust. Add wells to test them."
+            )
+            headline = "No well was tied to this survey, so this result is untested."
+            return replace(verdict, headline=headline, remarks=[remark])
+        remarks = list(verdict.remarks)
+        if flagged := [well.name for well in self.wells if well.flagged]:
+            remarks.append(f"Badly tied: {', '.join(flagged)}.")
+        if self.borrowed:
+            remarks.append("The model comes from another run: a well is blind only if it was so there too.")
+        return replace(verdict, remarks=remarks)
+
+    @cached_property
+    def unlogged_ms(self) -> list[tuple[float, float]]:
+        """The ranges of two-way time in which no training well has a log."""
+        time_ms = self.seismic.time_ms
+        logged = np.zeros(len(time_ms), bool)
+        for well in self.wells:
+            logged |= np.isfinite(well.sampled(time_ms)[0]) & (not well.blind)
+        edges = np.flatnonzero(np.diff(np.concatenate([[True], logged, [True]]))).reshape(-1, 2)
+        return [(float(time_ms[first]), float(time_ms[after - 1])) for first, after in edges]
+
+    @property
+    def assumptions(self) -> list[str]:
+        return [*self.seismic.notes, *(self.prepared.notes if self.prepared else ())]
+
+    def numbers(self) -> dict[str, Any]:
+        """The content of metrics.json."""
+        seismic, wavelet = self.seismic, self.wavelet
+        tie_keys = ("name", "blind", "shift_ms", "stretch", "correlation", "weight", "flagged")
+        content = {
+            "method": self.model["method"],
+            "target": self.setup.target.name,
+            "units": dict(self.setup.target.channels),
+            "survey": {
+                "inlines": seismic.shape[0],
+                "crosslines": seismic.shape[1],
+                "live_traces": seismic.live_traces,
+                "time_ms": seismic.time_ms[[0, -1]],
+                "interval_ms": seismic.interval_ms,
+                "result_interval_ms": seismic.interval_ms / self.setup.upsampling,
+                "angles": seismic.angles,
+            },
+            "band_hz": self.band_hz,
+            "verdict": asdict(self.verdict),
+            "wells": [{"name": w.name, "role": w.role, "scores": scores} for w, scores in self.scores],
+            "ties": [{key: getattr(well, key) for key in tie_keys} for well in self.wells],
+            "wavelet": {key: getattr(wavelet, key) for key in ("source", "phase_deg", "polarity")}
+            | {"seismic_rms": seismic.rms, "peak": np.abs(wavelet.samples).max(axis=1) * seismic.rms},
+            "unlogged_ms": self.unlogged_ms,
+            "assumptions": self.assumptions,
+            "training": self.model["training"],
+        }
+        return strict(content)

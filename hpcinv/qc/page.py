@@ -1,0 +1,28 @@
+"""Fill the HTML templates. Every value is escaped."""
+
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from hpcinv.storage import whole
+from hpcinv.version import __version__
+
+
+def _number(value: float | None, form: str = ".2f", scale: float = 1) -> str:
+    return "–" if value is None else format(scale * value, form).replace("-", "−")
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
+    """Write one self-contained page, whole."""
+    environment = Environment(
+        loader=PackageLoader("hpcinv.qc"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = _number
+    text = environment.get_template(template).render(version=__version__, **values)
+    with whole(path) as draft:
+        draft.write_text(text, encoding="utf-8", errors="replace")

@@ -1,0 +1,100 @@
+"""Whether to trust the result, in plain words, from the wells that did not shape it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from hpcinv.qc.wells import Scores, mean_of
+
+NAMES = {"result": "result", "model_based": "model-based", "background": "background alone"}
+
+_RIVALS = {"background": "the background alone", "model_based": "model-based inversion"}
+_ERROR_MARGIN = 0.02
+_CORRELATION_MARGIN = 0.01
+_WEAK_CORRELATION = 0.5
+_FEW_WELLS = 4
+
+Comparison = Literal["better", "mixed", "not better"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Attributes:
+    against: how the result compares with each rival, over all properties.
+    scores: the means over the wells that were judged.
+    """
+
+    outcome: Comparison | Literal["untested"]
+    headline: str
+    remarks: list[str]
+    against: dict[str, Comparison]
+    wells: list[str]
+    scores: Scores
+
+
+def compare(scores: Mapping[str, Mapping[str, float]], rival: str) -> Comparison:
+    """`better` takes a clear gain in error or in band correlation, and no clear loss in the other."""
+    ours, theirs = scores["result"], scores[rival]
+    gain = ours["band_correlation"] - theirs["band_correlation"]
+    wins = ours["nmse"] < (1 - _ERROR_MARGIN) * theirs["nmse"] or gain > _CORRELATION_MARGIN
+    loses = ours["nmse"] > (1 + _ERROR_MARGIN) * theirs["nmse"] or gain < -_CORRELATION_MARGIN
+    return "not better" if not wins else "mixed" if loses else "better"
+
+
+def judge(by_well: Mapping[str, Scores], validated: bool) -> Verdict:
+    """Judge by the scores of blind wells and, if `validated`, of those that were left out in turn."""
+    if not by_well:
+        remark = (
+            "The fit at wells that shaped the result says nothing of the cube between them. Run hpcinv validate, "
+            "or set blind = true for a well."
+        )
+        return Verdict("untested", "No well was blind, so this result is untested.", [remark], {}, [], {})
+    scores: Scores = mean_of(list(by_well.values()))
+    overall = mean_of(list(scores.values()))
+    against = {rival: compare(overall, rival) for rival in _RIVALS if rival in overall}
+    outcomes: list[Comparison] = ["not better", "mixed", "better"]
+    outcome = min(against.values(), key=outcomes.index)
+
+    count = len(by_well)
+    kind = "held-out" if validated else "blind"
+    where = f"At {count} {kind} wells" if count > 1 else f"At the one {kind} well"
+    remarks = [_margin(overall, list(by_well.values()), rival) for rival in against]
+    for rival in against:
+        weak = [label for label, each in scores.items() if compare(each, rival) != "better"]
+        if weak and against[rival] == "better":
+            remarks.append(f"For {', '.join(weak)} it does not clearly beat {_RIVALS[rival]}.")
+    remarks += _cautions(overall["result"], count)
+    return Verdict(
+        outcome, f"{where}, the result {_claim(against)}.", remarks, against, list(by_well), scores
+    )
+
+
+def _claim(against: Mapping[str, Comparison]) -> str:
+    verbs = {"better": "beats", "mixed": "does not clearly beat", "not better": "does not beat"}
+    clauses = []
+    for comparison, verb in verbs.items():
+        if rivals := [_RIVALS[rival] for rival in against if against[rival] == comparison]:
+            clauses.append(f"{verb} {(' and ' if comparison == 'better' else ' or ').join(rivals)}")
+    return (", but " if "better" in against.values() else ", and ").join(clauses)
+
+
+def _margin(overall: Mapping[str, Mapping[str, float]], wells: Sequence[Scores], rival: str) -> str:
+    ours, theirs = overall["result"], overall[rival]
+    wins = sum(compare(mean_of(list(well.values())), rival) == "better" for well in wells)
+    return (
+        f"Against {_RIVALS[rival]}: nMSE {ours['nmse']:.3g} to {theirs['nmse']:.3g}, band correlation "
+        f"{ours['band_correlation']:.2f} to {theirs['band_correlation']:.2f}; better at {wins} of {len(wells)}."
+    )
+
+
+def _cautions(result: Mapping[str, float], wells: int) -> list[str]:
+    cautions = []
+    if result["band_correlation"] < _WEAK_CORRELATION:
+        cautions.append("The band correlation is weak: do not interpret single beds.")
+    if "coverage_90" in result:
+        share = result["coverage_90"]
+        width = "too narrow" if share < 0.8 else "too wide" if share > 0.97 else "about right"
+        cautions.append(f"The 90 % interval holds {100 * share:.0f} % of the log samples, so it is {width}.")
+    if wells < _FEW_WELLS:
+        cautions.append("So few wells are a small sample: a small difference may be chance.")
+    return cautions
