@@ -73,7 +73,7 @@ class Basin:
         tops = np.cumsum(np.r_[0, self.rng.gamma(2, size=count) + 0.3])
         tops = tops / tops[-1] * (self.duration_ms + 2 * MARGIN_MS) - MARGIN_MS
         surfaces = np.empty((*self.shape[:2], len(tops)), np.float32)
-        relief = np.zeros((*self.shape[:2], 1), np.float32)
+        relief: np.ndarray = np.zeros((*self.shape[:2], 1))
         for bed, top in enumerate(tops):
             relief = 0.9 * relief + swell * thickness_ms * self.map(0.9)
             surfaces[..., bed] = top + relief[..., 0]
