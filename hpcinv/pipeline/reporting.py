@@ -11,7 +11,7 @@ from hpcinv.pipeline.inversion import background_for
 from hpcinv.pipeline.stages import Stages
 from hpcinv.progress import log
 from hpcinv.qc.evidence import Evidence
-from hpcinv.qc.page import write_page
+from hpcinv.qc.report import write_report
 from hpcinv.qc.wells import WellCurves
 from hpcinv.storage import provenance, write_json
 from hpcinv.survey.result_store import ResultStore
@@ -31,7 +31,8 @@ def report(stages: Stages, made_from: Mapping[str, Any], validation: Path | None
         stages.prepared if stages.has_training_wells else None,
         [WellCurves.from_json(each) for each in curves],
     )
-    numbers = evidence.numbers()
-    write_page(stages.output / "report.html", "report.html", **numbers)
-    write_json(stages.output / "metrics.json", provenance(made_from) | numbers)
+    record = stages.output / "metrics.json"
+    record.unlink(missing_ok=True)  # it must never vouch for a page of other settings
+    numbers = write_report(evidence, stages.output / "report.html")
+    write_json(record, provenance(made_from) | numbers)
     log.info("  %s", evidence.verdict.headline)

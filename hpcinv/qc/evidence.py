@@ -14,7 +14,7 @@ from hpcinv.prepare.sampling import follow
 from hpcinv.prepare.tied_well import TiedWell
 from hpcinv.prepare.ties import Wavelet
 from hpcinv.qc.verdict import Verdict, judge
-from hpcinv.qc.wells import Band, Scores, WellCurves, fit_yardstick, scoring_band, strict
+from hpcinv.qc.wells import Band, Scores, WellCurves, fit_yardstick, scoring_band
 from hpcinv.settings.project import Project
 from hpcinv.survey.grid import Block
 from hpcinv.survey.result_store import ResultStore
@@ -105,13 +105,18 @@ class Evidence:
         return replace(verdict, remarks=remarks)
 
     @cached_property
+    def logged(self) -> np.ndarray:
+        """[time] whether a training well has a log at each sample of the seismic."""
+        logged = np.zeros(len(self.seismic.time_ms), bool)
+        for well in self.prepared.training_wells if self.prepared else ():
+            logged |= np.isfinite(well.sampled(self.seismic.time_ms)[0])
+        return logged
+
+    @property
     def unlogged_ms(self) -> list[tuple[float, float]]:
-        """The ranges of two-way time in which no training well has a log."""
+        """The first and last time of each range in which no training well has a log."""
         time_ms = self.seismic.time_ms
-        logged = np.zeros(len(time_ms), bool)
-        for well in self.wells:
-            logged |= np.isfinite(well.sampled(time_ms)[0]) & (not well.blind)
-        edges = np.flatnonzero(np.diff(np.concatenate([[True], logged, [True]]))).reshape(-1, 2)
+        edges = np.flatnonzero(np.diff(np.concatenate([[True], self.logged, [True]]))).reshape(-1, 2)
         return [(float(time_ms[first]), float(time_ms[after - 1])) for first, after in edges]
 
     @property
@@ -119,10 +124,10 @@ class Evidence:
         return [*self.seismic.notes, *(self.prepared.notes if self.prepared else ())]
 
     def numbers(self) -> dict[str, Any]:
-        """The content of metrics.json."""
+        """Most of metrics.json."""
         seismic, wavelet = self.seismic, self.wavelet
         tie_keys = ("name", "blind", "shift_ms", "stretch", "correlation", "weight", "flagged")
-        content = {
+        return {
             "method": self.model["method"],
             "target": self.setup.target.name,
             "units": dict(self.setup.target.channels),
@@ -145,4 +150,3 @@ class Evidence:
             "assumptions": self.assumptions,
             "training": self.model["training"],
         }
-        return strict(content)

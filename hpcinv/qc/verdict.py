@@ -6,8 +6,6 @@ from typing import Literal
 
 from hpcinv.qc.wells import Scores, mean_of
 
-NAMES = {"result": "result", "model_based": "model-based", "background": "background alone"}
-
 _RIVALS = {"background": "the background alone", "model_based": "model-based inversion"}
 _ERROR_MARGIN = 0.02
 _CORRELATION_MARGIN = 0.01
@@ -19,9 +17,11 @@ Comparison = Literal["better", "mixed", "not better"]
 
 @dataclass(frozen=True)
 class Verdict:
-    """Attributes:
-    against: how the result compares with each rival, over all properties.
-    scores: the means over the wells that were judged.
+    """What the report opens with.
+
+    Attributes:
+        against: how the result compares with each rival, over all properties.
+        scores: the means over the wells that were judged.
     """
 
     outcome: Comparison | Literal["untested"]

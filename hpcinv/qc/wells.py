@@ -17,11 +17,13 @@ from hpcinv.settings.project import MethodChoice, Project
 from hpcinv.training.loop import TrainingJob, train
 
 YARDSTICK = "model-based"
+ESTIMATES = {"result": "result", "model_based": YARDSTICK, "background": "background alone"}
+"""What is scored: its key, and its name in tables and figures."""
 
 Role = Literal["blind", "left out", "training"]
 Band = tuple[float, float]
 Scores = dict[str, dict[str, dict[str, float]]]
-"""By property, then by estimate (`result`, `model_based`, `background`), then by measure."""
+"""By property, then by estimate, then by measure."""
 
 
 def scoring_band(wavelets: np.ndarray, interval_ms: float, cutoff_hz: float) -> Band:

@@ -1,0 +1,213 @@
+"""The parts of a survey that the report draws. Each reads a bounded amount, however large the cube."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hpcinv.physics.filters import interpolate
+from hpcinv.physics.modelling import synthetic
+from hpcinv.prepare.sampling import cell_block, random_chunks, read_scaled
+from hpcinv.prepare.tied_well import TiedWell
+from hpcinv.qc import metrics
+from hpcinv.qc.evidence import Evidence
+from hpcinv.survey.grid import Block
+from hpcinv.survey.horizons import Horizon
+from hpcinv.survey.seismic_store import SeismicStore
+
+_MOST_COLUMNS = 1200
+_MOST_CHUNKS = 256
+_MOST_WELLS_IN_A_FENCE = 10
+_WINDOW_SAMPLES = 1 << 26
+_MOST_BLOCKS_MAPPED = 64
+_MAP_CELLS = 160
+
+
+@dataclass(frozen=True)
+class Section:
+    """A whole line, or a fence through the wells of a cube.
+
+    Attributes:
+        cells: [columns, 2].
+        position: [columns] evenly spaced: the line's own numbers, or traces along the fence.
+        wells: those that it passes through.
+        seismic: [columns, angles, time] over the survey's rms, NaN where dead.
+        result: [columns, channels, result's time] the properties, then any standard deviations.
+        background: [columns, properties, time] in SI.
+    """
+
+    evidence: Evidence
+    cells: np.ndarray
+    position: np.ndarray
+    wells: list[TiedWell]
+    seismic: np.ndarray
+    result: np.ndarray
+    background: np.ndarray
+
+    def gather(self, values_in: Callable[[Block], np.ndarray]) -> np.ndarray:
+        """[columns, ...] of whatever is given as [inlines, crosslines, ...]."""
+        return _gather(self.evidence.seismic, self.cells, values_in)
+
+    def position_of(self, cells: np.ndarray) -> np.ndarray:
+        """Where each of [n, 2] cells is drawn."""
+        distinct, which = np.unique(cells, axis=0, return_inverse=True)
+        return self.position[np.square(distinct[:, None] - self.cells).sum(axis=-1).argmin(axis=1)][which]
+
+    @cached_property
+    def remodelled(self) -> np.ndarray:
+        """The seismic that the result gives with the survey's wavelets."""
+        setup, wavelets = self.evidence.setup, self.evidence.wavelet.samples
+        reflecting = setup.target.reflecting(np.log(self.result[:, : setup.properties]))
+        traces = [synthetic(reflecting[:, at], each, setup.upsampling) for at, each in enumerate(wavelets)]
+        return np.stack(traces, axis=1)
+
+    def seismic_fit(self) -> list[dict[str, float]]:
+        """For each angle, the correlation of the re-modelled seismic and the share of energy that it misses."""
+        pairs = zip(self.seismic.swapaxes(0, 1), self.remodelled.swapaxes(0, 1), strict=True)
+        return [
+            {"angle": angle, "pcc": metrics.pcc(*pair), "nmse": metrics.nmse(*pair)}
+            for angle, pair in zip(self.evidence.setup.target.angles, pairs, strict=True)
+        ]
+
+
+def read_section(evidence: Evidence) -> Section:
+    seismic, wells = evidence.seismic, evidence.wells
+    if seismic.shape[0] == 1:
+        corners = np.array([[0, 0], [0, seismic.shape[1] - 1]])
+    else:
+        wells = _tour(sorted(wells, key=lambda well: not well.blind)[:_MOST_WELLS_IN_A_FENCE])
+        corners = _fence(seismic, wells)
+    along = np.append(0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T)))
+    for columns in (_MOST_COLUMNS, _MOST_COLUMNS // 2, _MOST_CHUNKS):
+        position = np.linspace(0, along[-1], min(columns, round(along[-1]) + 1))
+        cells = np.rint([np.interp(position, along, axis) for axis in corners.T]).astype(int).T
+        if len(set(seismic.chunks.numbers_of(cells))) <= _MOST_CHUNKS:
+            break
+    if seismic.shape[0] == 1:
+        position = np.linspace(*seismic.crosslines[[0, -1]], len(cells))
+    traces = _gather(seismic, cells, lambda block: read_scaled(seismic, block))
+    result = _gather(seismic, cells, evidence.result_in)
+    background = np.exp(_gather(seismic, cells, evidence.background.at))
+    background[np.isnan(result[:, 0, 0])] = np.nan
+    return Section(evidence, cells, position, wells, traces, result, background)
+
+
+def _gather(seismic: SeismicStore, cells: np.ndarray, values_in: Callable[[Block], np.ndarray]) -> np.ndarray:
+    parts, order = [], []
+    for _, rows in seismic.chunks.holding(cells):
+        low, high = cells[rows].min(axis=0), cells[rows].max(axis=0) + 1
+        box = Block(*map(slice, low.tolist(), high.tolist()))
+        parts.append(values_in(box)[*(cells[rows] - low).T])
+        order.append(rows)
+    return np.concatenate(parts)[np.argsort(np.concatenate(order))]
+
+
+def _tour(wells: Sequence[TiedWell]) -> list[TiedWell]:
+    """The shortest of the routes that go from some well to the nearest one not yet visited."""
+    cells = np.array([well.cells[well.middle] for well in wells]).reshape(-1, 2)
+    apart = np.linalg.norm(cells[:, None] - cells, axis=-1)
+    routes = [[start] for start in range(len(wells))]
+    for route in routes:
+        while len(route) < len(wells):
+            route.append(next(int(at) for at in np.argsort(apart[route[-1]]) if at not in route))
+    shortest = min(routes, key=lambda route: apart[route[:-1], route[1:]].sum(), default=[])
+    return [wells[index] for index in shortest]
+
+
+def _live_cell(seismic: SeismicStore) -> np.ndarray:
+    """The middle of the survey, unless that is dead."""
+    middle = np.array(seismic.shape) // 2
+    if seismic.live(cell_block(middle)).all():
+        return middle
+    chunk = next(random_chunks(seismic, np.random.default_rng(0)))
+    return np.argwhere(seismic.live(chunk))[0] + chunk.origin
+
+
+def _fence(seismic: SeismicStore, wells: Sequence[TiedWell]) -> np.ndarray:
+    """[corners, 2] a path that follows each well from end to end, and runs on beyond the outer ones."""
+    corners: list[np.ndarray] = []
+    for well in wells:
+        ends = list(well.path(seismic.time_ms[[0, -1]]))
+        corners += sorted(ends, key=lambda end: np.hypot(*(end - corners[-1]))) if corners else ends
+    path = np.array(corners or [_live_cell(seismic)])
+    path = path[np.append(True, np.diff(path, axis=0).any(axis=1))]
+    last = np.array(seismic.shape) - 1
+    if len(path) == 1:
+        along = np.arange(2) == last.argmax()
+        return np.array([np.where(along, 0, path[0]), np.where(along, last, path[0])])
+    outward = path[[0, -1]] - path[[1, -2]]
+    beyond = path[[0, -1]] + outward / np.linalg.norm(outward, axis=1, keepdims=True) * last.max() / 8
+    return np.vstack([beyond[0], path, beyond[1]]).clip(0, last)
+
+
+@dataclass(frozen=True)
+class Slices:
+    """Maps of a window of a cube. `seismic` and `result` are [inlines, crosslines, channels, slices]."""
+
+    window: Block
+    titles: list[str]
+    seismic: np.ndarray
+    result: np.ndarray
+
+
+def read_slices(evidence: Evidence, horizons: Sequence[Horizon]) -> Slices:
+    """Three slices: along up to two horizons, and at times within the logs."""
+    seismic, fine_ms, window = evidence.seismic, evidence.result.time_ms, _window(evidence)
+    first, last = seismic.time_ms[[0, -1]]
+    surfaces = [(f"Horizon {horizon.name}", horizon.time_at(seismic, window)) for horizon in horizons]
+    surfaces = [surface for surface in surfaces if first < np.median(surface[1]) < last]
+    surfaces = [surfaces[at] for at in sorted({len(surfaces) // 3, 2 * len(surfaces) // 3}) if surfaces]
+    logged = seismic.time_ms[evidence.logged] if evidence.logged.any() else seismic.time_ms
+    for time in np.quantile(logged, np.linspace(0, 1, 5 - len(surfaces))[1:-1], method="nearest"):
+        surfaces.append((f"{time:g} ms", np.full(window.shape, time)))
+    surfaces.sort(key=lambda surface: surface[1].mean())
+    times = np.stack([time for _, time in surfaces], axis=-1)[:, :, None]
+    times = np.where((first <= times) & (times <= last), times, np.nan)
+
+    def sliced(values_in: Callable[[Block], np.ndarray], axis_ms: np.ndarray) -> np.ndarray:
+        strips, height = [], seismic.chunks.block_shape[0]
+        for top in range(0, window.shape[0], height):
+            start = window.inlines.start + top
+            traces = values_in(
+                Block(slice(start, min(start + height, window.inlines.stop)), window.crosslines)
+            )
+            position = (times[top : top + height] - first) / (axis_ms[1] - axis_ms[0])
+            strips.append(interpolate(traces, np.nan_to_num(position)) + 0 * position)
+        return np.concatenate(strips)
+
+    amplitudes = sliced(lambda block: read_scaled(seismic, block), seismic.time_ms)
+    return Slices(window, [title for title, _ in surfaces], amplitudes, sliced(evidence.result_in, fine_ms))
+
+
+def _window(evidence: Evidence) -> Block:
+    """A chunk holds whole traces, so a slice costs all the traces under it. These are around the middle well."""
+    seismic, setup = evidence.seismic, evidence.setup
+    cells = np.array([well.cells[well.middle] for well in evidence.wells] or [_live_cell(seismic)])
+    centre = cells[np.square(cells - cells.mean(axis=0)).sum(axis=1).argmin()]
+    per_cell = len(seismic.time_ms) * (setup.angles + 2 * setup.properties * setup.upsampling)
+    side = min(256, round(np.sqrt(_WINDOW_SAMPLES / per_cell)))
+    starts = np.clip(centre - side // 2, 0, np.maximum(np.array(seismic.shape) - side, 0))
+    return Block(*map(slice, starts.tolist(), np.minimum(starts + side, seismic.shape).tolist()))
+
+
+def read_outline(seismic: SeismicStore) -> tuple[np.ndarray, np.ndarray]:
+    """A coarse grid over a cube: its [rows, columns, 2] coordinates, and where it is live."""
+    if len(seismic.blocks) <= _MOST_BLOCKS_MAPPED:
+        everything = Block(slice(0, seismic.shape[0]), slice(0, seismic.shape[1]))
+        live = seismic.live(everything)
+    else:
+        live = np.isfinite(seismic.values("block_limits")[:, 0, 0]).reshape(seismic.blocks.counts)
+    rows, columns = (np.linspace(0, 1, min(size, _MAP_CELLS)) for size in seismic.shape)
+    corners = np.array(
+        [
+            [seismic.xy(cell_block(np.array([i, j])))[0, 0] for j in (0, seismic.shape[1] - 1)]
+            for i in (0, seismic.shape[0] - 1)
+        ]
+    )
+    xy = np.einsum("ai,bj,abc->ijc", [1 - rows, rows], [1 - columns, columns], corners)
+    picks = [
+        np.rint(share * (size - 1)).astype(int)
+        for share, size in zip((rows, columns), live.shape, strict=True)
+    ]
+    return xy, live[np.ix_(*picks)]

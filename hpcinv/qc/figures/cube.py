@@ -1,0 +1,235 @@
+"""The survey from above and from the side: map, sections and slices."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.patheffects import withStroke
+from scipy import ndimage
+
+from hpcinv.physics.filters import upsample
+from hpcinv.prepare.tied_well import TiedWell
+from hpcinv.qc.evidence import Evidence
+from hpcinv.qc.excerpts import Section, Slices, read_outline
+from hpcinv.qc.figures.style import (
+    BLUE,
+    INK,
+    RED,
+    TIME,
+    WIDTH,
+    Picture,
+    Property,
+    colour_bar,
+    limits,
+    panels,
+    picture,
+    short,
+    shown_properties,
+)
+from hpcinv.survey.horizons import Horizon
+
+_MOST_NAMES = 30
+_AMPLITUDE = "Amplitude / survey rms"
+
+
+def _colour(well: TiedWell) -> str:
+    return RED if well.blind else INK
+
+
+def _mark_wells(axes: Axes, wells: Sequence[TiedWell], points: np.ndarray, named: bool) -> None:
+    """At [wells, 2] points."""
+    for blind, marker, label in ((False, "o", "training well"), (True, "D", "blind well")):
+        if chosen := [at for at, well in enumerate(wells) if well.blind == blind]:
+            colour = _colour(wells[chosen[0]])
+            axes.plot(*points[chosen].T, marker, color=colour, mec="white", ms=5.5, label=label)
+    halo = [withStroke(linewidth=2, foreground="white")]
+    for well, point in zip(wells, points, strict=True):
+        if named and len(wells) <= _MOST_NAMES:
+            axes.annotate(short(well.name), point, (4, 4), textcoords="offset points", path_effects=halo)
+
+
+def survey_map(evidence: Evidence, section: Section) -> Picture:
+    seismic, wells = evidence.seismic, evidence.wells
+    figure, ((axes,),) = panels(1, 1, (WIDTH / 2, 4.3), (0.85, 0.15, 0.35, 0.5))
+    if seismic.shape[0] > 1:
+        xy, live = read_outline(seismic)
+        shade = ListedColormap(["#dfe8f1"])
+        axes.pcolormesh(*xy.T, np.where(live, 1, np.nan).T, cmap=shade, shading="nearest")
+    axes.plot(*section.gather(seismic.xy).T, color=BLUE, label="section")
+    for well in wells:
+        axes.plot(*well.xy[:: len(well.xy) // 50 + 1].T, color=_colour(well), lw=2)
+    _mark_wells(axes, wells, np.array([well.xy[well.middle] for well in wells]), named=True)
+    names = ("x (survey's unit)", "y (survey's unit)") if seismic.has_coordinates else ("Crossline", "Inline")
+    axes.set(xlabel=names[0], ylabel=names[1])
+    axes.use_sticky_edges = False
+    axes.margins(0.1)
+    axes.set_aspect("equal", "datalim")
+    axes.locator_params(nbins=5)
+    figure.legend(loc="upper center", ncols=3)
+    return picture(figure)
+
+
+class Sections:
+    """Draws the section. Each method gives rows of pictures."""
+
+    def __init__(self, section: Section, horizons: Sequence[Horizon]):
+        self.section, self.evidence = section, section.evidence
+        seismic = self.evidence.seismic
+        self.horizons = [section.gather(partial(horizon.time_at, seismic)) for horizon in horizons]
+        self.amplitudes = limits(section.seismic, symmetric=True)
+        angles = seismic.angles or ()
+        self.angles = {at: f", {angles[at]:g}°" for at in (0, len(angles) - 1)} if angles else {0: ""}
+
+    def result(self) -> list[list[Picture]]:
+        """The seismic; then each property, over its background, their difference and its uncertainty."""
+        section, setup = self.section, self.evidence.setup
+        rows = [
+            [
+                self._draw(
+                    section.seismic[:, at],
+                    f"Seismic{angle}",
+                    len(self.angles),
+                    "Greys",
+                    self.amplitudes,
+                    _AMPLITUDE,
+                )
+                for at, angle in self.angles.items()
+            ]
+        ]
+        for each in shown_properties(setup.target):
+            values, *std = each.scale * section.result[:, each.index :: setup.properties].swapaxes(0, 1)
+            background = each.scale * upsample(section.background[:, each.index], setup.upsampling)
+            colours, added = limits(values), values - background
+            small = [
+                (background, "Background", "viridis", colours),
+                (added, "Result minus background", "RdBu_r", limits(added, symmetric=True)),
+                *((spread, "Standard deviation", "magma", (0, limits(spread)[1])) for spread in std),
+            ]
+            rows.append(
+                [self._draw(values, f"{each.name}: the result", 1, "viridis", colours, each.label, each)]
+            )
+            rows.append(
+                [self._draw(image, title, len(small), *look, each.units) for image, title, *look in small]
+            )
+        return rows
+
+    def remodelled(self) -> list[list[Picture]]:
+        recorded, remodelled = self.section.seismic, self.section.remodelled
+        images = {"Recorded": recorded, "Re-modelled": remodelled, "Residual": recorded - remodelled}
+        return [
+            [
+                self._draw(image[:, at], title + angle, 3, "Greys", self.amplitudes, _AMPLITUDE)
+                for title, image in images.items()
+            ]
+            for at, angle in self.angles.items()
+        ]
+
+    def _draw(
+        self,
+        values: np.ndarray,
+        title: str,
+        across: int,
+        colours: str,
+        span: tuple[float, float],
+        label: str,
+        logs: Property | None = None,
+    ) -> Picture:
+        """[columns, time] values, in 1/`across` of the page's width, with the wells' `logs` in the same colours."""
+        section, seismic, full = self.section, self.evidence.seismic, across == 1
+        size, margins = (WIDTH / across, 4.3 if full else 3.1), (0.65, 0.8, 0.5 if full else 0.3, 0.45)
+        figure, ((axes,),) = panels(1, 1, size, margins)
+        time_ms = (
+            seismic.time_ms[0]
+            + np.arange(values.shape[1]) * seismic.interval_ms * len(seismic.time_ms) / values.shape[1]
+        )
+        extent = (*_edges(section.position), *_edges(time_ms)[::-1])
+        look = {"cmap": colours, "norm": Normalize(*span)}
+        image = axes.imshow(
+            values.T,
+            extent=extent,
+            aspect="auto",
+            interpolation="bilinear",
+            interpolation_stage="data",
+            **look,
+        )
+        colour_bar(axes, image, label)
+        along = "Trace along the line" if seismic.shape[0] == 1 else "Distance along the section (traces)"
+        axes.set(xlabel=along, ylabel=TIME, xlim=extent[:2], ylim=extent[2:])
+        axes.set_title(title, pad=20 if full else 6)
+        axes.locator_params(nbins=10 if full else 5)
+        if full:
+            self._annotate(axes, time_ms, logs, look)
+        return picture(figure)
+
+    def _annotate(self, axes: Axes, time_ms: np.ndarray, logs: Property | None, look: dict) -> None:
+        section, top = self.section, axes.get_xaxis_transform()
+        for horizon in [] if logs else self.horizons:
+            axes.plot(section.position, horizon, color="#f2b134", lw=0.8)
+        for first, last in self.evidence.unlogged_ms:
+            axes.axhspan(first, last, 0, 0.008, facecolor="white", edgecolor=RED, hatch="//////", lw=0)
+        width = 4.5 if len(section.wells) <= _MOST_NAMES else 2
+        for well in section.wells:
+            position, log = section.position_of(well.path(time_ms)), well.sampled(time_ms)
+            position = _smoothed(position)
+            axes.plot(position, time_ms, color=_colour(well), lw=0.7)
+            if logs:
+                logged = np.isfinite(log[logs.index])
+                axes.plot(
+                    np.where(logged, position, np.nan),
+                    time_ms,
+                    color=_colour(well),
+                    lw=width + 1.4,
+                    solid_capstyle="butt",
+                )
+                half = width / 2 / 72 / (WIDTH - 1.45) * np.ptp(axes.get_xlim())
+                strip = np.ma.masked_invalid(np.tile(logs.scale * log[logs.index], (2, 1)))
+                axes.pcolormesh(
+                    position + np.array([[-half], [half]]),
+                    np.tile(time_ms, (2, 1)),
+                    strip,
+                    shading="gouraud",
+                    zorder=3,
+                    **look,
+                )
+            if len(section.wells) <= _MOST_NAMES:
+                axes.text(
+                    position[0], 1.012, short(well.name), transform=top, ha="center", color=_colour(well)
+                )
+
+
+def _smoothed(position: np.ndarray) -> np.ndarray:
+    """A well's path without the steps from one trace to the next."""
+    return ndimage.uniform_filter1d(position, len(position) // 8 + 1, mode="nearest")
+
+
+def _edges(centres: np.ndarray) -> tuple[float, float]:
+    half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else 0.5
+    return centres[0] - half, centres[-1] + half
+
+
+def slice_maps(evidence: Evidence, slices: Slices) -> Picture:
+    seismic, window = evidence.seismic, slices.window
+    rows = [(slices.seismic[:, :, 0], "Greys", _AMPLITUDE)]
+    rows += [
+        (each.scale * slices.result[:, :, each.index], "viridis", each.label)
+        for each in shown_properties(evidence.setup.target)
+    ]
+    extent = (*_edges(seismic.crosslines[window.crosslines]), *_edges(seismic.inlines[window.inlines]))
+    cells = np.array([well.cells[well.middle] for well in evidence.wells], int).reshape(-1, 2)
+    points = np.column_stack([seismic.crosslines[cells[:, 1]], seismic.inlines[cells[:, 0]]])
+    size = WIDTH, 0.5 + 2.45 * len(rows)
+    figure, grid = panels(len(rows), len(slices.titles), size, (0.65, 0.8, 0.3, 0.45), (0.75, 0.2))
+    for (maps, colours, label), row in zip(rows, grid, strict=True):
+        for at, axes in enumerate(row):
+            span = Normalize(*limits(maps[..., at], symmetric=colours == "Greys"))
+            image = axes.imshow(maps[..., at], colours, span, aspect="auto", origin="lower", extent=extent)
+            colour_bar(axes, image, label if axes is row[-1] else "")
+            _mark_wells(axes, evidence.wells, points, named=axes is grid[0, 0])
+            axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="Crossline", ylabel="Inline")
+            axes.locator_params(nbins=4, integer=True)
+            axes.label_outer(remove_inner_ticks=True)
+    for axes, title in zip(grid[0], slices.titles, strict=True):
+        axes.set_title(title)
+    return picture(figure)

@@ -1,0 +1,79 @@
+"""Put report.html together."""
+
+from pathlib import Path
+from typing import Any
+
+from hpcinv.qc.evidence import Evidence
+from hpcinv.qc.excerpts import Section, read_section, read_slices
+from hpcinv.qc.figures import cube, signals, wells
+from hpcinv.qc.figures.style import shown_properties, styled
+from hpcinv.qc.page import write_page
+from hpcinv.qc.wells import ESTIMATES, strict
+from hpcinv.survey.horizons import read_horizon
+
+_MOST_TIES = 24
+_MOST_LOG_TRACKS = 12
+
+
+def write_report(evidence: Evidence, path: Path) -> dict[str, Any]:
+    """Write the page, and return its numbers, ready for strict JSON."""
+    section = read_section(evidence)
+    numbers = strict(evidence.numbers() | {"seismic_fit": section.seismic_fit()})
+    with styled():
+        figures = _cube_figures(evidence, section) | _well_figures(evidence, section)
+    write_page(
+        path,
+        "report.html",
+        **numbers,
+        figures=figures,
+        estimates=ESTIMATES,
+        files=[file.name for file in evidence.project.seismic.files],
+        background=evidence.project.background,
+        settings=evidence.model["settings"],
+        borrowed=evidence.borrowed,
+    )
+    return numbers
+
+
+def _cube_figures(evidence: Evidence, section: Section) -> dict[str, Any]:
+    seismic, losses = evidence.seismic, evidence.model["training"]["losses"]
+    settings = evidence.project.background
+    horizons = [] if settings.cube else [read_horizon(each, seismic) for each in settings.horizons]
+    sections = cube.Sections(section, horizons)
+    figures = {
+        "map": cube.survey_map(evidence, section),
+        "wavelet": signals.wavelet(evidence),
+        "sections": sections.result(),
+        "remodelled": sections.remodelled(),
+        "losses": signals.losses(losses) if losses else None,
+        "slices": None,
+    }
+    if min(seismic.shape) > 1:
+        slices = read_slices(evidence, horizons)
+        figures |= {
+            "slices": cube.slice_maps(evidence, slices),
+            "windowed": slices.window.shape != seismic.shape,
+        }
+    return figures
+
+
+def _well_figures(evidence: Evidence, section: Section) -> dict[str, Any]:
+    independent = [well for well in evidence.curves if well.is_independent]
+    judged = independent or evidence.curves
+    figures = {"spectra": signals.spectra(section, judged)}
+    if not evidence.prepared:
+        return figures
+    shown = shown_properties(evidence.setup.target)
+    # A well that was left out is drawn as that, and not again as a training well.
+    names = {well.name for well in independent}
+    drawn = independent + [well for well in evidence.curves if well.name not in names]
+    drawn = drawn[: _MOST_LOG_TRACKS // len(shown)]
+    worst = {well.name for well in sorted(evidence.wells, key=lambda well: well.correlation)[:_MOST_TIES]}
+    return figures | {
+        "coverage": wells.log_coverage(evidence),
+        "ties": wells.ties(evidence.prepared, [well for well in evidence.wells if well.name in worst]),
+        "ties_drawn": len(worst),
+        "overlays": wells.overlays(drawn, shown),
+        "overlays_drawn": len(drawn),
+        "crossplots": wells.crossplots(judged, shown),
+    }
