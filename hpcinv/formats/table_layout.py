@@ -67,6 +67,11 @@ def find_layout(file: TableFile, lines: list[str]) -> Layout:
     found = {mark: sum(map(_digits_in_numbers, rows)) for mark, rows in splits.items()}
     best = max(found.values())
     separator = next(mark for mark, digits in found.items() if digits >= 0.75 * best) if best else SPACE
+    if not best and 2 * sum(is_number(line.strip(' \t"')) for line in sample) < len(sample):
+        raise InputError(
+            f"{file.path} is not a table of numbers: it has lines like '{sample[-1].strip()[:80]}'. "
+            "Check the path. Each cell needs a bare number, with its unit in the heading."
+        )
 
     # Of the shapes of line, the table's is the one that holds most numbers and least else.
     shapes: Counter[tuple[int, tuple[int, ...]]] = Counter()

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcinv.errors import InputError, suggestion
 from hpcinv.formats.headings import Heading, parse_heading
-from hpcinv.formats.numbers import decimal_mark, to_number, without_nulls
+from hpcinv.formats.numbers import decimal_mark, is_number, to_number, without_nulls
 from hpcinv.formats.table_layout import SPACE, Layout, find_layout, is_content, split
 from hpcinv.formats.text import read_lines
 from hpcinv.settings.wells import TableFile
@@ -97,9 +97,10 @@ def _first_row(path: Path, lines: list[str], layout: Layout) -> int:
     first = next(rows, None)
     if first is None:
         raise InputError(f"{path} holds no table of numbers. Check the path, or export it as text.")
-    # A title such as `Run 2` can pass for a short row, and a mistyped first row for a title.
+    # A mistyped first row must not pass for a title.
     above = split(lines[first - 1], layout.separator) if first and is_content(lines[first - 1]) else []
-    if len(above) == layout.width and all(re.match(r"[-+.]?\d", above[i]) for i in layout.numeric):
+    numbers = sum(is_number(above[i]) for i in layout.numeric) if len(above) == layout.width else 0
+    if 2 * numbers >= len(layout.numeric):
         raise _bad_row(path, first - 1, lines[first - 1], layout)
     return first
 

@@ -20,6 +20,7 @@ _PLAIN = {
     "\r": "\n",
     "\u2212": "-",
     "\u2013": "-",
+    "\uff0e": ".",
     "\u202f": "\xa0",  # spaces that group digits stay apart from those that separate columns
     "\u2009": "\xa0",
     "\u201c": '"',

@@ -77,6 +77,8 @@ def read_time_depth(
             cause = f"as {readings[0].words} it gives {readings[0].velocity:.0f} m/s{sonic}, which cannot be"
         raise table.unclear(cause, *_EXAMPLE)
     (reading,) = possible
+    if incomplete := len(table.values) - len(reading.depth_m):
+        notes.append(f"{file.path.name}: {incomplete} row(s) that lack a depth or a time were left out.")
     if len(readings) > 1:
         evidence = "the sonic" if is_compared else "the velocities of rock"
         notes.append(f"{file.path.name} was read as {reading.words}: no other reading fits {evidence}.")
@@ -178,6 +180,6 @@ def _depth_kind(
         and abs(np.interp(0, time_ms, depth_m) - kb_m) < abs(kb_m) / 2
         and is_vertical
     ):
-        notes.append(f"The depths of {name} are measured depths: its time zero lies at sea level's.")
+        notes.append(f"The depths of {name} are measured depths: its time zero lies at the MD of sea level.")
         return "md"
     raise table.unclear("its depths could be MD or TVDSS, which differ in this well", *_EXAMPLE)

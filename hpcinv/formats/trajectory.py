@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.formats.headings import parse_heading
+from hpcinv.formats.headings import Heading, parse_heading
 from hpcinv.formats.logs import Logs
 from hpcinv.formats.tables import TextTable, read_table
 from hpcinv.formats.units import ANGLE, LENGTH, standard_unit
@@ -21,8 +21,7 @@ class Trajectory:
 
     Attributes:
         depth_m: [stations] measured depth, increasing.
-        offset: [stations, 2] east and north of the first station: in the survey's coordinates if `head` is
-            known, and otherwise in metres.
+        offset: [stations, 2] east and north of the wellhead, in the unit of the survey's coordinates.
         vertical_m: [stations] true vertical depth below zero measured depth.
         head: x and y of the first station, if the file has coordinates.
         kb_m: height of zero measured depth above sea level, if the file has subsea depths.
@@ -44,53 +43,54 @@ class Trajectory:
         return points[:, :2], points[:, 2] + np.minimum(depth_m - self.depth_m[0], 0)
 
 
-def read_trajectory(file: TableFile, well: str, logs: Logs) -> Trajectory:
+def read_trajectory(file: TableFile, well: str, logs: Logs, xy_unit: str) -> Trajectory:
     """Read measured depth with either positions and vertical depth, or inclination and azimuth."""
     table = read_table(file).of_well(well)
     notes = list(table.notes)
     if not table.is_named and table.values.shape[1] == 4:
         table = replace(table, headings=tuple(map(parse_heading, ("X", "Y", "TVDSS", "MD"))))
         notes.append(f"{file.path.name} has no headings; its geometry fits X, Y, TVDSS and MD.")
-    md, vertical = table.find("md", "depth"), table.find("tvdss", "z", "tvd")
-    east, north = table.find("x", "dx"), table.find("y", "dy")
-    inclination, azimuth = table.find("inclination"), table.find("azimuth")
-    has_positions = None not in (east, north, vertical)
-    used = [md, east, north, vertical] if has_positions else [md, inclination, azimuth]
-    if None in used:
-        cause = "a trajectory needs MD with X, Y and TVD or TVDSS, or MD with inclination and azimuth"
-        raise table.unclear(cause, *_EXAMPLE)
-    columns = [column for column in used if column is not None]
-    rows = table.values[:, columns]
-    rows = np.unique(rows[np.isfinite(rows).all(axis=1)], axis=0)
-    if len(rows) < 2 or (np.diff(rows[:, 0]) == 0).any():
-        raise InputError(f"{file.path} needs two or more stations, and one row for each depth. Correct it.")
-
-    units = [table.headings[column].unit for column in columns]
-    metres = LENGTH[units[0] if units[0] in LENGTH else _depth_unit(table, rows[-1, 0], logs, notes)]  # type: ignore[index]
+    rows, headings = _stations(table)
+    metres = LENGTH.get(headings[0].unit or "") or LENGTH[_depth_unit(table, rows[-1, 0], logs, notes)]
     depth_m = rows[:, 0] * metres
+
     head = kb_m = None
-    if has_positions:
-        scales = np.array([LENGTH.get(unit or "", metres) for unit in units])
-        down = rows[:, 3] * scales[3]
-        down *= 1 if down[-1] >= down[0] else -1  # elevations fall
-        offset = rows[:, 1:3] - rows[0, 1:3]
-        if table.headings[columns[1]].quantity == "x":
-            head = (float(rows[0, 1]), float(rows[0, 2]))
-        else:
-            offset = rows[:, 1:3] * scales[1:3]
-        if table.headings[columns[3]].quantity != "tvd":
-            kb_m = float(depth_m[0] - down[0])
-            down += kb_m
-        _check_lengths(table, depth_m, offset, down, kb_m)
-    else:
-        degrees = rows[:, 1:] * [ANGLE.get(unit or "", 1.0) for unit in units[1:]]
+    if headings[1].quantity == "inclination":
+        degrees = rows[:, 1:] * [ANGLE.get(heading.unit or "", 1.0) for heading in headings[1:]]
         if degrees[:, 0].min() < 0 or degrees[:, 0].max() > 130:
             raise table.unclear(f"its inclination reaches {np.abs(degrees[:, 0]).max():g}°", *_EXAMPLE)
         path = _minimum_curvature(depth_m, *np.radians(degrees).T)
-        offset, down = path[:, :2], path[:, 2]
+    else:
+        path = rows[:, 1:] * [LENGTH.get(heading.unit or "", metres) for heading in headings[1:]]
+        if headings[1].quantity == "x" and rows[0, 1:3].any():  # from zero, they are offsets
+            head = (float(rows[0, 1]), float(rows[0, 2]))
+            path[:, :2] = (rows[:, 1:3] - head) * LENGTH[xy_unit]
+        path[:, 2] *= 1 if path[-1, 2] >= path[0, 2] else -1  # elevations fall
+        if headings[3].quantity != "tvd":
+            kb_m = float(depth_m[0] - path[0, 2])
+            path[:, 2] += kb_m
+        _check_lengths(table, depth_m, path, kb_m or 0)
+    if head is None:
+        notes.append(f"Its path is laid from grid north, in coordinates taken to be in {xy_unit}.")
     if (beyond := logs.depth_m[-1] - depth_m[-1]) > 5:
         notes.append(f"The path was continued straight for {beyond:.0f} m below {file.path.name}.")
-    return Trajectory(depth_m, offset, down, head, kb_m, tuple(notes))
+    return Trajectory(depth_m, path[:, :2] / LENGTH[xy_unit], path[:, 2], head, kb_m, tuple(notes))
+
+
+def _stations(table: TextTable) -> tuple[np.ndarray, list[Heading]]:
+    """Rows by rising depth, of MD, east, north and vertical depth, or else of MD, inclination and azimuth."""
+    md = table.find("md", "depth")
+    by_position = [md, table.find("x", "dx"), table.find("y", "dy"), table.find("tvdss", "z", "tvd")]
+    found = by_position if None not in by_position else [md, table.find("inclination"), table.find("azimuth")]
+    columns = [column for column in found if column is not None]
+    if len(columns) < len(found):
+        cause = "a trajectory needs MD with X, Y and TVD or TVDSS, or MD with inclination and azimuth"
+        raise table.unclear(cause, *_EXAMPLE)
+    rows = table.values[:, columns]
+    rows = np.unique(rows[np.isfinite(rows).all(axis=1)], axis=0)
+    if len(rows) < 2 or (np.diff(rows[:, 0]) == 0).any():
+        raise InputError(f"{table.path} needs two or more stations, and one row for each depth. Correct it.")
+    return rows, [table.headings[column] for column in columns]
 
 
 def _depth_unit(table: TextTable, deepest: float, logs: Logs, notes: list[str]) -> str:
@@ -104,20 +104,16 @@ def _depth_unit(table: TextTable, deepest: float, logs: Logs, notes: list[str]) 
     return logs.depth_unit
 
 
-def _check_lengths(
-    table: TextTable, depth_m: np.ndarray, offset: np.ndarray, down: np.ndarray, kb_m: float | None
-) -> None:
-    """Measured depth is the length of the path, whether its coordinates are metres or feet."""
-    steps, length = np.diff(np.column_stack([offset, down]), axis=0), depth_m[-1] - depth_m[0]
-    lengths = [np.linalg.norm(steps * [LENGTH[u], LENGTH[u], 1], axis=1).sum() for u in ("m", "ft")]
-    example = ("trajectory", "X", "Y", "TVDSS m", "MD m")
-    if not any(0.9 * length <= found <= 1.02 * length for found in lengths):
-        cause = f"its positions make a path of {lengths[0]:.0f} m, but its MD spans {length:.0f} m"
-        raise table.unclear(cause, *example)
-    if depth_m[0] < 0 or (kb_m is not None and not -500 < kb_m < 5000):
-        raise table.unclear(
-            f"it starts at MD {depth_m[0]:g} m and TVDSS {down[0] - (kb_m or 0):g} m", *example
-        )
+def _check_lengths(table: TextTable, depth_m: np.ndarray, path: np.ndarray, kb_m: float) -> None:
+    """Measured depth is the length of the path, so a wrong column or unit shows."""
+    length, measured = np.linalg.norm(np.diff(path, axis=0), axis=1).sum(), depth_m[-1] - depth_m[0]
+    if not 0.9 * measured <= length <= 1.02 * measured:
+        cause = f"its MD spans {measured:.0f} m, but its positions (see xy_unit) a path of {length:.0f} m"
+    elif depth_m[0] < 0 or not -500 < kb_m < 5000:
+        cause = f"it starts at MD {depth_m[0]:g} m and at a vertical depth of {path[0, 2] - kb_m:g} m"
+    else:
+        return
+    raise table.unclear(cause, "trajectory", "X", "Y", "TVDSS m", "MD m")
 
 
 def _minimum_curvature(depth_m: np.ndarray, inclination: np.ndarray, azimuth: np.ndarray) -> np.ndarray:

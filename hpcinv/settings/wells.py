@@ -72,6 +72,8 @@ class WellSettings(Table):
     """Easting of the wellhead, in the survey's coordinates. Default: from the trajectory or the LAS header."""
     y: float | None = None
     """Northing of the wellhead."""
+    xy_unit: Literal["m", "ft"] = "m"
+    """The unit of the survey's coordinates. It matters only for a trajectory."""
     inline: int | None = None
     """Inline number of the wellhead, in place of `x` and `y`. A 2D line needs none."""
     crossline: int | None = None

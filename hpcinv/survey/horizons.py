@@ -28,7 +28,7 @@ class Horizon:
 
     def time_at(self, seismic: SeismicStore, block: Block) -> np.ndarray:
         """[inlines, crosslines] two-way ms, finite everywhere."""
-        axes = [np.arange(size)[cells] for size, cells in zip(seismic.shape, block.index, strict=False)]
+        axes = [np.arange(size)[cells] for size, cells in zip(seismic.shape, block.index, strict=True)]
         nodes = np.meshgrid(*[(axis + 0.5) / self.stride - 0.5 for axis in axes], indexing="ij")
         return ndimage.map_coordinates(self.nodes_ms, nodes, order=1, mode="nearest")
 
@@ -54,7 +54,7 @@ def read_horizon(settings: HorizonSettings, seismic: SeismicStore) -> Horizon:
     time_ms = _two_way_ms(table, column, values[picks.rows, column], seismic, notes)
     is_pick = np.isfinite(time_ms)
 
-    grid = np.array(seismic.shape[:2])
+    grid = np.array(seismic.shape)
     stride = int(np.ceil(np.sqrt(grid.prod() / _MOST_NODES)))
     shape = tuple(-(-grid // stride))
     node = np.ravel_multi_index(tuple((picks.cells[is_pick] // stride).T), shape)
@@ -137,7 +137,7 @@ def _by_coordinates(xy: np.ndarray, seismic: SeismicStore, words: str) -> _Picks
         return _Picks(rows, np.empty((0, 2), int), words)
     cells, distance = seismic.nearest(xy[rows])
     order = np.argsort(distance, kind="stable")
-    order = order[distance[order] <= np.nanmax(seismic.spacing)]
+    order = order[distance[order] <= seismic.spacing]
     _, first = np.unique(cells[order] @ [seismic.shape[1], 1], return_index=True)
     nearest = np.sort(order[first])
     return _Picks(rows[nearest], cells[nearest], words)
@@ -157,7 +157,7 @@ def _by_numbers(numbers: np.ndarray, seismic: SeismicStore, words: str) -> _Pick
         ]
     )
     inside = (
-        (np.abs(cells - np.rint(cells)) < 0.01) & (cells > -0.5) & (cells < np.array(seismic.shape[:2]) - 0.5)
+        (np.abs(cells - np.rint(cells)) < 0.01) & (cells > -0.5) & (cells < np.array(seismic.shape) - 0.5)
     )
     rows = np.flatnonzero(inside.all(axis=1))
     return _Picks(rows, np.rint(cells[rows]).astype(int), words)

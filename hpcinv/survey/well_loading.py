@@ -51,36 +51,24 @@ def place_well(files: WellFiles, seismic: SeismicStore) -> Well:
             f"{settings.name} needs coordinates to be placed, and the seismic has none. "
             "Give its inline and crossline in place of x, y and trajectory."
         )
-    if files.head is None:
-        cell = _numbered_cell(settings, seismic)
-        head = seismic.xy(Block(slice(cell[0], cell[0] + 1), slice(cell[1], cell[1] + 1)))[0, 0]
-    else:
-        head = np.array(files.head)
+    head = np.array(files.head) if files.head else _numbered_head(settings, seismic)
     xy = head + files.offset
-    if files.head is None and np.abs(files.offset).max() <= 1:
-        cells, distance = np.tile(cell, (len(xy), 1)), np.zeros(len(xy))
-    else:
-        cells, distance = seismic.nearest(xy)
+    places, place_of = np.unique(xy, axis=0, return_inverse=True)
+    cells, distance = (found[place_of] for found in seismic.nearest(places))
 
-    limit = settings.max_distance_m or max(100.0, 3 * float(np.nanmax(seismic.spacing)))
+    limit = usual_reach(seismic.spacing) if seismic.has_coordinates else 3 * seismic.spacing
+    limit = settings.max_distance_m or limit
     near = (distance <= limit) & np.isfinite(files.curves["impedance"])
     if near.sum() < 2:
-        raise InputError(off_survey(settings.name, head, distance.min()))
+        raise off_survey(settings.name, head, distance.min())
     if (distance > limit).any():
         notes.append(
             f"{(distance > limit).mean():.0%} of the log is over {limit:g} m off the survey, and unused."
         )
-    if distance[near].max() > np.nanmax(seismic.spacing):
+    if distance[near].max() > seismic.spacing:
         notes.append(f"The log lies up to {distance[near].max():.0f} m from its nearest trace.")
 
-    start, end = seismic.time_ms[0], seismic.time_ms[-1]
-    logged_ms = files.time_ms[near]
-    shifted = logged_ms + (settings.shift_ms or 0)
-    if not ((shifted >= start) & (shifted <= end)).any():
-        raise InputError(
-            f"{settings.name} is logged from {shifted[0]:.0f} to {shifted[-1]:.0f} ms, but the seismic runs "
-            f"from {start:g} to {end:g} ms. Check its time-depth relation, or remove it from project.toml."
-        )
+    check_times(settings, files.time_ms[near], (seismic.time_ms[0], seismic.time_ms[-1]))
     kept = slice(np.flatnonzero(near)[0], np.flatnonzero(near)[-1] + 1)
     curves = {
         name: np.where(distance <= limit, values, np.nan)[kept] for name, values in files.curves.items()
@@ -89,13 +77,28 @@ def place_well(files: WellFiles, seismic: SeismicStore) -> Well:
     return Well(settings.name, settings.blind, time_ms, depth_m, curves, cells[kept], xy[kept], tuple(notes))
 
 
-def off_survey(name: str, head: np.ndarray | tuple[float, float], distance_m: float) -> str:
-    """Why a well cannot be used."""
+def usual_reach(spacing: float) -> float:
+    """How far from a trace a log may lie, unless its settings say otherwise."""
+    return max(100.0, 3 * spacing)
+
+
+def off_survey(name: str, head: np.ndarray, distance_m: float) -> InputError:
+    """The error for a well beyond reach."""
     distance = f"{distance_m / 1000:.1f} km" if distance_m >= 1000 else f"{distance_m:.0f} m"
-    return (
+    return InputError(
         f"{name} (x={head[0]:.0f}, y={head[1]:.0f}) is {distance} from the nearest trace. "
         "Check its coordinates, raise its max_distance_m, or remove it from project.toml."
     )
+
+
+def check_times(settings: WellSettings, logged_ms: np.ndarray, range_ms: tuple[float, float]) -> None:
+    """Refuse a well that has no log within the seismic's times."""
+    shifted, (start, end) = logged_ms + (settings.shift_ms or 0), range_ms
+    if not ((shifted >= start) & (shifted <= end)).any():
+        raise InputError(
+            f"{settings.name} is logged from {shifted[0]:.0f} to {shifted[-1]:.0f} ms, but the seismic runs "
+            f"from {start:g} to {end:g} ms. Check its time-depth relation, or remove it from project.toml."
+        )
 
 
 def _read(settings: WellSettings, need_elastic: bool) -> WellFiles:
@@ -103,7 +106,9 @@ def _read(settings: WellSettings, need_elastic: bool) -> WellFiles:
     logs = prepared_logs(las, settings, need_elastic)
     notes = list(logs.notes)
 
-    path = read_trajectory(settings.trajectory, settings.name, logs) if settings.trajectory else None
+    path = None
+    if settings.trajectory:
+        path = read_trajectory(settings.trajectory, settings.name, logs, settings.xy_unit)
     offset, vertical_m = path.at(logs.depth_m) if path else (np.zeros((len(logs.depth_m), 2)), logs.depth_m)
     notes += path.notes if path else ()
 
@@ -136,18 +141,16 @@ def _wellhead(
         return None
     surveyed = path.head if path else None
     if settings.x is not None and settings.y is not None:
-        if surveyed is None:
-            return settings.x, settings.y
-        apart = np.hypot(settings.x - surveyed[0], settings.y - surveyed[1])
-        if surveyed == (0, 0):  # columns headed X and Y that hold offsets
-            return settings.x, settings.y
-        if apart > _SAME_WELLHEAD:
+        if (
+            surveyed
+            and (apart := np.hypot(settings.x - surveyed[0], settings.y - surveyed[1])) > _SAME_WELLHEAD
+        ):
             raise InputError(
                 f"its trajectory starts at x={surveyed[0]:.0f}, y={surveyed[1]:.0f}, which is {apart:.0f} m "
                 "from its x and y. Correct one, or remove x and y to go by the trajectory."
             )
         return settings.x, settings.y
-    if surveyed and surveyed != (0, 0):
+    if surveyed:
         return surveyed
     if head := las.location():
         notes.append(f"Its place (x={head[0]:.0f}, y={head[1]:.0f}) is from the header of {las.path.name}.")
@@ -155,10 +158,20 @@ def _wellhead(
     raise InputError(f"{las.path} does not say where it is. Give x and y, or inline and crossline.")
 
 
-def _numbered_cell(settings: WellSettings, seismic: SeismicStore) -> tuple[int, int]:
+def _numbered_head(settings: WellSettings, seismic: SeismicStore) -> np.ndarray:
+    """The x and y of the trace that has the well's line numbers."""
     assert settings.crossline is not None
-    if settings.inline is None and len(seismic.inlines) > 1:
+    inlines, crosslines = seismic.inlines, seismic.crosslines
+    if settings.inline is None and len(inlines) > 1:
         raise InputError(f"{settings.name} has a crossline but no inline, and the survey is 3D. Give both.")
-    inline = int(seismic.inlines[0]) if settings.inline is None else settings.inline
+    inline = int(inlines[0]) if settings.inline is None else settings.inline
     cell = seismic.cell_of(inline, settings.crossline)
-    return cell
+    if cell is None and inline == inlines[0] and settings.crossline in crosslines:  # along a crooked line
+        cell = 0, int(np.argmax(crosslines == settings.crossline))
+    if cell is None:
+        raise InputError(
+            f"{settings.name} (inline {inline}, crossline {settings.crossline}) is not a trace of the survey, "
+            f"whose inlines run from {inlines[0]} to {inlines[-1]} and crosslines from {crosslines[0]} to "
+            f"{crosslines[-1]}. Check its numbers, give x and y instead, or remove it from project.toml."
+        )
+    return seismic.xy(Block(slice(cell[0], cell[0] + 1), slice(cell[1], cell[1] + 1)))[0, 0]
