@@ -69,7 +69,8 @@ def read_table(file: TableFile) -> TextTable:
     names = _column_names(lines[:first], layout, layout.row(lines[first]) or [])
     well = next((i for i, name in enumerate(names) if parse_heading(name).quantity == "well"), None)
 
-    wells, notes = None, []
+    wells = None
+    notes: list[str] = []
     values = None if well is not None or file.decimal == "," else _plain_values(lines[first:], layout)
     if values is None:
         rows, notes = _rows(file.path, lines, first, layout)
