@@ -110,6 +110,8 @@ def open_segy(path: Path, settings: SeismicSettings) -> SegyFile:
         notes.append(f"Samples are read as {file.sample_format}, as seismic.sample_format says.")
     if order == "little":
         notes.append("The file is little-endian.")
+    if Binary.LENGTH_UNIT.read(head, order) == 2:
+        notes.append("The binary header says that lengths are in feet. Coordinates are kept as they are.")
     return replace(file, interval_ms=interval_ms, notes=tuple(notes))
 
 
@@ -172,7 +174,8 @@ def _fit_to_size(path: Path, head: np.ndarray, order: ByteOrder, sample_format: 
         raise InputError(f"{path} gives no number of samples (bytes 3221 and 115). Export it again.")
 
     whole = [each for each in readings if each.first_trace + each.traces * each.record_bytes == end]
-    for file in whole:
+    # A length that is too long can still land on headers, by skipping traces; one that is too short cannot.
+    for file in sorted(whole, key=lambda each: each.samples):
         if file.traces >= max(1, since_2(Binary.TRACES)) and _lengths_agree(file, stated_samples):
             notes = []
             if file.samples != stated_samples:
@@ -206,10 +209,9 @@ def _extended_texts(path: Path, stated: int, end: int) -> list[int]:
                 return [count]
     if stated <= 0:
         return [0]
-    # Old files may hold anything in this field. Where the count is right, no trace follows the file header.
+    # Old files may hold anything in this field, so it is doubted if what follows looks like a trace header.
     following = _read(path, FILE_HEADER_BYTES, TRACE_HEADER_BYTES)
-    is_binary = 0 < np.count_nonzero(following) < 0.75 * len(following) and not _text(following)[:3].strip()
-    return [0, stated] if is_binary else [stated]
+    return [stated, 0] if 0 < np.count_nonzero(following) < 0.75 * len(following) else [stated]
 
 
 def _samples_at(path: Path, start: int, order: ByteOrder) -> int:
@@ -220,9 +222,9 @@ def _samples_at(path: Path, start: int, order: ByteOrder) -> int:
 def _lengths_agree(file: SegyFile, stated_samples: int) -> bool:
     """Whether trace headers lie where the layout puts them. A stale length, the same in all, is common."""
     stated = set(Trace.SAMPLES.read(file.spread(8), file.order).tolist())
-    if stated == {0} or file.samples in stated:
-        return stated <= {0, file.samples}
-    return len(stated - {0}) == 1 and file.samples == stated_samples and (0 not in stated or file.traces > 8)
+    if file.samples != stated_samples:
+        return stated == {file.samples}
+    return len(stated) == 1 or stated == {0, file.samples}
 
 
 def _interval(

@@ -65,7 +65,9 @@ def fit_plane(cells: np.ndarray, xy: np.ndarray) -> np.ndarray:
 
 
 def explains_coordinates(cells: np.ndarray, xy: np.ndarray) -> bool:
-    """Whether the coordinates form a regular grid whose two axes are those of `cells` [n, 2]."""
+    """Whether coordinates (NaN if unknown) form a regular grid along the two axes of `cells` [n, 2]."""
+    known = np.isfinite(xy[:, 0])
+    cells, xy = np.stack([as_indices(axis) for axis in cells[known].T], axis=1), xy[known]
     plane = fit_plane(cells, xy)
     lengths = np.hypot(*plane[:2].T)
     misfit = np.hypot(*(cells @ plane[:2] + plane[2] - xy).T)

@@ -42,6 +42,10 @@ class SeismicSettings(Table):
     """Read only the crosslines (on a 2D line, the CDPs) from the first number to the second."""
     duplicates: Literal["refuse", "first", "last", "mean"] = "refuse"
     """What to do with several traces at one position."""
+    uneven_stacks: bool = False
+    """Accept angle stacks that have traces at different positions. A position that one lacks is dead."""
+    null_value: float | None = None
+    """A sample value that stands for no data, such as -999.25."""
 
     geometry: Literal["grid", "line"] | None = None
     """A "grid" places traces by their line numbers; a "line" keeps them in the file's order as one inline."""

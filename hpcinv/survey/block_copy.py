@@ -74,12 +74,13 @@ class BlockCopier:
         located = gridded(located, np.nan)
         xy = numbers[..., ::-1] * 1.0 if self.plane is None else _complete(block, located, self.plane)
         spacing = _spacing(xy, live)
-        if self.plane is not None and len(self.sources) > 1:
-            self._require_same_places(numbers, located, spacing)
+        positions = gridded(entries["position"], -1)
+        if len(self.sources) > 1:
+            self._require_same_places(numbers, positions >= 0, located, spacing)
 
         maps = {"cdp_x": xy[..., 0], "cdp_y": xy[..., 1], "trace_mask": live}
         if len(entries):
-            maps |= {"headers": gridded(headers, 0), "trace_position": gridded(entries["position"], -1)}
+            maps |= {"headers": gridded(headers, 0), "trace_position": positions}
             cube.write(block, traces)
         if self.store.attributes["has_line_numbers"]:
             maps["line_numbers"] = numbers
@@ -133,7 +134,18 @@ class BlockCopier:
             )
         return in_headers[:, :, 0].astype(np.int64)
 
-    def _require_same_places(self, numbers: np.ndarray, located: np.ndarray, spacing: float) -> None:
+    def _require_same_places(
+        self, numbers: np.ndarray, present: np.ndarray, located: np.ndarray, spacing: float
+    ) -> None:
+        if not self.sources[0].settings.uneven_stacks and len(
+            odd := np.argwhere(np.ptp(present * 1, axis=-1))
+        ):
+            (inline, crossline), has = numbers[*odd[0]], present[*odd[0]]
+            raise InputError(
+                f"The angle stacks do not match in their traces: inline {inline}, crossline {crossline} is in "
+                f"{self.sources[has.argmax()].file.path} but not in {self.sources[has.argmin()].file.path}. "
+                "Set seismic.uneven_stacks = true to invert only the positions that all have."
+            )
         apart = np.linalg.norm(located - located[:, :, :1], axis=-1)
         if len(odd := np.argwhere(apart > spacing / 2)):
             i, j, channel = odd[0]
@@ -155,13 +167,15 @@ class BlockCopier:
             f"crossline {self.store.crosslines[j]}, among them traces {twins['trace'][0] + 1} and "
             f'{twins["trace"][1] + 1}. Set seismic.duplicates to "first", "last" or "mean". If they are '
             "gathers, set seismic.angles and seismic.offset_byte; if the numbers are wrong, "
-            "seismic.inline_byte and seismic.crossline_byte."
+            'seismic.inline_byte and seismic.crossline_byte, or seismic.geometry = "line".'
         )
 
 
 def _on_axis(source: Source, records: np.ndarray, time: TimeAxis) -> np.ndarray:
     """The samples of `records` at the survey's times; zero before and after each trace."""
     traces = source.file.amplitudes(records)
+    if source.settings.null_value is not None:  # an IBM float holds it to six digits
+        traces[np.isclose(traces, source.settings.null_value, rtol=1e-6, atol=0)] = np.nan
     firsts = np.rint((time.start_ms - source.delays_ms(records)) / time.interval_ms).astype(np.int64)
     if (firsts == firsts[0]).all() and 0 <= firsts[0] <= traces.shape[1] - time.samples:
         return traces[:, firsts[0] : firsts[0] + time.samples]

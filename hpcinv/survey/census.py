@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.formats.segy_detection import detect_geometry
 from hpcinv.formats.segy_file import SegyFile, open_segy
-from hpcinv.formats.segy_geometry import MAX_ANGLES, Geometry, Sample, detect_geometry
+from hpcinv.formats.segy_geometry import MAX_ANGLES, Geometry, Sample
 from hpcinv.formats.segy_headers import Trace, delays_ms
 from hpcinv.formats.segy_patterns import step_of
 from hpcinv.progress import track

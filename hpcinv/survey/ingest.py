@@ -71,10 +71,10 @@ def ingest(
 
 def _coordinate_plane(source: Source, sample: Sample, census: Census, layout: Layout) -> np.ndarray | None:
     """What takes a cell to its coordinates, fitted to the sample. None if there are none that vary."""
+    if source.geometry.coordinates is None:
+        return None
     xy, numbers = source.geometry.xy(sample.headers), source.geometry.numbers(sample.headers)
     known = np.isfinite(xy[:, 0])
-    if not known.any() or np.isnan(census.xy_limits).any() or not np.ptp(np.nan_to_num(xy), axis=0).any():
-        return None
     if source.geometry.in_file_order:
         cells = np.c_[np.zeros(len(sample)), sample.traces // max(1, len(layout.offsets))]
     else:

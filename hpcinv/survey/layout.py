@@ -63,7 +63,8 @@ def lay_out(source: Source, census: Census) -> Layout:
         )
     if source.geometry.in_file_order:
         count = -(-census.placed // max(1, len(offsets)))
-        inlines, crosslines = Numbering(1, 1, 0), Numbering(1, count, 1 if count > 1 else 0)
+        first = 1 if source.geometry.crossline or offsets else census.numbering[1].first
+        inlines, crosslines = Numbering(1, 1, 0), Numbering(first, first + count - 1, min(1, count - 1))
     else:
         inlines, crosslines = census.numbering
     _refuse_absurd_grid(source, inlines, crosslines, census.placed / max(1, len(offsets)))
@@ -168,6 +169,8 @@ def reading_notes(source: Source, census: Census) -> list[str]:
         )
     elif any(delays):
         notes.append(f"Traces start at {delays[0]:g} ms, the delay at byte 109.")
+    if settings.null_value is not None:
+        notes.append(f"Samples of {settings.null_value:g} count as NaN, as seismic.null_value says.")
     if settings.time_range_ms:
         notes.append("Only the samples from {:g} to {:g} ms are read.".format(*settings.time_range_ms))
     if left_out := source.file.traces - census.placed - census.padding:
