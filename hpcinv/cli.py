@@ -11,6 +11,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer import Argument, Option
 
+from hpcinv.engines.stopping import requeued_at_time_limit
 from hpcinv.errors import HpcinvError, InputError
 from hpcinv.progress import log
 from hpcinv.version import __version__
@@ -136,6 +137,27 @@ def report(project: ProjectFile, output: Output = None, sets: Sets = None, model
     _api().report(project, output=output, settings=_settings(sets), model=model)
 
 
+@app.command()
+def validate(project: ProjectFile, output: Output = None, sets: Sets = None) -> None:
+    """Leave each well out in turn, and score the result there."""
+    from hpcinv.pipeline.validation import describe
+
+    print(describe(_api().validate(project, output=output, settings=_settings(sets))))
+
+
+@app.command()
+def explain(
+    project: ProjectFile,
+    output: Output = None,
+    sets: Sets = None,
+    compare: Annotated[
+        Path | None, Option(metavar="MODEL_DIR", help="Another run's model, to show beside this one.")
+    ] = None,
+) -> None:
+    """Show the features that the network has learned."""
+    log.info("Open %s", _api().explain(project, output=output, settings=_settings(sets), compare=compare))
+
+
 def _fail(message: object, status: int) -> NoReturn:
     print(f"hpcinv: error: {message}", file=sys.stderr)
     sys.exit(status)
@@ -147,7 +169,8 @@ def main() -> None:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        app(prog_name="hpcinv")
+        with requeued_at_time_limit():
+            app(prog_name="hpcinv")
     except HpcinvError as error:
         _fail(error, 2 if isinstance(error, InputError) else 1)
     except OSError as error:

@@ -1,9 +1,10 @@
 """Invert a survey's blocks into a draft of the result, remembering which are done."""
 
 import os
-from collections.abc import Iterator, Sequence
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -29,35 +30,42 @@ class InversionJob:
 
 
 class BlockWorker:
-    """Holds the model, loaded once, and inverts whichever blocks it is given."""
+    """Inverts whichever of `seismic.blocks` it is called with. Each copy loads the model once.
+
+    Call it from two threads: one block is then read or written while another is computed.
+    """
 
     def __init__(self, job: InversionJob):
-        method = load_model(job.model).to(choose_device(job.device))
-        self._inverter = Inverter(method, job.seismic, job.background)
-        self._names = [variable.name for variable in result_variables(method)]
+        self._job, self._loading = job, threading.Lock()
+        # Each thread that calls torch gets a thread pool of its own, so only one does.
+        self._computer = ThreadPoolExecutor(1)
         self._result = ResultStore(job.result)
 
-    def invert(self, indices: Sequence[int]) -> Iterator[int]:
-        """Write these of `seismic.blocks`, yielding each index once it is written. Reading runs one block ahead."""
-        inverter, blocks = self._inverter, self._inverter.seismic.blocks
-        with ThreadPoolExecutor(1) as reader:
-            reading = [reader.submit(inverter.read, blocks[index]) for index in indices[:1]]
-            for position, index in enumerate(indices):
-                inputs = reading.pop().result()
-                reading = [
-                    reader.submit(inverter.read, blocks[ahead])
-                    for ahead in indices[position + 1 : position + 2]
-                ]
-                values = inverter.compute(inputs)
-                if not np.isfinite(values[inputs.live[inputs.inner]]).all():
-                    inline, crossline = inverter.seismic.line_numbers(blocks[index])[0, 0]
-                    raise HpcinvError(
-                        f"The result is not finite in the block that starts at inline {inline}, crossline "
-                        f"{crossline}. Look for spikes in the seismic there, or train with a lower learning rate."
-                    )
-                parts = np.split(values, len(self._names), axis=2)
-                self._result.write(blocks[index], dict(zip(self._names, parts, strict=True)))
-                yield index
+    def __reduce__(self) -> tuple[type, tuple[InversionJob]]:
+        return type(self), (self._job,)
+
+    @cached_property
+    def _inverter(self) -> Inverter:
+        job = self._job
+        method = self._computer.submit(lambda: load_model(job.model).to(choose_device(job.device)))
+        return Inverter(method.result(), job.seismic, job.background)
+
+    def __call__(self, index: int) -> int:
+        """Returns the index once that block is written."""
+        with self._loading:
+            inverter = self._inverter
+        block = inverter.seismic.blocks[index]
+        inputs = inverter.read(block)
+        values = self._computer.submit(inverter.compute, inputs).result()
+        if not np.isfinite(values).all(axis=(2, 3))[inputs.live[inputs.inner]].all():
+            inline, crossline = inverter.seismic.line_numbers(block)[0, 0]
+            raise HpcinvError(
+                f"The result is not finite in the block that starts at inline {inline}, crossline "
+                f"{crossline}. Look for spikes in the seismic there, or train with a lower learning rate."
+            )
+        names = [variable.name for variable in result_variables(inverter.method)]
+        self._result.write(block, dict(zip(names, np.split(values, len(names), axis=2), strict=True)))
+        return index
 
 
 class Ledger:

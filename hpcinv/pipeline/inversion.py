@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hpcinv.engines.inversion import invert_blocks
-from hpcinv.errors import InputError
-from hpcinv.inference.job import InversionJob, Ledger
+from hpcinv.engines.inversion import inversion_workers
+from hpcinv.engines.stopping import stop_requested, stoppable
+from hpcinv.errors import InputError, Interrupted
+from hpcinv.inference.job import BlockWorker, InversionJob, Ledger
 from hpcinv.inference.kernel import result_variables
 from hpcinv.methods.parts.setup import Setup
 from hpcinv.methods.saved import load_model
@@ -30,6 +31,7 @@ def invert(stages: Stages, made_from: Mapping[str, Any]) -> None:
     work = draft_of(stages.result)
     draft = work / "cube"
     if not is_fresh(draft / "zarr.json", made_from):
+        remove(work / "done")  # first, so that it never vouches for blocks that are gone
         remove(work)
         time_ms = finer_axis(seismic.time_ms, method.setup.upsampling)
         with whole(draft) as empty:
@@ -40,10 +42,18 @@ def invert(stages: Stages, made_from: Mapping[str, Any]) -> None:
     if done:
         log.info("Inversion continues: %d of %d blocks are done.", done, len(seismic.blocks))
     job = InversionJob(stages.model, seismic, background, draft, stages.project.invert.device)
-    with track("invert", len(seismic.blocks), done) as advance:
-        for index in invert_blocks(job, remaining, stages.project.invert):
+    with (
+        inversion_workers(stages.project.invert, stages.output, len(remaining)) as map_tasks,
+        stoppable(),
+        track("invert", len(seismic.blocks), done) as advance,
+    ):
+        for index in map_tasks(BlockWorker(job), map(int, remaining)):
             ledger.mark(index)
             advance(1)
+            if stop_requested():
+                raise Interrupted("Inversion stopped, and the same command continues it.")
+    for abandoned in draft.glob("*/*.partial"):  # by writers that were killed
+        abandoned.unlink(missing_ok=True)
     publish(draft, stages.result)
     remove(work)
 

@@ -206,10 +206,11 @@ class Stages:
     def _ingested(self, settings: SeismicSettings, made_from: Origin, name: str) -> Path:
         store = self.output / name
         if not is_fresh(store / "zarr.json", made_from):
+            from hpcinv.engines.inversion import ingest_workers
             from hpcinv.survey.ingest import ingest
 
-            with _timed("ingest"):
-                ingest(settings, store, made_from)
+            with _timed("ingest"), ingest_workers(self.project.invert, self.output) as map_tasks:
+                ingest(settings, store, made_from, map_tasks)
         return store
 
     def _announce_ties(self) -> None:

@@ -1,12 +1,22 @@
 """How long to train, and on what to train and invert."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator, field_validator
 
 from hpcinv.settings.base import Table
 
 Device = Literal["auto", "cpu", "cuda"]
+
+
+def _count_or_auto(value: Any) -> Any:
+    if value != "auto" and (type(value) is not int or value < 1):
+        raise ValueError("give a whole number from 1 up, or 'auto'")
+    return value
+
+
+Workers = Annotated[int | Literal["auto"], PlainValidator(_count_or_auto)]
+_OneLine = Annotated[str, Field(pattern=r"^[^\r\n]+$")]
 
 
 class TrainSettings(Table):
@@ -18,18 +28,50 @@ class TrainSettings(Table):
     """Fixes the result, for a given number of workers and threads."""
     mixed_precision: bool = False
     """Compute in bfloat16 on GPUs that have it."""
-    workers: int = Field(1, ge=1)
-    """Data-parallel workers, each with a batch of its own. More than one run under Ray Train."""
+    workers: Workers = "auto"
+    """Data-parallel workers under Ray Train, each with a batch of its own; in a sweep, the trials that run at
+    once. `auto`: one on this machine; on a cluster one for each GPU, or for each node without GPUs."""
+    cluster: Literal["auto", "local", "allocation"] = "auto"
+    """Where Ray runs. `allocation`: over the Slurm job that hpcinv is in. `auto`: on the cluster that
+    RAY_ADDRESS names, as under `ray job submit`, or else on this machine."""
     device: Device = "auto"
     """`auto` takes CUDA where there is one."""
     checkpoint_seconds: float = Field(60, ge=0)
     """The time between checkpoints."""
 
 
+class WorkerJobSettings(Table):
+    """The Slurm job of each Dask worker, for `invert.cluster = "slurm"`."""
+
+    cores: int = Field(4, ge=1)
+    """Its cores."""
+    memory_gb: float = Field(8, gt=0)
+    """Its memory."""
+    minutes: int = Field(60, ge=1)
+    """Its time limit. A job that reaches it is replaced."""
+    options: tuple[_OneLine, ...] = ()
+    """Further options of sbatch: `["--partition=gpu", "--gpus=1"]`."""
+
+
 class InvertSettings(Table):
     """Inversion. None of these makes a result out of date."""
 
-    workers: int = Field(1, ge=1)
-    """Dask worker processes."""
+    workers: Workers = "auto"
+    """Dask worker processes. `auto`: one for each GPU, or for each four cores; but a small survey on this
+    machine is inverted in the calling process."""
+    cluster: str = "local"
+    """Where the workers run: `local`; `allocation`, the Slurm job that hpcinv is in; `slurm`, jobs of their
+    own; or the address of a running Dask scheduler. Off this machine they share the ingest too."""
+    job: WorkerJobSettings = WorkerJobSettings()
+    """What each worker asks of Slurm, for `cluster = "slurm"`."""
     device: Device = "auto"
     """`auto` takes CUDA where there is one."""
+
+    @field_validator("cluster")
+    @classmethod
+    def _known_place(cls, cluster: str) -> str:
+        if cluster not in ("local", "allocation", "slurm") and not cluster.startswith(("tls://", "tcp://")):
+            raise ValueError(
+                "choose local, allocation, slurm, or a scheduler's address, as in tls://host:8786"
+            )
+        return cluster

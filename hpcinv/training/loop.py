@@ -39,7 +39,6 @@ class TrainingJob:
         model: the folder to save the model in, if any.
         checkpoint: the file to keep a checkpoint in, if any. One with another fingerprint is not used.
         made_from: goes into the model. Its `fingerprint` stands for the inputs and settings.
-        stop_file: when this appears, training makes a checkpoint and raises `Interrupted`.
     """
 
     project: Project
@@ -47,7 +46,6 @@ class TrainingJob:
     model: Path | None = None
     checkpoint: Path | None = None
     made_from: Mapping[str, Any] | None = None
-    stop_file: Path | None = None
 
 
 def planned_iterations(project: Project) -> int:
@@ -56,8 +54,13 @@ def planned_iterations(project: Project) -> int:
     return default and (project.train.iterations or default)
 
 
-def train(job: TrainingJob, observe: Observer | None = None) -> Method:
-    """Train to the end, from the checkpoint if there is one. Every worker returns the same method."""
+def train(
+    job: TrainingJob, observe: Observer | None = None, should_stop: Callable[[], bool] = bool
+) -> Method:
+    """Train to the end, from the checkpoint if there is one. Every worker returns the same method.
+
+    Once `should_stop` is true for any worker, all make a checkpoint and raise `Interrupted`.
+    """
     project = job.project
     device = choose_device(project.train.device)
     team = Team(device)
@@ -72,7 +75,7 @@ def train(job: TrainingJob, observe: Observer | None = None) -> Method:
             if team.size > 1:
                 nn.SyncBatchNorm.convert_sync_batchnorm(method)
         method.to(device)
-        record = _Run(job, method, data, team).complete(observe)
+        record = _Run(job, method, data, team).complete(observe, should_stop)
     training = asdict(record) | {
         "hosts": team.hosts(),
         "device": device.type,
@@ -105,7 +108,7 @@ class _Run:
         self.statistics = [buffer for name, buffer in method.named_buffers() if ".running_" in name]
         self.recent: dict[str, list[Tensor]] = {}
 
-    def complete(self, observe: Observer | None) -> Record:
+    def complete(self, observe: Observer | None, should_stop: Callable[[], bool]) -> Record:
         record, leader = self.record, self.team.rank == 0
         if record.iterations and leader:
             log.info("Training continues from iteration %d of %d.", record.iterations, self.total)
@@ -115,7 +118,7 @@ class _Run:
                 finite = self._iterate()
                 diverged, stop, due = self.team.any(
                     not finite,
-                    bool(self.job.stop_file and self.job.stop_file.exists()),
+                    should_stop(),
                     time.monotonic() - saved_at >= self.settings.checkpoint_seconds,
                 )
                 if diverged:
@@ -131,7 +134,10 @@ class _Run:
                     saved_at = time.monotonic()
                 if stop:
                     self.team.any(True)  # no worker leaves before the checkpoint is whole
-                    raise Interrupted(f"Training stopped at iteration {record.iterations} of {self.total}.")
+                    raise Interrupted(
+                        f"Training stopped at iteration {record.iterations} of {self.total}, and the same "
+                        "command continues it."
+                    )
                 advance(1)
                 if observe:
                     observe(self.method, record.iterations, self.total)

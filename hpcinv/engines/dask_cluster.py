@@ -1,0 +1,151 @@
+"""Start a Dask cluster that only this job can use, or join the user's."""
+
+import logging
+import shlex
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Client, LocalCluster, Security
+
+from hpcinv.engines.dask_node import WORKER_OPTIONS, tls_options, worker_environment
+from hpcinv.engines.dask_pool import Pool
+from hpcinv.engines.machine import LOOPBACK, allocated_nodes, own_address
+from hpcinv.engines.nodes import keepers
+from hpcinv.errors import HpcinvError, InputError
+from hpcinv.progress import log
+from hpcinv.settings.compute import InvertSettings
+from hpcinv.storage import remove
+
+_QUIET_AND_CLOSED = {
+    "distributed.scheduler.http.routes": [],  # these pages ask for no certificate
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.low-level-log-length": 100,
+    "distributed.admin.tick.limit": "1h",
+}
+_NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+
+
+def dask_pool(settings: InvertSettings, folder: Path) -> AbstractContextManager[Pool]:
+    """The workers that `settings` ask for. They must all see `folder`."""
+    if settings.cluster in ("local", "allocation"):
+        return _on_nodes(settings, allocated_nodes() if settings.cluster == "allocation" else 1)
+    return _in_own_jobs(settings, folder) if settings.cluster == "slurm" else _existing(settings.cluster)
+
+
+def _credentials(security: Security) -> str:
+    return f"{security.tls_worker_key}{security.tls_worker_cert}"
+
+
+@contextmanager
+def _on_nodes(settings: InvertSettings, nodes: int) -> Iterator[Pool]:
+    security = Security.temporary()
+    with (
+        dask.config.set(_QUIET_AND_CLOSED),
+        LocalCluster(
+            n_workers=0,
+            host=own_address() if nodes > 1 else LOOPBACK,
+            security=security,
+            scheduler_kwargs=_NO_DASHBOARD,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        keepers("hpcinv.engines.dask_node", nodes) as kept,
+    ):
+        kept.tell(
+            {
+                "scheduler": cluster.scheduler_address,
+                "credentials": _credentials(security),
+                "workers": settings.workers,
+                "use_gpus": settings.device != "cpu",
+            }
+        )
+        workers = sum(kept.answer() for _ in range(nodes))
+        kept.wait_until(lambda: len(client.nthreads()) >= workers, f"Not all {workers} Dask workers started")
+        log.info("Dask: %d workers on %d node%s.", workers, nodes, "s" * (nodes > 1))
+        yield Pool(client, kept.check)
+
+
+@contextmanager
+def _in_own_jobs(settings: InvertSettings, folder: Path) -> Iterator[Pool]:
+    from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+
+    if settings.workers == "auto":
+        raise InputError("invert.cluster = 'slurm' submits a job for each worker. Set invert.workers.")
+    if not shutil.which("sbatch"):
+        raise InputError("invert.cluster = 'slurm', but there is no sbatch here. Set it to 'local'.")
+    security, job = Security.temporary(), settings.job
+    credentials = folder / ".dask-tls.pem"
+    refusals: list[Exception] = []
+
+    class WorkerJob(SLURMJob):
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except RuntimeError as error:
+                refusals.append(error)
+
+    class Cluster(SLURMCluster):
+        job_cls = WorkerJob
+
+        def _get_worker_security(self, security: Any) -> None:
+            """dask-jobqueue would put the key's path into a shell script unquoted."""
+
+    def check() -> None:
+        if refusals:
+            raise InputError(f"{refusals[0]}\nSlurm refused a worker's job, as above. Check invert.job.")
+
+    remove(credentials)
+    credentials.touch(0o600, exist_ok=False)
+    try:
+        credentials.write_text(_credentials(security), encoding="ascii")
+        with (
+            dask.config.set(_QUIET_AND_CLOSED),
+            Cluster(
+                job_name="hpcinv-worker",
+                cores=job.cores,
+                processes=1,
+                nanny=False,
+                memory=f"{job.memory_gb}GiB",
+                walltime=str(job.minutes),
+                python=shlex.quote(sys.executable),
+                job_extra_directives=list(job.options),
+                job_script_prologue=[
+                    f"export {key}={shlex.quote(value)}"
+                    for key, value in worker_environment(job.cores).items()
+                ],
+                worker_extra_args=[shlex.join([*WORKER_OPTIONS, *tls_options(str(credentials))])],
+                security=security,
+                scheduler_options={"host": own_address(), **_NO_DASHBOARD},
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            cluster.adapt(
+                minimum=settings.workers, maximum=settings.workers
+            )  # unlike scale, replaces lost jobs
+            log.info("Dask: submitting %d Slurm jobs.", settings.workers)
+            yield Pool(client, check)
+    finally:
+        remove(credentials)
+
+
+@contextmanager
+def _existing(address: str) -> Iterator[Pool]:
+    if address.startswith("tcp://"):
+        log.warning(
+            "The scheduler at %s has no TLS: whoever can reach it can run code as its owner.", address
+        )
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, TypeError, ValueError) as error:
+        raise HpcinvError(
+            f"The Dask scheduler at {address} cannot be used: {error}. Check invert.cluster, and for tls:// "
+            "the certificates under distributed.comm.tls in Dask's configuration."
+        ) from error
+    with client:
+        yield Pool(client)

@@ -1,0 +1,81 @@
+"""Map a function over any number of items on Dask, with only a few tasks in the graph at a time."""
+
+import queue
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
+
+from hpcinv.engines.stopping import stop_requested
+from hpcinv.errors import HpcinvError, Interrupted
+from hpcinv.progress import log
+
+_TASKS_FOR_A_WORKER = 4
+_SECONDS_BETWEEN_REMINDERS = 60
+
+
+class _Resident(WorkerPlugin):
+    """Gives each worker, late and restarted ones too, one copy of the function and of all that it caches."""
+
+    def __init__(self, function: Callable[[Any], Any]):
+        self.function = function
+
+
+def _call(plugin: str, item: Any) -> Any:
+    resident: Any = get_worker().plugins[plugin]
+    return resident.function(item)
+
+
+class Pool:
+    """A client's workers. `check` raises if no more can be expected."""
+
+    def __init__(self, client: Client, check: Callable[[], None] = lambda: None):
+        self.client, self._check = client, check
+        self._workers, self._counted_at, self._seen_at = 0, -1.0, time.monotonic()
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """A `MapTasks`. A lost worker's tasks go to the others."""
+        name, waiting = f"hpcinv-{uuid.uuid4().hex}", iter(items)
+        self.client.register_plugin(_Resident(function), name=name)
+        running: set[Future] = set()
+        finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        try:
+            while True:
+                room = _TASKS_FOR_A_WORKER * max(1, self._count_workers()) - len(running)
+                for item in islice(waiting, max(0, room)):
+                    running.add(future := self.client.submit(_call, name, item, pure=False))
+                    future.add_done_callback(finished.put)
+                if not running or (not self._workers and stop_requested()):
+                    break
+                with suppress(queue.Empty):
+                    running.remove(future := finished.get(timeout=1))
+                    yield future.result()
+                    future.release()
+            if running:
+                raise Interrupted("Stopped while waiting for Dask workers. The same command continues.")
+        except (KilledWorker, CancelledError) as error:
+            raise HpcinvError(
+                f"Dask gave up: {error} Workers that keep dying are usually short of memory. The same "
+                "command continues."
+            ) from error
+        finally:
+            if self.client.status == "running":
+                self.client.cancel(list(running))
+                self.client.unregister_worker_plugin(name)
+
+    def _count_workers(self) -> int:
+        now = time.monotonic()
+        if now - self._counted_at >= 1:
+            self._check()
+            self._workers, self._counted_at = len(self.client.nthreads()), now
+            if self._workers:
+                self._seen_at = now
+            elif now - self._seen_at > _SECONDS_BETWEEN_REMINDERS:
+                log.info("Waiting for a Dask worker to join %s.", self.client.scheduler.address)
+                self._seen_at = now
+        return self._workers

@@ -1,0 +1,56 @@
+"""Signals that ask the work to save its state and stop."""
+
+import os
+import signal
+import subprocess
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from hpcinv.errors import Interrupted
+from hpcinv.progress import log
+
+_ENDING = (signal.SIGTERM, signal.SIGINT)
+_received: set[int] = set()
+
+
+def _note(number: int, _frame: FrameType | None) -> None:
+    if number == signal.SIGINT and number in _received:
+        raise KeyboardInterrupt
+    _received.add(number)
+
+
+def stop_requested() -> bool:
+    return bool(_received)
+
+
+@contextmanager
+def stoppable() -> Iterator[None]:
+    """Around work that polls `stop_requested`: SIGTERM and a first Ctrl-C only set it."""
+    numbers = _ENDING if threading.current_thread() is threading.main_thread() else ()
+    earlier = {number: signal.signal(number, _note) for number in numbers}
+    try:
+        yield
+        if _received.intersection(_ENDING):
+            raise Interrupted("Stopped by a signal. The same command continues.")
+    finally:
+        _received.difference_update(_ENDING)
+        for number, handler in earlier.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+@contextmanager
+def requeued_at_time_limit() -> Iterator[None]:
+    """Take SIGUSR1 as Slurm's warning, and put the job back in the queue once the work has stopped for it.
+
+    SIGTERM does not requeue: it may come from scancel, and Slurm itself requeues a job that it pre-empts.
+    """
+    signal.signal(signal.SIGUSR1, _note)
+    try:
+        yield
+    except Interrupted as stop:
+        if signal.SIGUSR1 in _received and (job := os.environ.get("SLURM_JOB_ID")):
+            log.info("%s Requeueing job %s.", stop, job)
+            subprocess.run(["scontrol", "requeue", job], check=False)
+        raise
