@@ -7,13 +7,30 @@ from hpcinv.errors import HpcinvError, InputError
 from hpcinv.version import __version__
 
 if TYPE_CHECKING:
-    from hpcinv.pipeline.api import demo, export, ingest, init, invert, prepare, report, run, scan, train
+    from hpcinv.pipeline.api import (
+        batch,
+        demo,
+        explain,
+        export,
+        ingest,
+        init,
+        invert,
+        prepare,
+        report,
+        run,
+        scan,
+        sweep,
+        train,
+        validate,
+    )
 
 __all__ = [
     "HpcinvError",
     "InputError",
     "__version__",
+    "batch",
     "demo",
+    "explain",
     "export",
     "ingest",
     "init",
@@ -22,7 +39,9 @@ __all__ = [
     "report",
     "run",
     "scan",
+    "sweep",
     "train",
+    "validate",
 ]
 
 

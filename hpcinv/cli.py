@@ -158,6 +158,45 @@ def explain(
     log.info("Open %s", _api().explain(project, output=output, settings=_settings(sets), compare=compare))
 
 
+@app.command()
+def sweep(
+    project: ProjectFile,
+    space: Annotated[Path, Option(metavar="FILE", help="The keys to search, and their ranges.")],
+    trials: Annotated[
+        int | None, Option(metavar="N", min=1, help="How many, in all. Default: the file's.")
+    ] = None,
+    output: Output = None,
+    sets: Sets = None,
+) -> None:
+    """Search for better settings, and write sweep/trials.csv and sweep/best.toml."""
+    _api().sweep(project, space, trials=trials, output=output, settings=_settings(sets))
+
+
+@app.command()
+def batch(
+    projects: Annotated[list[Path], Argument(metavar="PROJECT...")],
+    model: Annotated[Path, Option(metavar="DIR", help="The model of an earlier run.")],
+    output: Annotated[
+        Path | None, Option(metavar="DIR", help="Gets a folder for each. Default: out, beside each project.")
+    ] = None,
+    sets: Sets = None,
+) -> None:
+    """Invert and export several surveys with one model. A bad one does not stop the rest."""
+    _api().batch(projects, model=model, output=output, settings=_settings(sets))
+
+
+@app.command()
+def cluster(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Gets the cluster's address and token.")],
+    allocation: Annotated[bool, Option("--allocation", help="Span the nodes of this Slurm job.")] = False,
+    join: Annotated[bool, Option("--join", help="Add this host to the cluster that DIR describes.")] = False,
+) -> None:
+    """Keep a private Ray cluster for `ray job submit`, until it is stopped."""
+    from hpcinv.engines.ray_service import serve
+
+    serve(folder.absolute(), allocation, join)
+
+
 def _fail(message: object, status: int) -> NoReturn:
     print(f"hpcinv: error: {message}", file=sys.stderr)
     sys.exit(status)

@@ -10,6 +10,7 @@ from typing import Any
 
 from hpcinv.engines.machine import allocated_nodes
 from hpcinv.engines.nodes import Keepers, keepers
+from hpcinv.engines.ray_node import is_listening
 from hpcinv.errors import HpcinvError, InputError
 from hpcinv.settings.compute import TrainSettings
 
@@ -48,7 +49,7 @@ def ray_nodes(
 def connected(settings: TrainSettings) -> Iterator[Callable[[], None]]:
     """Connect this process to Ray. Yields a function that raises if a private cluster has died."""
     with ExitStack() as stack:
-        stack.enter_context(_environment(_DRIVER))
+        stack.enter_context(environment(_DRIVER))
         if address := users_cluster(settings):
             import ray
 
@@ -59,28 +60,27 @@ def connected(settings: TrainSettings) -> Iterator[Callable[[], None]]:
             return
 
         nodes = allocated_nodes() if settings.cluster == "allocation" else 1
-        stack.enter_context(_environment({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": _TOKEN}))
+        stack.enter_context(environment({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": _TOKEN}))
         kept, head = stack.enter_context(ray_nodes(_TOKEN, nodes, loopback=nodes == 1))
         import ray
         from ray._private import ray_constants
 
-        from hpcinv.engines.ray_node import is_listening
-
         # Otherwise Ray swaps 127.0.0.1 for the machine's public address. It reads the variable only on import.
         stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER)
         ray_constants.ENABLE_RAY_CLUSTER = nodes > 1
-        kept.wait_until(lambda: is_listening(head["address"]), "Ray did not start")
-        kept.wait_until(lambda: _registered(head["address"]) >= nodes, f"Not all {nodes} nodes joined Ray")
+        await_nodes(kept, head["address"], nodes)
         stack.callback(ray.shutdown)
         _connect(head["address"])
         yield kept.check
 
 
-def _registered(address: str) -> int:
-    """How many nodes have joined. A driver cannot connect before its own has."""
+def await_nodes(kept: Keepers, address: str, nodes: int) -> None:
+    """Wait until all have joined. A driver cannot connect before its own node has."""
     from ray._raylet import GcsClient
 
-    return len(GcsClient(address=address).get_all_node_info())
+    kept.wait_until(lambda: is_listening(address), "Ray did not start")
+    registry = GcsClient(address=address)
+    kept.wait_until(lambda: len(registry.get_all_node_info()) >= nodes, f"Not all {nodes} nodes joined Ray")
 
 
 def _connect(address: str) -> None:
@@ -96,7 +96,7 @@ def _connect(address: str) -> None:
 
 
 @contextmanager
-def _environment(values: Mapping[str, str]) -> Iterator[None]:
+def environment(values: Mapping[str, str]) -> Iterator[None]:
     earlier = {key: os.environ[key] for key in values if key in os.environ}
     os.environ.update(values)
     try:

@@ -90,6 +90,58 @@ def run(
         return stages.output
 
 
+def validate(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
+    """Leave each training well out in turn, and return the path of validation.json."""
+    from hpcinv.pipeline.validation import validate
+
+    with opened(project, output, settings) as stages:
+        return validate(stages)
+
+
+def explain(
+    project: Place, *, output: Place | None = None, settings: Settings = None, compare: Place | None = None
+) -> Path:
+    """Draw what the network has learned, beside the model folder `compare`. Returns explain.html's path."""
+    from hpcinv.pipeline.explaining import explain
+
+    with opened(project, output, settings) as stages:
+        return explain(stages, Path(compare).absolute() if compare else None)
+
+
+def sweep(
+    project: Place,
+    space: Place,
+    *,
+    trials: int | None = None,
+    output: Place | None = None,
+    settings: Settings = None,
+) -> Path:
+    """Search the settings in the file `space`. Returns the folder that holds trials.csv and best.toml."""
+    from hpcinv.pipeline.sweep import sweep
+    from hpcinv.settings.search import load_space
+
+    searched = load_space(Path(space))
+    with opened(project, output, searched.fixed | dict(settings or {})) as stages:
+        return sweep(stages, searched, trials or searched.trials)
+
+
+def batch(
+    projects: Sequence[Place], *, model: Place, output: Place | None = None, settings: Settings = None
+) -> list[Path]:
+    """Invert and export several surveys with one model, and return their output folders.
+
+    `output` gets a folder for each. If some fail, the rest still finish, and the error then names them.
+    """
+    from hpcinv.pipeline.batch import run_batch
+
+    return run_batch(
+        [Path(project).resolve() for project in projects],
+        Path(output).absolute() if output else None,
+        Path(model),
+        lambda project, folder: export(project, output=folder, settings=settings, model=model),
+    )
+
+
 def demo(folder: Place, *, prestack: bool = False, settings: Settings = None) -> Path:
     """Write a small synthetic 3D survey into `folder` and run it. Returns the output folder."""
     from hpcinv.synthetic.demo import write_demo

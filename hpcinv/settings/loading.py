@@ -60,6 +60,16 @@ def assign(content: dict[str, Any], key: str, value: Any) -> None:
         raise InputError(f"{key} cannot be set: {'.'.join(parents)} is {table!r}, not a table.")
 
 
+def value_of(content: Any, key: str) -> Any:
+    """What `assign` would replace; None if that is not set."""
+    for part in key.replace("[", ".").replace("]", "").split("."):
+        if isinstance(content, list):
+            content = content[_position(content, part, key)]
+        else:
+            content = (content or {}).get(part)
+    return content
+
+
 def _position(entries: list[Any], part: str, key: str) -> int:
     names = [entry.get("name") if isinstance(entry, dict) else None for entry in entries]
     if part in names:
