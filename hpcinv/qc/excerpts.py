@@ -85,7 +85,7 @@ def read_section(evidence: Evidence) -> Section:
         if len(set(seismic.chunks.numbers_of(cells))) <= _MOST_CHUNKS:
             break
     if seismic.shape[0] == 1:
-        position = np.linspace(*seismic.crosslines[[0, -1]], len(cells))
+        position = np.linspace(seismic.crosslines[0], seismic.crosslines[-1], len(cells))
     traces = _gather(seismic, cells, lambda block: read_scaled(seismic, block))
     result = _gather(seismic, cells, evidence.result_in)
     background = np.exp(_gather(seismic, cells, evidence.background.at))
@@ -155,7 +155,7 @@ def read_slices(evidence: Evidence, horizons: Sequence[Horizon]) -> Slices:
     """Three slices: along up to two horizons, and at times within the logs."""
     seismic, fine_ms, window = evidence.seismic, evidence.result.time_ms, _window(evidence)
     first, last = seismic.time_ms[[0, -1]]
-    surfaces = [(f"Horizon {horizon.name}", horizon.time_at(seismic, window)) for horizon in horizons]
+    surfaces = [(f"Along {horizon.name}", horizon.time_at(seismic, window)) for horizon in horizons]
     surfaces = [surface for surface in surfaces if first < np.median(surface[1]) < last]
     surfaces = [surfaces[at] for at in sorted({len(surfaces) // 3, 2 * len(surfaces) // 3}) if surfaces]
     logged = seismic.time_ms[evidence.logged] if evidence.logged.any() else seismic.time_ms

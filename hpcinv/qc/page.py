@@ -19,7 +19,6 @@ def write_page(path: Path, template: str, **values: Any) -> None:
         loader=PackageLoader("hpcinv.qc"),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters["number"] = _number

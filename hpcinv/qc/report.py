@@ -40,7 +40,7 @@ def _cube_figures(evidence: Evidence, section: Section) -> dict[str, Any]:
     settings = evidence.project.background
     horizons = [] if settings.cube else [read_horizon(each, seismic) for each in settings.horizons]
     sections = cube.Sections(section, horizons)
-    figures = {
+    figures: dict[str, Any] = {
         "map": cube.survey_map(evidence, section),
         "wavelet": signals.wavelet(evidence),
         "sections": sections.result(),

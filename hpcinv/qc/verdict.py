@@ -33,12 +33,12 @@ class Verdict:
 
 
 def compare(scores: Mapping[str, Mapping[str, float]], rival: str) -> Comparison:
-    """`better` takes a clear gain in error or in band correlation, and no clear loss in the other."""
+    """`better` takes a clearly lower error, and no clear loss of band correlation."""
     ours, theirs = scores["result"], scores[rival]
     gain = ours["band_correlation"] - theirs["band_correlation"]
-    wins = ours["nmse"] < (1 - _ERROR_MARGIN) * theirs["nmse"] or gain > _CORRELATION_MARGIN
-    loses = ours["nmse"] > (1 + _ERROR_MARGIN) * theirs["nmse"] or gain < -_CORRELATION_MARGIN
-    return "not better" if not wins else "mixed" if loses else "better"
+    if ours["nmse"] < (1 - _ERROR_MARGIN) * theirs["nmse"]:
+        return "mixed" if gain < -_CORRELATION_MARGIN else "better"
+    return "mixed" if gain > _CORRELATION_MARGIN else "not better"
 
 
 def judge(by_well: Mapping[str, Scores], validated: bool) -> Verdict:
@@ -82,13 +82,16 @@ def _margin(overall: Mapping[str, Mapping[str, float]], wells: Sequence[Scores],
     ours, theirs = overall["result"], overall[rival]
     wins = sum(compare(mean_of(list(well.values())), rival) == "better" for well in wells)
     return (
-        f"Against {_RIVALS[rival]}: nMSE {ours['nmse']:.3g} to {theirs['nmse']:.3g}, band correlation "
-        f"{ours['band_correlation']:.2f} to {theirs['band_correlation']:.2f}; better at {wins} of {len(wells)}."
+        f"Its nMSE is {ours['nmse']:.3f} and its band correlation {ours['band_correlation']:.2f}, against "
+        f"{theirs['nmse']:.3f} and {theirs['band_correlation']:.2f} for {_RIVALS[rival]}. "
+        f"It is better at {wins} of {len(wells)}."
     )
 
 
 def _cautions(result: Mapping[str, float], wells: int) -> list[str]:
     cautions = []
+    if result["nmse"] > 1:
+        cautions.append("The error exceeds the logs' own variation: do not rely on absolute values.")
     if result["band_correlation"] < _WEAK_CORRELATION:
         cautions.append("The band correlation is weak: do not interpret single beds.")
     if "coverage_90" in result:

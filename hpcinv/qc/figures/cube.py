@@ -57,7 +57,8 @@ def survey_map(evidence: Evidence, section: Section) -> Picture:
         xy, live = read_outline(seismic)
         shade = ListedColormap(["#dfe8f1"])
         axes.pcolormesh(*xy.T, np.where(live, 1, np.nan).T, cmap=shade, shading="nearest")
-    axes.plot(*section.gather(seismic.xy).T, color=BLUE, label="section")
+    path = ndimage.gaussian_filter1d(section.gather(seismic.xy), 1, axis=0, mode="nearest")
+    axes.plot(*path.T, color=BLUE, label="section")
     for well in wells:
         axes.plot(*well.xy[:: len(well.xy) // 50 + 1].T, color=_colour(well), lw=2)
     _mark_wells(axes, wells, np.array([well.xy[well.middle] for well in wells]), named=True)
@@ -111,7 +112,10 @@ class Sections:
                 [self._draw(values, f"{each.name}: the result", 1, "viridis", colours, each.label, each)]
             )
             rows.append(
-                [self._draw(image, title, len(small), *look, each.units) for image, title, *look in small]
+                [
+                    self._draw(image, title, len(small), name, span, each.units)
+                    for image, title, name, span in small
+                ]
             )
         return rows
 
@@ -169,39 +173,21 @@ class Sections:
             axes.plot(section.position, horizon, color="#f2b134", lw=0.8)
         for first, last in self.evidence.unlogged_ms:
             axes.axhspan(first, last, 0, 0.008, facecolor="white", edgecolor=RED, hatch="//////", lw=0)
-        width = 4.5 if len(section.wells) <= _MOST_NAMES else 2
+        few = len(section.wells) <= _MOST_NAMES
+        half = np.ptp(axes.get_xlim()) * (0.005 if few else 0.002)
         for well in section.wells:
-            position, log = section.position_of(well.path(time_ms)), well.sampled(time_ms)
-            position = _smoothed(position)
+            steps = section.position_of(well.path(time_ms))
+            position = ndimage.uniform_filter1d(steps, len(steps) // 8 + 1, mode="nearest")
             axes.plot(position, time_ms, color=_colour(well), lw=0.7)
             if logs:
-                logged = np.isfinite(log[logs.index])
-                axes.plot(
-                    np.where(logged, position, np.nan),
-                    time_ms,
-                    color=_colour(well),
-                    lw=width + 1.4,
-                    solid_capstyle="butt",
-                )
-                half = width / 2 / 72 / (WIDTH - 1.45) * np.ptp(axes.get_xlim())
-                strip = np.ma.masked_invalid(np.tile(logs.scale * log[logs.index], (2, 1)))
-                axes.pcolormesh(
-                    position + np.array([[-half], [half]]),
-                    np.tile(time_ms, (2, 1)),
-                    strip,
-                    shading="gouraud",
-                    zorder=3,
-                    **look,
-                )
-            if len(section.wells) <= _MOST_NAMES:
+                log = np.ma.masked_invalid(np.tile(logs.scale * well.sampled(time_ms)[logs.index], (2, 1)))
+                sides, times = position + np.array([[-half], [half]]), np.tile(time_ms, (2, 1))
+                axes.pcolormesh(sides, times, log, shading="gouraud", zorder=3, **look)
+                axes.plot(np.ma.array(sides, mask=log.mask).T, time_ms, color=_colour(well), lw=0.7, zorder=4)
+            if few:
                 axes.text(
                     position[0], 1.012, short(well.name), transform=top, ha="center", color=_colour(well)
                 )
-
-
-def _smoothed(position: np.ndarray) -> np.ndarray:
-    """A well's path without the steps from one trace to the next."""
-    return ndimage.uniform_filter1d(position, len(position) // 8 + 1, mode="nearest")
 
 
 def _edges(centres: np.ndarray) -> tuple[float, float]:

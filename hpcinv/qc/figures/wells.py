@@ -52,14 +52,16 @@ def ties(prepared: Prepared, wells: Sequence[TiedWell]) -> list[Picture]:
 
 def _tie_row(prepared: Prepared, wells: Sequence[TiedWell], angles: Sequence[int]) -> Picture:
     time_ms, target = prepared.seismic.time_ms, prepared.target
-    figure, ((axes,),) = panels(1, 1, (WIDTH, 5.2), (0.7, 0.15, 0.5, 0.5))
     synthetics = [well.synthetic(time_ms, target, prepared.wavelet.samples) for well in wells]
+    span = _time_span(time_ms, synthetics)
+    height = float(np.clip((span[0] - span[1]) / 190, 4, 9))  # tall enough to tell one cycle from the next
+    figure, ((axes,),) = panels(1, 1, (WIDTH, height), (0.7, 0.15, 0.5, 0.5))
     fine_ms, lane = finer_axis(time_ms, 3), 0.86 / len(angles)
     centres = lane * (np.arange(len(angles)) - (len(angles) - 1) / 2)
     for place, (well, modelled) in enumerate(zip(wells, synthetics, strict=True)):
         recorded = np.nan_to_num(along_path(prepared.seismic, well)[0, 0])
         logged = np.isfinite(modelled[0])
-        gain = min(lane, 0.6) / 2 / (np.abs(recorded[:, logged]).max() or 1)
+        gain = min(lane, 0.6, 0.13 * len(wells)) / 2 / (np.abs(recorded[:, logged]).max() or 1)
         for centre, angle in zip(place + centres, angles, strict=True):
             wiggle = centre + (gain * upsample(recorded[angle], 3)).clip(-lane / 2, lane / 2)
             axes.fill_betweenx(fine_ms, centre, np.maximum(wiggle, centre), color="#c5ccd4", lw=0)
@@ -71,7 +73,7 @@ def _tie_row(prepared: Prepared, wells: Sequence[TiedWell], angles: Sequence[int
         axes.text(place, 1.015, title, transform=axes.get_xaxis_transform(), ha="center", color=colour)
     labels = [f"{target.angles[angle]:g}°" if prepared.seismic.angles else "" for angle in angles]
     axes.set_xticks((np.arange(len(wells))[:, None] + centres).ravel(), labels * len(wells))
-    axes.set(xlim=(-0.5, len(wells) - 0.5), ylim=_time_span(time_ms, synthetics), ylabel=TIME)
+    axes.set(xlim=(-0.5, len(wells) - 0.5), ylim=span, ylabel=TIME)
     figure.legend([seismic, synthetic], ["seismic along the well", "synthetic"], loc="lower center", ncols=2)
     return picture(figure)
 
@@ -81,7 +83,7 @@ def overlays(wells: Sequence[WellCurves], shown: Sequence[Property]) -> list[Pic
     tracks = [(well, each) for well in wells for each in shown]
     pictures = []
     for row in _rows(tracks, _LOGS_IN_A_ROW):
-        figure, (grid,) = panels(1, len(row), (WIDTH, 5.4), (0.7, 0.2, 0.45, 0.75), (0.22, 0))
+        figure, (grid,) = panels(1, len(row), (WIDTH, 5.4), (0.7, 0.2, 0.45, 0.85), (0.22, 0))
         span = _time_span(wells[0].time_ms, [well.log for well, _ in row])
         for axes, (well, each) in zip(grid, row, strict=True):
             log, time_ms = each.scale * well.log[each.index], well.time_ms
@@ -105,7 +107,7 @@ def overlays(wells: Sequence[WellCurves], shown: Sequence[Property]) -> list[Pic
             axes.set_title(
                 f"{short(well.name)}\n{well.role}", color=RED if well.is_independent else INK, size=8.5
             )
-            axes.locator_params(axis="x", nbins=3)
+            axes.locator_params(axis="x", nbins=4)
             axes.label_outer(remove_inner_ticks=True)
         figure.legend(*grid[0].get_legend_handles_labels(), loc="lower center", ncols=5, borderaxespad=0)
         pictures.append(picture(figure))

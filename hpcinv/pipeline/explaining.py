@@ -1,0 +1,93 @@
+"""`hpcinv explain`: what the encoder of the inverse network has learned, for one model or two side by side."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcinv.errors import InputError
+from hpcinv.methods.parts.method import Method
+from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.saved import load_model, read_description
+from hpcinv.methods.table import METHODS, method_named, method_settings
+from hpcinv.networks.wang import Encoder
+from hpcinv.pipeline.freshness import origin
+from hpcinv.pipeline.stages import Stages
+from hpcinv.progress import log
+from hpcinv.qc.features import Layer, encoder_inputs, encoder_of, preferred_patterns
+from hpcinv.qc.figures import features
+from hpcinv.qc.figures.style import styled
+from hpcinv.qc.page import write_page
+from hpcinv.qc.wells import strict
+from hpcinv.settings.project import MethodChoice
+from hpcinv.storage import provenance, write_json
+
+
+def explain(stages: Stages, compare: Path | None) -> Path:
+    """Write explain.html and explain.json. What cannot be explained is refused before any training."""
+    choice, setup = stages.project.method, Setup.of(stages.prepared, stages.project.upsampling)
+    _encoder(_untrained(choice, setup), f"method.name = '{choice.name}'")
+    if compare:
+        _check_comparable(compare, setup)
+    folders = [stages.train(), *([compare] if compare else [])]
+    names = [read_description(folder)["method"] for folder in folders]
+    titles = [names[0], *(f"{name} (compared)" for name in names[1:])]
+
+    models, drawn = [], []
+    for folder, name, title in zip(folders, names, titles, strict=True):
+        method = load_model(folder)
+        encoder = _encoder(method, name)
+        layers = preferred_patterns(encoder, encoder_inputs(method, encoder, stages.prepared))
+        models.append({"method": name, "layers": [_numbers(layer) for layer in layers]})
+        with styled():
+            drawn.append([(features.patterns(layer, title), features.likeness(layer)) for layer in layers])
+        means = ", ".join(f"e{level} {layer.pairs.mean():.3f}" for level, layer in enumerate(layers, 1))
+        log.info("%s: the mean correlation of patterns is %s", title, means)
+
+    page = stages.output / "explain.html"
+    write_page(page, "explain.html", models=models, titles=titles, figures=drawn, setup=setup)
+    made_from = origin(models=[folder / "weights.safetensors" for folder in folders])
+    write_json(page.with_suffix(".json"), provenance(made_from) | {"models": strict(models)})
+    return page
+
+
+def _untrained(choice: MethodChoice, setup: Setup) -> Method:
+    return method_named(choice.name)(method_settings(choice), setup)
+
+
+def _encoder(method: Method, what: str) -> Encoder:
+    if encoder := encoder_of(method):
+        return encoder
+    served = []
+    for name in METHODS:
+        with suppress(InputError):  # not every method takes every target
+            served += [name] if encoder_of(_untrained(MethodChoice(name=name), method.setup)) else []
+    raise InputError(
+        f"{what} has no strided encoder, which is what explain looks into. It serves {', '.join(served)}. "
+        "Choose one with --set method.name=NAME, and another --output to keep the present model."
+    )
+
+
+def _check_comparable(folder: Path, setup: Setup) -> None:
+    method = load_model(folder)
+    _encoder(method, f"The model {folder} ({read_description(folder)['method']})")
+    theirs, ours = (
+        f"{each.target.name} from the angles {list(each.target.angles)} at {each.interval_ms:g} ms"
+        for each in (method.setup, setup)
+    )
+    if theirs != ours:
+        raise InputError(
+            f"The model {folder} gives {theirs}, and this project {ours}. Compare models of like surveys."
+        )
+
+
+def _numbers(layer: Layer) -> dict[str, Any]:
+    return {
+        "receptive_field": layer.patterns.shape[-1],
+        "units": len(layer.patterns),
+        "mean_correlation": float(layer.pairs.mean()),
+        "activation_in_data": layer.initial,
+        "activation": layer.final,
+        "patterns": np.round(layer.patterns.astype(float), 4),
+    }
