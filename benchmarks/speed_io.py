@@ -46,7 +46,8 @@ xarray.open_dataset(
 ).drop_attrs().to_zarr(sys.argv[2])
 """
 _MDIO_INGEST = """
-import sys
+import os, sys
+os.environ["MDIO__IMPORT__SAVE_SEGY_FILE_HEADER"] = "1"  # without it, MDIO cannot export
 from mdio import segy_to_mdio
 from mdio.builder.template_registry import get_template
 from segy.standards import get_segy_standard
@@ -82,6 +83,7 @@ def write_cube(path: Path, gigabytes: float, sample_format: str) -> None:
     random = np.random.default_rng(0)
     band = np.exp(-(((np.fft.rfftfreq(SAMPLES, 0.004) - 30) / 20) ** 2))
     with segyio.create(path, spec) as file:
+        file.text[0] = "".join(f"C{card:2}".ljust(80) for card in range(1, 41))  # MDIO wants plain ASCII
         file.bin.update({segyio.BinField.SEGYRevision: 1, segyio.BinField.MeasurementSystem: 1})
         for i in range(side):
             section = np.fft.irfft(np.fft.rfft(random.normal(0, 1000, (side, SAMPLES))) * band)
