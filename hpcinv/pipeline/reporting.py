@@ -19,9 +19,19 @@ from hpcinv.survey.result_store import ResultStore
 
 def report(stages: Stages, made_from: Mapping[str, Any], validation: Path | None) -> None:
     """`validation` is the validation.json of this model, if there is one."""
+    evidence = evidence_of(stages, validation)
+    record = stages.output / "metrics.json"
+    record.unlink(missing_ok=True)  # it must never vouch for a page of other settings
+    numbers = write_report(evidence, stages.output / "report.html")
+    write_json(record, provenance(made_from) | numbers)
+    log.info("  %s", evidence.verdict.headline)
+
+
+def evidence_of(stages: Stages, validation: Path | None) -> Evidence:
+    """Call only once the result is there."""
     model = read_description(stages.model)
     curves = json.loads(validation.read_text(encoding="utf-8"))["curves"] if validation else []
-    evidence = Evidence(
+    return Evidence(
         stages.project,
         stages.seismic,
         ResultStore(stages.result),
@@ -31,8 +41,3 @@ def report(stages: Stages, made_from: Mapping[str, Any], validation: Path | None
         stages.prepared if stages.has_training_wells else None,
         [WellCurves.from_json(each) for each in curves],
     )
-    record = stages.output / "metrics.json"
-    record.unlink(missing_ok=True)  # it must never vouch for a page of other settings
-    numbers = write_report(evidence, stages.output / "report.html")
-    write_json(record, provenance(made_from) | numbers)
-    log.info("  %s", evidence.verdict.headline)

@@ -36,7 +36,7 @@ def likeness(layer: Layer) -> Picture:
     matrix.set(title="|Correlation|", xlabel="Unit", ylabel="Unit")
     matrix.locator_params(nbins=4, integer=True)
     pairs = layer.pairs
-    histogram.hist(pairs, 20, (0, 1), weights=np.full(len(pairs), 100 / len(pairs)), color=BLUE)
+    histogram.hist(pairs, 20, range=(0, 1), weights=np.full(len(pairs), 100 / len(pairs)), color=BLUE)
     histogram.axvline(pairs.mean(), color=INK, ls="--")
     histogram.set(title=f"Mean {pairs.mean():.3f}", xlabel="|Correlation|", ylabel="% of pairs")
     return picture(figure)
