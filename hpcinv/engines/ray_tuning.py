@@ -1,8 +1,10 @@
 """Run a sweep's trials under Ray Tune. Import it only while connected to Ray."""
 
+import io
 import logging
 import math
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -39,7 +41,7 @@ def tune_on_ray(
     at_once = settings.workers
     if at_once == "auto":
         at_once = sum(room.gpus) or max(len(room.cores), min(int(sum(room.cores)), total // _FEWEST_WAVES))
-    log.info("Ray Tune: %d trials at a time, each with %s.", at_once, room.share(at_once))
+    log.info("Ray Tune: trials run %d at a time, each with %s.", at_once, room.share(at_once))
     ended = sum(trial.state != "unfinished" for trial in journal.trials)
     total = max(total, len(journal.trials))
     logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
@@ -64,7 +66,8 @@ def tune_on_ray(
             ),
         )
         try:
-            tuner.fit()
+            with redirect_stdout(io.StringIO()):  # it prints a table even when told to be silent
+                tuner.fit()
         except tune.TuneError as error:  # it wraps what the journal raises, a full disk for one
             cause = error.__cause__ or error.__context__
             if isinstance(cause, OSError | HpcinvError):

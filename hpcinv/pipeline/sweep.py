@@ -1,6 +1,5 @@
 """The sweep: search a project's settings, judging each trial at wells that it has not seen."""
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -41,7 +40,7 @@ _PLACEMENT = {"workers", "cluster", "device", "checkpoint_seconds"}
 def sweep(stages: Stages, space: SearchSpace, total: int) -> Path:
     """Run trials until there are `total`, those of earlier attempts included. Returns the sweep's folder."""
     project, folder = stages.project, stages.output / "sweep"
-    ranges = {key: _checked_range(project, key, values) for key, values in space.search.items()}
+    ranges = {key: checked_range(project, key, values) for key, values in space.search.items()}
     held_out = validation_wells(project, stages.wells)
     log.info("Trials are judged at %s.", ", ".join(held_out))
     judged = _without_blind_wells(project)
@@ -62,7 +61,7 @@ def sweep(stages: Stages, space: SearchSpace, total: int) -> Path:
     if ended < max(total, len(journal.trials)):
         if ended:
             log.info("The sweep continues: %d of %d trials are done.", ended, total)
-        objective = _Objective(project, held_out, stages.seismic, stages.cubes, folder / ".trials")
+        objective = Objective(project, held_out, stages.seismic, stages.cubes, folder / ".trials")
         try:
             with connected(project.train) as check_cluster, stoppable():
                 from hpcinv.engines.ray_tuning import tune_on_ray
@@ -117,7 +116,7 @@ def _current(project: Project, key: str) -> Any:
     return value_of(content, key)
 
 
-def _checked_range(project: Project, key: str, values: Range) -> Range:
+def checked_range(project: Project, key: str, values: Range) -> Range:
     """Refuse what the key cannot take, before any trial. The bounds become floats if it takes fractions."""
     table, _, name = key.partition(".")
     if table in ("target", "invert") or name in _PLACEMENT or key.endswith((".blind", ".validation")):
@@ -149,7 +148,7 @@ def _checked_range(project: Project, key: str, values: Range) -> Range:
 
 
 @dataclass(frozen=True)
-class _Objective:
+class Objective:
     """One trial, from the wells' files on: ties, wavelet, background and model lack the held-out wells."""
 
     project: Project
@@ -159,7 +158,6 @@ class _Objective:
     scratch: Path
 
     def __call__(self, trial: Trial, report: Callable[[int, float], None]) -> None:
-        log.setLevel(logging.ERROR)
         project = changed(self.project, trial.settings if trial.number else {})
         project = _without_blind_wells(project).with_blind(set(self.held_out))
         folder = self.scratch / str(trial.number)

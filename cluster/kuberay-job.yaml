@@ -1,0 +1,75 @@
+# A sweep as a KubeRay job. It has not been run.
+#
+# It needs the KubeRay operator, the image of cluster/Dockerfile, a ReadWriteMany claim named `surveys`
+# that holds the project, and a token for this job:
+#   kubectl create secret generic hpcinv-ray --from-file=token=<(openssl rand -hex 32 | tr -d '\n')
+#   kubectl apply --filename cluster/kuberay-job.yaml
+apiVersion: ray.io/v1
+kind: RayJob
+metadata:
+  name: hpcinv-sweep
+spec:
+  entrypoint: hpcinv sweep /surveys/project.toml --space /opt/hpcinv/sweeps/guided.toml
+  shutdownAfterJobFinishes: true
+  backoffLimit: 2 # a second attempt continues the sweep
+  submitterPodTemplate:
+    spec:
+      restartPolicy: Never
+      containers:
+        - name: submitter
+          image: &image hpcinv:latest
+          env: &env
+            - { name: RAY_AUTH_MODE, value: token }
+            - name: RAY_AUTH_TOKEN
+              valueFrom: { secretKeyRef: { name: hpcinv-ray, key: token } }
+  rayClusterSpec:
+    headGroupSpec:
+      rayStartParams:
+        num-cpus: "0" # trials run on the workers
+      template:
+        metadata: &labels
+          labels: { app: hpcinv-sweep }
+        spec:
+          containers:
+            - name: ray
+              image: *image
+              env: *env
+              resources:
+                limits: { cpu: 2, memory: 8Gi }
+              volumeMounts: &mounts
+                - { name: surveys, mountPath: /surveys }
+          volumes: &volumes
+            - name: surveys
+              persistentVolumeClaim: { claimName: surveys }
+    workerGroupSpecs:
+      - groupName: workers
+        replicas: 2
+        rayStartParams: {}
+        template:
+          metadata: *labels
+          spec:
+            containers:
+              - name: ray
+                image: *image
+                env: *env
+                resources:
+                  limits: { cpu: 4, memory: 16Gi, nvidia.com/gpu: 1 }
+                volumeMounts: *mounts
+            volumes: *volumes
+---
+# Here KubeRay starts Ray, so this policy is what keeps Ray from the cloud's metadata service.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: hpcinv-sweep
+spec:
+  podSelector:
+    matchLabels: { app: hpcinv-sweep }
+  policyTypes: [Egress]
+  egress:
+    - to:
+        - podSelector:
+            matchLabels: { app: hpcinv-sweep }
+    - ports:
+        - { port: 53, protocol: UDP }
+        - { port: 53, protocol: TCP }

@@ -1,0 +1,105 @@
+"""Dask on this machine, and batches."""
+
+import itertools
+import os
+import socket
+import ssl
+from contextlib import closing, suppress
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import hpcinv as api
+from hpcinv.engines.dask_pool import Pool
+from hpcinv.survey.grid import tiling
+from tests.support.clusters import blocks_done, cube, hpcinv, last_block_held, until
+from tests.support.surveys import small_survey
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    """A user's own cluster of two workers."""
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    quiet = {"dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=2, threads_per_worker=2, processes=False, scheduler_kwargs=quiet, **options
+    ) as own:
+        yield own
+
+
+def test_a_private_cluster_outlives_its_workers_and_gives_the_local_cube(project, trained):
+    with last_block_held(trained):
+        run = hpcinv("invert", project, "--output", trained, sets=["invert.workers=2"])
+        run.until(lambda: blocks_done(trained) >= 3)
+        workers = run.offspring("dask_worker")
+        assert len(workers) == 2
+        assert {host for host, _ in run.listeners()} == {"127.0.0.1"}
+
+        host, port = workers[0].cmdline()[3].removeprefix("tls://").split(":")
+        stranger = ssl.create_default_context()
+        stranger.check_hostname, stranger.verify_mode = False, ssl.CERT_NONE
+        with (
+            stranger.wrap_socket(socket.create_connection((host, int(port)), 120)) as link,
+            suppress(ssl.SSLError, ConnectionError),
+        ):
+            assert link.recv(1) == b""  # a client with the certificate would be greeted
+
+        for worker in workers:
+            worker.kill()
+    run.finish()
+    np.testing.assert_array_equal(cube(trained), cube(project.parent / "out"))
+    assert not run.offspring()
+
+
+def test_a_billion_traces_never_put_more_than_a_few_tasks_in_the_graph(scheduler):
+    blocks = tiling((31_623, 31_623), 4 * 1500)[0]
+    numbers, most = iter(range(len(blocks))), 0
+    with Client(scheduler, set_as_default=False) as client:
+        with closing(Pool(client).map(blocks.__getitem__, numbers)) as results:
+            for _ in itertools.islice(results, 150):
+                most = max(most, len(scheduler.scheduler.tasks))
+        until(lambda: not scheduler.scheduler.tasks)
+    assert len(blocks) > 240_000
+    assert next(numbers) <= 150 + 8 and 0 < most < 50
+
+
+def test_each_worker_keeps_one_copy_of_the_function(scheduler):
+    class Copy:
+        def __call__(self, _item):
+            return id(self)
+
+    with Client(scheduler, set_as_default=False) as client:
+        assert len(set(Pool(client).map(Copy(), range(40)))) <= 2
+
+
+def test_a_batch_on_the_users_scheduler_reports_bad_surveys_and_finishes_the_rest(
+    project, scheduler, tmp_path
+):
+    coarse = small_survey(tmp_path / "coarse", interval_ms=2)
+    truncated = small_survey(tmp_path / "truncated")
+    os.truncate(truncated.parent / "seismic.sgy", 3700)
+    reference = project.parent / "out"
+    with pytest.raises(api.InputError, match="1 of 3 surveys are done") as failure:
+        api.batch(
+            [truncated, project, coarse],
+            model=reference / "model",
+            output=tmp_path / "all",
+            settings={"invert.cluster": scheduler.scheduler_address},
+        )
+    assert str(truncated) in str(failure.value) and "is sampled at 2 ms" in str(failure.value)
+    finished = tmp_path / "all" / project.parent.name
+    np.testing.assert_allclose(cube(finished), cube(reference), rtol=1e-5)
+    assert (finished / "impedance.sgy").exists()
+
+
+def test_a_workers_input_error_reaches_the_caller(project, trained, scheduler):
+    os.truncate(max((trained / "seismic.zarr/amplitude").glob("c.*")), 100)
+    with pytest.raises(api.InputError, match="is damaged"):
+        api.invert(project, output=trained, settings={"invert.cluster": scheduler.scheduler_address})
+    assert not (trained / "result.zarr").exists()
+
+
+def test_a_batch_refuses_surveys_that_would_share_a_folder(project):
+    with pytest.raises(api.InputError, match="would share"):
+        api.batch([project, project.with_name("other.toml")], model=project.parent / "out/model")

@@ -1,0 +1,73 @@
+"""Kills, signals, a full disk and a rival run."""
+
+import signal
+import subprocess
+import time
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+import hpcinv as api
+from tests.support.clusters import (
+    blocks_done,
+    checkpointed,
+    cube,
+    hpcinv,
+    last_block_held,
+    require_root,
+)
+
+
+def test_a_run_that_is_stopped_and_killed_ends_with_the_undisturbed_cube(project, untrained):
+    command = ("invert", project, "--output", untrained)
+    with hpcinv(*command) as run:
+        run.until(lambda: checkpointed(untrained) >= 3)
+        with pytest.raises(api.InputError, match=f"in use by another run .process {run.process.pid} "):
+            api.train(project, output=untrained)
+    reached = checkpointed(untrained)
+
+    with hpcinv(*command) as run:
+        run.until(lambda: checkpointed(untrained) > reached)
+        run.process.send_signal(signal.SIGTERM)
+        assert f"continues from iteration {reached} " in run.finish(1)
+    assert f"stopped at iteration {checkpointed(untrained)} " in run.output
+
+    hpcinv("train", *command[1:]).finish()
+    with last_block_held(untrained), hpcinv(*command) as run:
+        run.until(lambda: blocks_done(untrained) == 5)
+    assert not (untrained / "result.zarr").exists()
+
+    assert "5 of 6 blocks are done" in hpcinv(*command).finish()
+    np.testing.assert_array_equal(cube(untrained), cube(project.parent / "out"))
+
+
+def test_the_number_of_workers_leaves_finished_stages_fresh(project):
+    result = project.parent / "out/result.zarr/zarr.json"
+    written = result.stat().st_mtime_ns
+    api.invert(project, settings={"train.workers": 7, "invert.workers": 9, "invert.cluster": "slurm"})
+    assert result.stat().st_mtime_ns == written
+
+
+def test_a_full_disk_under_ray_is_named_and_spares_the_checkpoint(project, tmp_path):
+    require_root()
+    subprocess.run(["mount", "--types=tmpfs", "--options=size=8m", "small", tmp_path], check=True)
+    try:
+        with hpcinv("train", project, "--output", tmp_path, sets=["train.workers=2"]) as run:
+            run.until(lambda: checkpointed(tmp_path) >= 2)
+            with (tmp_path / "ballast").open("wb", buffering=0) as ballast:
+                while run.process.poll() is None:
+                    with suppress(OSError):
+                        ballast.write(bytes(8 << 20))
+                    time.sleep(0.01)
+            assert "The disk is full" in run.finish(1)
+        assert "Traceback" not in run.output and "was lost" not in run.output
+        assert checkpointed(tmp_path) >= 2 and not (tmp_path / "model").exists()
+    finally:
+        subprocess.run(["umount", "--lazy", tmp_path], check=True)
+
+
+def test_an_allocation_is_asked_for_outside_slurm(project, untrained, monkeypatch):
+    monkeypatch.delenv("SLURMD_NODENAME", raising=False)
+    with pytest.raises(api.InputError, match="Submit the command with sbatch"):
+        api.train(project, output=untrained, settings={"train.cluster": "allocation"})

@@ -1,0 +1,91 @@
+"""The loop and its checkpoints."""
+
+import pickle
+from dataclasses import replace
+
+import pytest
+import torch
+from safetensors.torch import load_file
+
+from hpcinv.errors import HpcinvError, InputError, Interrupted
+from hpcinv.methods.saved import load_model
+from hpcinv.pipeline.api import opened
+from hpcinv.settings.loading import changed
+from hpcinv.training.loop import TrainingJob, train
+from tests.support.clusters import TINY_CYCLE_GAN, checkpointed
+from tests.support.surveys import small_survey
+
+
+@pytest.fixture(scope="module")
+def prepared_job(tmp_path_factory):
+    settings = {"method": TINY_CYCLE_GAN, "train": {"iterations": 6}}
+    with opened(small_survey(tmp_path_factory.mktemp("survey"), settings=settings), None, None) as stages:
+        return TrainingJob(stages.project, stages.prepared, made_from={"fingerprint": "first"})
+
+
+@pytest.fixture
+def job(prepared_job, tmp_path):
+    return replace(prepared_job, model=tmp_path / "model", checkpoint=tmp_path / "checkpoint.safetensors")
+
+
+def with_settings(job, settings):
+    return replace(job, project=changed(job.project, settings))
+
+
+def same(first, second):
+    theirs = second.state_dict()
+    return all(torch.equal(tensor, theirs[key]) for key, tensor in first.state_dict().items())
+
+
+def stop_after_three(job):
+    answers = iter([False, False, True])
+    with pytest.raises(Interrupted, match="iteration 3 of 6"):
+        train(job, should_stop=lambda: next(answers))
+
+
+def iterations_run(job):
+    seen = []
+    train(job, lambda _method, done, _total: seen.append(done))
+    return seen
+
+
+def test_the_seed_fixes_the_result(job):
+    first = train(job)
+    assert same(first, train(job)) and not same(first, train(with_settings(job, {"train.seed": 1})))
+
+
+@pytest.mark.parametrize("name", ["cycle-gan", "guided"])
+def test_a_resumed_run_equals_an_undisturbed_one(job, name):
+    job = with_settings(job, {"method.name": name})
+    undisturbed = train(job)
+    stop_after_three(job)
+    assert same(train(job), undisturbed) and not job.checkpoint.exists()
+
+
+def test_a_checkpoint_serves_only_its_own_inputs(job):
+    stop_after_three(job)
+    assert iterations_run(job) == [4, 5, 6]
+    stop_after_three(job)
+    assert iterations_run(replace(job, made_from={"fingerprint": "second"})) == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_diverging_loss_is_named_and_spares_the_last_good_checkpoint(job):
+    stop_after_three(job)
+    wild = with_settings(job, {"method.learning_rate": 1e30, "train.checkpoint_seconds": 0})
+    with pytest.raises(HpcinvError, match="diverged at iteration 4"):
+        train(wild)
+    assert checkpointed(job.checkpoint.parent) == 3 and not job.model.exists()
+    assert all(tensor.isfinite().all() for tensor in load_file(job.checkpoint).values())
+
+
+def test_pickles_in_place_of_checkpoint_or_weights_are_not_run(job, tmp_path):
+    class Touch:
+        def __reduce__(self):
+            return (tmp_path / "ran").touch, ()
+
+    job.checkpoint.write_bytes(pickle.dumps(Touch()))
+    assert iterations_run(job)[0] == 1
+    (job.model / "weights.safetensors").write_bytes(pickle.dumps(Touch()))
+    with pytest.raises(InputError, match="damaged"):
+        load_model(job.model)
+    assert not (tmp_path / "ran").exists()
