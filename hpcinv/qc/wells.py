@@ -20,6 +20,8 @@ YARDSTICK = "model-based"
 ESTIMATES = {"result": "result", "model_based": YARDSTICK, "background": "background alone"}
 """What is scored: its key, and its name in tables and figures."""
 
+_WIDEST_NOTCH_HZ = 10
+
 Role = Literal["blind", "left out", "training"]
 Band = tuple[float, float]
 Scores = dict[str, dict[str, dict[str, float]]]
@@ -30,6 +32,9 @@ def scoring_band(wavelets: np.ndarray, interval_ms: float, cutoff_hz: float) -> 
     """In Hz: where the wavelet is within 20 dB of its peak, and clear of the background's band."""
     hertz, amplitude = fft.rfftfreq(1024, interval_ms / 1000), np.abs(spectrum(wavelets, 1024)).mean(axis=0)
     strong = hertz[amplitude >= amplitude.max() / 10]
+    # A notch does not end the band, but a lobe of noise far beyond it is no part of it.
+    lobes = np.split(strong, 1 + np.flatnonzero(np.diff(strong) > _WIDEST_NOTCH_HZ))
+    strong = next(lobe for lobe in lobes if hertz[amplitude.argmax()] in lobe)
     low = max(strong[0], 4 / 3 * cutoff_hz)
     return float(np.ceil(low)), float(np.ceil(max(strong[-1], 2 * low)))
 

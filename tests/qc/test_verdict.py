@@ -1,6 +1,9 @@
+import numpy as np
 import pytest
 
+from hpcinv.physics.wavelets import ricker
 from hpcinv.qc.verdict import judge
+from hpcinv.qc.wells import scoring_band
 
 
 def scores(nmse, band_correlation, **more):
@@ -32,3 +35,9 @@ def test_a_weak_property_and_a_narrow_interval_are_named():
     assert verdict.outcome == "better"
     assert "For density it does not clearly beat model-based inversion." in verdict.remarks
     assert "The 90 % interval holds 55 % of the log samples, so it is too narrow." in verdict.remarks
+
+
+def test_the_band_is_the_wavelets_main_lobe_above_the_background():
+    wavelet = ricker(25, 4)[None]
+    ringing = 0.02 * np.hanning(wavelet.size) * (-1) ** np.arange(wavelet.size)
+    assert scoring_band(wavelet, 4, 6) == scoring_band(wavelet + ringing, 4, 6) == (8, 56)

@@ -31,6 +31,8 @@ from hpcinv.qc.figures.style import (
 from hpcinv.survey.horizons import Horizon
 
 _MOST_NAMES = 30
+_LETTER = 0.008
+"""The width of a letter, as a share of the section's."""
 _AMPLITUDE = "Amplitude / survey rms"
 
 
@@ -173,9 +175,10 @@ class Sections:
             axes.plot(section.position, horizon, color="#f2b134", lw=0.8)
         for first, last in self.evidence.unlogged_ms:
             axes.axhspan(first, last, 0, 0.008, facecolor="white", edgecolor=RED, hatch="//////", lw=0)
-        few = len(section.wells) <= _MOST_NAMES
-        half = np.ptp(axes.get_xlim()) * (0.005 if few else 0.002)
-        for well in section.wells:
+        width = np.ptp(axes.get_xlim())
+        half = width * (0.005 if len(section.wells) <= _MOST_NAMES else 0.002)
+        named: list[tuple[float, int]] = []
+        for well in sorted(section.wells, key=lambda well: not well.blind):
             steps = section.position_of(well.path(time_ms))
             position = ndimage.uniform_filter1d(steps, len(steps) // 8 + 1, mode="nearest")
             axes.plot(position, time_ms, color=_colour(well), lw=0.7)
@@ -184,10 +187,10 @@ class Sections:
                 sides, times = position + np.array([[-half], [half]]), np.tile(time_ms, (2, 1))
                 axes.pcolormesh(sides, times, log, shading="gouraud", zorder=3, **look)
                 axes.plot(np.ma.array(sides, mask=log.mask).T, time_ms, color=_colour(well), lw=0.7, zorder=4)
-            if few:
-                axes.text(
-                    position[0], 1.012, short(well.name), transform=top, ha="center", color=_colour(well)
-                )
+            name, place = short(well.name), position[0] / width
+            if all(abs(place - at) > _LETTER * (len(name) + letters) / 2 for at, letters in named):
+                named.append((place, len(name)))
+                axes.text(position[0], 1.012, name, transform=top, ha="center", color=_colour(well))
 
 
 def _edges(centres: np.ndarray) -> tuple[float, float]:

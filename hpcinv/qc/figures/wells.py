@@ -68,7 +68,7 @@ def _tie_row(prepared: Prepared, wells: Sequence[TiedWell], angles: Sequence[int
             (seismic,) = axes.plot(wiggle, fine_ms, color=INK, lw=0.8)
             wiggle = centre + gain * upsample(np.nan_to_num(modelled[angle]), 3)
             (synthetic,) = axes.plot(np.where(logged.repeat(3), wiggle, np.nan), fine_ms, color=RED, lw=0.8)
-        title = f"{short(well.name)}\nr = {well.correlation:.2f}, {well.shift_ms:+.1f} ms"
+        title = f"{short(well.name)}\nr = {well.correlation:.2f}, {well.shift_ms:+z.1f} ms"
         colour = RED if well.flagged else INK
         axes.text(place, 1.015, title, transform=axes.get_xaxis_transform(), ha="center", color=colour)
     labels = [f"{target.angles[angle]:g}°" if prepared.seismic.angles else "" for angle in angles]
