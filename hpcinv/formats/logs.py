@@ -18,7 +18,7 @@ class Logs:
     depth_unit: str
     """The unit that the file had."""
     curves: dict[str, np.ndarray]
-    """Those of `vp`, `vs`, `density` and `impedance` that the file has."""
+    """Those of `vp`, `vs`, `density` and `impedance` that the file has, and `facies` if one is named."""
     notes: tuple[str, ...]
 
 
@@ -82,6 +82,9 @@ def elastic_logs(las: LasFile, settings: WellSettings) -> Logs:
             known = np.isfinite(values)
             with np.errstate(invalid="ignore"):
                 curves[name] = np.bincount(step, np.where(known, values, 0)) / np.bincount(step, known)
+    if settings.curves.facies:
+        first_rows = np.unique(step, return_index=True)[1]
+        curves["facies"] = _named(las, settings.curves.facies, "curves.facies").values[first_rows]
     _check_together(las, curves)
     return Logs(depth_m, depth_unit, curves, tuple(notes))
 

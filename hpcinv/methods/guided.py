@@ -24,7 +24,7 @@ from hpcinv.prepare.pseudo_wells import Variation
 
 
 class GuidedSettings(NetworkSettings):
-    width: int = Field(24, ge=2, le=512)
+    width: int = Field(16, ge=2, le=512)
     learning_rate: float = Field(6e-3, gt=0)
     window: int = Field(768, ge=64)
     """The samples in a training window. Whole traces are inverted at once."""
@@ -40,6 +40,8 @@ class GuidedSettings(NetworkSettings):
     """The mean number of times that a pseudo-well jumps to another well."""
     foreign: float = Field(0.1, ge=0, le=1)
     """The share of pseudo-wells whose layering is unlike any well's at that time."""
+    carried: float = 0.5
+    jump: float = 0.25
     muon: bool = True
     huber: float = 0.1
     wobble: float = 0.4
@@ -72,7 +74,14 @@ class Guided(Method):
         settings = self.settings
         self.linear.fit(data, self.denoiser.fit(data))
         self.unit.copy_(self.linear.covariance.diag().sqrt()[:, None])
-        variation = Variation(settings.stretch, settings.contrast, settings.splices, settings.foreign)
+        variation = Variation(
+            settings.stretch,
+            settings.contrast,
+            settings.splices,
+            settings.foreign,
+            settings.carried,
+            settings.jump,
+        )
         self.simulator = Simulator(data, self.setup, self.linear, variation, settings.wobble)
 
     def optimisers(self) -> dict[str, Sequence[Optimizer]]:
@@ -113,7 +122,9 @@ class Guided(Method):
         loss = terms["pseudo-wells"] + 0.02 * terms["uncertainty"]
         if len(real):
             terms["seismic"] = self.model.misfit(estimate[len(pseudo) :], real.seismic).square().mean()
-            loss = loss + settings.physics_weight * terms["seismic"]
+            loss = (
+                loss + settings.physics_weight * torch.exp(-self.linear.noise.mean() / 0.1) * terms["seismic"]
+            )
         yield Update("network", loss, terms)
 
     def condition(self, section: Tensor) -> Tensor:

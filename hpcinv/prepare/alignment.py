@@ -9,7 +9,8 @@ from hpcinv.physics.filters import correlation, interpolate, upsample
 from hpcinv.prepare.tied_well import TiedWell
 
 _STEPS_PER_SAMPLE = 16
-_SHIFT_PENALTY = 0.1
+_INDEPENDENT_MS = 25
+"""About how far apart two samples of a tie residual must be to be independent."""
 _KNOT_SPACING_MS = 200
 
 
@@ -37,11 +38,17 @@ class Aligner:
         energy = np.einsum("ast,ast->s", seismic, seismic) * np.sum(modelled**2)
         return np.einsum("ast,at->s", seismic, modelled) / np.sqrt(energy + 1e-30)
 
-    def best(self, correlations: np.ndarray) -> tuple[float, float]:
-        """The best shift and its score. The weaker the tie, the more a large shift must gain to be believed."""
-        doubt = 1 - correlations.max() ** 2
-        scores = correlations - _SHIFT_PENALTY * doubt * (self.shifts_ms / max(self.max_shift_ms, 1)) ** 2
-        return float(self.shifts_ms[np.argmax(scores)]), float(scores.max())
+    def evidence(self, correlations: np.ndarray, synthetic: np.ndarray) -> np.ndarray:
+        """[..., shifts] the log probability of each shift, up to a constant.
+
+        It grows with the correlation and the log's length. Small shifts are likelier, which decides weak ties.
+        """
+        independent = np.isfinite(synthetic[0]).sum() * (self.time_ms[1] - self.time_ms[0]) / _INDEPENDENT_MS
+        likelihood = -independent / 2 * np.log1p(-(np.clip(correlations, 0, 0.9999) ** 2))
+        return likelihood - (3 * self.shifts_ms / max(self.max_shift_ms, 1)) ** 2 / 2
+
+    def best_shift(self, synthetic: np.ndarray) -> float:
+        return float(self.shifts_ms[np.argmax(self.evidence(self.correlations(synthetic), synthetic))])
 
     def stretched(self, well: TiedWell, synthetic: np.ndarray, max_stretch: float) -> TiedWell:
         """The well after the best piecewise linear warp whose slope stays within `max_stretch`."""

@@ -57,7 +57,7 @@ class WellBackground:
             seismic.time_ms[0] + np.arange(-margin, len(seismic.time_ms) + margin) * seismic.interval_ms
         )
         self._logs = np.stack([self._flattened(*pair) for pair in zip(wells, self._picks, strict=True)])
-        self._low = self._low_band(self._logs)
+        self._whole = self._completed(self._logs)
 
         between = cdist(self._xy, self._xy) + np.diag(np.full(len(wells), np.inf))
         extent = seismic.spacing * max(seismic.shape)
@@ -68,7 +68,7 @@ class WellBackground:
     def at(self, block: Block) -> np.ndarray:
         weights = self._kriged(self._seismic.xy(block).reshape(-1, 2), np.arange(len(self._xy)))[0]
         picks = np.array([horizon.time_at(self._seismic, block).ravel() for horizon in self._horizons]).T
-        values = self._in_time(weights, self._low, picks)
+        values = self._in_time(weights, self._whole, picks)
         return values.reshape(*block.shape, *values.shape[1:])
 
     def remoteness(self, block: Block) -> np.ndarray:
@@ -78,10 +78,10 @@ class WellBackground:
     def without(self, well: TiedWell) -> np.ndarray:
         index = self._names.index(well.name)
         others = self._others(index)
-        low = self._low_band(self._logs[others])
+        logs = self._completed(self._logs[others])
         if len(self._names) == 1:  # with nothing to compare the well to, only its broad trend is believed
-            low = low_pass(low, self._cutoff_hz / 6, self._seismic.interval_ms)
-        return self._in_time(self._kriged(self._xy[[index]], others)[0], low, self._picks[[index]])[0]
+            logs = low_pass(logs, self._cutoff_hz / 6, self._seismic.interval_ms)
+        return self._in_time(self._kriged(self._xy[[index]], others)[0], logs, self._picks[[index]])[0]
 
     def _others(self, index: int) -> np.ndarray:
         return np.delete(np.arange(len(self._xy)), index) if len(self._xy) > 1 else np.array([0])
@@ -119,23 +119,24 @@ class WellBackground:
         flat = self._flattening(self._axis, picks[None])[0]
         return np.stack([np.interp(self._axis, flat, curve, left=np.nan, right=np.nan) for curve in ln_logs])
 
-    def _in_time(self, weights: np.ndarray, low: np.ndarray, picks: np.ndarray) -> np.ndarray:
-        """[points, properties, time] a blend of the wells' flattened low bands, hung on the horizons."""
-        weights = weights.astype(np.float32)
+    def _in_time(self, weights: np.ndarray, logs: np.ndarray, picks: np.ndarray) -> np.ndarray:
+        """[points, properties, time] the low band of a blend of flattened logs, hung on the horizons."""
+        weights, interval = weights.astype(np.float32), self._seismic.interval_ms
         if not self._horizons:
+            low = low_pass(logs, self._cutoff_hz, interval)
             return np.tensordot(weights, low[..., self._margin : -self._margin], 1)
-        position = (
-            self._flattening(self._seismic.time_ms, picks) - self._axis[0].item()
-        ) / self._seismic.interval_ms
-        return interpolate(np.tensordot(weights, low, 1), position[:, None])
+        # Filtering comes last: where a unit thins, its low band would be squeezed into the seismic's.
+        position = (self._flattening(self._seismic.time_ms, picks) - self._axis[0].item()) / interval
+        hung = interpolate(np.tensordot(weights, logs, 1), position[:, None])
+        return low_pass(hung, self._cutoff_hz, interval)
 
-    def _low_band(self, logs: np.ndarray) -> np.ndarray:
-        """[wells, properties, time] filtered logs, continued through their gaps by what the others show."""
+    def _completed(self, logs: np.ndarray) -> np.ndarray:
+        """[wells, properties, time] logs, continued through their gaps by what the others show."""
         interval = self._seismic.interval_ms
         known = np.isfinite(logs)
-        reach = 250 / self._cutoff_hz / interval
+        near, far = 250 / self._cutoff_hz / interval, _MEMORY_MS / interval
 
-        def smoothed(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        def smoothed(values: np.ndarray, weights: np.ndarray, reach: float) -> np.ndarray:
             total, weight = (
                 ndimage.gaussian_filter1d(v, reach, axis=-1) for v in (values * weights, weights)
             )
@@ -143,11 +144,24 @@ class WellBackground:
 
         count, logs = known.sum(axis=0).astype(float), np.nan_to_num(logs)
         mean = logs.sum(axis=0) / np.maximum(count, 1)
-        trend = smoothed(mean, count)
+        # Logs often end in an unusual bed, such as the reservoir. Beyond them the compaction trend takes over.
+        unlogged = ndimage.distance_transform_edt(count[0] == 0)
+        broad = _compaction(mean, count[0])
+        broad += smoothed(mean - broad, count, far / 2) * np.exp(-unlogged / (2 * far))
+        trend = broad + (smoothed(mean, count, near) - broad) * np.exp(-unlogged / (2 * near))
         shared = np.where(count > 0, mean, trend)
-        gap = np.stack([ndimage.distance_transform_edt(~mask[0]) for mask in known])[:, None] * interval
-        offsets = np.nan_to_num(smoothed(logs - shared, known.astype(float))) * np.exp(-gap / _MEMORY_MS)
-        return low_pass(np.where(known, logs, shared + offsets), self._cutoff_hz, interval).astype(np.float32)
+        gap = np.stack([ndimage.distance_transform_edt(~mask[0]) for mask in known])[:, None]
+        offsets = np.nan_to_num(smoothed(logs - shared, known.astype(float), near)) * np.exp(-gap / far)
+        filled = np.where(known, logs, shared + offsets)
+        return low_pass(filled, 3 * self._cutoff_hz, interval).astype(np.float32)  # or hanging would alias
+
+
+def _compaction(logs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A straight line through each of [properties, time] logs, which levels off half their length beyond them."""
+    samples, logged = np.arange(len(weights)), np.flatnonzero(weights)
+    slope, level = np.polyfit(samples, logs.T, 1, w=np.sqrt(weights))
+    beyond, reach = samples - samples.clip(logged[0], logged[-1]), (logged[-1] - logged[0] + 1) / 2
+    return level[:, None] + slope[:, None] * (samples - beyond + reach * np.tanh(beyond / reach))
 
 
 def _crossing(horizon: Horizon, seismic: SeismicStore, well: TiedWell) -> float:

@@ -6,8 +6,11 @@ from typing import Self
 import numpy as np
 from scipy.cluster.vq import kmeans, vq
 
+from hpcinv.errors import InputError
 from hpcinv.physics.filters import low_pass
 from hpcinv.prepare.prepared import Prepared
+
+_MOST_FACIES = 30
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,12 @@ class FaciesModel:
         values = np.hstack(np.pad(values, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan)).T
         codes = np.hstack([np.append(well.facies_at(time_ms), np.nan) for well in wells])
         known = np.isfinite(values[:, 0])
+        for well in wells:
+            if len(kinds := np.unique(well.facies[np.isfinite(well.facies)])) > _MOST_FACIES:
+                raise InputError(
+                    f"The facies curve of well {well.name} has {len(kinds)} different values, so it is not one of "
+                    "codes. Correct or remove its curves.facies."
+                )
         if not all(np.isfinite(well.facies).any() for well in wells):
             whitened = values[known] / (values[known].std(axis=0) + 1e-9)
             codes[known] = vq(whitened, kmeans(whitened, min(clusters, len(whitened)), seed=0)[0])[0]

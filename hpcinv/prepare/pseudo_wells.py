@@ -27,6 +27,8 @@ class Variation:
     contrast: float
     splices: float
     foreign: float
+    carried: float
+    jump: float
 
 
 def smooth_noise(random: np.random.Generator, rows: int, samples: int, spacing: float) -> np.ndarray:
@@ -68,6 +70,10 @@ class PseudoWells:
         fine = np.log([well.sampled(finer_axis(wider, oversampling)) for well in wells])
         low = upsample(np.pad(self._backgrounds, [(0, 0), (0, 0), (self._margin,) * 2], "edge"), oversampling)
         self._logs = np.array([_completed(*pair) for pair in zip(fine, low, strict=True)], np.float32)
+        wide = np.pad(np.nan_to_num(errors), [(0, 0), (0, 0), (self._margin,) * 2], "symmetric")
+        self._errors = np.repeat(
+            low_pass(wide, 1.5 * prepared.cutoff_hz, self._interval), oversampling, axis=-1
+        )
         self._trends = low_pass(self._logs, prepared.cutoff_hz / 3, self._interval / oversampling)
 
     def _fitted_filter(self, logs: np.ndarray, cutoff_hz: float) -> tuple[float, int]:
@@ -119,7 +125,12 @@ class PseudoWells:
         error = blend * self._backgrounds[parents] + (1 - blend) * self._held_out[parents] - low
         size = np.sqrt(np.mean((error / (self.background_error[:, None] + 1e-6)) ** 2, axis=(1, 2)))
         wanted = (remoteness + 0.05) * np.exp(0.4 * random.standard_normal(count))
-        return logs, low + error * np.minimum(wanted / (size + 1e-6), 1.5)[:, None, None].astype(np.float32)
+        error *= np.minimum(wanted / (size + 1e-6), 1.5)[:, None, None]
+        carried = self._read(self._errors, position[:, :: self._oversampling]) * wanted[:, None, None]
+        share = np.where(
+            random.random((count, 1, 1)) < variation.carried, random.uniform(0.7, 1, (count, 1, 1)), 0
+        )
+        return logs, (low + share * carried + np.sqrt(1 - share**2) * error).astype(np.float32)
 
     @property
     def _knot_spacing(self) -> float:
@@ -141,7 +152,7 @@ class PseudoWells:
             cut = random.integers(samples)
             part = slice(cut, None) if random.random() < 0.5 else slice(cut)
             sources[row, part] = random.choice(len(shares), p=shares)
-            position[row, part] += random.normal(0, self._knot_spacing * factor / 4)
+            position[row, part] += random.normal(0, self._variation.jump * self._knot_spacing * factor)
         return sources * length + (length - 1 - np.abs(length - 1 - np.abs(position))).clip(0)
 
     @staticmethod

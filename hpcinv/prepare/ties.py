@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import logsumexp
 
 from hpcinv.errors import InputError
 from hpcinv.formats.wavelet_file import read_wavelet
@@ -136,18 +137,19 @@ class Tier:
         if settings.phase_deg is not None:
             return settings.phase_deg
         phases = np.array([0, 180]) if wavelet.source == "file" else np.arange(-180, 180, 2)
-        total = np.zeros(len(phases))
+        # Seismic is mostly processed to zero phase, of either polarity. Weak ties should not overrule that.
+        total = np.log(0.1 + np.exp(-((np.sin(np.radians(phases)) / 0.25) ** 2) / 2))
         pair = (self._synthetics(wells, rotate_phase(wavelet.samples, phase)) for phase in (0, 90))
         for well, real, imaginary in zip(wells, *pair, strict=True):
             aligner = self._aligners[well.name]
             analytic = aligner.correlations(real) + 1j * aligner.correlations(imaginary)
-            scores = [aligner.best((analytic * np.exp(-1j * phase)).real)[1] for phase in np.radians(phases)]
-            total += np.isfinite(real[0]).sum() * np.abs(scores) * np.array(scores)
+            rotated = (analytic * np.exp(-1j * np.radians(phases))[:, None]).real
+            total += logsumexp(aligner.evidence(rotated, real), axis=1)
         return float(phases[np.argmax(total)])
 
     def _moved(self, well: TiedWell, wavelets: np.ndarray) -> TiedWell:
         aligner = self._aligners[well.name]
-        well = well.shifted(aligner.best(aligner.correlations(self._synthetics([well], wavelets)[0]))[0])
+        well = well.shifted(aligner.best_shift(self._synthetics([well], wavelets)[0]))
         if self._settings.max_stretch:
             well = aligner.stretched(well, self._synthetics([well], wavelets)[0], self._settings.max_stretch)
         return replace(well, correlation=correlation(self._synthetics([well], wavelets)[0], aligner.seismic))
@@ -159,7 +161,7 @@ class Tier:
         lengths = [self._length(ms) for ms in ([settings.length_ms] if settings.length_ms else _LENGTHS_MS)]
         # A shift that all wells share and that is under a sample is the wavelet's shape, not a mistie.
         shared = float(np.median([well.shift_ms for well in tied]))
-        if abs(shared) < self._seismic.interval_ms and not self._fixed_ms:
+        if abs(shared) < self._seismic.interval_ms and not any(w.name in self._fixed_ms for w in tied):
             tied = [well.shifted(-shared) for well in tied]
         for _ in range(3):
             fit = wavelet_fitting.from_wells(self._reflectivity(tied), *self._observed(tied), lengths)

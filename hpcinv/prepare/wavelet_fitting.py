@@ -82,10 +82,24 @@ def _least_squares(
 
 
 def amplitudes(synthetics: np.ndarray, seismic: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """[angles, 1] the least-squares factor from synthetics to seismic, kept positive."""
-    known = np.isfinite(synthetics * seismic) * weights[:, None, None]
-    synthetics, seismic = np.nan_to_num(synthetics), np.nan_to_num(seismic)
-    cross, modelled, observed = (
-        (known * product).sum(axis=(0, 2)) for product in (synthetics * seismic, synthetics**2, seismic**2)
-    )
-    return (np.maximum(cross, 0.1 * np.sqrt(modelled * observed)) / np.maximum(modelled, 1e-30))[:, None]
+    """[angles, 1] the factor from synthetics to seismic, kept positive.
+
+    A washed-out stretch of log gives a loud synthetic, which would drag a plain least-squares factor toward
+    zero. So stretches count for less where they fit worse than is usual.
+    """
+    known = np.isfinite(synthetics * seismic)
+    synthetics, seismic = np.where(known, synthetics, 0), np.where(known, seismic, 0)
+    factor = np.sqrt((seismic**2).sum(axis=(0, 2)) / np.maximum((synthetics**2).sum(axis=(0, 2)), 1e-30))[
+        :, None
+    ]
+    for _ in range(4):
+        misfit = ndimage.gaussian_filter1d((seismic - factor * synthetics) ** 2, 12, axis=-1)
+        trust = weights[:, None, None] / np.maximum(misfit, np.median(misfit[known]) + 1e-30)
+        cross, modelled, observed = (
+            (trust * product).sum(axis=(0, 2))
+            for product in (synthetics * seismic, synthetics**2, seismic**2)
+        )
+        factor = (np.maximum(cross, 0.1 * np.sqrt(modelled * observed)) / np.maximum(modelled, 1e-30))[
+            :, None
+        ]
+    return factor

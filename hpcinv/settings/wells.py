@@ -55,6 +55,8 @@ class CurveChoices(Table):
     """Bulk density."""
     impedance: str | None = None
     """Acoustic impedance. When named, it is used in place of velocity times density."""
+    facies: str | None = None
+    """Whole-number facies codes, for the method `pseudo-well`."""
 
 
 class WellSettings(Table):

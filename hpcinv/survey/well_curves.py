@@ -28,7 +28,8 @@ def prepared_logs(las: LasFile, settings: WellSettings, need_elastic: bool) -> L
     depth_m, notes = logs.depth_m[inside], list(logs.notes)
     curves = {name: values[inside] for name, values in logs.curves.items()}
     if settings.despike_m:
-        curves = {name: _despiked(name, depth_m, v, settings.despike_m, notes) for name, v in curves.items()}
+        for name in sorted(curves.keys() - {"facies"}):
+            curves[name] = _despiked(name, depth_m, curves[name], settings.despike_m, notes)
     if settings.gardner and "vp" in curves:
         density = curves.get("density", np.full(len(depth_m), np.nan))
         if (filled := np.isnan(density) & np.isfinite(curves["vp"])).any():

@@ -136,7 +136,7 @@ class Denoiser(nn.Module):
             return float(torch.tensor(tie_residuals(data, at_wells(tolerance))).square().nanmean())
 
         noise = misfit(0)
-        return at_wells(min((factor * noise for factor in (0, 0.1, 0.3, 1, 3, 10)), key=misfit))
+        return at_wells(min((factor * noise for factor in (0, 0.1, 0.3, 1, 3)), key=misfit))
 
     def smooth(self, section: Tensor, live: Tensor, guides: int) -> Tensor:
         radius = self.radius if len(section) == 1 else -(-self.radius // 4)
