@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from hpcinv import InputError
+from hpcinv.formats.segy_writer import write_segy
+from hpcinv.physics.filters import fill_gaps, low_pass
+from hpcinv.survey.grid import Block
+from hpcinv.synthetic.drilling import WellPlan
+from hpcinv.synthetic.recording import Troubles
+from tests.support.stages import background, everything, prepared_survey, truth
+from tests.support.surveys import small_survey
+
+
+def test_it_is_the_wells_low_band_at_a_well_and_does_not_depend_on_the_block(tmp_path):
+    prepared = prepared_survey(small_survey(tmp_path))
+    well = prepared.wells[0]
+    low = low_pass(fill_gaps(np.log(well.sampled(prepared.seismic.time_ms))), 6, 4)
+    np.testing.assert_allclose(prepared.background_along(well)[:, 10:-10], low[:, 10:-10], atol=0.015)
+
+    whole = prepared.background.at(everything(prepared.seismic))
+    np.testing.assert_allclose(
+        prepared.background.at(Block(slice(3, 7), slice(9, 16))), whole[3:7, 9:], atol=1e-4
+    )
+    remoteness = prepared.background.remoteness(everything(prepared.seismic))
+    assert remoteness[*well.cells[0]] < 0.1 < 0.3 < remoteness[*prepared.wells[4].cells[0]]
+
+
+def test_horizons_carry_the_low_band_along_the_structure(tmp_path):
+    project = small_survey(tmp_path, shape=(1, 200, 200), geology="carbonate")
+    low = low_pass(np.log(truth(project)), 6, 4)
+    guided, flat = (
+        np.mean((np.log(background(prepared_survey(project, settings))[:, 0]) - low) ** 2)
+        for settings in ({}, {"background.horizons": []})
+    )
+    assert guided < 0.8 * flat
+
+
+@pytest.mark.parametrize("cells", [[(0, 40)], [(0, 40), (0, 40), (0, 80)]])
+def test_one_well_or_sidetracks_with_partial_logs_give_a_sound_background(tmp_path, cells):
+    wells = [WellPlan(f"W{number}", cell) for number, cell in enumerate(cells)]
+    project = small_survey(tmp_path, line=True, wells=wells, troubles=Troubles(log_coverage=0.5))
+    ratio = background(prepared_survey(project))[:, 0] / low_pass(truth(project), 6, 4)
+    assert 0.65 < ratio.min() <= ratio.max() < 1.4
+
+
+def test_a_supplied_cube_is_used_and_checked(tmp_path):
+    project = small_survey(tmp_path, line=True)
+    seismic = prepared_survey(project).seismic
+    cube = low_pass(truth(project), 5, 4)[None] / 1000
+    grid = seismic.inlines, seismic.crosslines, seismic.xy(everything(seismic)), 4
+    write_segy(tmp_path / "low.sgy", cube, *grid)
+    write_segy(tmp_path / "short.sgy", cube[..., :100], *grid)
+
+    supplied = prepared_survey(project, {"background.cube": "low.sgy", "background.cube_scale": 1000})
+    np.testing.assert_allclose(background(supplied)[:, 0], 1000 * cube[0], rtol=1e-5)
+    with pytest.raises(InputError, match=r"times the background .*low.sgy.*cube_scale"):
+        prepared_survey(project, {"background.cube": "low.sgy"})
+    with pytest.raises(InputError, match=r"short\.sgy has 100"):
+        prepared_survey(project, {"background.cube": "short.sgy"})

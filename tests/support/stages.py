@@ -1,0 +1,48 @@
+"""Run stages of a generated survey, and read what they give."""
+
+import numpy as np
+import segyio
+import xarray
+
+from hpcinv.methods.parts.data import TrainingData
+from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.table import method_named, method_settings
+from hpcinv.pipeline.stages import Stages
+from hpcinv.settings.loading import load_project
+from hpcinv.settings.project import MethodChoice
+from hpcinv.survey.grid import Block
+
+
+def prepared_survey(project, settings=None):
+    return Stages(load_project(project, settings), project.parent / "out").prepared
+
+
+def fitted_method(prepared, name, **keys):
+    """An untrained method, and its training data."""
+    method = method_named(name)(method_settings(MethodChoice(name=name, **keys)), Setup.of(prepared, 1))
+    data = TrainingData(prepared, method)
+    method.fit(data)
+    data.begin(0)
+    return method, data
+
+
+def everything(seismic):
+    return Block(*(slice(0, size) for size in seismic.shape))
+
+
+def truth(project, name="impedance"):
+    """[traces, time]"""
+    with segyio.open(project.parent / f"true-{name}.sgy", ignore_geometry=True) as file:
+        return file.trace.raw[:]
+
+
+def result(output, name="impedance"):
+    """[traces, time], read as a user would."""
+    values = xarray.open_zarr(output / "result.zarr", consolidated=False)[name].values
+    return values.reshape(-1, values.shape[-1])
+
+
+def background(prepared):
+    """[traces, properties, time] in SI."""
+    values = np.exp(prepared.background.at(everything(prepared.seismic)))
+    return values.reshape(-1, *values.shape[2:])
