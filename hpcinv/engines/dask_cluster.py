@@ -38,7 +38,8 @@ def dask_pool(settings: InvertSettings, folder: Path) -> AbstractContextManager[
 
 
 def _credentials(security: Security) -> str:
-    return f"{security.tls_worker_key}{security.tls_worker_cert}"
+    tls = security.get_tls_config_for_role("worker")
+    return tls["key"] + tls["cert"]
 
 
 @contextmanager

@@ -76,7 +76,7 @@ def keepers(module: str, nodes: int) -> Iterator[Keepers]:
     command = [sys.executable, "-m", module, str(nodes)]
     if nodes > 1:
         spread = [f"--nodes={nodes}", f"--ntasks={nodes}", "--ntasks-per-node=1", "--whole", "--overlap"]
-        manner = ["--cpu-bind=none", "--mpi=none", "--export=ALL", "--input=all", "--kill-on-bad-exit=1"]
+        manner = ["--mpi=none", "--export=ALL", "--input=all", "--kill-on-bad-exit=1"]
         command = ["srun", *spread, *manner, *command]
     # These would narrow the step to one task's share of its node.
     narrowing = ("SLURM_CPUS_PER_TASK", "SRUN_CPUS_PER_TASK", "SLURM_TRES_PER_TASK")

@@ -76,7 +76,7 @@ def connected(settings: TrainSettings) -> Iterator[Callable[[], None]]:
 
 def await_nodes(kept: Keepers, address: str, nodes: int) -> None:
     """Wait until all have joined. A driver cannot connect before its own node has."""
-    from ray._raylet import GcsClient
+    from ray._raylet import GcsClient  # type: ignore[attr-defined]
 
     kept.wait_until(lambda: is_listening(address), "Ray did not start")
     registry = GcsClient(address=address)

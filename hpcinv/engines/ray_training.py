@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import ExitStack
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ import torch
 from ray.train.backend import Backend
 from ray.train.collective import broadcast_from_rank_zero
 from ray.train.torch import TorchConfig, TorchTrainer
+from ray.train.v2.api.config import FailureConfig
+from ray.train.v2.api.exceptions import WorkerGroupError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from torch import distributed
 
@@ -43,8 +46,8 @@ def train_on_ray(job: TrainingJob, check_cluster: Callable[[], None]) -> None:
     mailbox = _mailbox().options(scheduling_strategy=here).remote()
     # Ray wants a folder that all nodes see. The checkpoints are not in it: Ray's own hold pickles.
     storage = job.checkpoint.with_name(".ray-train") if job.checkpoint else Path(tempfile.mkdtemp())
-    remove(storage)
-    trainer = TorchTrainer(
+    trainer = partial(
+        TorchTrainer,
         _work,
         train_loop_config={"job": job, "mailbox": mailbox, "on_gpus": bool(room.gpus)},
         torch_config=_OwnProcessGroup(),
@@ -57,15 +60,21 @@ def train_on_ray(job: TrainingJob, check_cluster: Callable[[], None]) -> None:
         run_config=ray.train.RunConfig(
             name="run",
             storage_path=str(storage),
-            failure_config=ray.train.FailureConfig(_RECOVERIES, controller_failure_limit=_RECOVERIES),
+            failure_config=FailureConfig(controller_failure_limit=_RECOVERIES),
         ),
     )
     try:
-        fitting = _in_background(trainer.fit)
-        _follow(fitting, mailbox, planned_iterations(job.project), check_cluster)
-        if failure := ray.get(mailbox.failure.remote()):
-            raise failure
-        fitting.result()
+        # Ray's own retries cannot tell a lost worker from an error that would only happen again.
+        for recoveries_left in reversed(range(_RECOVERIES + 1)):
+            remove(storage)
+            fitting = _in_background(trainer().fit)
+            _follow(fitting, mailbox, planned_iterations(job.project), check_cluster)
+            if failure := ray.get(mailbox.failure.remote()):
+                raise failure
+            if not (recoveries_left and isinstance(fitting.exception(), WorkerGroupError)):
+                fitting.result()
+                return
+            log.warning("A worker was lost. All start again from the last checkpoint.")
     except (ray.train.TrainingFailedError, ray.exceptions.RayError) as error:
         raise HpcinvError(
             f"{error}\nTraining under Ray failed, as above. The same command continues from the checkpoint."
@@ -113,13 +122,8 @@ def _mailbox() -> Any:
     class Mailbox:
         def __init__(self) -> None:
             self.messages: list[tuple[int, str]] = []
-            self.done, self.stop, self.attempts = 0, False, 0
+            self.done, self.stop = 0, False
             self.error: Exception | None = None
-
-        def begin(self) -> None:
-            self.attempts += 1
-            if self.attempts > 1:
-                self.say(logging.WARNING, "A worker was lost. All start again from the last checkpoint.")
 
         def say(self, level: int, message: str) -> None:
             self.messages.append((level, message))
@@ -186,13 +190,10 @@ class _Correspondent(logging.Handler):
 
 
 def _work(config: dict[str, Any]) -> None:
-    """What each worker runs. An exception that leaves it makes Ray start all workers again."""
+    """What each worker runs. An exception that leaves it makes Ray end all the others."""
     context, mailbox = ray.train.get_context(), config["mailbox"]
-    if ray.get(mailbox.failure.remote()):
-        return
     rank, line = context.get_world_rank(), _Correspondent(mailbox)
     if rank == 0:
-        mailbox.begin.remote()
         log.addHandler(line)
         log.setLevel(logging.INFO)
     _join(rank, context.get_world_size(), config["on_gpus"])
@@ -200,8 +201,5 @@ def _work(config: dict[str, Any]) -> None:
         train(config["job"], line.observe if rank == 0 else None, lambda: line.stop)
     except (HpcinvError, OSError) as error:
         ray.get(mailbox.failure.remote(error))
-    except RuntimeError:
-        # A worker that reports a failure leaves the group, which breaks the others' next exchange.
-        if not ray.get(mailbox.failure.remote()):
-            raise
+        raise
     distributed.destroy_process_group()

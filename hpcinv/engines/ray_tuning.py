@@ -38,9 +38,8 @@ def tune_on_ray(
 ) -> None:
     """Finish the journal's unfinished trials, and add new ones up to `total`. All nodes must see `storage`."""
     room = capacity(settings.device)
-    at_once = settings.workers
-    if at_once == "auto":
-        at_once = sum(room.gpus) or max(len(room.cores), min(int(sum(room.cores)), total // _FEWEST_WAVES))
+    fitting = sum(room.gpus) or max(len(room.cores), min(int(sum(room.cores)), total // _FEWEST_WAVES))
+    at_once = fitting if settings.workers == "auto" else settings.workers
     log.info("Ray Tune: trials run %d at a time, each with %s.", at_once, room.share(at_once))
     ended = sum(trial.state != "unfinished" for trial in journal.trials)
     total = max(total, len(journal.trials))
@@ -148,12 +147,13 @@ class _EarlyStopping(ASHAScheduler):
 
     def __init__(self, journal: Journal):
         super().__init__(time_attr="round", metric="score", mode="min", max_t=ROUNDS, reduction_factor=2)
+        no_controller: Any = None
         for trial in journal.trials:
             if trial.state != "unfinished":
                 earlier: Any = SimpleNamespace(trial_id=f"earlier-{trial.number}")
-                self.on_trial_add(None, earlier)
+                self.on_trial_add(no_controller, earlier)
                 for round_, score in enumerate(trial.scores, 1):
-                    super().on_trial_result(None, earlier, {"round": round_, "score": score})
+                    super().on_trial_result(no_controller, earlier, {"round": round_, "score": score})
 
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         decision = super().on_trial_result(tune_controller, trial, result)

@@ -180,7 +180,7 @@ def _score(method: Method, prepared: Prepared) -> float:
     """The mean nMSE over the held-out wells and the properties, at the seismic's own sampling."""
     inverter = Inverter(method.eval(), prepared.seismic, prepared.background)
     time_ms, factor = prepared.seismic.time_ms, method.setup.upsampling
-    errors = []
+    errors: list[float] = []
     for well in prepared.wells:
         if well.blind:
             logs = well.sampled(time_ms)

@@ -43,11 +43,11 @@ class TrainSettings(Table):
 class WorkerJobSettings(Table):
     """The Slurm job of each Dask worker, for `invert.cluster = "slurm"`."""
 
-    cores: int = Field(4, ge=1)
+    cores: int = Field(default=4, ge=1)
     """Its cores."""
-    memory_gb: float = Field(8, gt=0)
+    memory_gb: float = Field(default=8, gt=0)
     """Its memory."""
-    minutes: int = Field(60, ge=1)
+    minutes: int = Field(default=60, ge=1)
     """Its time limit. A job that reaches it is replaced."""
     options: tuple[_OneLine, ...] = ()
     """Further options of sbatch: `["--partition=gpu", "--gpus=1"]`."""

@@ -2,7 +2,6 @@
 
 import signal
 import subprocess
-import time
 from contextlib import suppress
 
 import numpy as np
@@ -16,6 +15,7 @@ from tests.support.clusters import (
     hpcinv,
     last_block_held,
     require_root,
+    until,
 )
 
 
@@ -35,10 +35,10 @@ def test_a_run_that_is_stopped_and_killed_ends_with_the_undisturbed_cube(project
 
     hpcinv("train", *command[1:]).finish()
     with last_block_held(untrained), hpcinv(*command) as run:
-        run.until(lambda: blocks_done(untrained) == 5)
+        run.until(lambda: blocks_done(untrained) == 3)
     assert not (untrained / "result.zarr").exists()
 
-    assert "5 of 6 blocks are done" in hpcinv(*command).finish()
+    assert "3 of 4 blocks are done" in hpcinv(*command).finish()
     np.testing.assert_array_equal(cube(untrained), cube(project.parent / "out"))
 
 
@@ -56,10 +56,13 @@ def test_a_full_disk_under_ray_is_named_and_spares_the_checkpoint(project, tmp_p
         with hpcinv("train", project, "--output", tmp_path, sets=["train.workers=2"]) as run:
             run.until(lambda: checkpointed(tmp_path) >= 2)
             with (tmp_path / "ballast").open("wb", buffering=0) as ballast:
-                while run.process.poll() is None:
+
+                def ends_when_filled() -> bool:
                     with suppress(OSError):
                         ballast.write(bytes(8 << 20))
-                    time.sleep(0.01)
+                    return run.process.poll() is not None
+
+                until(ends_when_filled, lambda: run.output)
             assert "The disk is full" in run.finish(1)
         assert "Traceback" not in run.output and "was lost" not in run.output
         assert checkpointed(tmp_path) >= 2 and not (tmp_path / "model").exists()

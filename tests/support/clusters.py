@@ -19,7 +19,7 @@ import xarray
 from safetensors import safe_open
 
 REPOSITORY = Path(__file__).parents[2]
-PATIENCE_SECONDS = 600
+PATIENCE_SECONDS = 300
 
 TINY_CYCLE_GAN = {
     "name": "cycle-gan",
