@@ -45,9 +45,10 @@ class Inverter:
 
     def __init__(self, method: Method, seismic: SeismicStore, background: Background):
         self.method, self.seismic, self.background = method, seismic, background
+        self._is_line = seismic.shape[0] == 1
 
     def read(self, block: Block) -> Inputs:
-        margin = self.method.finish_halo
+        margin = self.method.finish_halo(self._is_line)
         spans = block.inlines, block.crosslines
         grown = [
             slice(max(0, span.start - margin), min(size, span.stop + margin))
@@ -59,7 +60,7 @@ class Inverter:
         ]
         outer = Block(*grown)
         return Inputs(
-            read_scaled(self.seismic, outer, self.method.halo),
+            read_scaled(self.seismic, outer, self.method.halo(self._is_line)),
             self.seismic.live(outer),
             self.background.at(outer),
             self.background.remoteness(outer),
@@ -88,7 +89,9 @@ class Inverter:
         size = max(1, _SAMPLES_IN_A_BATCH[method.device.type] // len(times))
         for start in range(0, len(traces), size):
             estimates[rows[start : start + size]] = method.predict(traces[start : start + size])
-        estimates = method.finish(estimates.unflatten(0, live.shape), seismic, live)[inputs.inner]
+        estimates = method.finish(estimates.unflatten(0, live.shape), seismic, live, self._is_line)[
+            inputs.inner
+        ]
 
         values = upsample(estimates.cpu().numpy(), setup.upsampling // method.upsampling)
         properties, spreads = values[:, :, : setup.properties], values[:, :, setup.properties :]

@@ -31,24 +31,27 @@ class AttentionUNetSettings(SupervisedSettings):
 class AttentionUNet(Supervised):
     Settings: ClassVar = AttentionUNetSettings
     paper: ClassVar = PUBLISHED | {"width": 32, "batch_size": 20, "learning_rate": 1e-3}
-    iterations: ClassVar = {"default": 700, "paper": 700}
+    iterations: ClassVar = {"default": 500, "paper": 700}
     settings: AttentionUNetSettings
 
     def __init__(self, settings: AttentionUNetSettings, setup: Setup):
         super().__init__(settings, setup)
-        self.halo, self.span = settings.lateral_radius, 2 * settings.lateral_radius + 1
+        self.radius, self.span = settings.lateral_radius, 2 * settings.lateral_radius + 1
         self.network = PoolingUNet(self.inputs, settings.depth, settings.width, lateral=True, attention=True)
         self.regression = regression_head(
             settings.width, setup.properties, lateral=True, merged_traces=self.span
         )
         self.reconstruction = regression_head(settings.width, setup.angles, lateral=True)
 
+    def halo(self, is_line: bool) -> int:
+        return self.radius
+
     def condition(self, section: Tensor) -> Tensor:
         """Each trace's neighbours become its channels. The trace itself stands in for a missing one."""
         if len(section) > 1:
-            section = section[self.halo : len(section) - self.halo]
+            section = section[self.radius : len(section) - self.radius]
         neighbours = section.unfold(1, self.span, 1).transpose(-1, -2)
-        centre = neighbours[..., self.halo, None, :]
+        centre = neighbours[..., self.radius, None, :]
         return torch.where(neighbours.isnan(), centre, neighbours).nan_to_num().flatten(2, 3)
 
     def _features(self, traces: Traces) -> tuple[Tensor, Tensor]:

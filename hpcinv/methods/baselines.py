@@ -19,7 +19,7 @@ class CnnBaseline(Supervised):
 
     Settings: ClassVar = SupervisedSettings
     paper: ClassVar = _NING | {"width": 60}
-    iterations: ClassVar = {"default": 1500, "paper": 700}
+    iterations: ClassVar = {"default": 1000, "paper": 700}
 
     def __init__(self, settings: SupervisedSettings, setup: Setup):
         super().__init__(settings, setup)
@@ -33,7 +33,7 @@ class CnnBaseline(Supervised):
 class TcnBaseline(Supervised):
     Settings: ClassVar = SupervisedSettings
     paper: ClassVar = _NING | {"depth": 6}
-    iterations: ClassVar = {"default": 1000, "paper": 700}
+    iterations: ClassVar = {"default": 700, "paper": 700}
 
     def __init__(self, settings: SupervisedSettings, setup: Setup):
         super().__init__(settings, setup)

@@ -19,7 +19,7 @@ class CrnnSettings(SupervisedSettings):
     depth: int = Field(3, ge=1, le=8)
     batch_size: int = Field(48, ge=2)
     learning_rate: float = Field(8e-3, gt=0)
-    window: int = Field(96, ge=32)
+    window: int = Field(64, ge=32)
     property_weight: float = Field(1, ge=0)
     """α"""
     seismic_weight: float = Field(1, ge=0)
@@ -29,7 +29,7 @@ class CrnnSettings(SupervisedSettings):
 class SemiSupervisedCrnn(Supervised):
     Settings: ClassVar = CrnnSettings
     paper: ClassVar = PUBLISHED | {"width": 8, "batch_size": 40, "learning_rate": 5e-3}
-    iterations: ClassVar = {"default": 500, "paper": 20_000}
+    iterations: ClassVar = {"default": 300, "paper": 500}
     settings: CrnnSettings
 
     def __init__(self, settings: CrnnSettings, setup: Setup):

@@ -50,7 +50,7 @@ class OpenLoop(ClosedLoopMethod):
 
     Settings: ClassVar = CycleGanSettings
     paper: ClassVar = {"width": 128, "batch_size": 4, "learning_rate": 1e-4, "decay": False}
-    iterations: ClassVar = {"default": 200, "paper": 3000}
+    iterations: ClassVar = {"default": 100, "paper": 3000}
     settings: CycleGanSettings
 
     def __init__(self, settings: CycleGanSettings, setup: Setup):
@@ -171,7 +171,7 @@ class CycleGanZero(CycleGan):
 class CycleGanRefine(CycleGan):
     """`cycle-gan-0` for the first half of the iterations, then `cycle-gan`."""
 
-    iterations: ClassVar = {"default": 400, "paper": 6000}
+    iterations: ClassVar = {"default": 140, "paper": 6000}
 
     def estimation_weight(self, progress: float) -> float:
         return 0 if progress < 0.5 else self.settings.estimation_weight

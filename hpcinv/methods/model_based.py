@@ -17,7 +17,7 @@ from hpcinv.settings.base import Table
 class ModelBasedSettings(Table):
     damping: float = Field(1, gt=0)
     """Multiplies the noise level measured at the wells. More keeps the result nearer the background."""
-    lateral_radius: int = Field(6, ge=0, le=16)
+    lateral_radius: int = Field(8, ge=0, le=16)
     """How many traces on each side are averaged along the dip: on a line. In 3D, a quarter of it."""
 
 
@@ -29,10 +29,12 @@ class ModelBased(Method):
         super().__init__(settings, setup)
         self.denoiser = Denoiser(settings.lateral_radius)
         self.linear = LinearInverse(setup, settings.damping)
-        self.halo = self.denoiser.halo
 
     def fit(self, data: TrainingData) -> None:
         self.linear.fit(data, self.denoiser.fit(data))
+
+    def halo(self, is_line: bool) -> int:
+        return self.denoiser.halo(is_line)
 
     def condition(self, section: Tensor) -> Tensor:
         return self.denoiser(section)

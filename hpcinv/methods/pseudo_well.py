@@ -53,7 +53,7 @@ class PseudoWell(ClosedLoopMethod):
     paper: ClassVar = {"depth": 4, "width": 32, "batch_size": 128, "learning_rate": 1e-3, "decay": False} | {
         "frequency_range": 0.27
     }
-    iterations: ClassVar = {"default": 1200, "paper": 2500}
+    iterations: ClassVar = {"default": 600, "paper": 2500}
     settings: PseudoWellSettings
 
     def __init__(self, settings: PseudoWellSettings, setup: Setup):

@@ -41,7 +41,7 @@ class SeisInvSettings(SupervisedSettings):
 class SeisInvCycleGan(Supervised):
     Settings: ClassVar = SeisInvSettings
     paper: ClassVar = PUBLISHED | {"width": 64, "window": 192, "learning_rate": 1e-3}
-    iterations: ClassVar = {"default": 800, "paper": 10_000}
+    iterations: ClassVar = {"default": 350, "paper": 10_000}
     settings: SeisInvSettings
 
     def __init__(self, settings: SeisInvSettings, setup: Setup):

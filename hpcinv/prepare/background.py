@@ -56,8 +56,8 @@ class WellBackground:
         self._axis = (
             seismic.time_ms[0] + np.arange(-margin, len(seismic.time_ms) + margin) * seismic.interval_ms
         )
-        self._logs = np.stack([self._flattened(*pair) for pair in zip(wells, self._picks, strict=True)])
-        self._whole = self._completed(self._logs)
+        self._logs = np.log([well.sampled(self._axis) for well in wells])
+        self._whole = self._detrended(np.arange(len(wells)))
 
         between = cdist(self._xy, self._xy) + np.diag(np.full(len(wells), np.inf))
         extent = seismic.spacing * max(seismic.shape)
@@ -68,7 +68,7 @@ class WellBackground:
     def at(self, block: Block) -> np.ndarray:
         weights = self._kriged(self._seismic.xy(block).reshape(-1, 2), np.arange(len(self._xy)))[0]
         picks = np.array([horizon.time_at(self._seismic, block).ravel() for horizon in self._horizons]).T
-        values = self._in_time(weights, self._whole, picks)
+        values = self._in_time(weights, *self._whole, picks)
         return values.reshape(*block.shape, *values.shape[1:])
 
     def remoteness(self, block: Block) -> np.ndarray:
@@ -78,10 +78,11 @@ class WellBackground:
     def without(self, well: TiedWell) -> np.ndarray:
         index = self._names.index(well.name)
         others = self._others(index)
-        logs = self._completed(self._logs[others])
-        if len(self._names) == 1:  # with nothing to compare the well to, only its broad trend is believed
-            logs = low_pass(logs, self._cutoff_hz / 6, self._seismic.interval_ms)
-        return self._in_time(self._kriged(self._xy[[index]], others)[0], logs, self._picks[[index]])[0]
+        trend, layering = self._detrended(others)
+        if len(self._names) == 1:  # with nothing to compare the well to, only its broad shape is believed
+            layering = low_pass(layering, self._cutoff_hz / 6, self._seismic.interval_ms)
+        weights = self._kriged(self._xy[[index]], others)[0]
+        return self._in_time(weights, trend, layering, self._picks[[index]])[0]
 
     def _others(self, index: int) -> np.ndarray:
         return np.delete(np.arange(len(self._xy)), index) if len(self._xy) > 1 else np.array([0])
@@ -112,23 +113,37 @@ class WellBackground:
             flat += thickness * np.clip((times - top[:, None]) / np.maximum(base - top, 1e-2)[:, None], 0, 1)
         return flat
 
-    def _flattened(self, well: TiedWell, picks: np.ndarray) -> np.ndarray:
-        ln_logs = np.log(well.sampled(self._axis))
+    def _detrended(self, wells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """These wells' [properties, time] compaction trend, and their flattened, gapless departures from it.
+
+        Compaction goes with burial and not with age, so it must not be carried up and down with the horizons.
+        """
+        logs = self._logs[wells]
+        count = np.isfinite(logs[:, 0]).sum(axis=0)
+        trend = _compaction(np.nansum(logs, axis=0) / np.maximum(count, 1), count)
+        flattened = [self._flattened(*pair) for pair in zip(logs - trend, self._picks[wells], strict=True)]
+        return trend.astype(np.float32), self._completed(np.stack(flattened))
+
+    def _flattened(self, ln_logs: np.ndarray, picks: np.ndarray) -> np.ndarray:
         if not self._horizons:
             return ln_logs
         flat = self._flattening(self._axis, picks[None])[0]
         return np.stack([np.interp(self._axis, flat, curve, left=np.nan, right=np.nan) for curve in ln_logs])
 
-    def _in_time(self, weights: np.ndarray, logs: np.ndarray, picks: np.ndarray) -> np.ndarray:
-        """[points, properties, time] the low band of a blend of flattened logs, hung on the horizons."""
+    def _in_time(
+        self, weights: np.ndarray, trend: np.ndarray, layering: np.ndarray, picks: np.ndarray
+    ) -> np.ndarray:
+        """[points, properties, time] the trend, plus the low band of blended layering hung on the horizons."""
         weights, interval = weights.astype(np.float32), self._seismic.interval_ms
+        inside = slice(self._margin, -self._margin)
         if not self._horizons:
-            low = low_pass(logs, self._cutoff_hz, interval)
-            return np.tensordot(weights, low[..., self._margin : -self._margin], 1)
+            return np.tensordot(
+                weights, (trend + low_pass(layering, self._cutoff_hz, interval))[..., inside], 1
+            )
         # Filtering comes last: where a unit thins, its low band would be squeezed into the seismic's.
         position = (self._flattening(self._seismic.time_ms, picks) - self._axis[0].item()) / interval
-        hung = interpolate(np.tensordot(weights, logs, 1), position[:, None])
-        return low_pass(hung, self._cutoff_hz, interval)
+        hung = interpolate(np.tensordot(weights, layering, 1), position[:, None])
+        return trend[:, inside] + low_pass(hung, self._cutoff_hz, interval)
 
     def _completed(self, logs: np.ndarray) -> np.ndarray:
         """[wells, properties, time] logs, continued through their gaps by what the others show."""
@@ -146,8 +161,7 @@ class WellBackground:
         mean = logs.sum(axis=0) / np.maximum(count, 1)
         # Logs often end in an unusual bed, such as the reservoir. Beyond them the compaction trend takes over.
         unlogged = ndimage.distance_transform_edt(count[0] == 0)
-        broad = _compaction(mean, count[0])
-        broad += smoothed(mean - broad, count, far / 2) * np.exp(-unlogged / (2 * far))
+        broad = smoothed(mean, count, far / 2) * np.exp(-unlogged / (2 * far))
         trend = broad + (smoothed(mean, count, near) - broad) * np.exp(-unlogged / (2 * near))
         shared = np.where(count > 0, mean, trend)
         gap = np.stack([ndimage.distance_transform_edt(~mask[0]) for mask in known])[:, None]

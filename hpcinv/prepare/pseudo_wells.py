@@ -10,6 +10,9 @@ from hpcinv.prepare.prepared import Prepared
 from hpcinv.prepare.tied_well import finer_axis
 
 _KNOT_SPACING_MS = 300
+_BODY_MS = (8, 600)
+_CARRIED_SHARE = 0.5
+"""The share of pseudo-wells whose background has the error that was really seen at their parent well."""
 
 
 @dataclass(frozen=True)
@@ -17,18 +20,16 @@ class Variation:
     """How far pseudo-wells stray from the logs.
 
     Attributes:
-        stretch: the standard deviation of ln(local rate of the warp).
+        stretch: the typical standard deviation of ln(local rate of the warp).
         contrast: that of ln(factor on the contrasts).
         splices: the mean number of jumps to another well in a trace.
-        foreign: the share of pseudo-wells whose fine layering comes from elsewhere, turned over or negated.
+        bodies: the mean number of beds in a trace that no well has met.
     """
 
     stretch: float
     contrast: float
     splices: float
-    foreign: float
-    carried: float
-    jump: float
+    bodies: float
 
 
 def smooth_noise(random: np.random.Generator, rows: int, samples: int, spacing: float) -> np.ndarray:
@@ -75,6 +76,11 @@ class PseudoWells:
             low_pass(wide, 1.5 * prepared.cutoff_hz, self._interval), oversampling, axis=-1
         )
         self._trends = low_pass(self._logs, prepared.cutoff_hz / 3, self._interval / oversampling)
+        layering = np.hstack(self._logs - self._trends)
+        self._layering = np.linalg.cholesky(
+            layering @ layering.T / layering.shape[1] + 1e-9 * np.eye(len(layering))
+        )
+        self._blindness = float(np.mean(self.background_error / (layering.std(axis=1) + 1e-9)))
 
     def _fitted_filter(self, logs: np.ndarray, cutoff_hz: float) -> tuple[float, int]:
         """The cut-off and order that turn logs into the background. For a user's cube they are not told."""
@@ -101,20 +107,6 @@ class PseudoWells:
         position = self._positions(random, parents, shares)
         trend = self._read(self._trends, position)
         layering = self._read(self._logs, position) - trend
-        foreign = np.flatnonzero(random.random(count) < variation.foreign)
-        if len(foreign):
-            donors = random.choice(len(shares), len(foreign), p=shares)
-            elsewhere = self._positions(random, donors, shares)
-            elsewhere = np.array(
-                [
-                    np.roll(row, random.integers(len(row)) // 4)[:: random.choice([-1, 1, 1])]
-                    for row in elsewhere
-                ]
-            )
-            signs = random.choice(np.array([-1, 1, 1], np.float32), (len(foreign), 1, 1))
-            layering[foreign] = signs * (
-                self._read(self._logs, elsewhere) - self._read(self._trends, elsewhere)
-            )
         contrast = smooth_noise(
             random, count, position.shape[-1], 2 * self._knot_spacing * self._oversampling
         )
@@ -124,13 +116,33 @@ class PseudoWells:
         blend = random.random((count, 1, 1), np.float32)
         error = blend * self._backgrounds[parents] + (1 - blend) * self._held_out[parents] - low
         size = np.sqrt(np.mean((error / (self.background_error[:, None] + 1e-6)) ** 2, axis=(1, 2)))
-        wanted = (remoteness + 0.05) * np.exp(0.4 * random.standard_normal(count))
+        wanted = (remoteness + 0.05) * np.exp(0.5 * random.standard_normal(count))
         error *= np.minimum(wanted / (size + 1e-6), 1.5)[:, None, None]
         carried = self._read(self._errors, position[:, :: self._oversampling]) * wanted[:, None, None]
         share = np.where(
-            random.random((count, 1, 1)) < variation.carried, random.uniform(0.7, 1, (count, 1, 1)), 0
+            random.random((count, 1, 1)) < _CARRIED_SHARE, random.uniform(0.7, 1, (count, 1, 1)), 0
         )
-        return logs, (low + share * carried + np.sqrt(1 - share**2) * error).astype(np.float32)
+        background = low + share * carried + np.sqrt(1 - share**2) * error
+
+        bodies = self._bodies(random, count, logs.shape[-1])
+        known = 1 - np.minimum(1, 4 * wanted * self._blindness)[:, None, None]
+        background += known * self._low_band(bodies[..., :: self._oversampling])
+        return logs + bodies, background.astype(np.float32)
+
+    def _bodies(self, random: np.random.Generator, count: int, samples: int) -> np.ndarray:
+        """[count, properties, samples] beds, thin and thick, whose contrasts are like those within the logs.
+
+        Without them a network learns the wells by heart, and casts a shadow under the first gas sand that it meets.
+        """
+        bodies = np.zeros((count, len(self.background_error), samples), np.float32)
+        for row in np.repeat(np.arange(count), random.poisson(self._variation.bodies, count)):
+            half = round(np.exp(random.uniform(*np.log(_BODY_MS))) / 2 / self._interval * self._oversampling)
+            centre = random.integers(samples)
+            contrast = (
+                self._layering @ random.standard_normal(len(self._layering)) * random.exponential() * 1.2
+            )
+            bodies[row, :, max(0, centre - half) : centre + half] += contrast.clip(-0.8, 0.8)[:, None]
+        return bodies
 
     @property
     def _knot_spacing(self) -> float:
@@ -142,7 +154,8 @@ class PseudoWells:
         samples = length - 2 * self._margin * factor
         rate = smooth_noise(random, count, samples, self._knot_spacing * factor)
         rate += 0.7 * smooth_noise(random, count, samples, self._knot_spacing * factor / 6)
-        drift = np.cumsum(np.expm1(self._variation.stretch * (rate - self._variation.stretch * 0.75)), axis=1)
+        stretch = self._variation.stretch * random.uniform(0.2, 1.6, (count, 1))
+        drift = np.cumsum(np.expm1(stretch * (rate - 0.75 * stretch)), axis=1)
         anchors = random.integers(samples, size=count)
         position = (
             np.arange(samples) + self._margin * factor + (drift - drift[np.arange(count), anchors, None])
@@ -152,7 +165,7 @@ class PseudoWells:
             cut = random.integers(samples)
             part = slice(cut, None) if random.random() < 0.5 else slice(cut)
             sources[row, part] = random.choice(len(shares), p=shares)
-            position[row, part] += random.normal(0, self._variation.jump * self._knot_spacing * factor)
+            position[row, part] += random.normal(0, self._knot_spacing * factor / 2)
         return sources * length + (length - 1 - np.abs(length - 1 - np.abs(position))).clip(0)
 
     @staticmethod

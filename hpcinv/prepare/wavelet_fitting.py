@@ -74,6 +74,9 @@ def _least_squares(
     noise = np.mean((observed - design @ rough) ** 2)
     damping = tiny + np.diag(4 * noise / (np.mean(rough**2) * taper(length, 1.0) ** 2 + 1e-30))
 
+    # No source or receiver passes 0 Hz. Noise fitted there would be read as a message about the background.
+    damping += 100 * np.trace(normal) / length
+
     missed = 0.0
     for part, truth in zip(np.array_split(design, _FOLDS), np.array_split(observed, _FOLDS), strict=True):
         wavelet = np.linalg.solve(normal - part.T @ part + damping, projected - part.T @ truth)

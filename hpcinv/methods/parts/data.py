@@ -43,6 +43,7 @@ class TrainingData:
         self.waited_seconds = 0.0
         self._method, self._seed, self._rank = method, seed, rank
         self._time = _tensor(method.setup.relative_time(prepared.seismic.time_ms))
+        self._halo = method.halo(prepared.seismic.shape[0] == 1)
         self._reader = ThreadPoolExecutor(1)
         self._pools: dict[int, Future[Traces]] = {}
         self._round = 0
@@ -63,9 +64,7 @@ class TrainingData:
     def well_sections(self) -> list[Tensor]:
         """[inlines, crosslines, angles, time] the seismic around each training well, with the method's halo."""
         seismic = self.prepared.seismic
-        return [
-            _tensor(along_path(seismic, well, self._method.halo)) for well in self.prepared.training_wells
-        ]
+        return [_tensor(along_path(seismic, well, self._halo)) for well in self.prepared.training_wells]
 
     @cached_property
     def wells(self) -> Labelled:
@@ -130,7 +129,7 @@ class TrainingData:
 
     def _read(self, block: Block) -> Traces:
         prepared, method = self.prepared, self._method
-        section = torch.from_numpy(read_scaled(prepared.seismic, block, method.halo))
+        section = torch.from_numpy(read_scaled(prepared.seismic, block, self._halo))
         return live_traces(
             method.condition(section),
             _tensor(prepared.background.at(block)),

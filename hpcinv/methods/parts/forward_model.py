@@ -10,6 +10,16 @@ from hpcinv.physics.elastic import exponents
 from hpcinv.physics.modelling import impedance_kernel
 
 
+def upsampled(traces: Tensor, factor: int) -> Tensor:
+    """[batch, channels, time] interpolated linearly to `factor` times the samples, from the same start."""
+    if factor == 1:
+        return traces
+    extended = functional.pad(traces, (0, 1), mode="replicate")
+    return functional.interpolate(extended, traces.shape[-1] * factor + 1, mode="linear", align_corners=True)[
+        ..., :-1
+    ]
+
+
 class ForwardModel(nn.Module):
     """[batch, properties, time * oversampling] ln(properties) to [batch, angles, time] seismic."""
 

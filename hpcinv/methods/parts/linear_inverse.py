@@ -2,7 +2,7 @@
 
 import numpy as np
 import torch
-from scipy import fft
+from scipy import fft, linalg
 from torch import Tensor, nn
 
 from hpcinv.methods.parts.data import TrainingData
@@ -34,13 +34,16 @@ class LinearInverse(nn.Module):
     covariance: Tensor
     prior: Tensor
     noise: Tensor
+    unexplained: Tensor
+    """The share of the seismic's energy at the wells that their synthetics miss: 0 for perfect ties."""
 
     def __init__(self, setup: Setup, damping: float = 1):
         super().__init__()
         self.model = ForwardModel(setup)
         self._setup, self._damping = setup, damping
-        self._gains: dict[tuple[int, torch.device], Tensor] = {}
+        self._filters: dict[tuple[int, torch.device], tuple[Tensor, Tensor]] = {}
         self.register_buffer("covariance", torch.eye(setup.properties))
+        self.register_buffer("unexplained", torch.zeros(()))
         self.register_buffer("prior", torch.ones(len(_CYCLES)))
         self.register_buffer("noise", torch.ones(setup.angles, len(_CYCLES)))
 
@@ -61,7 +64,11 @@ class LinearInverse(nn.Module):
         self.covariance.copy_(torch.tensor(covariance))
         self.prior.copy_(torch.tensor(np.exp(np.polyval(line, scale))))
         self.noise.copy_(torch.tensor(noise))
-        self._gains.clear()
+        recorded = power_spectrum(
+            np.where(np.isfinite(unknown[:, :1]), weights * seismic.numpy(), np.nan), _WINDOW
+        )
+        self.unexplained.fill_(min(1, noise.mean() / (recorded.mean() + 1e-12)))
+        self._filters.clear()
 
     def noise_power(self, size: int) -> np.ndarray:
         """[angles, size // 2 + 1] the noise's spectrum on the frequencies of a transform of `size`."""
@@ -71,23 +78,38 @@ class LinearInverse(nn.Module):
         """[batch, properties, time] what to add to the background."""
         samples = seismic.shape[-1]
         size = fft.next_fast_len(samples + 2 * _WINDOW, real=True)
-        residual = torch.fft.rfft(seismic.float() - self.model(background), size)
-        update = (self._gain(size, seismic.device) * residual[:, None]).sum(dim=2)
-        return torch.fft.irfft(update, size)[..., :samples]
+        if (samples, seismic.device) not in self._filters:
+            self._filters[samples, seismic.device] = self._designed(samples, size, seismic.device)
+        gain, predictor = self._filters[samples, seismic.device]
+        with torch.autocast(seismic.device.type, enabled=False):
+            residual = seismic - self.model(background)
+            # A trace that just stops would leak into the low frequencies, which are amplified most. So it is
+            # continued at both ends by what is most likely; the transform wraps around from one to the other.
+            known = predictor.shape[-1]
+            ends = torch.stack([residual[..., -known:], residual[..., :known].flip(-1)])
+            after, before = torch.einsum("aok,ebak->ebao", predictor, ends)
+            gap = residual.new_zeros(*residual.shape[:2], size - samples - 2 * _WINDOW)
+            transform = torch.fft.rfft(torch.cat([residual, after, gap, before.flip(-1)], dim=-1))
+            return torch.fft.irfft((gain * transform[:, None]).sum(dim=2), size)[..., :samples]
 
-    def _gain(self, size: int, device: torch.device) -> Tensor:
-        """[properties, angles, frequencies]"""
-        if (size, device) not in self._gains:
-            response = transfer(self._setup.wavelets, size).T[:, :, None] * self._setup.target.mixing
-            prior = np.exp(np.interp(fft.rfftfreq(size), _CYCLES, np.log(self.prior.cpu().numpy())))
-            cross = prior[:, None, None] * self.covariance.cpu().numpy() @ response.conj().swapaxes(1, 2)
-            noise = self.noise_power(size)
-            # Where the seismic is empty so is the residual, which says nothing of how well the wavelet is known.
-            noise = np.maximum(noise, 0.3 * noise.mean(axis=1, keepdims=True)) + _QUIETEST
-            gain = cross @ np.linalg.inv(
-                response @ cross + self._damping * noise.T[:, :, None] * np.eye(len(noise))
-            )
-            self._gains[size, device] = torch.tensor(
-                np.moveaxis(gain, 0, -1), dtype=torch.complex64, device=device
-            )
-        return self._gains[size, device]
+    def _designed(self, samples: int, size: int, device: torch.device) -> tuple[Tensor, Tensor]:
+        """The [properties, angles, frequencies] gain, and the [angles, unknown, known] predictor of a trace's end."""
+        response = transfer(self._setup.wavelets, size).T[:, :, None] * self._setup.target.mixing
+        prior = np.exp(np.interp(fft.rfftfreq(size), _CYCLES, np.log(self.prior.cpu().numpy())))
+        cross = prior[:, None, None] * self.covariance.cpu().numpy() @ response.conj().swapaxes(1, 2)
+        noise = self.noise_power(size)
+        # Where the seismic is empty so is the residual, which says nothing of how well the wavelet is known.
+        noise = np.maximum(noise, 0.3 * noise.mean(axis=1, keepdims=True)) + _QUIETEST
+        expected = response @ cross + self._damping * noise.T[:, :, None] * np.eye(len(noise))
+        gain = np.moveaxis(cross @ np.linalg.inv(expected), 0, -1)
+
+        known = min(samples, _WINDOW)
+        covariances = [
+            linalg.toeplitz(row[: known + _WINDOW]) for row in fft.irfft(np.einsum("faa->af", expected), size)
+        ]
+        predictor = np.array(
+            [np.linalg.solve(each[:known, :known], each[:known, known:]).T for each in covariances]
+        )
+        return torch.tensor(gain, dtype=torch.complex64, device=device), torch.tensor(predictor).float().to(
+            device
+        )

@@ -31,8 +31,6 @@ class Method(nn.Module):
         Settings: the keys of `[method]`, with the default preset's values.
         paper: the settings that the `paper` preset changes.
         iterations: the length of training for each preset.
-        halo: how many traces on each side `condition` needs.
-        finish_halo: how many traces on each side `finish` needs.
         upsampling: samples out for each sample in. The kernel interpolates whatever more the project asks.
         has_uncertainty: whether `predict` follows the properties with as many standard deviations.
         decays: whether the learning rate falls to zero over the run.
@@ -49,7 +47,6 @@ class Method(nn.Module):
     def __init__(self, settings: Any, setup: Setup):
         super().__init__()
         self.settings, self.setup = settings, setup
-        self.halo = self.finish_halo = 0
         self.upsampling = 1
         self.decays = getattr(settings, "decay", True)
         for name in ("centre", "spread"):
@@ -78,6 +75,14 @@ class Method(nn.Module):
         """The steps of one iteration. Each is applied before the next is asked for."""
         yield from ()
 
+    def halo(self, is_line: bool) -> int:
+        """How many traces on each side `condition` needs."""
+        return 0
+
+    def finish_halo(self, is_line: bool) -> int:
+        """How many traces on each side `finish` needs."""
+        return 0
+
     def condition(self, section: Tensor) -> Tensor:
         """[inlines, crosslines, channels, time] network input, from seismic with a halo and NaN where dead.
 
@@ -89,6 +94,6 @@ class Method(nn.Module):
         """[batch, properties, time * upsampling] ln(properties)."""
         raise NotImplementedError
 
-    def finish(self, estimates: Tensor, seismic: Tensor, live: Tensor) -> Tensor:
+    def finish(self, estimates: Tensor, seismic: Tensor, live: Tensor, is_line: bool) -> Tensor:
         """A last pass over the [inlines, crosslines, channels, time] predictions of a block."""
         return estimates

@@ -21,9 +21,7 @@ class Simulator:
     Amplitude and phase drift along each trace, the more so the worse the wells tie.
     """
 
-    def __init__(
-        self, data: TrainingData, setup: Setup, linear: LinearInverse, variation: Variation, wobble: float
-    ):
+    def __init__(self, data: TrainingData, setup: Setup, linear: LinearInverse, variation: Variation):
         self._setup = setup
         self._oversampling = setup.upsampling * -(-OVERSAMPLING // setup.upsampling)
         self._wells = PseudoWells(data.prepared, self._oversampling, variation)
@@ -32,15 +30,12 @@ class Simulator:
         self._remoteness, self._time = sample.remoteness[:, 0, 0].numpy(), sample.time[:1]
         self._size = fft.next_fast_len(self._time.shape[-1] + 32, real=True)
         self._noise = np.sqrt(linear.noise_power(self._size)).astype(np.float32)
-        self._drift = wobble * min(
-            1.0, float(linear.noise.mean() / data.wells.seismic.square().mean()) ** 0.5
-        )
+        self._drift = 0.4 * float(linear.unexplained) ** 0.5
 
-    def draw(self, data: TrainingData, count: int, shares: np.ndarray) -> Labelled:
-        """`shares` are the probabilities of drawing from each training well."""
+    def draw(self, data: TrainingData, count: int) -> Labelled:
         random, samples = data.random, self._time.shape[-1]
         remoteness = random.choice(self._remoteness, count)
-        fine, background = self._wells.draw(random, shares, remoteness)
+        fine, background = self._wells.draw(random, data.well_shares, remoteness)
         clean = self._model(torch.from_numpy(fine)).numpy()
 
         spacing = _DRIFT_SPACING_MS / self._setup.interval_ms

@@ -122,7 +122,6 @@ class Denoiser(nn.Module):
     def __init__(self, radius: int):
         super().__init__()
         self.radius = radius
-        self.halo = radius + 1 if radius else 0
         self.register_buffer("tolerance", torch.zeros(()))
 
     def fit(self, data: TrainingData) -> Tensor:
@@ -138,10 +137,13 @@ class Denoiser(nn.Module):
         noise = misfit(0)
         return at_wells(min((factor * noise for factor in (0, 0.1, 0.3, 1, 3)), key=misfit))
 
+    def halo(self, is_line: bool) -> int:
+        return self.radius and 1 + (self.radius if is_line else -(-self.radius // 4))
+
     def smooth(self, section: Tensor, live: Tensor, guides: int) -> Tensor:
-        radius = self.radius if len(section) == 1 else -(-self.radius // 4)
-        return steered_mean(section, live, radius, float(self.tolerance) if radius else 0, guides)
+        halo = self.halo(len(section) == 1)
+        return steered_mean(section, live, halo - 1, float(self.tolerance), guides) if halo else section
 
     def forward(self, section: Tensor) -> Tensor:
         smoothed = self.smooth(section.nan_to_num(), section[:, :, 0, 0].isfinite(), section.shape[2])
-        return without_halo(smoothed, self.halo)
+        return without_halo(smoothed, self.halo(len(section) == 1))

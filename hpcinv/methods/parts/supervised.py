@@ -7,15 +7,15 @@ from typing import Any
 import torch
 from pydantic import Field
 from torch import Tensor, nn
-from torch.nn import functional
 from torch.optim import Adam, Optimizer
 
 from hpcinv.methods.parts.data import TrainingData
+from hpcinv.methods.parts.forward_model import upsampled
 from hpcinv.methods.parts.losses import mean_square
 from hpcinv.methods.parts.method import Method, Update
 from hpcinv.methods.parts.network_settings import NetworkSettings
 from hpcinv.methods.parts.setup import Setup
-from hpcinv.methods.parts.traces import Labelled, Traces
+from hpcinv.methods.parts.traces import Labelled, Traces, joined
 
 WHOLE_TRACES = 1 << 16
 """A window longer than any trace."""
@@ -62,8 +62,7 @@ class Supervised(Method):
         """ln(properties), from the network's output."""
         if not self.settings.use_background:
             return self.centre + self.spread * output
-        background = functional.interpolate(traces.background, scale_factor=self.upsampling, mode="linear")
-        return background + 0.3 * self.spread * output
+        return upsampled(traces.background, self.upsampling) + 0.3 * self.spread * output
 
     def estimate(self, traces: Traces) -> Tensor:
         """ln(properties) of one window."""
@@ -90,10 +89,10 @@ class Supervised(Method):
         fade = torch.hann_window(rate * window + 2, periodic=False, device=self.device)[1:-1]
         total = fade.new_zeros(len(traces), self.setup.properties, rate * samples)
         weight = fade.new_zeros(rate * samples)
-        for start in [*range(0, samples - window, window // 2), samples - window]:
+        starts = [*range(0, samples - window, window // 2), samples - window]
+        pieces = joined(*(traces.windows(torch.full((len(traces),), start), window) for start in starts))
+        for start, estimate in zip(starts, self.estimate(pieces).chunk(len(starts)), strict=True):
             part = slice(rate * start, rate * (start + window))
-            total[..., part] += fade * self.estimate(
-                traces.windows(torch.full((len(traces),), start), window)
-            )
+            total[..., part] += fade * estimate
             weight[part] += fade
         return total / weight
