@@ -1,0 +1,47 @@
+"""PyLops at its best setting, with the product's own wavelet and background. The truth picks the setting."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from pylops.avo.poststack import PoststackInversion
+
+from hpcinv.physics.wavelets import from_spectrum, pad_to, spectrum
+
+_TRACE_BY_TRACE = [{"explicit": True, "epsI": damping} for damping in np.geomspace(1e-5, 10, 13).tolist()]
+_LAPLACIAN = [
+    {"epsR": weight, "damp": damp, "iter_lim": 100}
+    for weight, damp in ((0.01, 0.003), (0.03, 0.01), (0.1, 0.03), (0.3, 0.1), (1, 0.3), (2, 0.7))
+]
+_BLOCKY = [
+    {
+        "epsR": lateral,
+        "epsRL1": weight,
+        "mu": 1.0,
+        "niter_outer": 10,
+        "niter_inner": 2,
+        "iter_lim": 10,
+        "damp": 1e-4,
+    }
+    for lateral, weight in ((0.03, 0.01), (0.1, 0.03), (0.1, 0.1), (0.3, 0.1))
+]
+SETTINGS: list[dict[str, Any]] = [*_TRACE_BY_TRACE, *_LAPLACIAN, *_BLOCKY]
+
+
+def invert(
+    seismic: np.ndarray, background: np.ndarray, wavelet: np.ndarray, setting: dict[str, Any]
+) -> np.ndarray:
+    """ln(impedance), from seismic and a ln(impedance) background that are [inlines, crosslines, time]."""
+    # PyLops takes a centred difference, which dims high frequencies. It gets the wavelet that undoes that.
+    wavelet = pad_to(wavelet, len(wavelet) + 8)
+    samples = 8 * len(wavelet)
+    cycles = np.fft.rfftfreq(samples)
+    lift = 1 / np.maximum(np.sinc(2 * cycles) * np.sinc(cycles), 0.3)
+    wavelet = from_spectrum(spectrum(wavelet, samples) * lift, len(wavelet))
+    scale = np.abs(wavelet).max()
+    data, start = (
+        np.squeeze(np.moveaxis(values, -1, 0)).astype(float) for values in (seismic / scale, background)
+    )
+    with warnings.catch_warnings(action="ignore"):
+        model = PoststackInversion(data, wavelet / scale / 2, m0=start, **setting)[0]
+    return np.moveaxis(model, 0, -1).reshape(seismic.shape)

@@ -1,0 +1,116 @@
+"""One measurement: a method on a protocol, through the product's own stages. Its scores are kept on disk."""
+
+import json
+import shutil
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hpcinv
+from benchmarks import rival
+from benchmarks.protocols import PROTOCOLS, build
+from benchmarks.scoring import Scores, away_from_wells, score_cube, score_f3_well
+from benchmarks.variants import VARIANTS
+from hpcinv.methods.table import METHODS
+from hpcinv.physics.filters import upsample
+from hpcinv.pipeline.stages import Stages
+from hpcinv.prepare.prepared import Prepared
+from hpcinv.prepare.sampling import read_scaled
+from hpcinv.qc.metrics import nmse
+from hpcinv.settings.loading import load_project
+from hpcinv.storage import write_json
+from hpcinv.survey.grid import Block
+from hpcinv.survey.result_store import ResultStore
+
+F3_WELLS = ("F06-1", "F03-4", "F02-1")
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Where the public data lie, and the folder for surveys and scores."""
+
+    marmousi: Path
+    f3: Path
+    work: Path
+
+
+@dataclass(frozen=True)
+class Run:
+    """`protocol` may be `f3`, with `blind` one of its wells. `method` may be `background` or `pylops`."""
+
+    protocol: str
+    method: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    blind: str = ""
+
+    @property
+    def name(self) -> str:
+        keys = [f"{key}={value}" for key, value in sorted(self.settings.items())]
+        return "+".join(filter(None, [self.protocol, self.blind, self.method, *keys]))
+
+    def scores(self, work: Path) -> Scores | None:
+        """None if it has not been measured."""
+        path = work / "scores" / f"{self.name}.json"
+        return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
+
+    def project(self, sources: Sources) -> Path:
+        if self.protocol == "f3":
+            return sources.f3
+        return build(PROTOCOLS[self.protocol], sources.marmousi, sources.work / "surveys" / self.protocol)
+
+    def measure(self, sources: Sources) -> Scores:
+        METHODS.update(VARIANTS)
+        project, output = self.project(sources), sources.work / "runs" / self.name
+        settings = self.settings | ({f"wells.{self.blind}.blind": True} if self.blind else {})
+        stages = Stages(load_project(project, settings), output)
+        prepared, started = stages.prepared, time.process_time()
+        everything = Block(*(slice(0, size) for size in prepared.seismic.shape))
+
+        def score(values: np.ndarray) -> Scores:
+            if self.blind:
+                return score_f3_well(prepared, values)
+            interval = prepared.seismic.interval_ms / stages.project.upsampling
+            return score_cube(
+                np.load(project.with_name("truth.npy")), values, away_from_wells(prepared), interval
+            )
+
+        if self.method == "background":
+            scores = score(np.exp(upsample(prepared.background.at(everything), stages.project.upsampling)))
+        elif self.method == "pylops":
+            scores = self._best_of_pylops(prepared, everything, project, score)
+        else:
+            store = ResultStore(
+                hpcinv.invert(project, output=output, settings=settings | {"method.name": self.method})
+            )
+            scores = score(
+                np.concatenate([store.read(each.name, everything) for each in store.variables], axis=2)
+            )
+        scores["cpu_seconds"] = time.process_time() - started
+        write_json(sources.work / "scores" / f"{self.name}.json", scores)
+        shutil.rmtree(output)
+        return scores
+
+    def _best_of_pylops(
+        self, prepared: Prepared, everything: Block, project: Path, score: Callable[[np.ndarray], Scores]
+    ) -> Scores:
+        seismic = read_scaled(prepared.seismic, everything)[:, :, 0]
+        background, wavelet = prepared.background.at(everything)[:, :, 0], prepared.wavelet.samples[0]
+
+        def inverted(setting: dict[str, Any], part: Any = slice(None)) -> np.ndarray:
+            return np.exp(rival.invert(seismic[:, part], background[:, part], wavelet, setting))[:, :, None]
+
+        if self.blind:  # every setting's scores are kept, for the table to choose one for all three wells
+            found = [score(inverted(setting)) for setting in rival.SETTINGS if "epsRL1" not in setting]
+            return {
+                f"{key}_{index}": value for index, scores in enumerate(found) for key, value in scores.items()
+            }
+        # The setting is chosen on strips spread over the survey. Trying each on all of it would take hours.
+        truth, (inlines, crosslines) = np.load(project.with_name("truth.npy")), prepared.seismic.shape
+        strips = np.arange(crosslines).reshape(1, -1)[:, : crosslines // 8 * 8].reshape(8, -1)
+        part = strips[:, 10:30].ravel() if inlines == 1 else slice(crosslines // 3, crosslines // 3 + 12)
+        best = min(rival.SETTINGS, key=lambda setting: nmse(truth[:, part], inverted(setting, part)))
+        return score(inverted(best)) | {"setting": rival.SETTINGS.index(best)}
