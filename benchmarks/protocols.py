@@ -1,6 +1,6 @@
 """The modelled surveys of the accuracy benchmarks, written as the files that a user would bring."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, cast
@@ -45,7 +45,7 @@ class Protocol:
     trace_step: int = 1
     given_band_hz: float | None = None
     shape: tuple[int, int, int] = (1, 600, 1280)
-    troubles: Troubles = Troubles()
+    troubles: Troubles = field(default_factory=Troubles)
     phase_deg: float = 0
 
 

@@ -46,9 +46,12 @@ class BlockWorker:
 
     @cached_property
     def _inverter(self) -> Inverter:
-        job = self._job
-        method = self._computer.submit(lambda: load_model(job.model).to(choose_device(job.device)))
-        return Inverter(method.result(), job.seismic, job.background)
+        return self._computer.submit(self._load).result()
+
+    def _load(self) -> Inverter:
+        method = load_model(self._job.model).to(choose_device(self._job.device))
+        method.accelerate()
+        return Inverter(method, self._job.seismic, self._job.background)
 
     def __call__(self, index: int) -> int:
         """Returns the index once that block is written."""

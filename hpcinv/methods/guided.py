@@ -106,6 +106,12 @@ class Guided(ModelBased):
         start = upsampled(traces.background + update, self.upsampling)
         return start, self.unit * correction, (ln_spread - 1).clamp(-6, 2)
 
+    def accelerate(self) -> None:
+        if self.device.type == "cpu":
+            from hpcinv.networks.onnx_unet import OnnxUNet
+
+            self.add_module("network", OnnxUNet(self.network))
+
     def predict(self, traces: Traces) -> Tensor:
         start, correction, ln_spread = self._corrected(traces)
         spread = torch.hypot(2**0.5 * self.unit * ln_spread.exp(), (1 - self.trust) * correction)

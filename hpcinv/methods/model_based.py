@@ -22,7 +22,7 @@ class ModelBasedSettings(Table):
 
 
 class ModelBased(Method):
-    Settings: ClassVar = ModelBasedSettings
+    Settings: ClassVar[type[Table]] = ModelBasedSettings
     iterations: ClassVar = {"default": 0, "paper": 0}
 
     def __init__(self, settings: ModelBasedSettings, setup: Setup):

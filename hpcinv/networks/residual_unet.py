@@ -1,11 +1,13 @@
 """The U-Net of `guided`, shaped for speed: no normalisation, additive skips, and channels last."""
 
+from itertools import pairwise
+
 import torch
 from torch import Tensor, nn
 
 from hpcinv.networks.padding import pad_to_multiple
 
-_FOLD = 2
+FOLD = 2
 """Samples folded into channels at the input. Wide, short layers run nearer the processor's limit."""
 
 
@@ -50,22 +52,22 @@ class ResidualUNet(nn.Module):
     def __init__(self, inputs: int, outputs: int, depth: int, width: int, upsampling: int = 1):
         super().__init__()
         widths = [width * min(2 + level, 4) // 2 for level in range(depth)]
-        pairs = list(zip(widths, widths[1:], strict=False))
+        pairs = list(pairwise(widths))
         self.upsampling = upsampling
-        self.input = _convolution(_FOLD * inputs, width, 5)
+        self.input = _convolution(FOLD * inputs, width, 5)
         self.encoder = nn.ModuleList(_Residual(upper) for upper, _ in pairs)
         self.down = nn.ModuleList(_convolution(2 * upper, lower, 1) for upper, lower in pairs)
         self.bottom = nn.Sequential(_Residual(widths[-1]), _Residual(widths[-1], 2))
         self.up = nn.ModuleList(_convolution(lower, 2 * upper, 1) for upper, lower in reversed(pairs))
         self.decoder = nn.ModuleList(_Residual(upper) for upper, _ in reversed(pairs))
-        self.output = _convolution(width, _FOLD * upsampling * outputs, 3)
+        self.output = _convolution(width, FOLD * upsampling * outputs, 3)
         for parameter in self.output.parameters():
             nn.init.zeros_(parameter)
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def forward(self, traces: Tensor) -> Tensor:
-        padded = pad_to_multiple(traces, _FOLD * 2 ** len(self.down))
-        features = self.input(_fold(padded[:, :, None], _FOLD))
+        padded = pad_to_multiple(traces, FOLD * 2 ** len(self.down))
+        features = self.input(_fold(padded[:, :, None], FOLD))
         skips = []
         for layer, down in zip(self.encoder, self.down, strict=True):
             skips.append(layer(features))
@@ -73,5 +75,5 @@ class ResidualUNet(nn.Module):
         features = self.bottom(features)
         for layer, up in zip(self.decoder, self.up, strict=True):
             features = layer(skips.pop() + _unfold(up(features), 2))
-        result = _unfold(self.output(features), _FOLD * self.upsampling)
+        result = _unfold(self.output(features), FOLD * self.upsampling)
         return result[:, :, 0, : traces.shape[-1] * self.upsampling]

@@ -39,7 +39,7 @@ class FaciesModel:
         trends = low_pass(trends, prepared.cutoff_hz / 3, prepared.seismic.interval_ms)
         values = np.log([well.sampled(time_ms) for well in wells]) - trends
         # One unknown sample after each well keeps its last facies from passing into the next well's first.
-        values = np.hstack(np.pad(values, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan)).T
+        values = np.hstack([np.pad(log, [(0, 0), (0, 1)], constant_values=np.nan) for log in values]).T
         codes = np.hstack([np.append(well.facies_at(time_ms), np.nan) for well in wells])
         known = np.isfinite(values[:, 0])
         for well in wells:

@@ -63,10 +63,9 @@ def assign(content: dict[str, Any], key: str, value: Any) -> None:
 def value_of(content: Any, key: str) -> Any:
     """What `assign` would replace; None if that is not set."""
     for part in key.replace("[", ".").replace("]", "").split("."):
-        if isinstance(content, list):
-            content = content[_position(content, part, key)]
-        else:
-            content = (content or {}).get(part)
+        content = (
+            content[_position(content, part, key)] if isinstance(content, list) else (content or {}).get(part)
+        )
     return content
 
 

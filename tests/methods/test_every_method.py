@@ -105,3 +105,17 @@ def test_windows_join_without_seams(line):
     method, data = fitted_method(line, "cnn", window=64)
     method.network = torch.nn.Conv1d(method.inputs, 1, 1)  # blind to its neighbours, so windows must not show
     torch.testing.assert_close(method.predict(data.wells), method.estimate(data.wells))
+
+
+@pytest.mark.parametrize(("target", "upsampling"), [("impedance", 1), ("vp-vs-density", 3)])
+def test_the_fast_path_agrees_with_eager_torch(projects, target, upsampling):
+    project = load_project(projects[target], {"upsampling": upsampling, "train.iterations": 5})
+    prepared = Stages(project, projects[target].parent / target).prepared
+    method = train(TrainingJob(project, prepared))
+    torch.nn.init.normal_(method.network.output.weight, std=0.1)
+    inverter = Inverter(method, prepared.seismic, prepared.background)
+
+    eager = inverter.invert(everything(prepared.seismic))
+    method.accelerate()
+    assert not list(method.network.parameters())
+    np.testing.assert_allclose(inverter.invert(everything(prepared.seismic)), eager, rtol=1e-4)

@@ -93,7 +93,7 @@ class LinearInverse(nn.Module):
             return torch.fft.irfft((gain * transform[:, None]).sum(dim=2), size)[..., :samples]
 
     def _designed(self, samples: int, size: int, device: torch.device) -> tuple[Tensor, Tensor]:
-        """The [properties, angles, frequencies] gain, and the [angles, unknown, known] predictor of a trace's end."""
+        """The [properties, angles, frequencies] gain, and the [angles, new, known] predictor past an end."""
         response = transfer(self._setup.wavelets, size).T[:, :, None] * self._setup.target.mixing
         prior = np.exp(np.interp(fft.rfftfreq(size), _CYCLES, np.log(self.prior.cpu().numpy())))
         cross = prior[:, None, None] * self.covariance.cpu().numpy() @ response.conj().swapaxes(1, 2)

@@ -75,6 +75,9 @@ class Method(nn.Module):
         """The steps of one iteration. Each is applied before the next is asked for."""
         yield from ()
 
+    def accelerate(self) -> None:
+        """Prepare to predict many traces on the present device. The method can no longer be trained or saved."""
+
     def halo(self, is_line: bool) -> int:
         """How many traces on each side `condition` needs."""
         return 0
