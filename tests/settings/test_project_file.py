@@ -1,0 +1,41 @@
+import pytest
+
+from hpcinv import InputError
+from hpcinv.settings.loading import load_project, parse_assignments
+from tests.support import reference
+
+MINIMAL = '[seismic]\npath = "données/stack.sgy"\n'
+
+
+def test_the_reference_is_what_the_code_says():
+    assert reference.PAGE.read_text(encoding="utf-8") == reference.text(), "python -m tests.support.reference"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_paths_are_relative_to_the_file_however_it_is_encoded(tmp_path, encoding):
+    (tmp_path / "project.toml").write_text(MINIMAL, encoding=encoding)
+    assert load_project(tmp_path / "project.toml").seismic.path == tmp_path / "données/stack.sgy"
+
+
+def test_assignments_are_toml_or_else_text():
+    words = ["a.b=3", "c=cycle-gan", "d=[1, 2.5]", "e=true", "f=x=y"]
+    assert parse_assignments(words) == {"a.b": 3, "c": "cycle-gan", "d": [1, 2.5], "e": True, "f": "x=y"}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "seismic is missing"),
+        ('[seismic]\npath = "C:\\Users\\a.sgy"', "single quotes"),
+        (MINIMAL + "[backgrond]", "Did you mean 'background'"),
+        (MINIMAL + "[ties]\nmax_shift_ms = -4", "ties.max_shift_ms = -4"),
+        (MINIMAL + "[background]\ncutoff_hz = nan", "finite"),
+        (MINIMAL + '[wavelet]\nsource = "ricker"', "needs wavelet.frequency_hz"),
+        (MINIMAL + "[wavelet]\ncorners_hz = [10, 5, 60, 80]", "must increase"),
+        (MINIMAL + '[[wells]]\nname = "A"\nlogs = "a"\ntime_depth = "b"\n' * 2, "2 wells are named 'A'"),
+    ],
+)
+def test_a_mistake_names_the_file_and_the_cause(tmp_path, content, cause):
+    (tmp_path / "project.toml").write_text(content, encoding="utf-8")
+    with pytest.raises(InputError, match=f"project.toml.*{cause}"):
+        load_project(tmp_path / "project.toml")
