@@ -114,7 +114,9 @@ class Guided(ModelBased):
 
     def predict(self, traces: Traces) -> Tensor:
         start, correction, ln_spread = self._corrected(traces)
-        spread = torch.hypot(2**0.5 * self.unit * ln_spread.exp(), (1 - self.trust) * correction)
+        # Pseudo-wells are made harder than rock, on purpose. Where ties are good, that overstates the error.
+        narrowing = 1 - 0.15 * (self.trust - 0.1) / 0.9
+        spread = torch.hypot(narrowing * 2**0.5 * self.unit * ln_spread.exp(), (1 - self.trust) * correction)
         return torch.cat([start + self.trust * correction, spread], dim=1)
 
     def finish_halo(self, is_line: bool) -> int:
