@@ -41,6 +41,10 @@ def _figure(value: Any) -> str:
     return "" if np.isnan(value) else f"{value:.4f}" if abs(value) < 0.1 else f"{value:.3f}"
 
 
+def _percent(share: Any) -> str:
+    return "" if np.isnan(share) else f"{100 * share:.0f} %"
+
+
 def _markdown(heading: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return "\n".join(
         f"| {' | '.join(map(_figure, row))} |" for row in [heading, ["---"] * len(heading), *rows]
@@ -60,7 +64,7 @@ def guided(results: Results) -> str:
         spread = f" ({min(errors):.4f} to {max(errors):.4f})" if len(runs) > 1 else ""
         band, coverage = (np.mean([run[key] for run in runs]) for key in ("band", "coverage"))
         ours = f"**{_figure(np.mean(errors))}**{spread}", f"{np.mean(errors) / rivals[1]:.2f}"
-        rows.append([f"`{protocol}`", *rivals, *ours, band, f"{100 * coverage:.0f} %"])
+        rows.append([f"`{protocol}`", *rivals, *ours, band, _percent(coverage)])
     heading = [
         "Protocol",
         *map(_label, _RIVALS),
@@ -84,9 +88,14 @@ def f3(results: Results) -> str:
             np.mean([well["coverage"] for well in wells]),
         )
         mape = np.mean([well[f"mape{suffix}"] for well in wells])
-        covered = "" if np.isnan(coverage) else f"{100 * coverage:.0f} %"
         rows.append(
-            [_label(method), *(f"{band:.2f}" for band in bands), np.mean(bands), f"{mape:.2f} %", covered]
+            [
+                _label(method),
+                *(f"{band:.2f}" for band in bands),
+                np.mean(bands),
+                f"{mape:.2f} %",
+                _percent(coverage),
+            ]
         )
     return _markdown(["", *F3_WELLS, "Mean", "MAPE", "90 % interval covers"], rows)
 
