@@ -20,6 +20,7 @@ _WELLS = (
     WellPlan("B-1", (22, 17), blind=True),
     WellPlan("B-2", (26, 48), blind=True),
 )
+_SETTINGS = {"train": {"iterations": 700}}  # about half of the default, to be quick on any laptop
 _WRITTEN = ("project.toml", "seismic*.sgy", "true-*.sgy", "wells", "horizons")
 
 
@@ -40,5 +41,5 @@ def write_demo(folder: Path, prestack: bool = False) -> Path:
             raise InputError(f"{folder} cannot be written to: {error.strerror}. Choose another.") from error
     if not project.exists():
         recording = Recording(angles=_ANGLES if prestack else None)
-        write_survey(folder, make_earth(_SHAPE, "channels", seed=1), _WELLS, recording)
+        write_survey(folder, make_earth(_SHAPE, "channels", seed=1), _WELLS, recording, _SETTINGS)
     return project

@@ -152,3 +152,25 @@ def test_a_model_inverts_another_survey_of_another_length_and_amplitude(tmp_path
 
     with pytest.raises(hpcinv.InputError, match="trained at 4 ms"):
         hpcinv.invert(small_survey(tmp_path / "fine", line=True, interval_ms=2), model=model)
+
+
+def test_wells_in_other_units_encodings_and_layouts_give_the_same_cube(tmp_path):
+    project = small_survey(tmp_path, line=True, settings=CLASSICAL)
+    clean = result(hpcinv.invert(project, output=tmp_path / "clean").parent)
+    for path in (tmp_path / "wells").glob("*.las"):
+        resave_well(path)
+    np.testing.assert_allclose(result(hpcinv.invert(project).parent), clean, rtol=1e-4)
+
+
+def resave_well(path):
+    """Feet, us/ft and g/cm3, upward, in UTF-16; and its table as a European spreadsheet of one-way seconds."""
+    las = lasio.read(path)
+    columns = [las.index / 0.3048, las["RHOB"] / (1000 if las["RHOB"].max() > 100 else 1), las["DT"] * 0.3048]
+    rows = "\n".join(" ".join(f"{value:.7f}" for value in row) for row in np.column_stack(columns)[::-1])
+    header = "~V\nVERS. 2.0 :\nWRAP. NO :\n~W\nNULL. -999.25 :\n~C\nDEPT.FT :\nRHOZ.G/C3 :\nDTCO.US/F :\n~A\n"
+    path.write_text(header + rows + "\n", encoding="utf-16")
+    table = path.with_suffix(".csv")
+    rows = [f"{ms / 2000:.9f};{md / 0.3048:.6f}" for md, ms in np.loadtxt(table, delimiter=",", skiprows=1)]
+    table.write_text(
+        "\r\n".join(["Checkshots é", "OWT (s);MD (ft)", *rows]).replace(".", ","), encoding="cp1252"
+    )
