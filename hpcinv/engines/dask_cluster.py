@@ -12,7 +12,7 @@ from typing import Any
 import dask
 from distributed import Client, LocalCluster, Security
 
-from hpcinv.engines.dask_node import WORKER_OPTIONS, tls_options, worker_environment
+from hpcinv.engines.dask_node import WORKER_ENVIRONMENT, tls_options, worker_options
 from hpcinv.engines.dask_pool import Pool
 from hpcinv.engines.machine import LOOPBACK, allocated_nodes, own_address
 from hpcinv.engines.nodes import keepers
@@ -116,19 +116,17 @@ def _in_own_jobs(settings: InvertSettings, folder: Path) -> Iterator[Pool]:
                 python=shlex.quote(sys.executable),
                 job_extra_directives=list(job.options),
                 job_script_prologue=[
-                    f"export {key}={shlex.quote(value)}"
-                    for key, value in worker_environment(job.cores).items()
+                    f"export {key}={shlex.quote(value)}" for key, value in WORKER_ENVIRONMENT.items()
                 ],
-                worker_extra_args=[shlex.join([*WORKER_OPTIONS, *tls_options(str(credentials))])],
+                worker_extra_args=[shlex.join([*worker_options(job.cores), *tls_options(str(credentials))])],
                 security=security,
                 scheduler_options={"host": own_address(), **_NO_DASHBOARD},
                 silence_logs=logging.CRITICAL,
             ) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
-            cluster.adapt(
-                minimum=settings.workers, maximum=settings.workers
-            )  # unlike scale, replaces lost jobs
+            # Unlike scale, this replaces lost jobs.
+            cluster.adapt(minimum=settings.workers, maximum=settings.workers)
             log.info("Dask: submitting %d Slurm jobs.", settings.workers)
             yield Pool(client, check)
     finally:

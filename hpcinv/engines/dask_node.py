@@ -2,20 +2,28 @@
 
 import sys
 
-from hpcinv.engines.machine import LOOPBACK, own_address, threads_for_each, usable_cores, visible_gpus
+from hpcinv.engines.machine import LOOPBACK, own_address, threads_for_each, visible_gpus
 from hpcinv.engines.nodes import Daemon, keeper
+from hpcinv.threads import usable_cores
 
 CORES_FOR_A_WORKER = 4
 
-WORKER_OPTIONS = ["--nthreads=2", "--memory-limit=0", "--no-dashboard", f"--dashboard-address={LOOPBACK}:0"]
-"""One task reads or writes while the other computes. Tasks return next to nothing, so there is none to spill."""
+WORKER_ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")} | {
+    "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "[]",
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+}
+_MOST_BLOCKS_AT_ONCE = 16  # beyond this the interpreter lock is the limit
 
 
-def worker_environment(threads: int) -> dict[str, str]:
-    return {f"{library}_NUM_THREADS": str(threads) for library in ("OMP", "MKL", "OPENBLAS")} | {
-        "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "[]",
-        "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
-    }
+def blocks_at_once(cores: int) -> int:
+    """A block for each core is quicker than all cores on one. With two at least, one can wait for the disk."""
+    return min(max(2, cores), _MOST_BLOCKS_AT_ONCE)
+
+
+def worker_options(cores: int) -> list[str]:
+    """Tasks return next to nothing, so there is no memory to manage."""
+    hidden = ["--no-dashboard", f"--dashboard-address={LOOPBACK}:0"]
+    return [f"--nthreads={blocks_at_once(cores)}", "--memory-limit=0", *hidden]
 
 
 def tls_options(credentials: str) -> list[str]:
@@ -36,11 +44,11 @@ def main() -> None:
         credentials.write_text(order["credentials"], encoding="ascii")
         command = [sys.executable, "-m", "distributed.cli.dask_worker", order["scheduler"], "--no-nanny"]
         command += [f"--host={own_address() if node.nodes > 1 else LOOPBACK}", "--protocol=tls"]
-        command += [*WORKER_OPTIONS, *tls_options(str(credentials)), f"--local-directory={node.folder}"]
-        environment = worker_environment(threads_for_each(max(1, count)))
+        command += [*worker_options(threads_for_each(max(1, count))), *tls_options(str(credentials))]
+        command.append(f"--local-directory={node.folder}")
         places = [{"CUDA_VISIBLE_DEVICES": gpus[index % len(gpus)]} if gpus else {} for index in range(count)]
         node.say(count)
-        node.keep([Daemon(command, environment | place) for place in places])
+        node.keep([Daemon(command, WORKER_ENVIRONMENT | place) for place in places])
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from hpcinv.engines.stopping import stop_requested
 from hpcinv.errors import HpcinvError, Interrupted
 from hpcinv.progress import log
 
-_TASKS_FOR_A_WORKER = 4
+_TASKS_FOR_A_THREAD = 2
 _SECONDS_BETWEEN_REMINDERS = 60
 
 
@@ -36,7 +36,7 @@ class Pool:
 
     def __init__(self, client: Client, check: Callable[[], None] = lambda: None):
         self.client, self._check = client, check
-        self._workers, self._counted_at, self._seen_at = 0, -1.0, time.monotonic()
+        self._threads, self._counted_at, self._seen_at = 0, -1.0, time.monotonic()
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         """A `MapTasks`. A lost worker's tasks go to the others."""
@@ -46,11 +46,11 @@ class Pool:
         finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         try:
             while True:
-                room = _TASKS_FOR_A_WORKER * max(1, self._count_workers()) - len(running)
+                room = _TASKS_FOR_A_THREAD * max(1, self._count_threads()) - len(running)
                 for item in islice(waiting, max(0, room)):
                     running.add(future := self.client.submit(_call, name, item, pure=False))
                     future.add_done_callback(finished.put)
-                if not running or (not self._workers and stop_requested()):
+                if not running or (not self._threads and stop_requested()):
                     break
                 with suppress(queue.Empty):
                     running.remove(future := finished.get(timeout=1))
@@ -68,14 +68,14 @@ class Pool:
                 self.client.cancel(list(running))
                 self.client.unregister_worker_plugin(name)
 
-    def _count_workers(self) -> int:
+    def _count_threads(self) -> int:
         now = time.monotonic()
         if now - self._counted_at >= 1:
             self._check()
-            self._workers, self._counted_at = len(self.client.nthreads()), now
-            if self._workers:
+            self._threads, self._counted_at = sum(self.client.nthreads().values()), now
+            if self._threads:
                 self._seen_at = now
             elif now - self._seen_at > _SECONDS_BETWEEN_REMINDERS:
                 log.info("Waiting for a Dask worker to join %s.", self.client.scheduler.address)
                 self._seen_at = now
-        return self._workers
+        return self._threads

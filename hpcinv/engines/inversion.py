@@ -1,16 +1,15 @@
 """Choose where the blocks of an ingest or an inversion are worked on."""
 
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from hpcinv.engines.dask_node import CORES_FOR_A_WORKER
-from hpcinv.engines.machine import allocated_nodes, usable_cores, visible_gpus
+from hpcinv.engines.dask_node import CORES_FOR_A_WORKER, blocks_at_once
+from hpcinv.engines.machine import allocated_nodes, threads_for_each, visible_gpus
 from hpcinv.settings.compute import InvertSettings
-from hpcinv.survey.tasks import MapTasks
+from hpcinv.threads import MapTasks, map_in_threads, usable_cores
 
 _BLOCKS_THAT_REPAY_A_START = 128
 
@@ -37,11 +36,9 @@ def ingest_workers(settings: InvertSettings, folder: Path) -> Iterator[MapTasks 
 
 @contextmanager
 def inversion_workers(settings: InvertSettings, folder: Path, blocks: int) -> Iterator[MapTasks]:
-    if not blocks or (_is_one_machine(settings) and not _repays_dask(settings, blocks)):
-        yield _two_at_a_time
-    else:
-        with _on_dask(settings, folder) as map_tasks:
-            yield map_tasks
+    is_local = not blocks or (_is_one_machine(settings) and not _repays_dask(settings, blocks))
+    with _in_this_process() if is_local else _on_dask(settings, folder) as map_tasks:
+        yield map_tasks
 
 
 def _is_one_machine(settings: InvertSettings) -> bool:
@@ -67,11 +64,15 @@ def _on_dask(settings: InvertSettings, folder: Path) -> Iterator[MapTasks]:
         yield lambda function, items: stack.enter_context(closing(pools[settings].map(function, items)))
 
 
-def _two_at_a_time(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    with ThreadPoolExecutor(2) as threads:
-        ahead = []
-        for item in items:
-            ahead.append(threads.submit(function, item))
-            if len(ahead) == 2:
-                yield ahead.pop(0).result()
-        yield from (future.result() for future in ahead)
+@contextmanager
+def _in_this_process() -> Iterator[MapTasks]:
+    """Work as a Dask worker does: several blocks at once, with one thread each in torch and in BLAS."""
+    import torch
+    from threadpoolctl import threadpool_limits
+
+    threads = blocks_at_once(threads_for_each(1))
+    with ExitStack() as stack:
+        stack.callback(torch.set_num_threads, torch.get_num_threads())
+        torch.set_num_threads(1)
+        stack.enter_context(threadpool_limits(1, "blas"))
+        yield lambda function, items: stack.enter_context(closing(map_in_threads(function, items, threads)))

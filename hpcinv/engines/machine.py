@@ -9,13 +9,9 @@ from pathlib import Path
 import psutil
 
 from hpcinv.errors import InputError
+from hpcinv.threads import usable_cores
 
 LOOPBACK = "127.0.0.1"
-
-
-def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, int(os.environ.get("SLURM_CPUS_ON_NODE", cores)))
 
 
 def threads_for_each(workers: int) -> int:

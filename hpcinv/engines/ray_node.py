@@ -6,8 +6,9 @@ import sys
 import time
 from typing import Any
 
-from hpcinv.engines.machine import LOOPBACK, free_port, interface_of, own_address, usable_cores
+from hpcinv.engines.machine import LOOPBACK, free_port, interface_of, own_address
 from hpcinv.engines.nodes import START_SECONDS, Daemon, keeper
+from hpcinv.threads import usable_cores
 
 _OBJECT_STORE_BYTES = 512 << 20  # data travels through Zarr; Ray would take a third of the memory
 _ANY_PORT = ("min-worker-port", "max-worker-port", "dashboard-agent-listen-port")

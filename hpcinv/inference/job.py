@@ -2,7 +2,7 @@
 
 import os
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -32,13 +32,11 @@ class InversionJob:
 class BlockWorker:
     """Inverts whichever of `seismic.blocks` it is called with. Each copy loads the model once.
 
-    Call it from two threads: one block is then read or written while another is computed.
+    Call it from several threads. A GPU takes their blocks in turn, while the others are read or written.
     """
 
     def __init__(self, job: InversionJob):
-        self._job, self._loading = job, threading.Lock()
-        # Each thread that calls torch gets a thread pool of its own, so only one does.
-        self._computer = ThreadPoolExecutor(1)
+        self._job, self._loading, self._gpu = job, threading.Lock(), threading.Lock()
         self._result = ResultStore(job.result)
 
     def __reduce__(self) -> tuple[type, tuple[InversionJob]]:
@@ -46,9 +44,6 @@ class BlockWorker:
 
     @cached_property
     def _inverter(self) -> Inverter:
-        return self._computer.submit(self._load).result()
-
-    def _load(self) -> Inverter:
         method = load_model(self._job.model).to(choose_device(self._job.device))
         method.accelerate()
         return Inverter(method, self._job.seismic, self._job.background)
@@ -59,7 +54,8 @@ class BlockWorker:
             inverter = self._inverter
         block = inverter.seismic.blocks[index]
         inputs = inverter.read(block)
-        values = self._computer.submit(inverter.compute, inputs).result()
+        with self._gpu if inverter.method.device.type == "cuda" else nullcontext():
+            values = inverter.compute(inputs)
         if not np.isfinite(values).all(axis=(2, 3))[inputs.live[inputs.inner]].all():
             inline, crossline = inverter.seismic.line_numbers(block)[0, 0]
             raise HpcinvError(

@@ -15,7 +15,7 @@ from hpcinv.survey.grid import Block
 from hpcinv.survey.result_store import Variable
 from hpcinv.survey.seismic_store import SeismicStore
 
-_SAMPLES_IN_A_BATCH = {"cpu": 32 * 688, "cuda": 2048 * 688}
+_SAMPLES_IN_A_BATCH = {"cpu": 48 << 10, "cuda": 1536 << 10}
 """On a CPU the batch must stay in cache; a GPU must be kept full."""
 
 

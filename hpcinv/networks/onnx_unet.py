@@ -1,6 +1,7 @@
 """A trained `ResidualUNet` on ONNX Runtime, which on a CPU is much quicker than eager torch.
 
 The graph is built here, in milliseconds. torch's exporter would take many seconds in every worker.
+Its tensors are [1, channels, time, batch]: the kernels run along the last axis, and slow down at its padded ends.
 """
 
 import os
@@ -36,21 +37,20 @@ class _Graph:
 
     def convolve(self, features: str, layer: Any, fold: int = 1) -> str:
         """A convolution of samples folded into channels is a longer one, with a stride."""
-        weight = layer.weight.unflatten(1, (fold, -1)).permute(0, 2, 3, 4, 1).flatten(3)
-        pads = [0, fold * layer.padding[1]] * 2
-        return self.node(
-            "Conv", features, weight, layer.bias, strides=[1, fold], pads=pads, dilations=layer.dilation
-        )
+        weight = layer.weight[:, :, 0].unflatten(1, (fold, -1)).permute(0, 2, 3, 1).flatten(2)[..., None]
+        steps = {"strides": [fold, 1], "dilations": layer.dilation[::-1]}
+        return self.node("Conv", features, weight, layer.bias, pads=[fold * layer.padding[1], 0] * 2, **steps)
 
     def residual(self, features: str, block: Any) -> str:
         inner = self.node("Relu", self.convolve(features, block.first))
         return self.node("Add", self.convolve(inner, block.second), features)
 
-    def unfold(self, features: str, channels: int) -> str:
-        """Deal two halves of the channels out to alternate samples."""
-        halves = self.node("Reshape", features, torch.tensor([0, 2, channels, -1]))
-        interleaved = self.node("Transpose", halves, perm=[0, 2, 3, 1])
-        return self.node("Reshape", interleaved, torch.tensor([0, channels, 1, -1]))
+    def unfold(self, features: str, layer: Any, factor: int) -> str:
+        """Convolve, and deal the channels out to `factor` times the samples."""
+        channels = layer.out_channels // factor
+        parts = self.node("Reshape", self.convolve(features, layer), torch.tensor([factor, channels, 0, 0]))
+        interleaved = self.node("Transpose", parts, perm=[1, 2, 0, 3])
+        return self.node("Reshape", interleaved, torch.tensor([1, channels, -1, 0]))
 
 
 class OnnxUNet(nn.Module):
@@ -60,18 +60,19 @@ class OnnxUNet(nn.Module):
         super().__init__()
         self._multiple, self._upsampling = FOLD * 2 ** len(network.down), network.upsampling
         graph, skips = _Graph(), []
-        features = graph.convolve("traces", network.input, FOLD)
+        features = graph.convolve(graph.node("Transpose", "traces", perm=[0, 2, 3, 1]), network.input, FOLD)
         for block, down in zip(network.encoder, network.down, strict=True):
             skips.append(graph.residual(features, block))
             features = graph.convolve(skips[-1], down, 2)
         for block in network.bottom:
             features = graph.residual(features, block)
         for block, up in zip(network.decoder, network.up, strict=True):
-            risen = graph.unfold(graph.convolve(features, up), len(up.get_parameter("bias")) // 2)
+            risen = graph.unfold(features, up, 2)
             features = graph.residual(graph.node("Add", risen, skips.pop()), block)
-        ends = "traces", graph.convolve(features, network.output)
+        result = graph.unfold(features, network.output, FOLD * network.upsampling)
+        ends = "traces", graph.node("Transpose", result, perm=[0, 3, 1, 2])
         inputs, outputs = (
-            [helper.make_tensor_value_info(name, TensorProto.FLOAT, [None, channels, 1, None])]
+            [helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, None, channels, None])]
             for name, channels in zip(ends, (network.input.in_channels // FOLD, None), strict=True)
         )
         whole = helper.make_graph(graph.nodes, "unet", inputs, outputs, graph.weights)
@@ -79,15 +80,11 @@ class OnnxUNet(nn.Module):
 
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = torch.get_num_threads()
-        options.add_session_config_entry(
-            "session.force_spinning_stop", "1"
-        )  # torch needs the cores between runs
         self._session = onnxruntime.InferenceSession(
             model.SerializeToString(), options, ["CPUExecutionProvider"]
         )
 
     def forward(self, traces: Tensor) -> Tensor:
-        padded = pad_to_multiple(traces, self._multiple)[:, :, None].contiguous()
-        folded = torch.from_numpy(self._session.run(None, {"traces": padded.numpy()})[0])[:, :, 0]
-        result = folded.unflatten(1, (FOLD * self._upsampling, -1)).permute(0, 2, 3, 1).flatten(2)
+        padded = pad_to_multiple(traces, self._multiple)[None].contiguous()
+        result = torch.from_numpy(self._session.run(None, {"traces": padded.numpy()})[0])[0]
         return result[..., : traces.shape[-1] * self._upsampling]

@@ -9,6 +9,7 @@ from hpcinv.networks.padding import pad_to_multiple
 
 FOLD = 2
 """Samples folded into channels at the input. Wide, short layers run nearer the processor's limit."""
+_LANES = 8  # CPU kernels pad the channels to a multiple of this, so the padding may as well be used
 
 
 def _convolution(inputs: int, outputs: int, kernel: int, dilation: int = 1) -> nn.Conv2d:
@@ -52,6 +53,7 @@ class ResidualUNet(nn.Module):
     def __init__(self, inputs: int, outputs: int, depth: int, width: int, upsampling: int = 1):
         super().__init__()
         widths = [width * min(2 + level, 4) // 2 for level in range(depth)]
+        widths[1:] = [each + -each % _LANES for each in widths[1:]]
         pairs = list(pairwise(widths))
         self.upsampling = upsampling
         self.input = _convolution(FOLD * inputs, width, 5)

@@ -52,11 +52,13 @@ def average_onto(axis_ms: np.ndarray, time_ms: np.ndarray, values: np.ndarray) -
 
 def interpolate(values: np.ndarray, position: np.ndarray) -> np.ndarray:
     """Linear interpolation of [..., time] values at [..., any] fractional indices, constant beyond the ends."""
-    position = np.clip(position, 0, values.shape[-1] - 1)
-    before = np.minimum(position.astype(np.intp), values.shape[-1] - 2)
-    share = (position - before).astype(values.dtype)
-    first = np.take_along_axis(values, before, axis=-1)
-    return first + share * (np.take_along_axis(values, before + 1, axis=-1) - first)
+    samples = values.shape[-1]
+    position = np.clip(position, 0, samples - 1)
+    before = np.minimum(np.floor(position), samples - 2)
+    index = before.astype(np.intp) + np.arange(0, values.size, samples).reshape(*values.shape[:-1], 1)
+    flat = values.ravel()  # much quicker than take_along_axis
+    first, second = flat.take(index), flat[1:].take(index)
+    return first + (position - before).astype(values.dtype, copy=False) * (second - first)
 
 
 def upsample(values: np.ndarray, factor: int) -> np.ndarray:

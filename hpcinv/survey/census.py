@@ -15,7 +15,7 @@ from hpcinv.formats.segy_headers import Trace, delays_ms
 from hpcinv.formats.segy_patterns import step_of
 from hpcinv.progress import track
 from hpcinv.settings.seismic import SeismicSettings
-from hpcinv.survey.tasks import MapTasks
+from hpcinv.threads import MapTasks
 
 KEY = np.dtype([("numbers", "i4", 2), ("offset", "i4"), ("is_placed", "?"), ("is_padding", "?")])
 """What places a trace. Padding is dead and has no numbers; a trace outside the chosen area is neither."""

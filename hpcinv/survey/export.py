@@ -15,7 +15,7 @@ from hpcinv.storage import whole
 from hpcinv.survey.grid import Block
 from hpcinv.survey.result_store import ResultStore
 from hpcinv.survey.seismic_store import SeismicStore
-from hpcinv.survey.tasks import map_in_threads
+from hpcinv.threads import map_in_threads
 
 _EXTRA_AT_ONCE = 4096
 _TRACES_AT_ONCE = 512

@@ -23,8 +23,8 @@ from hpcinv.survey.census import Census, Source, open_source
 from hpcinv.survey.grid import tiling
 from hpcinv.survey.layout import Layout, angles_of, lay_out, reading_notes, require_match
 from hpcinv.survey.seismic_store import SeismicStore
-from hpcinv.survey.tasks import MapTasks, map_in_threads
 from hpcinv.survey.trace_index import read_entries, sort_by_block
+from hpcinv.threads import MapTasks, map_in_threads
 
 _COUNT_NOTES = {
     "dead": "{:,} cells have no live trace: it is missing, flagged dead, or all zeros or NaN.",

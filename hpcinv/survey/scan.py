@@ -9,7 +9,7 @@ import numpy as np
 from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.survey.census import Numbering, open_source
 from hpcinv.survey.layout import TimeAxis, lay_out, reading_notes
-from hpcinv.survey.tasks import map_in_threads
+from hpcinv.threads import map_in_threads
 
 _TRACES_FOR_AMPLITUDES = 512
 

@@ -13,7 +13,8 @@ from torch.nn import functional
 from hpcinv.methods.parts.data import TrainingData
 from hpcinv.methods.parts.linear_inverse import tie_residuals
 
-_HALF_WINDOW = 8
+_HALF_WINDOW = 8  # a power of two
+_SAMPLES_IN_CACHE = 2**18
 _MAX_DIP = 2.0
 """Samples for each trace."""
 
@@ -25,9 +26,13 @@ def without_halo(section: Tensor, halo: int) -> Tensor:
 
 
 def _running_mean(values: Tensor) -> Tensor:
-    width = 2 * _HALF_WINDOW + 1
-    sums = functional.pad(values, (_HALF_WINDOW + 1, _HALF_WINDOW)).cumsum(-1)
-    return (sums[..., width:] - sums[..., :-width]).div_(width)
+    """[..., 1, time] the mean over the channels and a window of time."""
+    channels = values.shape[-2]
+    summed = values.sum(-2, keepdim=True) if channels > 1 else values
+    sums = padded = functional.pad(summed, (_HALF_WINDOW, _HALF_WINDOW))
+    for doubling in range(_HALF_WINDOW.bit_length()):  # quicker than a cumulative sum, and more exact
+        sums = sums[..., : -(2**doubling)] + sums[..., 2**doubling :]
+    return sums[..., :-1].add_(padded[..., 2 * _HALF_WINDOW :]).mul_(1 / (2 * _HALF_WINDOW + 1) / channels)
 
 
 def _across(values: Tensor) -> Tensor:
@@ -48,7 +53,7 @@ def _dips(seismic: Tensor, live: Tensor) -> Tensor:
     change = ((padded[..., 2:] + padded[..., :-2]).add_(seismic, alpha=4)).diff(dim=1)
     slope = padded[..., 2:] - padded[..., :-2]
     slope = (slope[:, 1:] + slope[:, :-1]).mul_(both)
-    product, energy = (_across(_running_mean((slope * v).mean(2, keepdim=True))) for v in (change, slope))
+    product, energy = (_across(_running_mean(slope * v)) for v in (change, slope))
     return (product / (-1.5 * energy.clamp(min=0) - 1e-2)).clamp_(-_MAX_DIP, _MAX_DIP)
 
 
@@ -59,12 +64,12 @@ class _Sampler:
         padded = torch.cat([section[..., :1], section, section[..., -1:]], dim=-1)
         before, after = padded[..., :-2], padded[..., 2:]
         self._terms = section, (after - before).div_(2), (after + before).div_(2).sub_(section)
-        self._times = torch.arange(section.shape[-1], device=section.device)
+        self._times = torch.arange(section.shape[-1], device=section.device, dtype=section.dtype)
 
     def at(self, traces: slice, delay: Tensor) -> Tensor:
         whole = delay.round()
         rest = delay - whole
-        index = whole.long().add_(self._times).clamp_(0, len(self._times) - 1)
+        index = whole.add_(self._times).clamp_(0, len(self._times) - 1).long()
         index = index.expand(-1, -1, self._terms[0].shape[2], -1)
         value, slope, curve = (term[:, traces].gather(-1, index) for term in self._terms)
         return value.addcmul_(slope.addcmul_(curve, rest), rest)
@@ -85,10 +90,8 @@ def _neighbours(section: Tensor, dips: Tensor, radius: int) -> Iterator[tuple[sl
 def _along_crosslines(section: Tensor, live: Tensor, radius: int, tolerance: float, guides: int) -> Tensor:
     total, weights = section.clone(), torch.ones_like(section[:, :, :1])
     for here, there, values in _neighbours(section, _dips(section[:, :, :guides], live), radius):
-        misfit = _running_mean(
-            (values[:, :, :guides] - section[:, here, :guides]).square_().mean(2, keepdim=True)
-        )
-        weight = misfit.div_(tolerance).square_().add_(1).reciprocal_().mul_(live[:, there, None, None])
+        misfit = _running_mean((values[:, :, :guides] - section[:, here, :guides]).square_())
+        weight = live[:, there, None, None] * tolerance**2 / misfit.square_().add_(tolerance**2)
         total[:, here].addcmul_(values, weight)
         weights[:, here] += weight
     return total.div_(weights)
@@ -104,8 +107,12 @@ def steered_mean(section: Tensor, live: Tensor, radius: int, tolerance: float, g
     for _ in range(2):
         if section.shape[1] > 1:
             # A few lines at a time stay in the processor's cache.
-            lines = max(1, 2**17 // section[0].numel()) if section.device.type == "cpu" else len(section)
-            parts = zip(section.split(lines), live.split(lines), strict=True)
+            lines = (
+                max(1, _SAMPLES_IN_CACHE // section[0].numel())
+                if section.device.type == "cpu"
+                else len(section)
+            )
+            parts = zip(section.contiguous().split(lines), live.split(lines), strict=True)
             section = torch.cat([_along_crosslines(*part, radius, tolerance, guides) for part in parts])
         section, live = section.transpose(0, 1), live.T
     return section
