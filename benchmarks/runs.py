@@ -18,8 +18,8 @@ from benchmarks.variants import VARIANTS
 from hpcinv.methods.table import METHODS
 from hpcinv.physics.filters import upsample
 from hpcinv.pipeline.stages import Stages
-from hpcinv.prepare.prepared import Prepared
-from hpcinv.prepare.sampling import read_scaled
+from hpcinv.preparation.prepared import Prepared
+from hpcinv.preparation.sampling import read_scaled
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
 from hpcinv.storage import write_json

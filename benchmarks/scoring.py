@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcinv.physics.filters import band_pass, fill_gaps, low_pass
-from hpcinv.prepare.prepared import Prepared
+from hpcinv.preparation.prepared import Prepared
 from hpcinv.qc import metrics
 
 Scores = dict[str, float]

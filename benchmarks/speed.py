@@ -24,7 +24,7 @@ from benchmarks.speed_io import Measurement, measure
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model, read_description
 from hpcinv.pipeline.stages import Stages
-from hpcinv.prepare.sampling import read_scaled
+from hpcinv.preparation.sampling import read_scaled
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
 from hpcinv.storage import remove

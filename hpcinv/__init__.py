@@ -49,3 +49,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'hpcinv' has no attribute '{name}'")
     return getattr(import_module("hpcinv.pipeline.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

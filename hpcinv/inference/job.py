@@ -13,7 +13,7 @@ from hpcinv.errors import HpcinvError
 from hpcinv.inference.kernel import Inverter, result_variables
 from hpcinv.methods.parts.devices import choose_device
 from hpcinv.methods.saved import load_model
-from hpcinv.prepare.background import Background
+from hpcinv.preparation.background import Background
 from hpcinv.survey.result_store import ResultStore
 from hpcinv.survey.seismic_store import SeismicStore
 

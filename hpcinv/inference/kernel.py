@@ -8,9 +8,9 @@ import torch
 from hpcinv.methods.parts.data import live_traces
 from hpcinv.methods.parts.method import Method
 from hpcinv.physics.filters import upsample
-from hpcinv.prepare.background import Background
-from hpcinv.prepare.sampling import follow, read_scaled
-from hpcinv.prepare.tied_well import TiedWell
+from hpcinv.preparation.background import Background
+from hpcinv.preparation.sampling import follow, read_scaled
+from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.survey.grid import Block
 from hpcinv.survey.result_store import Variable
 from hpcinv.survey.seismic_store import SeismicStore

@@ -20,7 +20,7 @@ from hpcinv.methods.parts.simulator import Simulator
 from hpcinv.methods.parts.traces import Traces, joined
 from hpcinv.networks.muon import Muon
 from hpcinv.networks.residual_unet import ResidualUNet
-from hpcinv.prepare.pseudo_wells import Variation
+from hpcinv.preparation.pseudo_wells import Variation
 
 
 class GuidedSettings(ModelBasedSettings, NetworkSettings):

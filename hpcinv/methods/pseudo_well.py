@@ -21,7 +21,7 @@ from hpcinv.methods.parts.traces import Labelled
 from hpcinv.networks.pooling_unet import OnSingleTraces, PoolingUNet
 from hpcinv.physics.filters import low_pass
 from hpcinv.physics.wavelets import scale_frequency
-from hpcinv.prepare.facies import FaciesModel
+from hpcinv.preparation.facies import FaciesModel
 
 _WAVELETS = 9
 

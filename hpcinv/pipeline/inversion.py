@@ -15,9 +15,9 @@ from hpcinv.methods.saved import load_model
 from hpcinv.physics.wavelets import constant_phase
 from hpcinv.pipeline.freshness import is_fresh
 from hpcinv.pipeline.stages import Stages
-from hpcinv.prepare.background import Background, TrendBackground
-from hpcinv.prepare.prepared import cube_background
-from hpcinv.prepare.tied_well import finer_axis
+from hpcinv.preparation.background import Background, TrendBackground
+from hpcinv.preparation.prepared import cube_background
+from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.progress import log, track
 from hpcinv.storage import draft_of, publish, remove, whole
 from hpcinv.survey.result_store import create_result

@@ -19,7 +19,7 @@ from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.storage import provenance, write_json
 
 if TYPE_CHECKING:
-    from hpcinv.prepare.prepared import Prepared
+    from hpcinv.preparation.prepared import Prepared
     from hpcinv.survey.seismic_store import SeismicStore
     from hpcinv.survey.well import Well
     from hpcinv.survey.well_loading import WellFiles
@@ -89,7 +89,7 @@ class Stages:
     def prepare(self) -> Path:
         folder = self.output / "prepared"
         if not is_fresh(folder / "ties.json", self._prepared_origin):
-            from hpcinv.prepare.prepared import prepare, save_prepared
+            from hpcinv.preparation.prepared import prepare, save_prepared
 
             wells, cubes = self.wells, self.cubes
             with _timed("prepare"):
@@ -184,7 +184,7 @@ class Stages:
 
     @cached_property
     def prepared(self) -> "Prepared":
-        from hpcinv.prepare.prepared import load_prepared
+        from hpcinv.preparation.prepared import load_prepared
 
         folder = self.prepare()
         return self.__dict__.get("prepared") or load_prepared(folder, self.project, self.seismic, self.cubes)

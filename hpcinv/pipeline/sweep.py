@@ -19,8 +19,8 @@ from hpcinv.methods.table import method_named, method_settings
 from hpcinv.pipeline.freshness import is_fresh, origin
 from hpcinv.pipeline.stages import Stages
 from hpcinv.pipeline.sweep_outputs import write_outputs
-from hpcinv.prepare.prepared import Prepared
-from hpcinv.prepare.tied_well import finer_axis
+from hpcinv.preparation.prepared import Prepared
+from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.progress import log
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.compute import InvertSettings

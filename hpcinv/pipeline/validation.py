@@ -11,8 +11,8 @@ from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model
 from hpcinv.pipeline.freshness import is_fresh, origin
 from hpcinv.pipeline.stages import Stages
-from hpcinv.prepare.prepared import prepare
-from hpcinv.prepare.tied_well import finer_axis
+from hpcinv.preparation.prepared import prepare
+from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.progress import log
 from hpcinv.qc.verdict import judge
 from hpcinv.qc.wells import ESTIMATES, WellCurves, fit_yardstick, scoring_band, strict

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from hpcinv.methods.parts.setup import Setup
-from hpcinv.prepare.background import Background
-from hpcinv.prepare.prepared import Prepared
-from hpcinv.prepare.sampling import follow
-from hpcinv.prepare.tied_well import TiedWell
-from hpcinv.prepare.ties import Wavelet
+from hpcinv.preparation.background import Background
+from hpcinv.preparation.prepared import Prepared
+from hpcinv.preparation.sampling import follow
+from hpcinv.preparation.tied_well import TiedWell
+from hpcinv.preparation.ties import Wavelet
 from hpcinv.qc.verdict import Verdict, judge
 from hpcinv.qc.wells import Band, Scores, WellCurves, fit_yardstick, scoring_band
 from hpcinv.settings.project import Project

@@ -8,8 +8,8 @@ import numpy as np
 
 from hpcinv.physics.filters import interpolate
 from hpcinv.physics.modelling import synthetic
-from hpcinv.prepare.sampling import cell_block, random_chunks, read_scaled
-from hpcinv.prepare.tied_well import TiedWell
+from hpcinv.preparation.sampling import cell_block, random_chunks, read_scaled
+from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.qc import metrics
 from hpcinv.qc.evidence import Evidence
 from hpcinv.survey.grid import Block

@@ -13,7 +13,7 @@ from hpcinv.methods.parts.data import TrainingData
 from hpcinv.methods.parts.method import Method
 from hpcinv.methods.parts.traces import joined
 from hpcinv.networks.wang import Encoder
-from hpcinv.prepare.prepared import Prepared
+from hpcinv.preparation.prepared import Prepared
 
 _MOST_UNITS = 128
 """Of each layer, as in the paper's figure 12. Units have no order, so the first are a fair sample."""

@@ -10,8 +10,8 @@ from scipy import fft
 from hpcinv.inference.kernel import Inverter
 from hpcinv.physics.filters import upsample
 from hpcinv.physics.wavelets import spectrum
-from hpcinv.prepare.prepared import Prepared
-from hpcinv.prepare.tied_well import TiedWell
+from hpcinv.preparation.prepared import Prepared
+from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.qc import metrics
 from hpcinv.settings.project import MethodChoice, Project
 from hpcinv.training.loop import TrainingJob, train

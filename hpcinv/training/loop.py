@@ -19,7 +19,7 @@ from hpcinv.methods.parts.method import Method
 from hpcinv.methods.parts.setup import Setup
 from hpcinv.methods.saved import save_model
 from hpcinv.methods.table import method_named, method_settings
-from hpcinv.prepare.prepared import Prepared
+from hpcinv.preparation.prepared import Prepared
 from hpcinv.progress import log, track
 from hpcinv.settings.project import Project
 from hpcinv.training.checkpoint import Record, restore_checkpoint, save_checkpoint

@@ -12,9 +12,9 @@ from torch import Tensor
 
 from hpcinv.methods.parts.traces import Labelled, Traces, joined
 from hpcinv.physics.filters import upsample
-from hpcinv.prepare.prepared import Prepared
-from hpcinv.prepare.sampling import along_path, random_chunks, read_scaled
-from hpcinv.prepare.tied_well import finer_axis
+from hpcinv.preparation.prepared import Prepared
+from hpcinv.preparation.sampling import along_path, random_chunks, read_scaled
+from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.survey.grid import Block
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from hpcinv.prepare.prepared import Prepared
-from hpcinv.prepare.target import Target
+from hpcinv.preparation.prepared import Prepared
+from hpcinv.preparation.target import Target
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from hpcinv.methods.parts.forward_model import ForwardModel
 from hpcinv.methods.parts.linear_inverse import LinearInverse
 from hpcinv.methods.parts.setup import Setup
 from hpcinv.methods.parts.traces import Labelled
-from hpcinv.prepare.pseudo_wells import PseudoWells, Variation, averaged_down, smooth_noise
-from hpcinv.prepare.tied_well import OVERSAMPLING
+from hpcinv.preparation.pseudo_wells import PseudoWells, Variation, averaged_down, smooth_noise
+from hpcinv.preparation.tied_well import OVERSAMPLING
 
 _DRIFT_SPACING_MS = 600
 

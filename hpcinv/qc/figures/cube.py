@@ -10,7 +10,7 @@ from matplotlib.patheffects import withStroke
 from scipy import ndimage
 
 from hpcinv.physics.filters import upsample
-from hpcinv.prepare.tied_well import TiedWell
+from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.qc.evidence import Evidence
 from hpcinv.qc.excerpts import Section, Slices, read_outline
 from hpcinv.qc.figures.style import (

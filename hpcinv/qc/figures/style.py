@@ -15,7 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from hpcinv.prepare.target import Target
+from hpcinv.preparation.target import Target
 
 Picture = str
 """A `data:` address."""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcinv.physics.filters import upsample
-from hpcinv.prepare.prepared import Prepared
-from hpcinv.prepare.sampling import along_path
-from hpcinv.prepare.tied_well import TiedWell, finer_axis
+from hpcinv.preparation.prepared import Prepared
+from hpcinv.preparation.sampling import along_path
+from hpcinv.preparation.tied_well import TiedWell, finer_axis
 from hpcinv.qc import metrics
 from hpcinv.qc.evidence import Evidence
 from hpcinv.qc.figures.style import (

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from hpcinv.physics.filters import correlation, interpolate, upsample
-from hpcinv.prepare.tied_well import TiedWell
+from hpcinv.preparation.tied_well import TiedWell
 
 _STEPS_PER_SAMPLE = 16
 _INDEPENDENT_MS = 25

@@ -1,7 +1,7 @@
 import lasio
 import numpy as np
 
-from hpcinv.prepare.facies import FaciesModel
+from hpcinv.preparation.facies import FaciesModel
 from tests.support.stages import prepared_survey
 from tests.support.surveys import small_survey
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hpcinv.prepare.tied_well import TiedWell
+from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.survey.grid import Block
 from hpcinv.survey.seismic_store import SeismicStore
 

@@ -4,7 +4,7 @@ import pytest
 from hpcinv import InputError
 from hpcinv.physics.filters import correlation
 from hpcinv.physics.wavelets import pad_to, ricker, rotate_phase
-from hpcinv.prepare.sampling import along_path
+from hpcinv.preparation.sampling import along_path
 from hpcinv.synthetic.drilling import WellPlan
 from hpcinv.synthetic.recording import Troubles
 from tests.support.stages import prepared_survey

@@ -10,11 +10,11 @@ from hpcinv.errors import InputError
 from hpcinv.formats.wavelet_file import read_wavelet
 from hpcinv.physics.filters import correlation
 from hpcinv.physics.wavelets import constant_phase, ormsby, pad_to, ricker, rotate_phase, wavelet_times
-from hpcinv.prepare import wavelet_fitting
-from hpcinv.prepare.alignment import Aligner
-from hpcinv.prepare.sampling import along_path, sample_traces
-from hpcinv.prepare.target import Target
-from hpcinv.prepare.tied_well import TiedWell
+from hpcinv.preparation import wavelet_fitting
+from hpcinv.preparation.alignment import Aligner
+from hpcinv.preparation.sampling import along_path, sample_traces
+from hpcinv.preparation.target import Target
+from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.settings.project import TieSettings, WaveletSettings
 from hpcinv.survey.seismic_store import SeismicStore
 

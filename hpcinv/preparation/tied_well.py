@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcinv.physics.filters import average_onto, fill_gaps
 from hpcinv.physics.modelling import synthetic
-from hpcinv.prepare.target import Target
+from hpcinv.preparation.target import Target
 
 OVERSAMPLING = 4
 """Logs are modelled this much finer than the seismic, so that thin beds do not alias into its band."""

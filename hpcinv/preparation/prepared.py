@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.prepare.background import Background, CubeBackground, WellBackground
-from hpcinv.prepare.sampling import follow
-from hpcinv.prepare.target import Target, check_angles
-from hpcinv.prepare.tied_well import TiedWell
-from hpcinv.prepare.ties import Tier, Wavelet
+from hpcinv.preparation.background import Background, CubeBackground, WellBackground
+from hpcinv.preparation.sampling import follow
+from hpcinv.preparation.target import Target, check_angles
+from hpcinv.preparation.tied_well import TiedWell
+from hpcinv.preparation.ties import Tier, Wavelet
 from hpcinv.settings.project import Project
 from hpcinv.storage import check_format, provenance, whole, write_json
 from hpcinv.survey.horizons import read_horizon

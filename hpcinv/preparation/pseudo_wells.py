@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 
 from hpcinv.physics.filters import fill_gaps, interpolate, low_pass, upsample
-from hpcinv.prepare.prepared import Prepared
-from hpcinv.prepare.tied_well import finer_axis
+from hpcinv.preparation.prepared import Prepared
+from hpcinv.preparation.tied_well import finer_axis
 
 _KNOT_SPACING_MS = 300
 _BODY_MS = (8, 600)

@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 
 from hpcinv.errors import InputError
 from hpcinv.physics.filters import fill_gaps, interpolate, low_pass
-from hpcinv.prepare.sampling import cell_block
-from hpcinv.prepare.tied_well import TiedWell
+from hpcinv.preparation.sampling import cell_block
+from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.survey.grid import Block
 from hpcinv.survey.horizons import Horizon
 from hpcinv.survey.seismic_store import SeismicStore

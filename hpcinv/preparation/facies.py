@@ -8,7 +8,7 @@ from scipy.cluster.vq import kmeans, vq
 
 from hpcinv.errors import InputError
 from hpcinv.physics.filters import low_pass
-from hpcinv.prepare.prepared import Prepared
+from hpcinv.preparation.prepared import Prepared
 
 _MOST_FACIES = 30
 
