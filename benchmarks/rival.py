@@ -8,7 +8,7 @@ from pylops.avo.poststack import PoststackInversion
 
 from hpcinv.physics.wavelets import from_spectrum, pad_to, spectrum
 
-_TRACE_BY_TRACE = [{"explicit": True, "epsI": damping} for damping in np.geomspace(1e-5, 10, 13).tolist()]
+_TRACE_BY_TRACE = [{"explicit": True, "epsI": damping} for damping in np.geomspace(1e-6, 10, 22).tolist()]
 _LAPLACIAN = [
     {"epsR": weight, "damp": damp, "iter_lim": 100}
     for weight, damp in ((0.01, 0.003), (0.03, 0.01), (0.1, 0.03), (0.3, 0.1), (1, 0.3), (2, 0.7))
@@ -25,7 +25,11 @@ _BLOCKY = [
     }
     for lateral, weight in ((0.03, 0.01), (0.1, 0.03), (0.1, 0.1), (0.3, 0.1))
 ]
-SETTINGS: list[dict[str, Any]] = [*_TRACE_BY_TRACE, *_LAPLACIAN, *_BLOCKY]
+FAMILIES: dict[str, list[dict[str, Any]]] = {
+    "trace by trace": _TRACE_BY_TRACE,
+    "Laplacian": _LAPLACIAN,
+    "blocky": _BLOCKY,
+}
 
 
 def invert(

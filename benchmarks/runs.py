@@ -68,7 +68,7 @@ class Run:
         settings = self.settings | ({f"wells.{self.blind}.blind": True} if self.blind else {})
         stages = Stages(load_project(project, settings), output)
         prepared, started = stages.prepared, time.process_time()
-        everything = Block(*(slice(0, size) for size in prepared.seismic.shape))
+        everything = Block.whole(prepared.seismic.shape)
 
         def score(values: np.ndarray) -> Scores:
             if self.blind:
@@ -104,13 +104,17 @@ class Run:
             return np.exp(rival.invert(seismic[:, part], background[:, part], wavelet, setting))[:, :, None]
 
         if self.blind:  # every setting's scores are kept, for the table to choose one for all three wells
-            found = [score(inverted(setting)) for setting in rival.SETTINGS if "epsRL1" not in setting]
+            smooth = rival.FAMILIES["trace by trace"] + rival.FAMILIES["Laplacian"]
+            found = [score(inverted(setting)) for setting in smooth]
             return {
                 f"{key}_{index}": value for index, scores in enumerate(found) for key, value in scores.items()
             }
-        # The setting is chosen on strips spread over the survey. Trying each on all of it would take hours.
+        # Each family's setting is chosen on strips of the survey. Trying all on all of it would take hours.
         truth, (inlines, crosslines) = np.load(project.with_name("truth.npy")), prepared.seismic.shape
         strips = np.arange(crosslines).reshape(1, -1)[:, : crosslines // 8 * 8].reshape(8, -1)
         part = strips[:, 10:30].ravel() if inlines == 1 else slice(crosslines // 3, crosslines // 3 + 12)
-        best = min(rival.SETTINGS, key=lambda setting: nmse(truth[:, part], inverted(setting, part)))
-        return score(inverted(best)) | {"setting": rival.SETTINGS.index(best)}
+        best = [
+            min(family, key=lambda setting: nmse(truth[:, part], inverted(setting, part)))
+            for family in rival.FAMILIES.values()
+        ]
+        return min((score(inverted(setting)) for setting in best), key=lambda scores: scores["nmse"])

@@ -1,8 +1,8 @@
 """The command line: words in, progress and errors out."""
 
-import errno
 import json
 import logging
+import shlex
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -12,7 +12,7 @@ import typer
 from typer import Argument, Option
 
 from hpcinv.engines.stopping import requeued_at_time_limit
-from hpcinv.errors import HpcinvError, InputError
+from hpcinv.errors import HpcinvError, InputError, is_disk_full
 from hpcinv.progress import log
 from hpcinv.version import __version__
 
@@ -90,9 +90,8 @@ def init(
     ),
 ) -> None:
     """Write a commented project.toml."""
-    log.info(
-        "Wrote %s. Read it, then: hpcinv run %s", *[_api().init(seismic, wells or [], output=output)] * 2
-    )
+    project = _api().init(seismic, wells or [], output=output)
+    log.info("Wrote %s. Read it, then: hpcinv run %s", project, shlex.quote(str(project)))
 
 
 @app.command()
@@ -213,7 +212,7 @@ def main() -> None:
     except HpcinvError as error:
         _fail(error, 2 if isinstance(error, InputError) else 1)
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+        if not is_disk_full(error):
             raise
         _fail(
             f"The disk is full ({error}). Free some space and run the same command: finished work is kept.", 1

@@ -1,5 +1,6 @@
 """The errors that hpcinv explains to its user."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -14,6 +15,10 @@ class InputError(HpcinvError):
 
 class Interrupted(HpcinvError):
     """The work was asked to stop, and has saved its state. The same command continues it."""
+
+
+def is_disk_full(error: Exception) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """Outputs that appear whole or not at all, and that say what they were made from."""
 
 import json
+import math
 import os
 import shutil
 from collections.abc import Iterator, Mapping
@@ -52,6 +53,17 @@ def whole(path: Path) -> Iterator[Path]:
         publish(draft, path)
     finally:
         remove(draft)
+
+
+def strict(content: Any) -> Any:
+    """The same as strict JSON holds it: lists for arrays, and null for NaN."""
+    if hasattr(content, "tolist"):
+        content = content.tolist()
+    if isinstance(content, dict):
+        return {key: strict(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [strict(value) for value in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content
 
 
 def write_json(path: Path, content: Any) -> None:

@@ -11,21 +11,17 @@ from hpcinv.methods.parts.data import TrainingData
 from hpcinv.methods.parts.losses import mean_square
 from hpcinv.methods.parts.method import Update
 from hpcinv.methods.parts.setup import Setup
-from hpcinv.methods.parts.supervised import PUBLISHED, Supervised, SupervisedSettings
+from hpcinv.methods.parts.supervised import PUBLISHED, SemiSupervisedSettings, Supervised
 from hpcinv.methods.parts.traces import Traces
 from hpcinv.networks.pooling_unet import PoolingUNet, regression_head
 
 
-class AttentionUNetSettings(SupervisedSettings):
+class AttentionUNetSettings(SemiSupervisedSettings):
     depth: int = Field(4, ge=1, le=8)
     width: int = Field(8, ge=2, le=512)
     batch_size: int = Field(6, ge=2)
     lateral_radius: int = Field(3, ge=0, le=16)
     """k: the network sees 2k+1 neighbouring traces of an inline."""
-    property_weight: float = Field(1, ge=0)
-    """α"""
-    seismic_weight: float = Field(1, ge=0)
-    """β"""
 
 
 class AttentionUNet(Supervised):
@@ -67,11 +63,7 @@ class AttentionUNet(Supervised):
         settings = self.settings
         labelled = self.draw_wells(data, settings.batch_size)
         features, seismic = self._features(labelled)
-        terms = {
-            "properties": self.property_loss(
-                self.properties(self.regression(features)[:, :, 0], labelled), labelled
-            ),
-            "seismic": mean_square(self.reconstruction(features) - seismic),
-        }
-        loss = settings.property_weight * terms["properties"] + settings.seismic_weight * terms["seismic"]
-        yield Update("network", loss, terms)
+        estimate = self.properties(self.regression(features)[:, :, 0], labelled)
+        yield settings.weighted(
+            self.property_loss(estimate, labelled), mean_square(self.reconstruction(features) - seismic)
+        )

@@ -10,20 +10,16 @@ from hpcinv.methods.parts.forward_model import ForwardModel
 from hpcinv.methods.parts.losses import mean_square
 from hpcinv.methods.parts.method import Update
 from hpcinv.methods.parts.setup import Setup
-from hpcinv.methods.parts.supervised import PUBLISHED, Supervised, SupervisedSettings
+from hpcinv.methods.parts.supervised import PUBLISHED, SemiSupervisedSettings, Supervised
 from hpcinv.methods.parts.traces import joined
 from hpcinv.networks.recurrent import Crnn
 
 
-class CrnnSettings(SupervisedSettings):
+class CrnnSettings(SemiSupervisedSettings):
     depth: int = Field(3, ge=1, le=8)
     batch_size: int = Field(48, ge=2)
     learning_rate: float = Field(8e-3, gt=0)
     window: int = Field(64, ge=32)
-    property_weight: float = Field(1, ge=0)
-    """α"""
-    seismic_weight: float = Field(1, ge=0)
-    """β"""
 
 
 class SemiSupervisedCrnn(Supervised):
@@ -44,9 +40,5 @@ class SemiSupervisedCrnn(Supervised):
         labelled = self.draw_wells(data, settings.batch_size // 2)
         traces = joined(labelled, data.unlabelled(settings.batch_size // 2, settings.window))
         estimate = self.estimate(traces)
-        terms = {
-            "properties": self.property_loss(estimate[: len(labelled)], labelled),
-            "seismic": mean_square(self.model.misfit(estimate, traces.seismic)),
-        }
-        loss = settings.property_weight * terms["properties"] + settings.seismic_weight * terms["seismic"]
-        yield Update("network", loss, terms)
+        misfit = self.model.misfit(estimate, traces.seismic)
+        yield settings.weighted(self.property_loss(estimate[: len(labelled)], labelled), mean_square(misfit))

@@ -1,12 +1,11 @@
 """Several surveys with one model. A bad one is reported, and the rest finish."""
 
-import errno
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from hpcinv.engines.inversion import clusters_kept
-from hpcinv.errors import HpcinvError, InputError, Interrupted
+from hpcinv.errors import HpcinvError, InputError, Interrupted, is_disk_full
 from hpcinv.methods.saved import load_model
 from hpcinv.progress import log
 
@@ -41,10 +40,7 @@ def run_batch(
             try:
                 process(project, folder)
             except Exception as error:
-                if isinstance(error, Interrupted) or getattr(error, "errno", 0) in (
-                    errno.ENOSPC,
-                    errno.EDQUOT,
-                ):
+                if isinstance(error, Interrupted) or is_disk_full(error):
                     raise  # the next survey would fare no better
                 log.error("%s failed: %s", project, error, exc_info=not isinstance(error, HpcinvError))
                 failures[project] = error

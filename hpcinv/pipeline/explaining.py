@@ -19,9 +19,8 @@ from hpcinv.qc.features import Layer, encoder_inputs, encoder_of, preferred_patt
 from hpcinv.qc.figures import features
 from hpcinv.qc.figures.style import styled
 from hpcinv.qc.page import write_page
-from hpcinv.qc.wells import strict
 from hpcinv.settings.project import MethodChoice
-from hpcinv.storage import provenance, write_json
+from hpcinv.storage import provenance, strict, write_json
 
 
 def explain(stages: Stages, compare: Path | None) -> Path:

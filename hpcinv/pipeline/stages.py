@@ -43,6 +43,7 @@ class Stages:
         self.borrows_model = model is not None
         self.model = model or output / "model"
         self.result = output / "result.zarr"
+        self._just_prepared: Prepared | None = None
 
     # What each stage is made from
 
@@ -89,13 +90,13 @@ class Stages:
     def prepare(self) -> Path:
         folder = self.output / "prepared"
         if not is_fresh(folder / "ties.json", self._prepared_origin):
-            from hpcinv.preparation.prepared import prepare, save_prepared
+            from hpcinv.preparation.prepared import log_ties, prepare, save_prepared
 
             wells, cubes = self.wells, self.cubes
             with _timed("prepare"):
-                self.prepared = prepare(self.project, self.seismic, wells, cubes)
-                save_prepared(self.prepared, folder, self._prepared_origin)
-                self._announce_ties()
+                self._just_prepared = prepare(self.project, self.seismic, wells, cubes)
+                save_prepared(self._just_prepared, folder, self._prepared_origin)
+                log_ties(self._just_prepared)
         return folder
 
     def train(self) -> Path:
@@ -187,7 +188,7 @@ class Stages:
         from hpcinv.preparation.prepared import load_prepared
 
         folder = self.prepare()
-        return self.__dict__.get("prepared") or load_prepared(folder, self.project, self.seismic, self.cubes)
+        return self._just_prepared or load_prepared(folder, self.project, self.seismic, self.cubes)
 
     @property
     def has_training_wells(self) -> bool:
@@ -212,14 +213,3 @@ class Stages:
             with _timed("ingest"), ingest_workers(self.project.invert, self.output) as map_tasks:
                 ingest(settings, store, made_from, map_tasks)
         return store
-
-    def _announce_ties(self) -> None:
-        wavelet = self.prepared.wavelet
-        log.info(
-            "  wavelet from %s: phase %.0f°, %s polarity", wavelet.source, wavelet.phase_deg, wavelet.polarity
-        )
-        for well in self.prepared.wells:
-            remark = " (blind)" * well.blind + " BADLY TIED" * well.flagged
-            log.info(
-                "  %s: shift %+.1f ms, correlation %.2f%s", well.name, well.shift_ms, well.correlation, remark
-            )

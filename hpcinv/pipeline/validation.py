@@ -15,8 +15,8 @@ from hpcinv.preparation.prepared import prepare
 from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.progress import log
 from hpcinv.qc.verdict import judge
-from hpcinv.qc.wells import ESTIMATES, WellCurves, fit_yardstick, scoring_band, strict
-from hpcinv.storage import provenance, write_json
+from hpcinv.qc.wells import ESTIMATES, WellCurves, fit_yardstick, scoring_band
+from hpcinv.storage import provenance, strict, write_json
 from hpcinv.training.loop import TrainingJob
 
 _COLUMNS = {

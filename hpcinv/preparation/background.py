@@ -10,7 +10,6 @@ from scipy.spatial.distance import cdist
 
 from hpcinv.errors import InputError
 from hpcinv.physics.filters import fill_gaps, interpolate, low_pass
-from hpcinv.preparation.sampling import cell_block
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.survey.grid import Block
 from hpcinv.survey.horizons import Horizon
@@ -43,7 +42,7 @@ class WellBackground:
     ):
         self._seismic, self._cutoff_hz = seismic, cutoff_hz
         self._names = [well.name for well in wells]
-        self._xy = np.array([seismic.xy(cell_block(well.cells[well.middle]))[0, 0] for well in wells])
+        self._xy = np.array([seismic.xy(Block.of_cell(well.cells[well.middle]))[0, 0] for well in wells])
         picks = np.array([[_crossing(horizon, seismic, well) for horizon in horizons] for well in wells])
         order = np.argsort(picks.mean(axis=0), kind="stable")
         self._horizons = [horizons[index] for index in order]
@@ -182,7 +181,7 @@ def _crossing(horizon: Horizon, seismic: SeismicStore, well: TiedWell) -> float:
     """The time at which a well, which may be deviated, meets a horizon."""
     time = well.time_ms[well.middle]
     for _ in range(3):
-        time = horizon.time_at(seismic, cell_block(well.path(np.array([time]))[0]))[0, 0]
+        time = horizon.time_at(seismic, Block.of_cell(well.path(np.array([time]))[0]))[0, 0]
     return float(time)
 
 
@@ -214,7 +213,7 @@ class CubeBackground:
         return np.ones(block.shape, np.float32)
 
     def without(self, well: TiedWell) -> np.ndarray:
-        return self.at(cell_block(well.cells[well.middle]))[0, 0]
+        return self.at(Block.of_cell(well.cells[well.middle]))[0, 0]
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,8 @@ class FaciesModel:
     def fitted(cls, prepared: Prepared, clusters: int) -> Self:
         """From the training wells' facies curves if all have one; else from `clusters` found in their logs."""
         time_ms, wells = prepared.seismic.time_ms, prepared.training_wells
-        trends = np.array([prepared.background_along(well) for well in wells])
-        trends = low_pass(trends, prepared.cutoff_hz / 3, prepared.seismic.interval_ms)
-        values = np.log([well.sampled(time_ms) for well in wells]) - trends
+        trends = low_pass(prepared.well_backgrounds, prepared.cutoff_hz / 3, prepared.seismic.interval_ms)
+        values = prepared.well_logs - trends
         # One unknown sample after each well keeps its last facies from passing into the next well's first.
         values = np.hstack([np.pad(log, [(0, 0), (0, 1)], constant_values=np.nan) for log in values]).T
         codes = np.hstack([np.append(well.facies_at(time_ms), np.nan) for well in wells])
@@ -50,7 +49,7 @@ class FaciesModel:
                 )
         if not all(np.isfinite(well.facies).any() for well in wells):
             whitened = values[known] / (values[known].std(axis=0) + 1e-9)
-            codes[known] = vq(whitened, kmeans(whitened, min(clusters, len(whitened)), seed=0)[0])[0]
+            codes[known] = vq(whitened, kmeans(whitened, min(clusters, len(whitened)), rng=0)[0])[0]
         return cls.from_samples(values, np.where(known, codes, np.nan))
 
     @classmethod

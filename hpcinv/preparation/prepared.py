@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,10 @@ from hpcinv.preparation.sampling import follow
 from hpcinv.preparation.target import Target, check_angles
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties import Tier, Wavelet
+from hpcinv.progress import log
 from hpcinv.settings.project import Project
 from hpcinv.storage import check_format, provenance, whole, write_json
-from hpcinv.survey.horizons import read_horizon
+from hpcinv.survey.horizons import Horizon, read_horizon
 from hpcinv.survey.seismic_store import SeismicStore
 from hpcinv.survey.well import Well
 
@@ -30,6 +32,7 @@ class Prepared:
     Attributes:
         wells: all of them, in the project's order, blind ones too.
         cutoff_hz: the top of the background's band.
+        horizons: those that the background follows.
         notes: the assumptions made in reading wells, horizons and wavelets.
     """
 
@@ -39,11 +42,33 @@ class Prepared:
     wavelet: Wavelet
     background: Background
     cutoff_hz: float
+    horizons: list[Horizon]
     notes: tuple[str, ...]
 
     @property
     def training_wells(self) -> list[TiedWell]:
         return [well for well in self.wells if not well.blind]
+
+    @cached_property
+    def well_backgrounds(self) -> np.ndarray:
+        """[training wells, properties, time] ln(properties) of the background along each."""
+        return np.array([self.background_along(well) for well in self.training_wells])
+
+    @cached_property
+    def held_out_backgrounds(self) -> np.ndarray:
+        """The same, had that well not been there."""
+        return np.array([self.background.without(well) for well in self.training_wells])
+
+    @cached_property
+    def well_logs(self) -> np.ndarray:
+        """[training wells, properties, time] ln(properties) at the seismic's times; NaN where there is no log."""
+        return np.log([well.sampled(self.seismic.time_ms) for well in self.training_wells])
+
+    @cached_property
+    def well_synthetics(self) -> np.ndarray:
+        """[training wells, angles, time] seismic modelled from the logs; NaN where there is no log."""
+        arguments = self.seismic.time_ms, self.target, self.wavelet.samples
+        return np.array([well.synthetic(*arguments) for well in self.training_wells])
 
     def background_along(self, well: TiedWell) -> np.ndarray:
         """[properties, time] ln(properties) of the background along a well's path."""
@@ -110,26 +135,38 @@ def _with_background(
 ) -> Prepared:
     cutoff = project.background.cutoff_hz
     background: Background
+    horizons: list[Horizon] = []
     if cubes:
         background = cube_background(project, seismic, cubes, target)
     else:
         horizons = [read_horizon(settings, seismic) for settings in project.background.horizons]
         notes = [*notes, *(note for horizon in horizons for note in horizon.notes)]
         background = WellBackground(seismic, [well for well in wells if not well.blind], horizons, cutoff)
-    return Prepared(seismic, target, wells, wavelet, background, cutoff, tuple(dict.fromkeys(notes)))
+    return Prepared(
+        seismic, target, wells, wavelet, background, cutoff, horizons, tuple(dict.fromkeys(notes))
+    )
 
 
 def _check_cube_units(project: Project, prepared: Prepared) -> None:
-    time_ms = prepared.seismic.time_ms
-    differences = [np.log(w.sampled(time_ms)) - prepared.background_along(w) for w in prepared.training_wells]
-    for path, ratio in zip(
-        project.background.cube, np.exp(np.nanmedian(np.hstack(differences), axis=1)), strict=True
-    ):
+    ratios = np.exp(np.nanmedian(np.hstack(prepared.well_logs - prepared.well_backgrounds), axis=1))
+    for path, ratio in zip(project.background.cube, ratios, strict=True):
         if not 0.6 < ratio < 1.6:
             raise InputError(
                 f"The wells, in SI, are {ratio:.3g} times the background {path}. "
                 "Set background.cube_scale to the factor that takes its units to SI."
             )
+
+
+def log_ties(prepared: Prepared) -> None:
+    wavelet = prepared.wavelet
+    log.info(
+        "  wavelet from %s: phase %.0f°, %s polarity", wavelet.source, wavelet.phase_deg, wavelet.polarity
+    )
+    for well in prepared.wells:
+        remark = " (blind)" * well.blind + " BADLY TIED" * well.flagged
+        log.info(
+            "  %s: shift %+.1f ms, correlation %.2f%s", well.name, well.shift_ms, well.correlation, remark
+        )
 
 
 def save_prepared(prepared: Prepared, folder: Path, made_from: Mapping[str, Any]) -> None:

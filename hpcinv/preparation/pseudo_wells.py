@@ -55,10 +55,9 @@ class PseudoWells:
     def __init__(self, prepared: Prepared, oversampling: int, variation: Variation):
         self._oversampling, self._variation = oversampling, variation
         time_ms, self._interval = prepared.seismic.time_ms, prepared.seismic.interval_ms
-        wells = prepared.training_wells
-        self._backgrounds = np.array([prepared.background_along(well) for well in wells], np.float32)
-        self._held_out = np.array([prepared.background.without(well) for well in wells], np.float32)
-        logs = np.log([well.sampled(time_ms) for well in wells])
+        wells, logs = prepared.training_wells, prepared.well_logs
+        self._backgrounds = prepared.well_backgrounds.astype(np.float32)
+        self._held_out = prepared.held_out_backgrounds.astype(np.float32)
         completed = np.where(np.isfinite(logs), logs, self._backgrounds)
         self._filter = self._fitted_filter(completed, prepared.cutoff_hz)
         errors = np.where(np.isfinite(logs), self._held_out - self._low_band(completed), np.nan)

@@ -16,18 +16,12 @@ def read_scaled(seismic: SeismicStore, block: Block, halo: int = 0) -> np.ndarra
     return traces
 
 
-def cell_block(cell: np.ndarray) -> Block:
-    """The block of one trace."""
-    inline, crossline = map(int, cell)
-    return Block(slice(inline, inline + 1), slice(crossline, crossline + 1))
-
-
 def follow(path: np.ndarray, values_in: Callable[[Block], np.ndarray]) -> np.ndarray:
     """Join [..., time] values, each taken from the cell that a [time, 2] path is in at that time."""
     cells, visit = np.unique(path, axis=0, return_inverse=True)
-    joined = values_in(cell_block(cells[0])).copy()
+    joined = values_in(Block.of_cell(cells[0])).copy()
     for index, cell in enumerate(cells[1:], 1):
-        joined[..., visit == index] = values_in(cell_block(cell))[..., visit == index]
+        joined[..., visit == index] = values_in(Block.of_cell(cell))[..., visit == index]
     return joined
 
 

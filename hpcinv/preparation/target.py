@@ -97,11 +97,6 @@ class Target:
         """[angles, properties] the linear map from ln(properties) to ln(impedance) at each angle."""
         return exponents(self.angles, self.k) if self.mixes_properties else np.eye(len(self.angles))
 
-    def split(self, values: np.ndarray) -> dict[str, np.ndarray]:
-        """Deal [..., properties, time] values out to the variables."""
-        parts = np.split(values, len(self.variables), axis=-2)
-        return {variable.name: part for variable, part in zip(self.variables, parts, strict=True)}
-
     def logs_of(self, well: Well) -> np.ndarray:
         """[properties, samples] in SI, NaN where a curve that is needed has no value."""
         if self.name == "impedance":

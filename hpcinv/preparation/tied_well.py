@@ -57,10 +57,13 @@ class TiedWell:
 
     def path(self, axis_ms: np.ndarray) -> np.ndarray:
         """[time, 2] the cell that the well is in at each time."""
-        return self.cells[np.searchsorted(self.time_ms, axis_ms).clip(max=len(self.time_ms) - 1)]
+        return self.cells[self._samples_at(axis_ms)]
 
     def facies_at(self, axis_ms: np.ndarray) -> np.ndarray:
-        return self.facies[np.searchsorted(self.time_ms, axis_ms).clip(max=len(self.time_ms) - 1)]
+        return self.facies[self._samples_at(axis_ms)]
+
+    def _samples_at(self, axis_ms: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.time_ms, axis_ms).clip(max=len(self.time_ms) - 1)
 
     @property
     def middle(self) -> int:

@@ -107,10 +107,9 @@ class Evidence:
     @cached_property
     def logged(self) -> np.ndarray:
         """[time] whether a training well has a log at each sample of the seismic."""
-        logged = np.zeros(len(self.seismic.time_ms), bool)
-        for well in self.prepared.training_wells if self.prepared else ():
-            logged |= np.isfinite(well.sampled(self.seismic.time_ms)[0])
-        return logged
+        if not self.prepared:
+            return np.zeros(len(self.seismic.time_ms), bool)
+        return np.isfinite(self.prepared.well_logs[:, 0]).any(axis=0)
 
     @property
     def unlogged_ms(self) -> list[tuple[float, float]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcinv.physics.filters import interpolate
 from hpcinv.physics.modelling import synthetic
-from hpcinv.preparation.sampling import cell_block, random_chunks, read_scaled
+from hpcinv.preparation.sampling import random_chunks, read_scaled
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.qc import metrics
 from hpcinv.qc.evidence import Evidence
@@ -118,7 +118,7 @@ def _tour(wells: Sequence[TiedWell]) -> list[TiedWell]:
 def _live_cell(seismic: SeismicStore) -> np.ndarray:
     """The middle of the survey, unless that is dead."""
     middle = np.array(seismic.shape) // 2
-    if seismic.live(cell_block(middle)).all():
+    if seismic.live(Block.of_cell(middle)).all():
         return middle
     chunk = next(random_chunks(seismic, np.random.default_rng(0)))
     return np.argwhere(seismic.live(chunk))[0] + chunk.origin
@@ -194,14 +194,14 @@ def _window(evidence: Evidence) -> Block:
 def read_outline(seismic: SeismicStore) -> tuple[np.ndarray, np.ndarray]:
     """A coarse grid over a cube: its [rows, columns, 2] coordinates, and where it is live."""
     if len(seismic.blocks) <= _MOST_BLOCKS_MAPPED:
-        everything = Block(slice(0, seismic.shape[0]), slice(0, seismic.shape[1]))
+        everything = Block.whole(seismic.shape)
         live = seismic.live(everything)
     else:
         live = np.isfinite(seismic.values("block_limits")[:, 0, 0]).reshape(seismic.blocks.counts)
     rows, columns = (np.linspace(0, 1, min(size, _MAP_CELLS)) for size in seismic.shape)
     corners = np.array(
         [
-            [seismic.xy(cell_block(np.array([i, j])))[0, 0] for j in (0, seismic.shape[1] - 1)]
+            [seismic.xy(Block.of_cell((i, j)))[0, 0] for j in (0, seismic.shape[1] - 1)]
             for i in (0, seismic.shape[0] - 1)
         ]
     )

@@ -8,8 +8,8 @@ from hpcinv.qc.excerpts import Section, read_section, read_slices
 from hpcinv.qc.figures import cube, signals, wells
 from hpcinv.qc.figures.style import shown_properties, styled
 from hpcinv.qc.page import write_page
-from hpcinv.qc.wells import ESTIMATES, strict
-from hpcinv.survey.horizons import read_horizon
+from hpcinv.qc.wells import ESTIMATES
+from hpcinv.storage import strict
 
 _MOST_TIES = 24
 _MOST_LOG_TRACKS = 12
@@ -37,8 +37,7 @@ def write_report(evidence: Evidence, path: Path) -> dict[str, Any]:
 
 def _cube_figures(evidence: Evidence, section: Section) -> dict[str, Any]:
     seismic, losses = evidence.seismic, evidence.model["training"]["losses"]
-    settings = evidence.project.background
-    horizons = [] if settings.cube else [read_horizon(each, seismic) for each in settings.horizons]
+    horizons = evidence.prepared.horizons if evidence.prepared else []
     sections = cube.Sections(section, horizons)
     figures: dict[str, Any] = {
         "map": cube.survey_map(evidence, section),

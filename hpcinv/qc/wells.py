@@ -14,6 +14,7 @@ from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.qc import metrics
 from hpcinv.settings.project import MethodChoice, Project
+from hpcinv.storage import strict
 from hpcinv.training.loop import TrainingJob, train
 
 YARDSTICK = "model-based"
@@ -134,14 +135,3 @@ def mean_of(parts: Sequence[Any]) -> Any:
         return {key: mean_of([part[key] for part in parts]) for key in parts[0]}
     defined = [part for part in parts if np.isfinite(part)]
     return float(np.mean(defined)) if defined else np.nan
-
-
-def strict(content: Any) -> Any:
-    """The same as strict JSON holds it: lists for arrays, and null for NaN."""
-    if isinstance(content, np.ndarray | np.generic):
-        content = content.tolist()
-    if isinstance(content, dict):
-        return {key: strict(value) for key, value in content.items()}
-    if isinstance(content, list | tuple):
-        return [strict(value) for value in content]
-    return None if isinstance(content, float) and not np.isfinite(content) else content

@@ -1,8 +1,8 @@
 """Rectangles of traces: the units in which a survey is stored, read and worked on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import overload
+from typing import Self, overload
 
 import numpy as np
 
@@ -18,6 +18,15 @@ class Block:
 
     inlines: slice
     crosslines: slice
+
+    @classmethod
+    def of_cell(cls, cell: Iterable[int]) -> Self:
+        """The block of one trace."""
+        return cls(*(slice(int(at), int(at) + 1) for at in cell))
+
+    @classmethod
+    def whole(cls, shape: Shape) -> Self:
+        return cls(*(slice(0, size) for size in shape))
 
     @property
     def shape(self) -> Shape:

@@ -145,7 +145,7 @@ def _by_coordinates(xy: np.ndarray, seismic: SeismicStore, words: str) -> _Picks
 
 def _by_numbers(numbers: np.ndarray, seismic: SeismicStore, words: str) -> _Picks:
     if seismic.shape[0] == 1:  # a crooked line keeps the numbers of the cube that it was cut from
-        own = np.reshape(seismic.line_numbers(Block(slice(0, 1), slice(0, seismic.shape[1]))), (-1, 2))
+        own = np.reshape(seismic.line_numbers(Block.whole(seismic.shape)), (-1, 2))
         distance, index = spatial.KDTree(own).query(np.nan_to_num(numbers, nan=-1e9))
         rows = np.flatnonzero(distance < 0.01)
         return _Picks(rows, np.column_stack([np.zeros_like(rows), index[rows]]), words)

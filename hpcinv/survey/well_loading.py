@@ -174,4 +174,4 @@ def _numbered_head(settings: WellSettings, seismic: SeismicStore) -> np.ndarray:
             f"whose inlines run from {inlines[0]} to {inlines[-1]} and crosslines from {crosslines[0]} to "
             f"{crosslines[-1]}. Check its numbers, give x and y instead, or remove it from project.toml."
         )
-    return seismic.xy(Block(slice(cell[0], cell[0] + 1), slice(cell[1], cell[1] + 1)))[0, 0]
+    return seismic.xy(Block.of_cell(cell))[0, 0]

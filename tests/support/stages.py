@@ -27,7 +27,7 @@ def fitted_method(prepared, name, **keys):
 
 
 def everything(seismic):
-    return Block(*(slice(0, size) for size in seismic.shape))
+    return Block.whole(seismic.shape)
 
 
 def truth(project, name="impedance"):

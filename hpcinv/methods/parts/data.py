@@ -27,7 +27,7 @@ _TRACES_PER_CHUNK = 256
 _ITERATIONS_PER_POOL = 500
 
 
-def _tensor(values: np.ndarray | list[np.ndarray]) -> Tensor:
+def _tensor(values: np.ndarray) -> Tensor:
     return torch.from_numpy(np.array(values, np.float32))
 
 
@@ -70,8 +70,7 @@ class TrainingData:
     def wells(self) -> Labelled:
         """The training wells, whole, on the CPU."""
         prepared, factor = self.prepared, self._method.upsampling
-        wells = prepared.training_wells
-        background = np.array([prepared.background_along(well) for well in wells])
+        wells, background = prepared.training_wells, prepared.well_backgrounds
         logs = np.log([well.sampled(finer_axis(prepared.seismic.time_ms, factor)) for well in wells])
         return Labelled(
             seismic=torch.stack([self._method.condition(section)[0, 0] for section in self.well_sections]),
@@ -80,7 +79,7 @@ class TrainingData:
             time=self._time.expand(len(wells), 1, -1),
             logs=_tensor(np.where(np.isfinite(logs), logs, upsample(background, factor))),
             mask=_tensor(np.isfinite(logs[:, :1])),
-            held_out_background=_tensor([prepared.background.without(well) for well in wells]),
+            held_out_background=_tensor(prepared.held_out_backgrounds),
         )
 
     def survey_sample(self, count: int) -> Traces:

@@ -1,5 +1,7 @@
 """Damped least squares about the background, solved one frequency at a time."""
 
+from functools import partial
+
 import numpy as np
 import torch
 from scipy import fft, linalg
@@ -15,13 +17,6 @@ _WINDOW = 64
 _CYCLES = fft.rfftfreq(_WINDOW)
 _QUIETEST = 1e-4
 """The least noise power that is believed, where the seismic's is 1."""
-
-
-def tie_residuals(data: TrainingData, seismic: Tensor) -> np.ndarray:
-    """[wells, angles, time] seismic at the training wells less their synthetics; NaN where there is no log."""
-    prepared = data.prepared
-    arguments = prepared.seismic.time_ms, prepared.target, prepared.wavelet.samples
-    return seismic.numpy() - np.array([well.synthetic(*arguments) for well in prepared.training_wells])
 
 
 class LinearInverse(nn.Module):
@@ -50,8 +45,7 @@ class LinearInverse(nn.Module):
     def fit(self, data: TrainingData, seismic: Tensor) -> None:
         """`seismic` is [wells, angles, time], as it will be given to `forward`."""
         prepared = data.prepared
-        logs = np.log([well.sampled(prepared.seismic.time_ms) for well in prepared.training_wells])
-        unknown = logs - np.array([prepared.background.without(well) for well in prepared.training_wells])
+        unknown = prepared.well_logs - prepared.held_out_backgrounds
         samples = np.moveaxis(unknown, 1, 0)[:, np.isfinite(unknown[:, 0])]
         covariance = samples @ samples.T / samples.shape[1] + 1e-8 * np.eye(len(samples))
         power = (power_spectrum(unknown, _WINDOW) / np.diag(covariance)[:, None]).mean(axis=0)
@@ -60,7 +54,7 @@ class LinearInverse(nn.Module):
         scale = np.log(np.hypot(_CYCLES, corner))
         line = np.polyfit(scale[1:], np.log(power[1:] + 1e-12), 1, w=_CYCLES[1:] ** -0.5)
         weights = np.sqrt(data.well_shares * len(data.well_shares))[:, None, None]
-        noise = power_spectrum(weights * tie_residuals(data, seismic), _WINDOW)
+        noise = power_spectrum(weights * (seismic.numpy() - prepared.well_synthetics), _WINDOW)
         self.covariance.copy_(torch.tensor(covariance))
         self.prior.copy_(torch.tensor(np.exp(np.polyval(line, scale))))
         self.noise.copy_(torch.tensor(noise))
@@ -110,6 +104,5 @@ class LinearInverse(nn.Module):
         predictor = np.array(
             [np.linalg.solve(each[:known, :known], each[:known, known:]).T for each in covariances]
         )
-        return torch.tensor(gain, dtype=torch.complex64, device=device), torch.tensor(predictor).float().to(
-            device
-        )
+        on_device = partial(torch.tensor, device=device)
+        return on_device(gain, dtype=torch.complex64), on_device(predictor, dtype=torch.float32)

@@ -31,8 +31,7 @@ class Setup:
 
     @classmethod
     def of(cls, prepared: Prepared, upsampling: int) -> Self:
-        seismic, wells = prepared.seismic, prepared.training_wells
-        logs = np.log(np.hstack([well.sampled(seismic.time_ms) for well in wells]))
+        seismic, logs = prepared.seismic, np.hstack(list(prepared.well_logs))
         return cls(
             target=prepared.target,
             start_ms=float(seismic.time_ms[0]),
@@ -40,7 +39,7 @@ class Setup:
             upsampling=upsampling,
             seismic_rms=float(seismic.rms),
             wavelets=prepared.wavelet.samples,
-            trend=np.mean([prepared.background_along(well) for well in wells], axis=0, dtype=float),
+            trend=prepared.well_backgrounds.mean(axis=0, dtype=float),
             centre=np.nanmean(logs, axis=1),
             spread=np.maximum(np.nanstd(logs, axis=1), 1e-3),
         )

@@ -11,7 +11,6 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hpcinv.methods.parts.data import TrainingData
-from hpcinv.methods.parts.linear_inverse import tie_residuals
 
 _HALF_WINDOW = 8  # a power of two
 _SAMPLES_IN_CACHE = 2**18
@@ -134,12 +133,14 @@ class Denoiser(nn.Module):
     def fit(self, data: TrainingData) -> Tensor:
         """Choose the tolerance, and return the smoothed [wells, angles, time] seismic at the wells."""
 
+        synthetics = torch.from_numpy(data.prepared.well_synthetics)
+
         def at_wells(tolerance: float) -> Tensor:
             self.tolerance.fill_(tolerance)
             return torch.stack([self(section)[0, 0] for section in data.well_sections])
 
         def misfit(tolerance: float) -> float:
-            return float(torch.tensor(tie_residuals(data, at_wells(tolerance))).square().nanmean())
+            return float((at_wells(tolerance) - synthetics).square().nanmean())
 
         noise = misfit(0)
         return at_wells(min((factor * noise for factor in (0, 0.1, 0.3, 1, 3)), key=misfit))

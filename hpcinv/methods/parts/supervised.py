@@ -32,6 +32,17 @@ class SupervisedSettings(NetworkSettings):
     """Adam's penalty on the weights."""
 
 
+class SemiSupervisedSettings(SupervisedSettings):
+    property_weight: float = Field(1, ge=0)
+    """α: the weight of the error at the wells."""
+    seismic_weight: float = Field(1, ge=0)
+    """β: the weight of the error in the seismic that the network gives back."""
+
+    def weighted(self, properties: Tensor, seismic: Tensor) -> Update:
+        loss = self.property_weight * properties + self.seismic_weight * seismic
+        return Update("network", loss, {"properties": properties, "seismic": seismic})
+
+
 class Supervised(Method):
     """Subclasses set `network`, which takes `inputs` channels, and may add to the loss."""
 
