@@ -45,7 +45,7 @@ class TrainingData:
         self._time = _tensor(method.setup.relative_time(prepared.seismic.time_ms))
         self._halo = method.halo(prepared.seismic.shape[0] == 1)
         self._reader = ThreadPoolExecutor(1)
-        self._pools: dict[int, Future[Traces]] = {}
+        self._pools: dict[tuple[int, int], Future[Traces]] = {}
         self._round = 0
         weights = np.array([well.weight for well in prepared.training_wells])
         self.well_shares = weights / weights.sum()
@@ -84,7 +84,7 @@ class TrainingData:
 
     def survey_sample(self, count: int) -> Traces:
         """Whole traces from all over the survey, on the CPU, the same for every worker and iteration."""
-        pool = self._read_pool(np.random.default_rng(self._seed))
+        pool = self._request(0, 0).result()
         return pool[np.linspace(0, len(pool) - 1, min(count, len(pool))).astype(int)]
 
     def labelled(self, count: int, window: int | None, wells: np.ndarray | None = None) -> Labelled:
@@ -98,9 +98,9 @@ class TrainingData:
         started = time.perf_counter()
         ahead = [self._round + 1] if len(self.prepared.seismic.chunks) > _POOL_CHUNKS else []
         self._pools = {
-            number: self._pools.get(number) or self._request(number) for number in [self._round, *ahead]
+            (self._rank, number): self._request(self._rank, number) for number in [self._round, *ahead]
         }
-        pool = self._pools[self._round].result()
+        pool = self._pools[self._rank, self._round].result()
         batch = self.windowed(pool[self.random.integers(len(pool), size=count)], window)
         self.waited_seconds += time.perf_counter() - started
         return batch
@@ -116,9 +116,12 @@ class TrainingData:
             traces = traces.windows((centres - window // 2).clamp(0, samples - window), window)
         return traces.to(self._method.device)
 
-    def _request(self, number: int) -> Future[Traces]:
-        generator = np.random.default_rng([self._seed, self._rank, number, 1])
-        return self._reader.submit(self._read_pool, generator)
+    def _request(self, rank: int, number: int) -> Future[Traces]:
+        """One of a worker's pools, which is read only if it is not at hand."""
+        if (rank, number) not in self._pools:
+            generator = np.random.default_rng([self._seed, rank, number, 1])
+            self._pools[rank, number] = self._reader.submit(self._read_pool, generator)
+        return self._pools[rank, number]
 
     def _read_pool(self, generator: np.random.Generator) -> Traces:
         chunks = list(islice(random_chunks(self.prepared.seismic, generator), _POOL_CHUNKS))

@@ -10,10 +10,10 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks.runs import Sources
-from benchmarks.tables import TABLES, Results
+from benchmarks.accuracy.runs import Sources
+from benchmarks.accuracy.tables import TABLES, Results
 
-_PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+_PAGE = Path(__file__).parents[2] / "docs" / "benchmarks.md"
 
 
 def write_tables(work: Path) -> None:

@@ -12,9 +12,9 @@ import numpy as np
 
 import hpcinv
 from benchmarks import rival
-from benchmarks.protocols import PROTOCOLS, build
-from benchmarks.scoring import Scores, away_from_wells, score_cube, score_f3_well
-from benchmarks.variants import VARIANTS
+from benchmarks.accuracy.protocols import PROTOCOLS, build
+from benchmarks.accuracy.scoring import Scores, away_from_wells, score_cube, score_f3_well
+from benchmarks.accuracy.variants import VARIANTS
 from hpcinv.methods.table import METHODS
 from hpcinv.physics.filters import upsample
 from hpcinv.pipeline.stages import Stages

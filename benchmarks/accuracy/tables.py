@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.runs import F3_WELLS, Run
-from benchmarks.scoring import Scores
+from benchmarks.accuracy.runs import F3_WELLS, Run
+from benchmarks.accuracy.scoring import Scores
 
 _LABELS = {"background": "background alone", "pylops": "PyLops, best setting"}
 _RIVALS = ("background", "pylops", "model-based")

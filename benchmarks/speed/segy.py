@@ -1,15 +1,8 @@
 """Ingest and export of a generated cube, beside SEGY-SAK, MDIO and a bare segyio loop.
 
-    python -m venv PEERS && PEERS/bin/pip install segysak multidimio
-    python -m benchmarks.speed_io WORK --peers PEERS/bin/python
-
 Each program runs in a process of its own, imports included, on a file that is in the page cache.
 """
 
-import argparse
-import json
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -17,11 +10,9 @@ from pathlib import Path
 import numpy as np
 import segyio
 
-from hpcinv.storage import remove
+from benchmarks.speed.timing import HPCINV, Measurement, measure
 from hpcinv.survey.result_store import Variable, create_result
 from hpcinv.survey.seismic_store import SeismicStore
-
-Measurement = dict[str, float]
 
 SAMPLES = 1000
 FORMAT_CODES = {"ibm": 1, "ieee": 5}
@@ -64,15 +55,6 @@ import sys, pathlib
 from hpcinv.survey.export import ResultStore, SeismicStore, export
 export(SeismicStore(sys.argv[1]), ResultStore(sys.argv[2]), pathlib.Path(sys.argv[3]))
 """
-# A child's peak memory starts from its parent's, so a process that holds nothing starts and measures it.
-_MEASURE = """
-import json, resource, subprocess, sys, time
-started = time.perf_counter()
-subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
-used = resource.getrusage(resource.RUSAGE_CHILDREN)
-seconds, cpu = time.perf_counter() - started, used.ru_utime + used.ru_stime
-print(json.dumps({"seconds": seconds, "cpu_seconds": cpu, "peak_mb": used.ru_maxrss / 1024}))
-"""
 
 
 def write_cube(path: Path, gigabytes: float, sample_format: str) -> None:
@@ -93,26 +75,10 @@ def write_cube(path: Path, gigabytes: float, sample_format: str) -> None:
                 file.trace[i * side + j] = trace
 
 
-def measure(command: list[str | Path], output: Path, repeats: int) -> Measurement:
-    """The quickest of several runs of a command that writes `output`."""
-    runs = []
-    for _ in range(repeats):
-        remove(output)
-        os.sync()
-        done = subprocess.run([sys.executable, "-c", _MEASURE, *command], capture_output=True, text=True)
-        if done.returncode:
-            raise RuntimeError(f"{command} failed:\n{done.stderr}")
-        runs.append(json.loads(done.stdout))
-    files = [path for path in (output, *output.rglob("*")) if path.is_file()]
-    written = {"written_mb": sum(path.stat().st_size for path in files) / 1e6, "files": len(files)}
-    return min(runs, key=lambda run: run["seconds"]) | written
-
-
 def measure_format(
     work: Path, sample_format: str, peers: Path | None, gigabytes: float = 0.5, repeats: int = 3
 ) -> dict[str, Measurement]:
     """Each program's measurements on one cube, with its time as a multiple of `hpcinv ingest`'s."""
-    work.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=work) as name:
         folder = Path(name)
         cube, project, out = folder / "cube.sgy", folder / "project.toml", folder / "out"
@@ -122,8 +88,7 @@ def measure_format(
         def script(python: str | Path, code: str, *paths: Path) -> Measurement:
             return measure([python, "-c", code, *paths], paths[-1], repeats)
 
-        hpcinv = Path(sys.executable).with_name("hpcinv")
-        results = {"hpcinv ingest": measure([hpcinv, "ingest", project, "--output", out], out, repeats)}
+        results = {"hpcinv ingest": measure([HPCINV, "ingest", project, "--output", out], out, repeats)}
         _copy_to_result(SeismicStore(out / "seismic.zarr"), out / "result.zarr")
         stores = out / "seismic.zarr", out / "result.zarr"
         results["hpcinv export"] = script(sys.executable, _EXPORT, *stores, folder / "exported")
@@ -140,21 +105,3 @@ def _copy_to_result(seismic: SeismicStore, path: Path) -> None:
     result = create_result(path, seismic, [Variable("impedance", "kg/(m2 s)")], seismic.time_ms, {})
     for block in seismic.blocks:
         result.write(block, {"impedance": seismic.read(block)})
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("work", type=Path, help="a folder with room for nine times the cube")
-    parser.add_argument("--peers", type=Path, help="a Python that has segysak and multidimio")
-    parser.add_argument("--gigabytes", type=float, default=0.5)
-    parser.add_argument("--repeats", type=int, default=3)
-    given = parser.parse_args()
-    results = {
-        name: measure_format(given.work, name, given.peers, given.gigabytes, given.repeats)
-        for name in FORMAT_CODES
-    }
-    print(json.dumps(results, indent=2))
-
-
-if __name__ == "__main__":
-    main()

@@ -1,0 +1,1 @@
+"""The accuracy of every method on modelled surveys and in the field. docs/benchmarks.md has the results."""

@@ -1,0 +1,1 @@
+"""Speed beside peers and the machine's limit. docs/speed.md has the results."""

@@ -1,0 +1,55 @@
+"""Training, and whole runs as surveys grow."""
+
+from pathlib import Path
+
+import hpcinv
+from benchmarks.speed.surveys import tiled_survey
+from benchmarks.speed.timing import HPCINV, Measurement, measure, stage
+from hpcinv.methods.saved import read_description
+from hpcinv.storage import remove
+
+_HEAP_CAP_BYTES = 2 * 10**9
+
+
+def training(work: Path) -> Measurement:
+    """Waiting for data on a large cube; and two workers against one, a core each."""
+    project, found = tiled_survey(work, (10, 10), 688), {}
+    hpcinv.prepare(project)
+    cases = {
+        "default": (None, []),
+        "one_worker": (1, ["train.iterations=200"]),
+        "two_workers": (2, ["train.iterations=200", "train.workers=2"]),
+        "two_workers_half_batch": (2, ["train.iterations=200", "train.workers=2", "method.batch_size=8"]),
+    }
+    for label, (cores, sets) in cases.items():
+        whole = stage("train", project, "out/model", *sets, cores=cores)["seconds"]
+        record = read_description(project.parent / "out/model")["training"]
+        found[label] = {
+            "step_seconds": record["seconds"] / record["iterations"],
+            "share_waiting": record["data_wait_seconds"] / record["seconds"],
+            "start_seconds": whole - record["seconds"],
+        }
+    return found
+
+
+def scaling(work: Path) -> Measurement:
+    """A run with next to no training, on a survey and on one with ten times the traces; and idle commands."""
+    short = "train.iterations=20"
+    projects = tiled_survey(work, (2, 5), 256), tiled_survey(work, (10, 10), 256)
+    small, large = (stage("run", project, "out", short) for project in projects)
+    return {
+        "small": small,
+        "large": large,
+        "large_over_small": {key: large[key] / small[key] for key in ("seconds", "peak_mb")},
+        "idle_seconds": stage("run", projects[1], "nothing", short)["seconds"],
+        "help_seconds": measure([HPCINV, "--help"], work / "nothing", 3)["seconds"],
+    }
+
+
+def large(work: Path) -> Measurement:
+    """5.2 GB from SEG-Y to SEG-Y with the defaults, with the heap capped by the kernel."""
+    project = tiled_survey(work, (15, 20), 1000)
+    timing = measure(["prlimit", f"--data={_HEAP_CAP_BYTES}", HPCINV, "run", project], project.parent / "out")
+    found = timing | {"segy_mb": project.with_name("seismic.sgy").stat().st_size / 1e6}
+    remove(project.parent)
+    return found
