@@ -8,8 +8,10 @@ FROM python:3.11-slim
 RUN apt-get update && apt-get install --yes --no-install-recommends wget && rm -rf /var/lib/apt/lists/*
 COPY pyproject.toml README.md /src/
 COPY hpcinv /src/hpcinv
+COPY cluster /src/cluster
+COPY slurm /src/slurm
+COPY sweeps /src/sweeps
 RUN pip install --no-cache-dir /src && rm -rf /src
-COPY sweeps /opt/hpcinv/sweeps
 
 RUN useradd --create-home --uid 1000 hpcinv
 USER 1000

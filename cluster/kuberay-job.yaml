@@ -1,15 +1,14 @@
 # A sweep as a KubeRay job. It has not been run.
 #
-# It needs the KubeRay operator, the image of cluster/Dockerfile, a ReadWriteMany claim named `surveys`
-# that holds the project, and a token for this job:
-#   kubectl create secret generic hpcinv-ray --from-file=token=<(openssl rand -hex 32 | tr -d '\n')
+# It needs the KubeRay operator, 1.6 or later, the image of cluster/Dockerfile, and a ReadWriteMany claim
+# named `surveys` that holds the project.
 #   kubectl apply --filename cluster/kuberay-job.yaml
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
   name: hpcinv-sweep
 spec:
-  entrypoint: hpcinv sweep /surveys/project.toml --space /opt/hpcinv/sweeps/guided.toml
+  entrypoint: hpcinv sweep /surveys/project.toml --space /usr/local/share/hpcinv/sweeps/guided.toml
   shutdownAfterJobFinishes: true
   backoffLimit: 2 # a second attempt continues the sweep
   submitterPodTemplate:
@@ -18,11 +17,9 @@ spec:
       containers:
         - name: submitter
           image: &image hpcinv:latest
-          env: &env
-            - { name: RAY_AUTH_MODE, value: token }
-            - name: RAY_AUTH_TOKEN
-              valueFrom: { secretKeyRef: { name: hpcinv-ray, key: token } }
   rayClusterSpec:
+    rayVersion: "2.61.0"
+    authOptions: { mode: token } # the operator makes the token, and gives it to every container
     headGroupSpec:
       rayStartParams:
         num-cpus: "0" # trials run on the workers
@@ -33,7 +30,6 @@ spec:
           containers:
             - name: ray
               image: *image
-              env: *env
               resources:
                 limits: { cpu: 2, memory: 8Gi }
               volumeMounts: &mounts
@@ -51,7 +47,6 @@ spec:
             containers:
               - name: ray
                 image: *image
-                env: *env
                 resources:
                   limits: { cpu: 4, memory: 16Gi, nvidia.com/gpu: 1 }
                 volumeMounts: *mounts

@@ -1,9 +1,12 @@
 """Start a Dask cluster that only this job can use, or join the user's."""
 
 import logging
+import math
 import shlex
 import shutil
+import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -27,6 +30,7 @@ _QUIET_AND_CLOSED = {
     "distributed.admin.low-level-log-length": 100,
     "distributed.admin.tick.limit": "1h",
 }
+_SECONDS_BETWEEN_SQUEUES = 10
 _NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 
 
@@ -82,6 +86,7 @@ def _in_own_jobs(settings: InvertSettings, folder: Path) -> Iterator[Pool]:
     security, job = Security.temporary(), settings.job
     credentials = folder / ".dask-tls.pem"
     refusals: list[Exception] = []
+    ask_at = time.monotonic() + _SECONDS_BETWEEN_SQUEUES
 
     class WorkerJob(SLURMJob):
         async def start(self) -> None:
@@ -97,8 +102,15 @@ def _in_own_jobs(settings: InvertSettings, folder: Path) -> Iterator[Pool]:
             """dask-jobqueue would put the key's path into a shell script unquoted."""
 
     def check() -> None:
+        nonlocal ask_at
         if refusals:
             raise InputError(f"{refusals[0]}\nSlurm refused a worker's job, as above. Check invert.job.")
+        # Dask replaces only workers that once joined, and would wait for ever for the others.
+        if client.nthreads():
+            ask_at = math.inf
+        elif time.monotonic() > ask_at:
+            ask_at = time.monotonic() + _SECONDS_BETWEEN_SQUEUES
+            _require_a_live_job([each.job_id for each in list(cluster.workers.values())])
 
     remove(credentials)
     credentials.touch(0o600, exist_ok=False)
@@ -131,6 +143,15 @@ def _in_own_jobs(settings: InvertSettings, folder: Path) -> Iterator[Pool]:
             yield Pool(client, check)
     finally:
         remove(credentials)
+
+
+def _require_a_live_job(jobs: list[str | None]) -> None:
+    queue = subprocess.run(["squeue", "--noheader", "--me", "--format=%A"], capture_output=True, text=True)
+    if jobs and all(jobs) and not queue.returncode and not set(queue.stdout.split()) & set(jobs):
+        raise HpcinvError(
+            f"The workers' jobs, such as {jobs[0]}, ended without joining. See slurm-{jobs[0]}.out. Check "
+            f"invert.job, and that the nodes can run {sys.executable} and connect to this host."
+        )
 
 
 @contextmanager

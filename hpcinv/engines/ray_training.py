@@ -19,8 +19,6 @@ import torch
 from ray.train.backend import Backend
 from ray.train.collective import broadcast_from_rank_zero
 from ray.train.torch import TorchConfig, TorchTrainer
-from ray.train.v2.api.config import FailureConfig
-from ray.train.v2.api.exceptions import WorkerGroupError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from torch import distributed
 
@@ -60,7 +58,7 @@ def train_on_ray(job: TrainingJob, check_cluster: Callable[[], None]) -> None:
         run_config=ray.train.RunConfig(
             name="run",
             storage_path=str(storage),
-            failure_config=FailureConfig(controller_failure_limit=_RECOVERIES),
+            failure_config=ray.train.FailureConfig(controller_failure_limit=_RECOVERIES),
         ),
     )
     try:
@@ -71,7 +69,7 @@ def train_on_ray(job: TrainingJob, check_cluster: Callable[[], None]) -> None:
             _follow(fitting, mailbox, planned_iterations(job.project), check_cluster)
             if failure := ray.get(mailbox.failure.remote()):
                 raise failure
-            if not (recoveries_left and isinstance(fitting.exception(), WorkerGroupError)):
+            if not (recoveries_left and isinstance(fitting.exception(), ray.train.WorkerGroupError)):
                 fitting.result()
                 return
             log.warning("A worker was lost. All start again from the last checkpoint.")
@@ -199,6 +197,9 @@ def _work(config: dict[str, Any]) -> None:
     _join(rank, context.get_world_size(), config["on_gpus"])
     try:
         train(config["job"], line.observe if rank == 0 else None, lambda: line.stop)
+    except torch.OutOfMemoryError as error:
+        ray.get(mailbox.failure.remote(HpcinvError(f"{error}\nLower method.batch_size or method.width.")))
+        raise
     except (HpcinvError, OSError) as error:
         ray.get(mailbox.failure.remote(error))
         raise

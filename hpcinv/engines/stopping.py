@@ -13,12 +13,24 @@ from hpcinv.progress import log
 
 _ENDING = (signal.SIGTERM, signal.SIGINT)
 _received: set[int] = set()
+_has_finished_a_stage, _is_polled = threading.Event(), threading.Event()
 
 
 def _note(number: int, _frame: FrameType | None) -> None:
     if number == signal.SIGINT and number in _received:
         raise KeyboardInterrupt
     _received.add(number)
+
+
+def _warned(number: int, frame: FrameType | None) -> None:
+    """Work that cannot save its state is given up, unless the next attempt would get no further."""
+    _note(number, frame)
+    if _has_finished_a_stage.is_set() and not _is_polled.is_set():
+        raise Interrupted("The time limit is near, and the same command continues.")
+
+
+def note_finished_stage() -> None:
+    _has_finished_a_stage.set()
 
 
 def stop_requested() -> bool:
@@ -30,11 +42,13 @@ def stoppable() -> Iterator[None]:
     """Around work that polls `stop_requested`: SIGTERM and a first Ctrl-C only set it."""
     numbers = _ENDING if threading.current_thread() is threading.main_thread() else ()
     earlier = {number: signal.signal(number, _note) for number in numbers}
+    _is_polled.set()
     try:
         yield
         if _received.intersection(_ENDING):
             raise Interrupted("Stopped by a signal. The same command continues.")
     finally:
+        _is_polled.clear()
         _received.difference_update(_ENDING)
         for number, handler in earlier.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
@@ -46,11 +60,13 @@ def requeued_at_time_limit() -> Iterator[None]:
 
     SIGTERM does not requeue: it may come from scancel, and Slurm itself requeues a job that it pre-empts.
     """
-    signal.signal(signal.SIGUSR1, _note)
+    signal.signal(signal.SIGUSR1, _warned)
     try:
         yield
     except Interrupted as stop:
         if signal.SIGUSR1 in _received and (job := os.environ.get("SLURM_JOB_ID")):
+            if task := os.environ.get("SLURM_ARRAY_TASK_ID"):  # one task's own id names the whole array
+                job = f"{os.environ['SLURM_ARRAY_JOB_ID']}_{task}"
             log.info("%s Requeueing job %s.", stop, job)
             subprocess.run(["scontrol", "requeue", job], check=False)
         raise

@@ -10,7 +10,7 @@ import lasio
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.formats.numbers import is_blank, without_nulls
+from hpcinv.formats.numbers import decimal_mark, is_blank, is_number, to_number, without_nulls
 from hpcinv.formats.table_layout import split
 from hpcinv.formats.text import read_lines
 from hpcinv.formats.units import LENGTH, standard_unit
@@ -22,7 +22,7 @@ _SECTIONS = {
     "Parameter": r"Log_Parameter|P(?![a-z]*_)|Parameter",
     "ASCII": r"Log_Data|A(?![a-z]*_)|ASCII",
 }
-_NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
+_IN_TEXT = r"\s*[=:]?\s*([-+]?\d+(?:[.,]\d+| \d{3}(?!\d))*)"
 _LOCATION_ITEMS = (
     ("X", "Y"),
     ("XCOORD", "YCOORD"),
@@ -57,19 +57,21 @@ class LasFile:
 
     def number(self, mnemonic: str) -> float | None:
         """The value of an item, if it is a number and not the null."""
-        text = self.items.get(mnemonic, ("", ""))[0]
-        if not re.fullmatch(_NUMBER, text) or (mnemonic != "NULL" and text == self.items.get("NULL", "-")[0]):
-            return None
-        return float(text.replace(",", "."))
+        value = _header_number(self.items.get(mnemonic, ("", ""))[0])
+        if value is None or mnemonic == "NULL":
+            return value
+        return None if np.isnan(without_nulls(np.array(value), self.number("NULL"))) else value
 
     def kb_m(self, depth_unit: str) -> float | None:
         """The height of zero measured depth above sea level. An item with no unit has `depth_unit`."""
-        for mnemonic in ("EREF", "EKB", "KB", "EDF", "APD"):
+        measured_from = re.sub(r"\W", "", self.items.get("LMF", ("", ""))[0]).upper().removeprefix("R")
+        heights = []
+        for mnemonic in ("EREF", f"E{measured_from}", "EKB", "KB", "EDF", "APD"):
             if (height := self.number(mnemonic)) is not None:
                 unit = standard_unit(self.items[mnemonic][1])
                 above = (self.number("EPD") or 0.0) if mnemonic == "APD" else 0.0
-                return (height + above) * LENGTH.get(unit, LENGTH[depth_unit])
-        return None
+                heights.append((height + above) * LENGTH.get(unit, LENGTH[depth_unit]))
+        return min(heights, key=lambda height: height == 0, default=None)  # zero is often a placeholder
 
     def location(self) -> tuple[float, float] | None:
         """The wellhead's x and y, from items of their own or from free text such as `X = 1 Y = 2`."""
@@ -78,11 +80,15 @@ class LasFile:
             if x is not None and y is not None and (x or y):
                 return x, y
         text = " ".join(value for key, (value, _) in self.items.items() if key.startswith(("LOC", "FL")))
-        east_found = re.search(rf"(?i)\b(?:x|easting)\s*[=:]?\s*({_NUMBER})", text)
-        north_found = re.search(rf"(?i)\b(?:y|northing)\s*[=:]?\s*({_NUMBER})", text)
-        if east_found and north_found:
-            return float(east_found[1].replace(",", ".")), float(north_found[1].replace(",", "."))
-        return None
+        found = (re.search(rf"(?i)\b(?:{name}){_IN_TEXT}", text) for name in ("x|easting", "y|northing"))
+        x, y = (_header_number(match[1]) if match else None for match in found)
+        return None if x is None or y is None else (x, y)
+
+
+def _header_number(text: str) -> float | None:
+    """None too where a comma could mark either decimals or thousands."""
+    mark = decimal_mark([text]) if is_number(text) else None
+    return to_number(text, mark) if mark else None
 
 
 def read_las(path: Path) -> LasFile:
@@ -106,6 +112,7 @@ def read_las(path: Path) -> LasFile:
         item.original_mnemonic.upper(): (str(item.value).strip(), item.unit)
         for part in stated
         for item in part
+        if str(item.value).strip() or item.original_mnemonic.upper() == "STRT"  # which has the depth unit
     }
     null = LasFile(path, (), items).number("NULL")
     is_wrapped = str(header.version.get("WRAP").value).upper().startswith("Y")

@@ -41,6 +41,7 @@ class SegyFile:
     """The size of all the headers of one trace."""
     traces: int = 0
     interval_ms: float = 0.0
+    is_weighted: bool = False
     notes: tuple[str, ...] = ()
 
     @property
@@ -83,7 +84,10 @@ class SegyFile:
 
     def amplitudes(self, records: np.ndarray) -> np.ndarray:
         """The samples of `records`, as float32 [trace, time]."""
-        return decode(records[:, self.header_bytes :], self.sample_format, self.order)
+        traces = decode(records[:, self.header_bytes :], self.sample_format, self.order)
+        return (
+            np.ldexp(traces, -Trace.WEIGHT.read(records, self.order)[:, None]) if self.is_weighted else traces
+        )
 
     def spread(self, count: int) -> np.ndarray:
         """The records of up to `count` traces from all over the file."""
@@ -108,11 +112,20 @@ def open_segy(path: Path, settings: SeismicSettings) -> SegyFile:
         notes += _check_float_format(file, records)
     else:
         notes.append(f"Samples are read as {file.sample_format}, as seismic.sample_format says.")
+    if settings.weighted_traces:
+        notes.append(
+            "Each trace is scaled by its weighting factor (byte 169), as seismic.weighted_traces says."
+        )
+    elif "int" in file.sample_format and np.ptp(Trace.WEIGHT.read(records, order)):
+        notes.append(
+            "The traces have different weighting factors (byte 169), which are not applied. If each trace was "
+            "scaled to fit its integers, set seismic.weighted_traces = true."
+        )
     if order == "little":
         notes.append("The file is little-endian.")
     if Binary.LENGTH_UNIT.read(head, order) == 2:
         notes.append("The binary header says that lengths are in feet. Coordinates are kept as they are.")
-    return replace(file, interval_ms=interval_ms, notes=tuple(notes))
+    return replace(file, interval_ms=interval_ms, is_weighted=settings.weighted_traces, notes=tuple(notes))
 
 
 def _read(path: Path, start: int, count: int) -> np.ndarray:
@@ -156,8 +169,8 @@ def _fit_to_size(path: Path, head: np.ndarray, order: ByteOrder, sample_format: 
     def since_2(field: Field) -> int:
         return max(0, int(field.read(head, order))) if revision == 2 else 0
 
-    extra = since_2(Binary.EXTRA_HEADERS)
-    extra = extra if extra < 1 << 16 else extra >> 16  # revision 2.1 narrowed this field to two bytes
+    extra = since_2(Binary.NARROW_EXTRA_HEADERS if major == 2 and minor else Binary.EXTRA_HEADERS)
+    extra = extra if extra < 1 << 16 else extra >> 16  # some writers use the narrow field in revision 2.0 too
     end = path.stat().st_size - TEXT_BYTES * since_2(Binary.TRAILERS)
     stated_samples = since_2(Binary.LONG_SAMPLES) or int(Binary.SAMPLES.read(head, order))
     readings = []

@@ -52,6 +52,8 @@ class Binary:
     EXACT_INTERVAL = Field(3273, "f8")
     BYTE_ORDER_MARK = Field(3297)
     EXTRA_HEADERS = Field(3507)
+    NARROW_EXTRA_HEADERS = Field(3507, "u2")
+    """Revision 2.1 gave the other two bytes to the type of survey."""
     TRACES = Field(3513, "u8")
     FIRST_TRACE = Field(3521, "u8")
     TRAILERS = Field(3529)
@@ -69,6 +71,7 @@ class Trace:
     DELAY = Field(109, "i2")
     SAMPLES = Field(115, "u2")
     INTERVAL = Field(117, "i2")
+    WEIGHT = Field(169, "i2")
     X = Field(181)
     Y = Field(185)
     INLINE = Field(189)
@@ -88,7 +91,7 @@ BINARY_FIELDS = [*_fields("i4", (3201, 3212)), *_fields("i2", (3213, 3260), (350
 REVISION_2_FIELDS = [
     *_fields("i4", (3261, 3272), (3289, 3296)),
     *_fields("f8", (3273, 3288)),
-    Field(3511, "i2"),
+    *_fields("i2", (3507, 3512)),
 ]
 TIME_FIELDS = _fields("i2", (95, 114))
 """The fields that the time scalar applies to."""

@@ -88,13 +88,15 @@ def file_header_for(
     if revision < 2 and interval_us != round(interval_us):
         revision = 2  # the first that can state a fraction of a microsecond
         header[3260:3300] = header[3506:3532] = 0
-    if order == "little" or revision >= 2:
-        Binary.REVISION.write(header, revision << 8)
+    is_2_1 = revision == 2 and original[Binary.REVISION.span].tolist() == [2, 1]
+    # What an old file keeps in these bytes could pass for a later revision.
+    Binary.REVISION.write(header, revision << 8 | is_2_1)
     if revision >= 2:
         Binary.LONG_SAMPLES.write(header, samples)
         Binary.EXACT_INTERVAL.write(header, interval_us)
         Binary.BYTE_ORDER_MARK.write(header, 0x01020304)
-        for unused in (Binary.EXTRA_HEADERS, Binary.TRACES, Binary.FIRST_TRACE, Binary.TRAILERS):
+        extra_headers = Binary.NARROW_EXTRA_HEADERS if is_2_1 else Binary.EXTRA_HEADERS
+        for unused in (extra_headers, Binary.TRACES, Binary.FIRST_TRACE, Binary.TRAILERS):
             unused.write(header, 0)
     return header.tobytes()
 

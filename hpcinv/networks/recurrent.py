@@ -17,7 +17,9 @@ class Bidirectional(nn.Module):
         self.layers = kind(inputs, hidden, layers, batch_first=True, bidirectional=True)
 
     def forward(self, traces: Tensor) -> Tensor:
-        return self.layers(traces.transpose(1, 2))[0].transpose(1, 2)
+        # Under autocast cuDNN takes float16, whatever was asked for, and small gradients would vanish.
+        with torch.autocast(traces.device.type, enabled=False):
+            return self.layers(traces.float().transpose(1, 2))[0].transpose(1, 2)
 
 
 def _convolution(inputs: int, outputs: int, dilation: int = 1) -> nn.Module:

@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hpcinv.engines.stopping import note_finished_stage
 from hpcinv.errors import InputError
 from hpcinv.pipeline.freshness import is_fresh, origin
 from hpcinv.progress import log
@@ -33,6 +34,7 @@ def _timed(stage: str) -> Iterator[None]:
     started = time.monotonic()
     yield
     log.info("%s: done in %.1f s", stage, time.monotonic() - started)
+    note_finished_stage()
 
 
 class Stages:
@@ -169,7 +171,8 @@ class Stages:
 
         stores = []
         for index, path in enumerate(self.project.background.cube):
-            own = {"path": path, "stacks": (), "angles": None, "byte_order": None, "sample_format": None}
+            own: dict[str, Any] = {"path": path, "stacks": (), "angles": None}
+            own |= {"byte_order": None, "sample_format": None, "weighted_traces": False}
             settings = self.project.seismic.model_copy(update=own)
             stores.append(
                 SeismicStore(self._ingested(settings, origin(seismic=settings), f"background-{index}.zarr"))

@@ -25,7 +25,7 @@ class TrainSettings(Table):
     iterations: int | None = Field(None, ge=1)
     """The length of training. Each method and preset has its own default."""
     seed: int = Field(0, ge=0, lt=2**32)
-    """Fixes the result, for a given number of workers and threads."""
+    """Fixes the result on CPUs, for a given machine and number of workers and threads."""
     mixed_precision: bool = False
     """Compute in bfloat16 on GPUs that have it."""
     workers: Workers = "auto"

@@ -47,6 +47,8 @@ class SeismicSettings(Table):
     null_value: float | None = None
     """A sample value that stands for no data, such as -999.25."""
 
+    weighted_traces: bool = False
+    """Multiply each trace by 2^-N, where N is its weighting factor at byte 169."""
     geometry: Literal["grid", "line"] | None = None
     """A "grid" places traces by their line numbers; a "line" keeps them in the file's order as one inline."""
     inline_byte: HeaderByte | None = None

@@ -14,7 +14,7 @@ from torch.optim import Optimizer
 
 from hpcinv.errors import HpcinvError, Interrupted
 from hpcinv.methods.parts.data import TrainingData
-from hpcinv.methods.parts.devices import choose_device
+from hpcinv.methods.parts.devices import choose_device, has_bfloat16
 from hpcinv.methods.parts.method import Method
 from hpcinv.methods.parts.setup import Setup
 from hpcinv.methods.saved import save_model
@@ -153,9 +153,7 @@ class _Run:
             for group in optimiser.param_groups:
                 group["lr"] = rate * method.learning_rate_factor(progress)
 
-        halved = (
-            self.settings.mixed_precision and method.device.type == "cuda" and torch.cuda.is_bf16_supported()
-        )
+        halved = self.settings.mixed_precision and has_bfloat16(method.device)
         updates, health = method.updates(self.data, progress), torch.zeros((), device=method.device)
         while True:
             with torch.autocast(method.device.type, torch.bfloat16, enabled=halved):

@@ -42,6 +42,18 @@ def test_workers_in_jobs_of_their_own_give_the_local_cube(slurm, project, traine
     assert not list(output.glob(".dask*"))
 
 
+def test_worker_jobs_that_never_join_are_noticed(slurm, project, trained):
+    sets = [
+        "invert.cluster=slurm",
+        "invert.workers=1",
+        "invert.job={cores=1, options=['--output=/absent/log']}",
+    ]
+    command = slurm.start(
+        "hpcinv", "invert", project, "--output", trained, *(f"--set={each}" for each in sets)
+    )
+    assert "ended without joining" in command.finish(1)
+
+
 def test_a_sweep_by_ray_job_submit_while_another_job_shares_the_nodes(slurm, project, untrained, tmp_path):
     cluster = slurm.submit("cluster/ray-slurm.sh", cwd=tmp_path)
     # A chunk far from the wells, which only the training workers read.
@@ -77,8 +89,20 @@ def test_a_sweep_by_ray_job_submit_while_another_job_shares_the_nodes(slurm, pro
     assert not (tmp_path / "ray/token").exists()
 
 
-def test_the_other_scripts_return_the_commands_status(slurm, project, tmp_path):
+def test_a_batch_is_requeued_from_a_stage_that_cannot_save_its_state(slurm, project, tmp_path):
+    """The second survey's project file is a pipe, which holds the job until it is warned."""
+    held = tmp_path / "held.toml"
+    os.mkfifo(held)
+    words = project, held, "--model", project.parent / "out/model", "--output", tmp_path
+    job = slurm.submit("slurm/batch.sh", *words, cwd=tmp_path, nodes=1)
+    job.until(lambda: "Survey 2 of 2" in job.output)
+    held.unlink()
+    held.write_text(f"seismic.path = '{project.with_name('seismic.sgy')}'")
+    slurm.run("scancel", "--batch", "--signal=USR1", job.id)
+    assert "Requeueing" in job.finish() and job.field("Restarts") == "1"
+    assert len(list(tmp_path.glob("*/impedance.sgy"))) == 2
+
+
+def test_the_sweep_script_returns_the_commands_status(slurm, tmp_path):
     sweep = slurm.submit("slurm/sweep.sh", "--space", "absent.toml", cwd=tmp_path, nodes=1)
-    batch = slurm.submit("slurm/batch.sh", project, "--model", "absent", cwd=tmp_path, nodes=1)
     assert "absent.toml cannot be read" in sweep.finish(2)
-    assert "no readable model.json" in batch.finish(2)

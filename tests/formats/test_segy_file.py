@@ -85,11 +85,21 @@ REVISION_2 = {3501: 0x0200}
         {"binary": REVISION_2 | {3507: 1}, "extra_headers": 1},
         {"binary": REVISION_2 | {(3507, "h"): 2}, "extra_headers": 2},
         {"binary": REVISION_2 | {3507: 1}, "extra_headers": 1, "order": "<"},
+        {"binary": {3501: 0x0201, (3509, "h"): 2}},  # revision 2.1, with a type of survey
+        {"binary": {3501: 0x0201, (3507, "h"): 1, (3509, "h"): 1065}, "extra_headers": 1},
         {"binary": REVISION_2 | {3221: 0, 3269: 12, (3521, "q"): 3700}, "extended": bytes(100)},
     ],
 )
 def test_layouts(path, layout):
     np.testing.assert_array_equal(samples_of(CUBE.write(path, **layout)), CUBE.traces)
+
+
+def test_weighting_factors_are_pointed_out_and_applied_on_request(path):
+    weights = np.arange(len(CUBE.traces)) % 3
+    CUBE.having({169: weights}).write(path, code=3)
+    assert "seismic.weighted_traces" in opened(path).notes[0]
+    np.testing.assert_array_equal(samples_of(path), CUBE.traces)
+    np.testing.assert_array_equal(samples_of(path, weighted_traces=True), CUBE.traces / 2 ** weights[:, None])
 
 
 def test_a_trailer_is_not_read_as_traces(path):

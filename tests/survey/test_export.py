@@ -109,6 +109,16 @@ def test_revision_2_comes_out_without_its_extra_headers(path):
 VARIABLES = [Variable("elastic_impedance", "kg/(m2 s)", per_angle=True), Variable("vp", "m/s")]
 
 
+def test_revision_2_1_keeps_its_type_of_survey(path):
+    CUBE.write(path, binary={3501: 0x0201, (3507, "h"): 1, (3509, "h"): 1065}, extra_headers=1)
+    assert exported(ingested(path))[0].read_bytes()[3500:3510].hex() == "02010000000000000429"
+
+
+def test_blanks_in_an_old_header_do_not_come_out_as_a_revision(path):
+    CUBE.write(path, binary={3501: 0x4040, 3269: 0x40404040})
+    assert_holds(exported(ingested(path))[0], CUBE)
+
+
 def test_gathers_give_a_file_for_each_angle(path):
     given_ = gathers(CUBE, [100, 900])
     near, far, vp = exported(ingested(given_.write(path), angles=(10, 22.5)), VARIABLES)

@@ -3,6 +3,7 @@ import pytest
 from pydantic import ValidationError
 
 from hpcinv.errors import InputError
+from hpcinv.formats.las import read_las
 from tests.support.wells import CHECKSHOTS, CURVES, DENSITY, DEPTH, KB, VP, las_text, load, rows, two_way_ms
 
 FOOT = 0.3048
@@ -52,6 +53,21 @@ def test_the_same_logs_in_another_form(tmp_path, form):
 @pytest.mark.parametrize("form", SAME_TABLES)
 def test_the_same_times_in_another_form(tmp_path, form):
     assert_is_the_well(load(tmp_path, WITH_KB, SAME_TABLES[form]))
+
+
+@pytest.mark.parametrize(
+    ("items", "kb_m", "place"),
+    [
+        ("EKB.M -999.250 :\nX.M -9999 :\nY.M -9999 :", None, None),
+        ("EREF.M 0.0 :\nEKB.M 25 :\nLOC. X = 456,789.5 Y = 6,123,456.0 :", 25, (456789.5, 6123456)),
+        ("EKB.M 309 :\nEGL.M 300 :\nLMF. G.L. :\nLOC. X 456 789 Y 6 123 456,5 :", 300, (456789, 6123456.5)),
+        ("EKB.M :\nLOC. X=456789.5, Y=6123456. :\n~Parameter\nEKB.F 100 :", 30.48, (456789.5, 6123456)),
+    ],
+)
+def test_the_height_and_place_in_a_header(tmp_path, items, kb_m, place):
+    (tmp_path / "w.las").write_text(las_text(well=items))
+    las = read_las(tmp_path / "w.las")
+    assert (las.kb_m("m"), las.location()) == (pytest.approx(kb_m), place)
 
 
 def test_what_is_inferred_is_noted(tmp_path):

@@ -14,3 +14,7 @@ def choose_device(wanted: str) -> torch.device:
             f"device = 'cuda', but torch {torch.__version__} finds no GPU here. Set it to 'auto'."
         )
     return torch.device("cuda", torch.cuda.current_device())
+
+
+def has_bfloat16(device: torch.device) -> bool:
+    return device.type == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False)
