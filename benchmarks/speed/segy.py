@@ -104,4 +104,4 @@ def measure_format(
 def _copy_to_result(seismic: SeismicStore, path: Path) -> None:
     result = create_result(path, seismic, [Variable("impedance", "kg/(m2 s)")], seismic.time_ms, {})
     for block in seismic.blocks:
-        result.write(block, {"impedance": seismic.read(block)})
+        result.write(seismic, block, {"impedance": seismic.read(block)})

@@ -63,7 +63,8 @@ class BlockWorker:
                 f"{crossline}. Look for spikes in the seismic there, or train with a lower learning rate."
             )
         names = [variable.name for variable in result_variables(inverter.method)]
-        self._result.write(block, dict(zip(names, np.split(values, len(names), axis=2), strict=True)))
+        parts = np.split(values, len(names), axis=2)
+        self._result.write(inverter.seismic, block, dict(zip(names, parts, strict=True)))
         return index
 
 

@@ -1,6 +1,5 @@
 """The inverted cubes, written a block at a time by any number of processes."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -41,8 +40,6 @@ def create_result(
         **provenance(made_from),
         "kind": ResultStore.kind,
         "variables": [asdict(variable) for variable in variables],
-        # Relative, so that an output folder can be moved between two attempts at a run.
-        "seismic": os.path.relpath(seismic.path.resolve(), path.resolve()),
     }
     remove(path)
     group = create_group(path, attributes, axes)
@@ -63,12 +60,12 @@ class ResultStore(Store):
     def variables(self) -> tuple[Variable, ...]:
         return tuple(Variable(**variable) for variable in self.attributes["variables"])
 
-    def write(self, block: Block, traces: Mapping[str, np.ndarray]) -> None:
+    def write(self, seismic: SeismicStore, block: Block, traces: Mapping[str, np.ndarray]) -> None:
         """Write every variable of one of the seismic's blocks, with its coordinates and mask.
 
         Dead cells become NaN. A block that was interrupted is made sound by writing it again.
         """
-        surface = {name: self._seismic.values(name, block.index) for name in SURFACE_ARRAYS}
+        surface = {name: seismic.values(name, block.index) for name in SURFACE_ARRAYS}
         live = surface["trace_mask"][..., None, None]
         for variable in self.variables:
             values = traces[variable.name]
@@ -83,7 +80,3 @@ class ResultStore(Store):
     def read_traces(self, name: str, cells: np.ndarray) -> np.ndarray:
         """One variable at `cells` [n, 2], as [n, channel, time]."""
         return self.cube(name).read_traces(cells)
-
-    @cached_property
-    def _seismic(self) -> SeismicStore:
-        return SeismicStore((self.path / self.attributes["seismic"]).resolve())

@@ -30,7 +30,7 @@ def exported(seismic: SeismicStore, variables=(IMPEDANCE,), finer: int = 1) -> l
     result = create_result(seismic.path.with_name("result.zarr"), seismic, variables, time_ms, {})
     for block in seismic.blocks:
         traces = seismic.read(block).repeat(finer, axis=-1)
-        result.write(block, {v.name: traces if v.per_angle else traces[:, :, :1] for v in variables})
+        result.write(seismic, block, {v.name: traces if v.per_angle else traces[:, :, :1] for v in variables})
     return export(seismic, result, seismic.path.parent / "out")
 
 

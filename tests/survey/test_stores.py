@@ -102,7 +102,7 @@ def test_a_result_is_written_block_by_block(store, tmp_path):
     create_result(tmp_path / "draft", store, [Variable("impedance", "kg/(m2 s)")], time_ms, {"seed": 1})
     for block in store.blocks:
         traces = np.nan_to_num(store.read(block)).repeat(2, axis=-1)
-        pickle.loads(pickle.dumps(ResultStore(tmp_path / "draft"))).write(block, {"impedance": traces})
+        pickle.loads(pickle.dumps(ResultStore(tmp_path / "draft"))).write(store, block, {"impedance": traces})
     data = opened_quietly((tmp_path / "draft").rename(tmp_path / "result.zarr"))
     np.testing.assert_array_equal(data.impedance, AMPLITUDE.repeat(2, axis=-1))
     np.testing.assert_array_equal(data.cdp_y, store.xy(everything(store))[..., 1])
@@ -125,12 +125,12 @@ def test_pre_stack_stores_have_an_angle_axis(tmp_path):
 def test_a_damaged_block_is_named_and_mended_by_writing_it_again(store, tmp_path):
     result = create_result(tmp_path / "r.zarr", store, [Variable("vp", "m/s")], store.time_ms, {})
     block = store.blocks[0]
-    result.write(block, {"vp": store.read(block)})
+    result.write(store, block, {"vp": store.read(block)})
     shard = result.path / "vp" / "c.0.0.0"
     shard.write_bytes(b"\x01" + shard.read_bytes()[1:])
     with pytest.raises(InputError, match=r"c\.0\.0\.0 is damaged"):
         result.read("vp", block)
-    result.write(block, {"vp": store.read(block)})
+    result.write(store, block, {"vp": store.read(block)})
     np.testing.assert_array_equal(result.read("vp", block), store.read(block))
 
 

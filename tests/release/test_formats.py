@@ -1,0 +1,70 @@
+"""What each format version wrote still opens, whole."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import segyio
+import xarray
+
+import hpcinv
+from hpcinv.version import FORMAT_VERSION
+from tests.release.archive import archive_of
+from tests.support.stages import result
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request, tmp_path):
+    shutil.unpack_archive(archive_of(request.param), tmp_path)
+    return tmp_path
+
+
+def traces(path):
+    with segyio.open(path, ignore_geometry=True) as file:
+        return file.trace.raw[:], [dict(header) for header in file.header]
+
+
+@pytest.mark.parametrize(("survey", "name", "seismic"), [("cube", "impedance", ""), ("stacks", "vs", "-05")])
+def test_a_finished_run_is_exported_and_reported_with_nothing_made_again(stored, survey, name, seismic):
+    output = stored / survey / "out"
+    before = {path: path.stat().st_mtime_ns for path in output.rglob("*")}
+    hpcinv.run(stored / survey / "project.toml")
+    assert {path: path.stat().st_mtime_ns for path in before} == before
+
+    amplitudes, headers = traces(stored / survey / f"seismic{seismic}.sgy")
+    kept = xarray.open_zarr(output / "seismic.zarr").amplitude.values
+    np.testing.assert_array_equal(kept.reshape(len(amplitudes), -1, kept.shape[-1])[:, 0], amplitudes)
+    exported, exported_headers = traces(output / f"{name}.sgy")
+    np.testing.assert_array_equal(exported, result(output, name))
+    assert exported.min() > 0 and exported_headers == headers
+
+
+def test_every_model_gives_the_cube_that_it_gave(stored):
+    for name, expected in np.load(stored / "models/impedance.npz").items():
+        output = hpcinv.invert(stored / "cube/project.toml", model=stored / "models" / name).parent
+        np.testing.assert_allclose(result(output), expected, rtol=1e-4, err_msg=name)
+
+
+def test_a_prestack_model_gives_the_cube_and_uncertainty_that_it_gave(stored):
+    output = stored / "stacks/out"
+    again = hpcinv.invert(
+        stored / "stacks/project.toml", model=output / "model", output=stored / "again"
+    ).parent
+    for name in ("vp", "vs", "density", "density_std"):
+        np.testing.assert_allclose(result(again, name), result(output, name), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "record", ["seismic.zarr/zarr.json", "result.zarr/zarr.json", "model/model.json", "prepared/ties.json"]
+)
+def test_a_newer_format_is_refused_by_name_and_left_alone(stored, record):
+    path = stored / "cube/out" / record
+    content = json.loads(path.read_text())
+    content.get("attributes", content).update(format_version=FORMAT_VERSION + 1, hpcinv_version="9.0")
+    path.write_text(json.dumps(content))
+    with pytest.raises(
+        hpcinv.InputError, match=f"{path.parent.name} has format version .* hpcinv 9.0.*Upgrade"
+    ):
+        hpcinv.run(stored / "cube/project.toml")
+    assert json.loads(path.read_text()) == content

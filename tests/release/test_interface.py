@@ -1,0 +1,18 @@
+"""Commands, flags, keys and public names are only ever added to."""
+
+import pkgutil
+
+import hpcinv
+from tests.release.interface import facts, recorded
+
+
+def test_nothing_released_is_gone_or_changed():
+    assert sorted(recorded() - facts()) == []
+
+
+def test_whatever_is_new_has_been_recorded():
+    assert sorted(facts() - recorded()) == [], "run python -m tests.release.interface"
+
+
+def test_no_module_can_take_the_place_of_a_public_name():
+    assert not {module.name for module in pkgutil.iter_modules(hpcinv.__path__)} & set(hpcinv.__all__)
