@@ -24,7 +24,9 @@ def report(stages: Stages, made_from: Mapping[str, Any], validation: Path | None
     record.unlink(missing_ok=True)  # it must never vouch for a page of other settings
     numbers = write_report(evidence, stages.output / "report.html")
     write_json(record, provenance(made_from) | numbers)
-    log.info("  %s", evidence.verdict.headline)
+    verdict = evidence.verdict
+    for line in [verdict.headline, *verdict.remarks]:
+        log.info("  %s", line)
 
 
 def evidence_of(stages: Stages, validation: Path | None) -> Evidence:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hpcinv.errors import InputError
+from hpcinv.progress import log
 from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.storage import whole
 from hpcinv.survey.census import open_source
@@ -59,6 +60,9 @@ def init(seismic: Path, wells: list[Path], output: Path) -> Path:
         raise InputError(
             f"{output} cannot be written: {error}. Check --output and the files' names."
         ) from error
+    for well in found:
+        if not well.is_usable:
+            log.warning("%s: %s", well.entry["name"], well.remarks[0])
     return output
 
 

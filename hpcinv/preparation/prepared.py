@@ -167,6 +167,8 @@ def log_ties(prepared: Prepared) -> None:
         log.info(
             "  %s: shift %+.1f ms, correlation %.2f%s", well.name, well.shift_ms, well.correlation, remark
         )
+    if any(well.flagged for well in prepared.wells):
+        log.warning("  Check the time-depth table of each badly tied well. The report draws its tie.")
 
 
 def save_prepared(prepared: Prepared, folder: Path, made_from: Mapping[str, Any]) -> None:
