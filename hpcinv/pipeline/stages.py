@@ -105,10 +105,12 @@ class Stages:
         if self.borrows_model or is_fresh(self.model / "model.json", self.model_origin):
             return self.model
         from hpcinv.engines.training import run_training
+        from hpcinv.methods.saved import keep_as_previous
         from hpcinv.training.loop import TrainingJob
 
         checkpoint = self.output / "checkpoint.safetensors"
         job = TrainingJob(self.project, self.prepared, self.model, checkpoint, self.model_origin)
+        keep_as_previous(self.model)
         with _timed(f"train {self.project.method.name}"):
             run_training(job)
         return self.model

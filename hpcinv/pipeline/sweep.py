@@ -1,5 +1,6 @@
 """The sweep: search a project's settings, judging each trial at wells that it has not seen."""
 
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -76,9 +77,8 @@ def sweep(stages: Stages, space: SearchSpace, total: int) -> Path:
         raise HpcinvError(
             f"No trial finished; see {folder / 'trials.csv'}. The first: {journal.trials[0].error}"
         )
-    log.info(
-        "Best: trial %d, nMSE %.4f. Next: hpcinv run %s", best.number, best.scores[-1], folder / "best.toml"
-    )
+    command = shlex.join(["hpcinv", "run", str(folder / "best.toml"), "--output", str(stages.output)])
+    log.info("Best: trial %d, nMSE %.4f. Next: %s", best.number, best.scores[-1], command)
     return folder
 
 

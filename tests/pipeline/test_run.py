@@ -74,6 +74,14 @@ def test_only_what_is_out_of_date_runs_again(tmp_path, command):
     assert stages_run("--set", "method.damping=3") == ["train", "invert", "export"]
 
 
+def test_a_trained_model_is_kept_when_another_replaces_it(tmp_path):
+    project = small_survey(tmp_path, line=True, settings=QUICK)
+    weights = (hpcinv.train(project) / "weights.safetensors").read_bytes()
+    for damping in (1, 2):  # the second replaces a model that took no training
+        hpcinv.train(project, settings={"method.name": "model-based", "method.damping": damping})
+        assert (tmp_path / "out/model-previous/weights.safetensors").read_bytes() == weights
+
+
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     project = small_survey(tmp_path_factory.mktemp("finished"), line=True, settings=QUICK)
