@@ -52,6 +52,10 @@ class _Graph:
         interleaved = self.node("Transpose", parts, perm=[1, 2, 0, 3])
         return self.node("Reshape", interleaved, torch.tensor([1, channels, -1, 0]))
 
+    def repacked(self, features: str, channels: int) -> str:
+        """Convolve with one. That returns to the kernels' own layout, in which they also do the sums that follow."""
+        return self.node("Conv", features, torch.ones(channels, 1, 1, 1), group=channels)
+
 
 class OnnxUNet(nn.Module):
     """Gives what the network gives, without gradients, on as many threads as torch has."""
@@ -67,7 +71,7 @@ class OnnxUNet(nn.Module):
         for block in network.bottom:
             features = graph.residual(features, block)
         for block, up in zip(network.decoder, network.up, strict=True):
-            risen = graph.unfold(features, up, 2)
+            risen = graph.repacked(graph.unfold(features, up, 2), block.first.in_channels)
             features = graph.residual(graph.node("Add", risen, skips.pop()), block)
         result = graph.unfold(features, network.output, FOLD * network.upsampling)
         ends = "traces", graph.node("Transpose", result, perm=[0, 3, 1, 2])

@@ -15,6 +15,7 @@ from hpcinv.survey.grid import Block
 from hpcinv.survey.horizons import Horizon
 from hpcinv.survey.seismic_store import SeismicStore
 
+_SAMPLES_IN_CACHE = 2**17
 _MEMORY_MS = 300
 """How far beyond the end of a log its difference from the other wells persists."""
 
@@ -67,7 +68,11 @@ class WellBackground:
     def at(self, block: Block) -> np.ndarray:
         weights = self._kriged(self._seismic.xy(block).reshape(-1, 2), np.arange(len(self._xy)))[0]
         picks = np.array([horizon.time_at(self._seismic, block).ravel() for horizon in self._horizons]).T
-        values = self._in_time(weights, *self._whole, picks)
+        trend, layering = self._whole
+        values = np.empty((len(weights), len(trend), len(self._seismic.time_ms)), np.float32)
+        size = max(1, _SAMPLES_IN_CACHE // values[0].size) if self._horizons else len(values)
+        for part in (slice(start, start + size) for start in range(0, len(values), size)):
+            values[part] = self._in_time(weights[part], trend, layering, picks[part])
         return values.reshape(*block.shape, *values.shape[1:])
 
     def remoteness(self, block: Block) -> np.ndarray:

@@ -62,15 +62,18 @@ class _Sampler:
     def __init__(self, section: Tensor):
         padded = torch.cat([section[..., :1], section, section[..., -1:]], dim=-1)
         before, after = padded[..., :-2], padded[..., 2:]
-        self._terms = section, (after - before).div_(2), (after + before).div_(2).sub_(section)
-        self._times = torch.arange(section.shape[-1], device=section.device, dtype=section.dtype)
+        terms = section, (after - before).div_(2), (after + before).div_(2).sub_(section)
+        self._terms = [term.flatten() for term in terms]
+        samples, device = section.shape[-1], section.device
+        self._times = torch.arange(samples, device=device, dtype=section.dtype)
+        starts = torch.arange(0, section.numel(), samples, device=device, dtype=torch.int32)
+        self._starts = starts.view(*section.shape[:-1], 1)
 
     def at(self, traces: slice, delay: Tensor) -> Tensor:
         whole = delay.round()
         rest = delay - whole
-        index = whole.add_(self._times).clamp_(0, len(self._times) - 1).long()
-        index = index.expand(-1, -1, self._terms[0].shape[2], -1)
-        value, slope, curve = (term[:, traces].gather(-1, index) for term in self._terms)
+        index = whole.add_(self._times).clamp_(0, len(self._times) - 1).int() + self._starts[:, traces]
+        value, slope, curve = (term.index_select(0, index.flatten()).view_as(index) for term in self._terms)
         return value.addcmul_(slope.addcmul_(curve, rest), rest)
 
 
