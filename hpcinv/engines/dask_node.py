@@ -11,6 +11,9 @@ CORES_FOR_A_WORKER = 4
 WORKER_ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")} | {
     "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "[]",
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    # By default these take the interpreter lock from the working threads every 20 ms.
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "10s",
 }
 _MOST_BLOCKS_AT_ONCE = 16  # beyond this the interpreter lock is the limit
 
