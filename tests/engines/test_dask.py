@@ -4,6 +4,7 @@ import itertools
 import os
 import socket
 import ssl
+import tracemalloc
 from contextlib import closing, suppress
 
 import numpy as np
@@ -12,6 +13,7 @@ from distributed import Client, LocalCluster
 
 import hpcinv as api
 from hpcinv.engines.dask_pool import Pool
+from hpcinv.inference.job import Ledger
 from hpcinv.survey.grid import tiling
 from tests.support.clusters import blocks_done, cube, hpcinv, last_block_held, until
 from tests.support.surveys import small_survey
@@ -52,15 +54,18 @@ def test_a_private_cluster_outlives_its_workers_and_gives_the_local_cube(project
     assert not run.offspring()
 
 
-def test_a_billion_traces_never_put_more_than_a_few_tasks_in_the_graph(scheduler):
+def test_a_billion_traces_keep_the_graph_and_the_driver_small(scheduler, tmp_path):
     blocks = tiling((31_623, 31_623), 4 * 1500)[0]
-    numbers, most = iter(range(len(blocks))), 0
+    tracemalloc.start()
+    numbers, most = map(int, Ledger(tmp_path / "done", len(blocks)).remaining()), 0
     with Client(scheduler, set_as_default=False) as client:
         with closing(Pool(client).map(blocks.__getitem__, numbers)) as results:
             for _ in itertools.islice(results, 150):
                 most = max(most, len(scheduler.scheduler.tasks))
         until(lambda: not scheduler.scheduler.tasks)
-    assert len(blocks) > 240_000
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len(blocks) > 240_000 and peak_bytes < 50e6
     assert next(numbers) <= 150 + 8 and 0 < most < 50
 
 
