@@ -58,7 +58,8 @@ def train_on_ray(job: TrainingJob, check_cluster: Callable[[], None]) -> None:
         run_config=ray.train.RunConfig(
             name="run",
             storage_path=str(storage),
-            failure_config=ray.train.FailureConfig(controller_failure_limit=_RECOVERIES),
+            # mypy sees the class of Train v1, which Ray replaces on import.
+            failure_config=ray.train.FailureConfig(controller_failure_limit=_RECOVERIES),  # type: ignore[call-arg]
         ),
     )
     try:

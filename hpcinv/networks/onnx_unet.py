@@ -71,7 +71,7 @@ class OnnxUNet(nn.Module):
         for block in network.bottom:
             features = graph.residual(features, block)
         for block, up in zip(network.decoder, network.up, strict=True):
-            risen = graph.repacked(graph.unfold(features, up, 2), block.first.in_channels)
+            risen = graph.repacked(graph.unfold(features, up, 2), len(up.get_parameter("bias")) // 2)
             features = graph.residual(graph.node("Add", risen, skips.pop()), block)
         result = graph.unfold(features, network.output, FOLD * network.upsampling)
         ends = "traces", graph.node("Transpose", result, perm=[0, 3, 1, 2])
