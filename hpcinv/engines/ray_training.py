@@ -161,10 +161,8 @@ def _join(rank: int, size: int, on_gpus: bool) -> None:
         server = socket.create_server((host, 0), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         port, listener = server.getsockname()[1], server.detach()
     host, port = broadcast_from_rank_zero((host, port))
-    options: dict[str, Any] = {
-        "master_listen_fd": listener,
-        "use_libuv": False,
-    }  # older libuv takes no socket
+    # The libuv store of torch 2.6 cannot take over a socket.
+    options: dict[str, Any] = {"master_listen_fd": listener, "use_libuv": False}
     distributed.init_process_group(
         "nccl" if on_gpus else "gloo",
         store=distributed.TCPStore(host, port, size, rank == 0, _PATIENCE, **options),

@@ -85,9 +85,9 @@ class SegyFile:
     def amplitudes(self, records: np.ndarray) -> np.ndarray:
         """The samples of `records`, as float32 [trace, time]."""
         traces = decode(records[:, self.header_bytes :], self.sample_format, self.order)
-        return (
-            np.ldexp(traces, -Trace.WEIGHT.read(records, self.order)[:, None]) if self.is_weighted else traces
-        )
+        if self.is_weighted:
+            return np.ldexp(traces, -Trace.WEIGHT.read(records, self.order)[:, None])
+        return traces
 
     def spread(self, count: int) -> np.ndarray:
         """The records of up to `count` traces from all over the file."""
