@@ -15,6 +15,8 @@ from hpcinv.survey.result_store import Variable, create_result
 from hpcinv.survey.seismic_store import SeismicStore
 
 SAMPLES = 1000
+_GIGABYTES = 0.5
+_REPEATS = 3
 FORMAT_CODES = {"ibm": 1, "ieee": 5}
 
 _BARE_INGEST = """
@@ -75,20 +77,18 @@ def write_cube(path: Path, gigabytes: float, sample_format: str) -> None:
                 file.trace[i * side + j] = trace
 
 
-def measure_format(
-    work: Path, sample_format: str, peers: Path | None, gigabytes: float = 0.5, repeats: int = 3
-) -> dict[str, Measurement]:
+def measure_format(work: Path, sample_format: str, peers: Path | None) -> dict[str, Measurement]:
     """Each program's measurements on one cube, with its time as a multiple of `hpcinv ingest`'s."""
     with tempfile.TemporaryDirectory(dir=work) as name:
         folder = Path(name)
         cube, project, out = folder / "cube.sgy", folder / "project.toml", folder / "out"
-        write_cube(cube, gigabytes, sample_format)
+        write_cube(cube, _GIGABYTES, sample_format)
         project.write_text('[seismic]\npath = "cube.sgy"\n')
 
         def script(python: str | Path, code: str, *paths: Path) -> Measurement:
-            return measure([python, "-c", code, *paths], paths[-1], repeats)
+            return measure([python, "-c", code, *paths], paths[-1], _REPEATS)
 
-        results = {"hpcinv ingest": measure([HPCINV, "ingest", project, "--output", out], out, repeats)}
+        results = {"hpcinv ingest": measure([HPCINV, "ingest", project, "--output", out], out, _REPEATS)}
         _copy_to_result(SeismicStore(out / "seismic.zarr"), out / "result.zarr")
         stores = out / "seismic.zarr", out / "result.zarr"
         results["hpcinv export"] = script(sys.executable, _EXPORT, *stores, folder / "exported")

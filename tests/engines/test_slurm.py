@@ -103,6 +103,8 @@ def test_a_batch_is_requeued_from_a_stage_that_cannot_save_its_state(slurm, proj
     assert len(list(tmp_path.glob("*/impedance.sgy"))) == 2
 
 
-def test_the_sweep_script_returns_the_commands_status(slurm, tmp_path):
+def test_the_other_scripts_return_the_commands_status(slurm, project, tmp_path):
     sweep = slurm.submit("slurm/sweep.sh", "--space", "absent.toml", cwd=tmp_path, nodes=1)
+    batch = slurm.submit("slurm/batch.sh", project, "--model", "absent", cwd=tmp_path, nodes=1)
     assert "absent.toml cannot be read" in sweep.finish(2)
+    assert "no readable model.json" in batch.finish(2)

@@ -119,7 +119,7 @@ def ingested(path: Path, **settings: Any) -> SeismicStore:
 
 
 def everything(store: SeismicStore) -> Block:
-    return Block(slice(0, store.shape[0]), slice(0, store.shape[1]))
+    return Block.whole(store.shape)
 
 
 def traces_of(store: SeismicStore) -> np.ndarray:
