@@ -66,7 +66,7 @@ def publish(draft: Path, path: Path, *, is_synced: bool = False) -> None:
 
 
 @contextmanager
-def whole(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """Yield a free path to write a file or folder to. It becomes `path` if the block succeeds."""
     draft = draft_of(path)
     remove(draft)
@@ -91,7 +91,7 @@ def strict(content: Any) -> Any:
 
 def write_json(path: Path, content: Any) -> None:
     """Write strict JSON, whole."""
-    with whole(path) as draft:
+    with atomic_write(path) as draft:
         draft.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 

@@ -1,4 +1,4 @@
-"""Run the accuracy benchmarks through the product, and write their tables into docs/benchmarks.md.
+"""Run the accuracy benchmarks through the product, and write their tables into the docs.
 
 Stop it at any time: the same command continues. Delete the work folder after changing the product.
 """
@@ -10,22 +10,22 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing import get_context
 from pathlib import Path
 
+from benchmarks.accuracy import paper_tables, tables
+from benchmarks.accuracy.results import Results
 from benchmarks.accuracy.runs import Sources
-from benchmarks.accuracy.tables import TABLES, Results
 
-_PAGE = Path(__file__).parents[2] / "docs" / "benchmarks.md"
+TABLES = {table.__name__: table for table in (*tables.TABLES, *paper_tables.TABLES)}
+_PAGES = [Path(__file__).parents[2] / "docs" / name for name in ("benchmarks.md", "papers.md")]
 
 
 def write_tables(work: Path) -> None:
     """Replace each table that has all its scores."""
-    page = _PAGE.read_text(encoding="utf-8")
     for name, table in TABLES.items():
         results = Results(work)
-        text = table(results)
-        if not results.missing:
-            block = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-            page = block.sub(text.replace("\\", r"\\") + "\n", page, count=1)
-    _PAGE.write_text(page, encoding="utf-8")
+        text = table(results).replace("\\", r"\\") + "\n"
+        block = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+        for page in [] if results.missing else _PAGES:
+            page.write_text(block.sub(text, page.read_text(encoding="utf-8"), count=1), encoding="utf-8")
 
 
 def main() -> None:

@@ -29,7 +29,7 @@ def coloured_inversion(
     seismic: SeismicStore, phase_deg: float, prepared: Prepared | None = None
 ) -> np.ndarray:
     """[inlines, crosslines, angles, time] ln(impedance) less its trend. Without `prepared`, no well is used."""
-    return ColouredInversion.fitted(seismic, phase_deg, prepared).at(Block.whole(seismic.shape))
+    return ColouredInversion.fitted(seismic, phase_deg, prepared).at(Block.covering(seismic.shape))
 
 
 def facies_brier(project: Path, output: Path, settings: dict[str, Any]) -> Scores:
@@ -43,7 +43,7 @@ def facies_brier(project: Path, output: Path, settings: dict[str, Any]) -> Score
     stages = Stages(load_project(project, settings | {"products.facies": _FACIES}), output)
     stages.invert()
     stages.products.make()
-    rock, everything = stages.products.rock_at_wells, Block.whole(stages.seismic.shape)
+    rock, everything = stages.products.rock_at_wells, Block.covering(stages.seismic.shape)
     assert rock
     scored, store = away_from_wells(stages.prepared), ResultStore(stages.products.rock)
     codes = segyio.tools.cube(project.with_name("true-facies.sgy"))[scored].ravel()

@@ -66,7 +66,7 @@ PROTOCOLS = {
     **{f"wang-noise-{decibels}": replace(_WANG, noise_db=decibels) for decibels in (5, 15)},
     **{f"wang-cutoff-{hertz}": replace(_WANG, given_band_hz=hertz) for hertz in (1.6, 15.9)},
     "ning": _NING,
-    **{f"ning-noise-{share}": replace(_NING, noise_db=-20 * np.log10(share / 100)) for share in (4, 8, 12)},
+    "ning-noise-8": replace(_NING, noise_db=-20 * np.log10(0.08)),
     "alfarraj": Protocol(frequency_hz=None, target="elastic-impedance", interval_ms=6, upsampling=6),
     "zhang": _ZHANG,
     "zhang-noise": replace(_ZHANG, noise_db=10 * np.log10(5)),
@@ -74,6 +74,7 @@ PROTOCOLS = {
     "fault-blocks-3d": Protocol("fault-blocks", wells=6, frequency_hz=30, shape=(48, 96, 800)),
     "carbonate": Protocol("carbonate", wells=6, frequency_hz=30),
     "clinoforms": Protocol("clinoforms", wells=6, frequency_hz=30),
+    "layered": Protocol("carbonate", wells=6, frequency_hz=30, noise_db=20, troubles=Troubles(layered=True)),
     "field-troubles": _FIELD,
     "poor-ties": replace(_FIELD, troubles=_POOR_TIES),
 }

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 import hpcinv
-from benchmarks import rival
+from benchmarks import pylops_inversion
 from benchmarks.accuracy.products import coloured_inversion, facies_brier
 from benchmarks.accuracy.protocols import PROTOCOLS, build
 from benchmarks.accuracy.scoring import Scores, away_from_wells, score_cube, score_f3_well, score_structure
 from benchmarks.accuracy.variants import VARIANTS
-from hpcinv.methods.table import METHODS
+from hpcinv.methods.registry import METHODS
+from hpcinv.methods.saved import read_description
 from hpcinv.physics.filters import upsample
 from hpcinv.pipeline.stages import Stages
 from hpcinv.preparation.prepared import Prepared
@@ -27,6 +28,7 @@ from hpcinv.settings.loading import load_project
 from hpcinv.storage import write_json
 from hpcinv.store.grid import Block
 from hpcinv.store.result_store import ResultStore
+from hpcinv.training.loop import TrainingJob, train
 
 F3_WELLS = ("F06-1", "F03-4", "F02-1")
 F3_PROJECTS = {"f3": None, "f3-tied": "project-tied.toml"}
@@ -45,18 +47,22 @@ class Sources:
 class Run:
     """`protocol` may be one of `F3_PROJECTS`, with `blind` one of its wells.
 
-    `method` may also be `background`, `carried`, `pylops`, `coloured`, or `structure`.
+    `method` may also be `background`, `carried`, `pylops`, `coloured`, or `structure`. With `seconds`, it
+    trains for as many iterations as take about that much CPU time.
     """
 
     protocol: str
     method: str
     settings: dict[str, Any] = field(default_factory=dict)
     blind: str = ""
+    seconds: int = 0
 
     @property
     def name(self) -> str:
         keys = [f"{key}={value}" for key, value in sorted(self.settings.items())]
-        return "+".join(filter(None, [self.protocol, self.blind, self.method, *keys]))
+        return "+".join(
+            filter(None, [self.protocol, self.blind, self.method, *keys, f"{self.seconds}s" * bool(self.seconds)])
+        )
 
     def scores(self, work: Path) -> Scores | None:
         """None if it has not been measured."""
@@ -74,7 +80,7 @@ class Run:
         settings = self.settings | ({f"wells.{self.blind}.blind": True} if self.blind else {})
         # Runs that differ only in their method share the stages before training.
         earlier = {key: value for key, value in settings.items() if not key.startswith(("method.", "train."))}
-        shared = sources.work / "prepared" / replace(self, method="", settings=earlier).name
+        shared = sources.work / "prepared" / replace(self, method="", settings=earlier, seconds=0).name
         shared.parent.mkdir(parents=True, exist_ok=True)
         with shared.with_name(f"{shared.name}.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
@@ -82,7 +88,7 @@ class Run:
             shutil.copytree(shared, output, dirs_exist_ok=True)
         stages = Stages(load_project(project, settings), output)
         prepared, started = stages.prepared, time.process_time()
-        everything = Block.whole(prepared.seismic.shape)
+        everything = Block.covering(prepared.seismic.shape)
 
         def score(values: np.ndarray) -> Scores:
             if self.blind:
@@ -106,12 +112,19 @@ class Run:
         elif self.method == "pylops":
             scores = self._best_of_pylops(prepared, everything, project, score)
         else:
-            store = ResultStore(
-                hpcinv.invert(project, output=output, settings=settings | {"method.name": self.method})
-            )
+            settings |= {"method.name": self.method}
+            if self.seconds:
+                settings |= {
+                    "train.iterations": round(
+                        self.seconds / _seconds_of_an_iteration(project, settings, prepared)
+                    )
+                }
+                started = time.process_time()
+            store = ResultStore(hpcinv.invert(project, output=output, settings=settings))
             scores = score(
                 np.concatenate([store.read(each.name, everything) for each in store.variables], axis=2)
             )
+            scores["iterations"] = read_description(output / "model")["training"]["iterations"]
         scores["cpu_seconds"] = time.process_time() - started
         if (self.protocol, self.method) == ("channels-3d", "guided"):
             scores |= {
@@ -128,10 +141,12 @@ class Run:
         background, wavelet = prepared.background.at(everything)[:, :, 0], prepared.wavelet.samples[0]
 
         def inverted(setting: dict[str, Any], part: Any = slice(None)) -> np.ndarray:
-            return np.exp(rival.invert(seismic[:, part], background[:, part], wavelet, setting))[:, :, None]
+            return np.exp(pylops_inversion.invert(seismic[:, part], background[:, part], wavelet, setting))[
+                :, :, None
+            ]
 
         if self.blind:  # every setting's scores are kept, for the table to choose one for all three wells
-            smooth = rival.FAMILIES["trace by trace"] + rival.FAMILIES["Laplacian"]
+            smooth = pylops_inversion.FAMILIES["trace by trace"] + pylops_inversion.FAMILIES["Laplacian"]
             found = [score(inverted(setting)) for setting in smooth]
             return {
                 f"{key}_{index}": value for index, scores in enumerate(found) for key, value in scores.items()
@@ -142,6 +157,13 @@ class Run:
         part = strips[:, 10:30].ravel() if inlines == 1 else slice(crosslines // 3, crosslines // 3 + 12)
         best = [
             min(family, key=lambda setting: nmse(truth[:, part], inverted(setting, part)))
-            for family in rival.FAMILIES.values()
+            for family in pylops_inversion.FAMILIES.values()
         ]
         return min((score(inverted(setting)) for setting in best), key=lambda scores: scores["nmse"])
+
+
+def _seconds_of_an_iteration(project: Path, settings: dict[str, Any], prepared: Prepared) -> float:
+    times: list[float] = []
+    job = TrainingJob(load_project(project, settings | {"train.iterations": 8}), prepared)
+    train(job, lambda *_: times.append(time.process_time()))
+    return float(np.median(np.diff(times)))

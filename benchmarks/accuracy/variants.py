@@ -6,11 +6,11 @@ from dataclasses import replace
 import torch
 from torch.optim import Adam, AdamW, Optimizer
 
+from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.losses import called_fake, called_real
+from hpcinv.methods.base.method import Method, Update
+from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.guided import Guided, GuidedSettings
-from hpcinv.methods.parts.data import TrainingData
-from hpcinv.methods.parts.losses import called_fake, called_real
-from hpcinv.methods.parts.method import Method, Update
-from hpcinv.methods.parts.setup import Setup
 from hpcinv.networks.wang import Discriminator
 
 _WINDOW = 256
@@ -34,7 +34,7 @@ class WithDiscriminator(Guided):
 
     def updates(self, data: TrainingData, progress: float) -> Iterator[Update]:
         wells = data.labelled(4, _WINDOW)
-        start, correction, _ = self._corrected(data.unlabelled(4, _WINDOW))
+        start, correction, _ = self.corrected(data.unlabelled(4, _WINDOW))
         pair = self.standardised(torch.cat([wells.logs, start + correction])) * wells.mask.repeat(2, 1, 1)
         update = next(super().updates(data, progress))
         yield replace(update, loss=update.loss + 0.003 * called_real(self.discriminator(pair).chunk(2)[1]))

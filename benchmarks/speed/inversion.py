@@ -13,7 +13,7 @@ from torch.nn import functional
 from torch.utils.flop_counter import FlopCounterMode
 
 import hpcinv
-from benchmarks import rival
+from benchmarks import pylops_inversion
 from benchmarks.speed.surveys import TILE, tiled_survey
 from benchmarks.speed.timing import Measurement, quickest, stage, sustained
 from hpcinv.inference.kernel import Inverter
@@ -123,7 +123,7 @@ def workers(work: Path) -> Measurement:
 def classical(work: Path) -> Measurement:
     """`model-based` against PyLops trace by trace at its best damping, in memory."""
     project = tiled_survey(work, (1, 1), SAMPLES)
-    truth, block = segyio.tools.cube(project.with_name("true-impedance.sgy")), Block.whole((TILE, TILE))
+    truth, block = segyio.tools.cube(project.with_name("true-impedance.sgy")), Block.covering((TILE, TILE))
     found = {}
     for name, keys in {"default": {}, "trace_by_trace": {"method.lateral_radius": 0}}.items():
         inverter = _inverter(project, {"method.name": "model-based", **keys})
@@ -131,9 +131,9 @@ def classical(work: Path) -> Measurement:
         error = nmse(truth, inverter.compute(inputs)[:, :, 0])
         found[name] = {"nmse": error, "seconds": quickest(partial(inverter.compute, inputs))}
     seismic, wavelet = read_scaled(inverter.seismic, block)[:, :, 0], inverter.method.setup.wavelets[0]
-    pylops = partial(rival.invert, seismic, inputs.prior.low[:, :, 0], wavelet)
+    pylops = partial(pylops_inversion.invert, seismic, inputs.prior.low[:, :, 0], wavelet)
     error, best = min(
-        ((nmse(truth, np.exp(pylops(each))), each) for each in rival.FAMILIES["trace by trace"]),
+        ((nmse(truth, np.exp(pylops(each))), each) for each in pylops_inversion.FAMILIES["trace by trace"]),
         key=lambda pair: pair[0],
     )
     seconds = quickest(partial(pylops, best))

@@ -150,16 +150,18 @@ def _place_columns(table: TextTable, time: int, velocity: int, notes: list[str])
         del places["cdp"]
     values = _filled_down(table.values, table.unnamed)
     moves = np.diff(table.values[:, time]) < 0
-    free = [i for i in table.unnamed if i not in (time, velocity) and not np.diff(values[:, i])[~moves].any()]
-    free = [i for i in free if values[:, i].any()]
-    if places or not (free or moves.any()):
+    unassigned = [
+        i for i in table.unnamed if i not in (time, velocity) and not np.diff(values[:, i])[~moves].any()
+    ]
+    unassigned = [i for i in unassigned if values[:, i].any()]
+    if places or not (unassigned or moves.any()):
         return places
-    large = [i for i in free if np.nanmedian(np.abs(values[:, i])) > _SMALLEST_COORDINATE]
-    small = [i for i in free if i not in large]
+    large = [i for i in unassigned if np.nanmedian(np.abs(values[:, i])) > _SMALLEST_COORDINATE]
+    small = [i for i in unassigned if i not in large]
     if len(large) == 2:
         places["xy"] = large
-    elif len(free) in (1, 2):
-        places["numbers" if len(small) == 2 else "cdp"] = small if len(small) == 2 else free[-1:]
+    elif len(unassigned) in (1, 2):
+        places["numbers" if len(small) == 2 else "cdp"] = small if len(small) == 2 else unassigned[-1:]
     else:
         raise table.unclear("which columns hold the position cannot be told", *_EXAMPLE)
     ((key, columns),) = places.items()

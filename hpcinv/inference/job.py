@@ -10,8 +10,8 @@ import numpy as np
 
 from hpcinv.errors import HpcinvError
 from hpcinv.inference.kernel import Inverter, result_variables
-from hpcinv.methods.parts.devices import choose_device
 from hpcinv.methods.saved import load_model
+from hpcinv.networks.devices import choose_device
 from hpcinv.preparation.background.sources import Background
 from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from hpcinv.methods.parts.data import live_traces
-from hpcinv.methods.parts.method import Method
+from hpcinv.methods.base.data import live_traces
+from hpcinv.methods.base.method import Method
 from hpcinv.physics.filters import upsample
 from hpcinv.preparation.background.carried import Prior
 from hpcinv.preparation.background.sources import Background

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcinv.formats.segy.headers import TRACE_FIELDS, TRACE_HEADER_BYTES, Field, swapped
 from hpcinv.formats.segy.writer import file_header_for, trace_records, with_remark
-from hpcinv.storage import publish, whole
+from hpcinv.storage import atomic_write, publish
 from hpcinv.store.ledger import Ledger, discard, work_folder
 from hpcinv.store.result_store import ResultStore, Variable
 from hpcinv.store.seismic_store import SeismicStore
@@ -106,7 +106,7 @@ def export(
         # Several hosts must not each extend a file: they would fill the ends of their pages with zeros.
         counts = _count_traces(seismic, map_tasks) if map_tasks else None
         for file in files:
-            with whole(file.path) as draft, draft.open("wb") as stream:
+            with atomic_write(file.path) as draft, draft.open("wb") as stream:
                 stream.write(file.header)
                 if counts is not None:
                     record_bytes = TRACE_HEADER_BYTES + 4 * len(result.time_ms)

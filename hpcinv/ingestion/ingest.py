@@ -21,7 +21,7 @@ from hpcinv.ingestion.source import Extent, Source, open_source
 from hpcinv.ingestion.trace_index import read_entries, sort_by_block
 from hpcinv.progress import log
 from hpcinv.settings.seismic import SeismicSettings
-from hpcinv.storage import provenance, whole
+from hpcinv.storage import atomic_write, provenance
 from hpcinv.store import zarr_group
 from hpcinv.store.integrity import seal_and_publish
 from hpcinv.store.ledger import Ledger, discard, work_folder
@@ -107,7 +107,7 @@ class _Ingest:
         angles, *_ = map(angles_of, self.sources, layouts)
         draft, index, starts = self.work / "cube", self.work / "index", self.work / "starts.npy"
         if not draft.exists():
-            with whole(draft) as empty:
+            with atomic_write(draft) as empty:
                 create_seismic_store(
                     empty,
                     self.sources,
@@ -118,7 +118,11 @@ class _Ingest:
         store = SeismicStore(draft)
         if not (starts.exists() and index.exists()):
             keys = [self.work / f"keys-{number}" for number in range(len(self.sources))]
-            with whole(starts) as starts_draft, whole(index) as index_draft, starts_draft.open("wb") as file:
+            with (
+                atomic_write(starts) as starts_draft,
+                atomic_write(index) as index_draft,
+                starts_draft.open("wb") as file,
+            ):
                 np.save(file, sort_by_block(self.sources, keys, layouts[0], store.blocks, index_draft))
         return BlockCopier(self.sources, layouts[0], index, store, plane), np.load(starts)
 

@@ -11,7 +11,7 @@ from hpcinv.formats.volumes.volume import Area
 from hpcinv.formats.volumes.zgy import BRICK, write_zgy
 from hpcinv.ingestion.export import file_stems
 from hpcinv.progress import track
-from hpcinv.storage import whole
+from hpcinv.storage import atomic_write
 from hpcinv.store.grid import Blocks
 from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore
@@ -26,7 +26,7 @@ def export_zgy(seismic: SeismicStore, result: ResultStore, folder: Path) -> list
     for variable in result.variables:
         for channel, stem in enumerate(file_stems(seismic, variable)):
             paths.append(folder / f"{stem}.zgy")
-            with whole(paths[-1]) as draft:
+            with atomic_write(paths[-1]) as draft:
                 parts = _brick_columns(result, variable.name, channel, Blocks(seismic.shape, (BRICK, BRICK)))
                 write_zgy(draft, parts, axes, corners, seismic.xy_unit or "m")
     return paths

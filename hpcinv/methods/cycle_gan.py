@@ -1,181 +1,149 @@
-"""The Cycle-GAN of Wang et al. (2022), and its variants. Equation and table numbers are the paper's."""
+"""`cycle-gan`: the Cycle-GAN of Wang et al. (2022), with the physics in both of its generators.
+
+The backward generator B is the linear inversion and a network that corrects it. The forward generator F is the
+convolutional model and a learned remainder. F gives pseudo-wells their seismic, so the error of B at pseudo-wells
+is both the paper's estimation loss and its cycle from impedance. papers/wang_cycle_gan.py has the published form.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import ClassVar
+from dataclasses import replace
+from typing import ClassVar, Literal
 
 import numpy as np
 import torch
-from pydantic import Field
-from torch import Tensor
-from torch.optim import Adam, Optimizer
+from torch import Tensor, nn
+from torch.optim import Adam, AdamW, Optimizer
 
-from hpcinv.methods.parts.closed_loop import ClosedLoopMethod, Loop
-from hpcinv.methods.parts.data import TrainingData
-from hpcinv.methods.parts.losses import called_fake, called_real, squared_norm
-from hpcinv.methods.parts.method import Update
-from hpcinv.methods.parts.network_settings import NetworkSettings
-from hpcinv.methods.parts.setup import Setup
-from hpcinv.methods.parts.traces import Labelled, Traces
-from hpcinv.networks.wang import Discriminator, Generator
+from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.losses import called_fake, called_real, mean_square
+from hpcinv.methods.base.method import Update
+from hpcinv.methods.base.network_settings import CycleSettings
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.base.traces import Traces, joined
+from hpcinv.methods.correction.calibration import Outputs
+from hpcinv.methods.correction.forward_generator import ForwardGenerator
+from hpcinv.methods.correction.network_correction import CorrectionSettings, NetworkCorrection
+from hpcinv.methods.operators.forward_model import averaged
+from hpcinv.networks.wang import Discriminator
 
-
-class CycleGanSettings(NetworkSettings):
-    window: int = Field(256, ge=64)
-    """n: the samples in a training window. Whole traces are inverted at once."""
-    forward_depth: int = Field(3, ge=1, le=8)
-    """L of the forward network."""
-    cycle_weight: float = Field(200, ge=0)
-    """λ1"""
-    estimation_weight: float = Field(200, ge=0)
-    """λ2"""
-    generator_steps: int = Field(6, ge=1)
-    """Ng"""
-    discriminator_steps: int = Field(4, ge=0)
-    """Nd"""
+_PSEUDO_WELLS_FOR_EACH_TRACE = 8  # real traces teach less, and cost as much
+_CYCLE_SCALE, _ADVERSARIAL_SCALE = 0.1, 0.2
+"""They make λ1 = λ2 = 200, as published, a balance at which neither term spoils the estimation."""
+_JUDGED_SAMPLES, _DISCRIMINATOR_WIDTH = 256, 8
+_FORWARD_RATE = 0.2  # of the backward generator's: a few wells are soon learned by heart
 
 
-def consistency_terms(loop: Loop) -> dict[str, Tensor]:
-    """Equations 7 to 10."""
-    return {
-        "cycle1": squared_norm(loop.free_seismic - loop.free_remodelled)
-        + squared_norm(loop.seismic - loop.remodelled),
-        "cycle2": squared_norm(loop.high_band - loop.reestimated, loop.mask),
-        "est1": squared_norm(loop.seismic - loop.modelled, loop.mask),
-        "est2": squared_norm(loop.high_band - loop.estimated, loop.mask),
-    }
+class CycleGanSettings(CorrectionSettings, CycleSettings):
+    form: Literal["extended", "published"] = "extended"
+    """`published`: exactly the paper's networks and losses, at CPU size. The `paper` preset has that form."""
+    remainder: bool = True
+    """Whether the forward generator learns what the convolutional model misses."""
 
 
-class OpenLoop(ClosedLoopMethod):
-    """The backward network alone, on equation 10."""
-
+class CycleGan(NetworkCorrection):
     Settings: ClassVar = CycleGanSettings
-    paper: ClassVar = {"width": 128, "batch_size": 4, "learning_rate": 1e-4, "decay": False}
-    iterations: ClassVar = {"default": 100, "paper": 3000}
+    iterations: ClassVar = {"default": 250, "paper": 3000}
     settings: CycleGanSettings
 
     def __init__(self, settings: CycleGanSettings, setup: Setup):
         super().__init__(settings, setup)
-        self.backward_network = Generator(setup.angles, setup.properties, settings.depth, settings.width)
-
-    def optimisers(self) -> dict[str, Sequence[Optimizer]]:
-        weights = [weight for name, weight in self.named_parameters() if "discriminator" not in name]
-        return {"generators": [Adam(weights, self.settings.learning_rate, fused=True)]}
-
-    def updates(self, data: TrainingData, progress: float) -> Iterator[Update]:
-        """Table 1: rounds of Ng generator and Nd discriminator steps, until every well has been drawn."""
-        settings, wells = self.settings, len(data.wells)
-        half = settings.batch_size // 2
-        shape = settings.generator_steps, half * data.sharing
-        rounds = math.ceil(wells / math.prod(shape))
-        further = data.common_random.choice(wells, rounds * math.prod(shape) - wells, p=data.well_shares)
-        order = data.common_random.permutation(np.append(np.arange(wells), further))
-        for batches in order.reshape(rounds, *shape):
-            for indices in batches:
-                labelled = data.labelled(half, settings.window, data.share(indices))
-                yield self.generator_update(data, labelled, progress)
-            yield from self.discriminator_updates(data)
-
-    def generator_update(self, data: TrainingData, labelled: Labelled, progress: float) -> Update:
-        error = self.high_band(labelled) - self.estimate(labelled.seismic / self.seismic_scale)
-        loss = squared_norm(error, labelled.mask)
-        return Update("generators", loss, {"est2": loss})
-
-    def discriminator_updates(self, data: TrainingData) -> Iterator[Update]:
-        yield from ()
-
-
-class ClosedLoop(OpenLoop):
-    """Both generators, with no discriminators."""
-
-    def __init__(self, settings: CycleGanSettings, setup: Setup):
-        super().__init__(settings, setup)
-        self.forward_network = Generator(
-            setup.properties, setup.angles, settings.forward_depth, settings.width
-        )
-
-    def estimation_weight(self, progress: float) -> float:
-        return self.settings.estimation_weight
-
-    def adversarial_terms(self, loop: Loop) -> dict[str, Tensor]:
-        return {}
-
-    def generator_update(self, data: TrainingData, labelled: Labelled, progress: float) -> Update:
-        """Equations 13 and 14. Their sum has the gradient of each, once the shared cycle term is counted once."""
-        loop = self.loop(labelled, data.unlabelled(len(labelled), self.settings.window))
-        terms, adversarial = consistency_terms(loop), self.adversarial_terms(loop)
-        loss = self.settings.cycle_weight * (terms["cycle1"] + terms["cycle2"])
-        loss = loss + self.estimation_weight(progress) * (terms["est1"] + terms["est2"])
-        return Update("generators", loss + sum(adversarial.values()), terms | adversarial)
-
-
-class CycleGan(ClosedLoop):
-    """The whole of figure 1."""
-
-    def __init__(self, settings: CycleGanSettings, setup: Setup):
-        super().__init__(settings, setup)
-        shape = settings.depth, settings.width // 2, settings.window
+        self.forward_generator = ForwardGenerator(setup, settings.forward_depth)
+        shape = settings.depth, _DISCRIMINATOR_WIDTH, _JUDGED_SAMPLES
         self.impedance_discriminator = Discriminator(setup.properties, *shape)
         self.seismic_discriminator = Discriminator(setup.angles, *shape)
 
+    @property
+    def backward_network(self) -> nn.Module:
+        return self.network
+
+    def fit_linear(self, data: TrainingData) -> None:
+        """What the remainder explains is no longer noise, to the linear inversion or to the pseudo-wells."""
+        super().fit_linear(data)
+        if self.settings.remainder:
+            wells = data.wells
+            logs = torch.from_numpy(data.prepared.well_logs).float()
+            filled = torch.where(
+                logs.isfinite(), logs, wells.background + self.linear(wells.seismic, wells.background)
+            )
+            self.linear.fit(data, wells.seismic - self.forward_generator.fit(data, filled))
+
     def optimisers(self) -> dict[str, Sequence[Optimizer]]:
-        weights = [*self.impedance_discriminator.parameters(), *self.seismic_discriminator.parameters()]
-        adam = Adam(weights, min(self.settings.learning_rate, 2e-4), betas=(0.5, 0.999), fused=True)
-        return super().optimisers() | {"discriminators": [adam]}
-
-    def judged(
-        self, mask: Tensor, impedances: Sequence[Tensor], seismics: Sequence[Tensor]
-    ) -> tuple[Sequence[Tensor], Sequence[Tensor]]:
-        """The logits of D1 and of D2. Everything gets the logs' gaps, or a gap would give a trace away."""
-        first = self.impedance_discriminator(torch.cat([traces * mask for traces in impedances]))
-        second = self.seismic_discriminator(torch.cat([traces * mask for traces in seismics]))
-        return first.chunk(len(impedances)), second.chunk(len(seismics))
-
-    def adversarial_terms(self, loop: Loop) -> dict[str, Tensor]:
-        (_, estimated, free_estimated), (_, _, modelled) = self.judged(
-            loop.mask,
-            [loop.high_band, loop.estimated, loop.free_estimated],
-            [loop.seismic, loop.free_seismic, loop.modelled],
-        )
+        rate = self.settings.learning_rate
+        forward = AdamW(self.forward_generator.parameters(), _FORWARD_RATE * rate, fused=True)
+        judges = [*self.impedance_discriminator.parameters(), *self.seismic_discriminator.parameters()]
         return {
-            "fool D1": called_real(estimated) + called_real(free_estimated),
-            "fool D2": called_real(modelled),
+            "generators": [*super().optimisers()["network"], forward],
+            "discriminators": [Adam(judges, min(rate, 2e-4), betas=(0.5, 0.999), fused=True)],
         }
 
-    def discriminator_terms(self, labelled: Labelled, free: Traces) -> dict[str, Tensor]:
-        """Equations 11 and 12, negated: the discriminators maximise them."""
-        with torch.no_grad():
-            seismic = torch.cat([labelled.seismic, free.seismic]) / self.seismic_scale
-            high_band = self.high_band(labelled)
-            impedances = [high_band, *self.estimate(seismic).chunk(2)]
-            seismics = [*seismic.chunk(2), self.model(high_band, labelled.background)]
-        first, second = self.judged(labelled.mask, impedances, seismics)
-        return {
-            "D1": called_real(first[0]) + called_fake(first[1]) + called_fake(first[2]),
-            "D2": called_real(second[0]) + called_real(second[1]) + called_fake(second[2]),
-        }
-
-    def discriminator_updates(self, data: TrainingData) -> Iterator[Update]:
-        size = self.settings.batch_size // 2, self.settings.window
-        for _ in range(self.settings.discriminator_steps):
-            terms = self.discriminator_terms(data.labelled(*size), data.unlabelled(*size))
+    def updates(self, data: TrainingData, progress: float) -> Iterator[Update]:
+        """Ng steps of the generators, then Nd of the discriminators on what those steps made."""
+        made = []
+        for _ in range(self.settings.generator_steps):
+            update, pairs = self._generator_update(data, progress)
+            made.append([pair.detach() for pair in pairs])
+            yield update
+        for step in range(self.settings.discriminator_steps):
+            judged = zip(("D1", "D2"), self._judged(made[-1 - step % len(made)]), strict=True)
+            terms = {name: called_real(real) + called_fake(fake) for name, (real, fake) in judged}
             yield Update("discriminators", terms["D1"] + terms["D2"], terms)
 
+    def _generator_update(self, data: TrainingData, progress: float) -> tuple[Update, list[Tensor]]:
+        """Also returns what D1 and D2 judge: each a batch of real traces and then as many made ones."""
+        settings, forward = self.settings, self.forward_generator
+        count = math.ceil(settings.batch_size / _PSEUDO_WELLS_FOR_EACH_TRACE)
+        pseudo = self.pseudo_wells(data, progress).to(self.device)
+        logs = averaged(pseudo.logs, self.upsampling)
+        seismic = pseudo.seismic + forward.remainder(logs, pseudo.time)
+        with torch.no_grad():
+            recorded = seismic + forward.learned(logs, pseudo.time)
+        unlabelled = data.unlabelled(count, None)
+        whole = self._without_remainder(joined(replace(pseudo, seismic=recorded), unlabelled))
+        pseudo = data.windowed(replace(pseudo, seismic=whole.seismic[: len(pseudo)]), settings.window)
+        real = data.windowed(whole[len(pseudo) :], settings.window)
 
-class CycleGanZero(CycleGan):
-    """λ2 = 0: logs and seismic are not paired."""
+        start, correction, ln_spread = self.corrected(joined(pseudo, real))
+        estimate, real_estimate = (start + correction).split([len(pseudo), count])
+        estimation, terms = self.estimation(estimate, ln_spread[: len(pseudo)], pseudo.logs)
+        if settings.remainder:
+            terms["wells"] = forward.error_at_wells(data, count)
+            estimation = estimation + terms["wells"]
+        terms["cycle"] = mean_square(self.model.misfit(real_estimate, real.seismic))
+        loss = settings.estimation_weight * estimation
+        loss = loss + settings.cycle_weight * _CYCLE_SCALE * self.trust_in_seismic * terms["cycle"]
+        if not settings.discriminator_steps:
+            return Update("generators", loss, terms), []
 
-    def estimation_weight(self, progress: float) -> float:
-        return 0
+        high_bands = [
+            averaged(values, self.upsampling) - traces.background
+            for values, traces in ((pseudo.logs[:count], pseudo[:count]), (real_estimate, real))
+        ]
+        modelled = seismic[:count] + forward.learned(logs[:count], whole.time[:count])
+        pairs = [torch.cat(high_bands) / self.unit, torch.cat([unlabelled.seismic, modelled])]
+        pairs = [_piece(pair, data.random) for pair in pairs]
+        for name, (_, fake) in zip(("fool D1", "fool D2"), self._judged(pairs), strict=True):
+            terms[name] = called_real(fake)
+            loss = loss + _ADVERSARIAL_SCALE * terms[name]
+        return Update("generators", loss, terms), pairs
+
+    def _judged(self, pairs: Sequence[Tensor]) -> list[Sequence[Tensor]]:
+        """The logits that D1 and D2 give to the real traces and to the made ones."""
+        judges = self.impedance_discriminator, self.seismic_discriminator
+        return [judge(pair).chunk(2) for judge, pair in zip(judges, pairs, strict=True)]
+
+    def _without_remainder(self, traces: Traces) -> Traces:
+        """Whole traces, less the remainder that their own linear inversion would give."""
+        forward = self.forward_generator
+        if not forward.remainder.coefficients.any():
+            return traces
+        first = traces.background + self.linear(traces.seismic, traces.background)
+        return replace(traces, seismic=traces.seismic - forward.remainder(first, traces.time))
+
+    def with_spread(self, traces: Traces) -> Outputs:
+        return super().with_spread(self._without_remainder(traces))
 
 
-class CycleGanRefine(CycleGan):
-    """`cycle-gan-0` for the first half of the iterations, then `cycle-gan`."""
-
-    iterations: ClassVar = {"default": 140, "paper": 6000}
-
-    def estimation_weight(self, progress: float) -> float:
-        return 0 if progress < 0.5 else self.settings.estimation_weight
-
-    def learning_rate_factor(self, progress: float) -> float:
-        return super().learning_rate_factor(2 * progress % 1)
+def _piece(traces: Tensor, random: np.random.Generator) -> Tensor:
+    start = random.integers(max(1, traces.shape[-1] - _JUDGED_SAMPLES + 1))
+    return traces[..., start : start + _JUDGED_SAMPLES]

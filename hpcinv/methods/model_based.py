@@ -1,20 +1,20 @@
-"""`model-based`: the classical inversion. It needs no training, and is the yardstick in every report."""
+"""`model-based`: the classical inversion. It needs no training, and is the baseline in every report."""
 
 from typing import ClassVar
 
 from pydantic import Field
 from torch import Tensor
 
-from hpcinv.methods.parts.data import TrainingData
-from hpcinv.methods.parts.linear_inverse import LinearInverse
-from hpcinv.methods.parts.method import Method
-from hpcinv.methods.parts.setup import Setup
-from hpcinv.methods.parts.steering import Denoiser
-from hpcinv.methods.parts.traces import Traces
-from hpcinv.settings.base import Table
+from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.method import Method
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.base.traces import Traces
+from hpcinv.methods.operators.dip_smoothing import DipSmoothing
+from hpcinv.methods.operators.linear_inverse import LinearInverse
+from hpcinv.settings.base import SettingsModel
 
 
-class ModelBasedSettings(Table):
+class ModelBasedSettings(SettingsModel):
     damping: float = Field(1, gt=0)
     """Multiplies the noise level measured at the wells. More keeps the result nearer the background."""
     lateral_radius: int = Field(8, ge=0, le=16)
@@ -22,12 +22,12 @@ class ModelBasedSettings(Table):
 
 
 class ModelBased(Method):
-    Settings: ClassVar[type[Table]] = ModelBasedSettings
+    Settings: ClassVar[type[SettingsModel]] = ModelBasedSettings
     iterations: ClassVar = {"default": 0, "paper": 0}
 
     def __init__(self, settings: ModelBasedSettings, setup: Setup):
         super().__init__(settings, setup)
-        self.denoiser = Denoiser(settings.lateral_radius)
+        self.denoiser = DipSmoothing(settings.lateral_radius)
         self.linear = LinearInverse(setup, settings.damping)
 
     def fit(self, data: TrainingData) -> None:

@@ -9,11 +9,11 @@ from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 
 from hpcinv.errors import InputError
-from hpcinv.methods.parts.method import Method
-from hpcinv.methods.parts.setup import Setup
-from hpcinv.methods.table import method_named
+from hpcinv.methods.base.method import Method
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.registry import method_named
 from hpcinv.settings.loading import checked
-from hpcinv.storage import check_format, provenance, whole, write_json
+from hpcinv.storage import atomic_write, check_format, provenance, write_json
 
 
 def save_model(
@@ -26,7 +26,7 @@ def save_model(
         "training": training,
         "setup": method.setup.to_json(),
     }
-    with whole(folder) as draft:
+    with atomic_write(folder) as draft:
         write_json(draft / "model.json", provenance(made_from) | description)
         weights = {key: tensor.cpu().contiguous() for key, tensor in method.state_dict().items()}
         (draft / "weights.safetensors").write_bytes(save(weights))
@@ -48,7 +48,7 @@ def load_model(folder: Path) -> Method:
     """The trained method, on the CPU, ready to predict."""
     description = read_description(folder)
     try:
-        kind = method_named(description["method"])
+        kind = method_named(description["method"], description["settings"].get("form", "published"))
         weights = load_file(folder / "weights.safetensors")
         if description["format_version"] == 1:
             kind.upgrade(description["settings"], weights)

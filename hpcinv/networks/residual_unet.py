@@ -1,10 +1,12 @@
 """The U-Net of `guided`, shaped for speed: no normalisation, additive skips, and channels last."""
 
+from functools import partial
 from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
 
+from hpcinv.networks.levels import Level
 from hpcinv.networks.padding import pad_to_multiple
 
 FOLD = 2
@@ -79,3 +81,19 @@ class ResidualUNet(nn.Module):
             features = layer(skips.pop() + _unfold(up(features), 2))
         result = _unfold(self.output(features), FOLD * self.upsampling)
         return result[:, :, 0, : traces.shape[-1] * self.upsampling]
+
+    def levels(self) -> list[Level]:
+        """What enters each level of the encoder."""
+
+        def features(depth: int, traces: Tensor) -> Tensor:
+            found = self.input(_fold(traces[:, :, None], FOLD))
+            for layer, down in zip(self.encoder[:depth], self.down[:depth], strict=True):
+                found = down(_fold(layer(found), 2))
+            return found[:, :, 0]
+
+        # The input layer reaches 2 positions each way, a residual block 3, and folding 1 more afterwards.
+        strides = [FOLD * 2**depth for depth in range(len(self.down) + 1)]
+        return [
+            Level(partial(features, depth), stride, 3 * stride - FOLD, 4 * stride - FOLD - 1)
+            for depth, stride in enumerate(strides)
+        ]

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from hpcinv.networks.levels import Level
 from hpcinv.networks.padding import pad_to_multiple
 
 
@@ -24,6 +25,14 @@ class Encoder(nn.Module):
             traces = layer(traces)
             maps.append(traces)
         return maps
+
+    def levels(self) -> list[Level]:
+        """Equation 15 solved: a unit of e_i sees 2^(i+1) − 1 samples."""
+        depths = range(1, len(self.layers) + 1)
+        return [
+            Level(nn.Sequential(*self.layers[:depth]), 2**depth, 2**depth - 1, 2**depth - 1)
+            for depth in depths
+        ]
 
 
 class Generator(nn.Module):

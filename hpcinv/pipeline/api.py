@@ -12,8 +12,8 @@ from typing import Any
 from hpcinv.engines.inversion import clusters_kept
 from hpcinv.engines.machine import require_lasting
 from hpcinv.engines.ray.cluster import started_early
-from hpcinv.pipeline.lock import exclusive
 from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.state.lock import exclusive
 from hpcinv.progress import log
 from hpcinv.settings.loading import load_project
 
@@ -126,7 +126,7 @@ def explain(
 
 def view(project: Place, *, output: Place | None = None, settings: Settings = None, port: int = 0) -> None:
     """Serve a page to look through the outputs, on loopback, until interrupted. Port 0 takes any that is free."""
-    from hpcinv.pipeline.products.viewing import view
+    from hpcinv.pipeline.viewing import view
 
     path = Path(project).absolute()
     view(Stages(load_project(path, settings), _output_folder(path, output)), port)
@@ -141,7 +141,7 @@ def sweep(
     settings: Settings = None,
 ) -> Path:
     """Search the settings in the file `space`. Returns the folder that holds trials.csv and best.toml."""
-    from hpcinv.pipeline.sweep import sweep
+    from hpcinv.pipeline.sweeping.search import sweep
     from hpcinv.settings.search import load_space
 
     searched = load_space(Path(space))

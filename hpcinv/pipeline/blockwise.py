@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from hpcinv.engines.inversion import ingest_workers, inversion_workers
 from hpcinv.engines.stopping import stop_requested, stoppable
 from hpcinv.settings.compute import InvertSettings
-from hpcinv.storage import whole
+from hpcinv.storage import atomic_write
 from hpcinv.store.integrity import seal_and_publish, sync_array_folders
 from hpcinv.store.ledger import Ledger, discard, work_folder
 from hpcinv.store.zarr_group import blocks_on_disk
@@ -46,7 +46,7 @@ def fill_store(
         ledger.keep_only(blocks_on_disk(draft, blocks))
     else:
         ledger.keep_only(())
-        with whole(draft) as empty:
+        with atomic_write(draft) as empty:
             create(empty)
     with inversion_workers(compute, path.parent, len(ledger.remaining())) as map_tasks, stoppable():
         write = _SyncedWorker(worker(draft), draft)

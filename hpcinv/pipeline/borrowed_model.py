@@ -3,9 +3,9 @@
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.base.setup import Setup
 from hpcinv.physics.wavelets import constant_phase
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.preparation.seismic_character import SeismicCharacter, power_band
 
 _PHASE_DEG = 45
@@ -14,7 +14,7 @@ _SAME_SCALE_RATIO = 4  # surveys of one processing differ less in rms; those of 
 _WAVELET_BAND_RATIO = 1.4
 
 
-def require_fit(stages: Stages, setup: Setup) -> None:
+def require_fit(stages: SurveyStages, setup: Setup) -> None:
     """Refuse a survey that the model cannot invert."""
     seismic, where = stages.seismic, f"The model {stages.model}"
     if not np.isclose(seismic.interval_ms, setup.interval_ms):
@@ -33,7 +33,7 @@ def require_fit(stages: Stages, setup: Setup) -> None:
         )
 
 
-def doubts(stages: Stages, setup: Setup) -> list[str]:
+def doubts(stages: SurveyStages, setup: Setup) -> list[str]:
     """A sentence on each way in which the survey is unlike a borrowed model's."""
     if not stages.borrows_model:
         return []
@@ -59,7 +59,7 @@ def _against_wavelet(character: SeismicCharacter, setup: Setup) -> list[str]:
     return [f"This survey's band centres on {ours:.0f} Hz, and the model's wavelet on {theirs:.0f} Hz."]
 
 
-def _at_wells(stages: Stages, setup: Setup) -> list[str]:
+def _at_wells(stages: SurveyStages, setup: Setup) -> list[str]:
     wavelet, found = stages.prepared.wavelet, []
     turn = (wavelet.phase_deg - constant_phase(setup.wavelets[0]) + 180) % 360 - 180
     if abs(turn) > _PHASE_DEG:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.methods.parts.method import Method
-from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.base.method import Method
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.registry import METHODS, method_of, method_settings
 from hpcinv.methods.saved import load_model, read_description
-from hpcinv.methods.table import METHODS, method_named, method_settings
+from hpcinv.networks.residual_unet import ResidualUNet
 from hpcinv.networks.wang import Encoder
-from hpcinv.pipeline.freshness import fingerprinted
 from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.state.freshness import fingerprinted
 from hpcinv.progress import log
 from hpcinv.qc.features import Layer, encoder_inputs, encoder_of, preferred_patterns
 from hpcinv.qc.figures import features
@@ -37,7 +38,9 @@ def explain(stages: Stages, compare: Path | None) -> Path:
     for folder, name, title in zip(folders, names, titles, strict=True):
         method = load_model(folder)
         encoder = _encoder(method, name)
-        layers = preferred_patterns(encoder, encoder_inputs(method, encoder, stages.prepared))
+        layers = preferred_patterns(
+            encoder.levels(), encoder_inputs(method, encoder, stages.prepared), setup.angles
+        )
         models.append({"method": name, "layers": [_numbers(layer) for layer in layers]})
         with styled():
             drawn.append([(features.patterns(layer, title), features.likeness(layer)) for layer in layers])
@@ -52,10 +55,10 @@ def explain(stages: Stages, compare: Path | None) -> Path:
 
 
 def _untrained(choice: MethodChoice, setup: Setup) -> Method:
-    return method_named(choice.name)(method_settings(choice), setup)
+    return method_of(choice)(method_settings(choice), setup)
 
 
-def _encoder(method: Method, what: str) -> Encoder:
+def _encoder(method: Method, what: str) -> Encoder | ResidualUNet:
     if encoder := encoder_of(method):
         return encoder
     served = []
@@ -63,7 +66,7 @@ def _encoder(method: Method, what: str) -> Encoder:
         with suppress(InputError):  # not every method takes every target
             served += [name] if encoder_of(_untrained(MethodChoice(name=name), method.setup)) else []
     raise InputError(
-        f"{what} has no strided encoder, which is what explain looks into. It serves {', '.join(served)}. "
+        f"{what} is not of the Cycle-GAN's family, whose encoders explain looks into. It serves {', '.join(served)}. "
         "Choose one with --set method.name=NAME, and another --output to keep the present model."
     )
 

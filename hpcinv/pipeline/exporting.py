@@ -1,39 +1,41 @@
 """The export stage: the result as SEG-Y, and on request as ZGY. Each has a record that lists its files."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from hpcinv.pipeline import superseded
-from hpcinv.pipeline.fingerprints import stage_made_from
-from hpcinv.pipeline.freshness import MadeFrom, is_fresh
+from hpcinv.pipeline.products.stages import Products
+from hpcinv.pipeline.state import superseded
+from hpcinv.pipeline.state.fingerprints import stage_made_from
+from hpcinv.pipeline.state.freshness import MadeFrom, is_fresh
+from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.storage import provenance, write_json
 
-if TYPE_CHECKING:
-    from hpcinv.pipeline.stages import Stages
 
-
-def current_files(stages: "Stages", suffix: str) -> list[Path] | None:
+def current_files(stages: SurveyStages, products: Products, suffix: str) -> list[Path] | None:
     """The files of a format, if they are all there and up to date."""
     files = superseded.listed_files(record := stages.output / superseded.EXPORT_RECORDS[suffix])
-    return files if is_fresh(record, _made_from(stages, suffix)) and all(map(Path.exists, files)) else None
+    return (
+        files
+        if is_fresh(record, _made_from(stages, products, suffix)) and all(map(Path.exists, files))
+        else None
+    )
 
 
-def _made_from(stages: "Stages", suffix: str) -> MadeFrom:
+def _made_from(stages: SurveyStages, products: Products, suffix: str) -> MadeFrom:
     """The products write their own SEG-Y, but not their own ZGY."""
     if suffix == ".sgy":
         return stages.made_from.export
-    products, result = stages.products.made_from, stages.made_from.result["fingerprint"]
-    return stage_made_from("export", result=result, relative=products.relative, rock=products.rock)
+    added, result = products.made_from, stages.made_from.result["fingerprint"]
+    return stage_made_from("export", result=result, relative=added.relative, rock=added.rock)
 
 
-def write_files(stages: "Stages", suffix: str) -> list[Path]:
+def write_files(stages: SurveyStages, products: Products, suffix: str) -> list[Path]:
     """Write the files of one of `superseded.EXPORT_RECORDS`."""
     from hpcinv.ingestion.export import file_stems
     from hpcinv.ingestion.zgy_export import export_zgy
     from hpcinv.pipeline.blockwise import export_store
 
-    seismic, output, made_from = stages.seismic, stages.output, _made_from(stages, suffix)
-    stores = stages.products.stores(seismic, bool(made_from.get("relative")), bool(made_from.get("rock")))
+    seismic, output, made_from = stages.seismic, stages.output, _made_from(stages, products, suffix)
+    stores = products.stores(seismic, bool(made_from.get("relative")), bool(made_from.get("rock")))
     names = [
         stem + suffix for store in stores for each in store.variables for stem in file_stems(seismic, each)
     ]
@@ -52,7 +54,7 @@ def write_files(stages: "Stages", suffix: str) -> list[Path]:
     return written
 
 
-def require_zgy(stages: "Stages") -> None:
+def require_zgy(stages: SurveyStages) -> None:
     """Refuse, before the long work, what would stop the export of ZGY."""
     from hpcinv.formats.volumes.zgy import library
     from hpcinv.ingestion.zgy_export import grid_corners

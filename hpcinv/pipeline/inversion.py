@@ -7,11 +7,11 @@ import numpy as np
 
 from hpcinv.inference.job import BlockWorker, InversionJob
 from hpcinv.inference.kernel import result_variables
-from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.saved import load_model
 from hpcinv.pipeline import borrowed_model
 from hpcinv.pipeline.blockwise import fill_store
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.preparation.background.building import build_background
 from hpcinv.preparation.background.sources import Background, TrendBackground
 from hpcinv.preparation.tied_well import finer_axis
@@ -19,7 +19,7 @@ from hpcinv.progress import log
 from hpcinv.store.result_store import create_result
 
 
-def invert(stages: Stages, made_from: Mapping[str, Any]) -> None:
+def invert(stages: SurveyStages, made_from: Mapping[str, Any]) -> None:
     """Continue the draft that an interrupted run left, if it is of the same model and survey."""
     method, seismic = load_model(stages.model), stages.seismic
     borrowed_model.require_fit(stages, method.setup)
@@ -47,7 +47,7 @@ def invert(stages: Stages, made_from: Mapping[str, Any]) -> None:
     )
 
 
-def background_for(stages: Stages, setup: Setup) -> Background:
+def background_for(stages: SurveyStages, setup: Setup) -> Background:
     """The survey's own background; or, for a borrowed model on a survey that has none, the model's trend."""
     if stages.has_background:
         return stages.prepared.background

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.saved import read_description
 from hpcinv.pipeline.inversion import background_for
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.products.stages import Products
+from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.progress import log
 from hpcinv.qc.evidence import Evidence
 from hpcinv.qc.product_pages import write_relative_report
@@ -18,22 +19,24 @@ from hpcinv.storage import provenance, write_json
 from hpcinv.store.result_store import ResultStore
 
 
-def report(stages: Stages, made_from: Mapping[str, Any], validation: Path | None) -> None:
+def report(
+    stages: SurveyStages, products: Products, made_from: Mapping[str, Any], validation: Path | None
+) -> None:
     """`validation` is the validation.json of this model, if there is one."""
     page, record = stages.output / "report.html", stages.output / "metrics.json"
     record.unlink(missing_ok=True)  # it must never vouch for a page of other settings
     if stages.is_relative_only:
-        write_json(record, provenance(made_from) | write_relative_report(stages.products.evidence(), page))
+        write_json(record, provenance(made_from) | write_relative_report(products.evidence(), page))
         return
     evidence = evidence_of(stages, validation)
-    numbers = write_report(evidence, stages.products.evidence(), page)
+    numbers = write_report(evidence, products.evidence(), page)
     write_json(record, provenance(made_from) | numbers)
     verdict = evidence.verdict
     for line in [verdict.headline, *verdict.remarks]:
         log.info("  %s", line)
 
 
-def evidence_of(stages: Stages, validation: Path | None) -> Evidence:
+def evidence_of(stages: SurveyStages, validation: Path | None) -> Evidence:
     """Call only once the result is there."""
     model = read_description(stages.model)
     curves = json.loads(validation.read_text(encoding="utf-8"))["curves"] if validation else []

@@ -9,10 +9,10 @@ import numpy as np
 
 from hpcinv.engines.inversion import clusters_kept
 from hpcinv.pipeline.blockwise import fill_store
-from hpcinv.pipeline.freshness import is_fresh
+from hpcinv.pipeline.state.freshness import is_fresh
 from hpcinv.progress import log
 from hpcinv.settings.compute import InvertSettings
-from hpcinv.storage import provenance, remove, whole, write_json
+from hpcinv.storage import atomic_write, provenance, remove, write_json
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.structure_store import StructureStore, create_structure
 from hpcinv.stratigraphy.geological_time import Structure, solve_structure
@@ -30,7 +30,7 @@ class _DipWorker:
         block = self.seismic.blocks[index]
         if all(nodes.stop > nodes.start for nodes in self.grid.within(block)):
             measured: dict[str, Any] = measure_block(self.seismic, self.grid, block)
-            with whole(self.folder / f"{index}.npz") as draft, draft.open("wb") as file:
+            with atomic_write(self.folder / f"{index}.npz") as draft, draft.open("wb") as file:
                 np.savez(file, **measured)
         return index
 

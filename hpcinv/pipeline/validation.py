@@ -11,13 +11,13 @@ from hpcinv.engines.training import side_by_side, train_here
 from hpcinv.errors import InputError
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model
-from hpcinv.pipeline.freshness import MadeFrom, fingerprinted, is_fresh
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.state.freshness import MadeFrom, fingerprinted, is_fresh
+from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.preparation.prepared import prepare
 from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.progress import log
 from hpcinv.qc.verdict import judge
-from hpcinv.qc.wells import ESTIMATES, WellCurves, fit_yardstick, scoring_band
+from hpcinv.qc.wells import ESTIMATES, WellCurves, fit_model_based, scoring_band
 from hpcinv.storage import provenance, strict, write_json
 from hpcinv.training.loop import TrainingJob, has_own_batch_size
 
@@ -41,7 +41,7 @@ class _Fold:
         return self.folder / "curves.json"
 
 
-def validate(stages: Stages) -> Path:
+def validate(stages: SurveyStages) -> Path:
     """Write validation.json. Folds that are done are kept, and one that was stopped continues."""
     path = stages.output / "validation.json"
     if is_fresh(path, stages.made_from.model):
@@ -82,7 +82,7 @@ def validate(stages: Stages) -> Path:
     return path
 
 
-def _run_fold(stages: Stages, fold: _Fold, workers: int) -> tuple[_Fold, dict[str, Any]]:
+def _run_fold(stages: SurveyStages, fold: _Fold, workers: int) -> tuple[_Fold, dict[str, Any]]:
     """The curves at the well left out. One worker trains, with the batch that the project's `workers` have."""
     project, model = stages.project.with_blind({fold.well}), fold.folder / "model"
     if has_own_batch_size(project):
@@ -98,8 +98,8 @@ def _run_fold(stages: Stages, fold: _Fold, workers: int) -> tuple[_Fold, dict[st
     well = next(well for well in prepared.wells if well.blind)
     time_ms = finer_axis(prepared.seismic.time_ms, project.upsampling)
     result = Inverter(load_model(model), prepared.seismic, prepared.background).along(well, time_ms)
-    yardstick = fit_yardstick(project, prepared, project.method.name, project.upsampling)
-    return fold, WellCurves.along(well, "left out", prepared, yardstick, time_ms, result).to_json()
+    model_based = fit_model_based(project, prepared, project.method.name, project.upsampling)
+    return fold, WellCurves.along(well, "left out", prepared, model_based, time_ms, result).to_json()
 
 
 def describe(path: Path) -> str:

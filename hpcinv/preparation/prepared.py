@@ -18,7 +18,7 @@ from hpcinv.preparation.ties.record import Ties, load_ties, save_ties
 from hpcinv.preparation.ties.tying import tie_wells
 from hpcinv.preparation.uncalibrated import stand_ins, without_wells
 from hpcinv.settings.project import Project
-from hpcinv.storage import whole
+from hpcinv.storage import atomic_write
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.stratigraphy.horizons import Horizon, read_horizons
 from hpcinv.wells.well import Well
@@ -112,7 +112,7 @@ def _check_cube_units(project: Project, prepared: Prepared) -> None:
 
 def save_prepared(prepared: Prepared, folder: Path, made_from: Mapping[str, Any]) -> None:
     """Write the folder, whole."""
-    with whole(folder) as draft:
+    with atomic_write(folder) as draft:
         save_ties(prepared, draft, made_from)
 
 

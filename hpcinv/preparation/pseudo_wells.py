@@ -19,7 +19,14 @@ _MISPLACEMENT_MS = 2.0  # of a carried bed, as far from the wells as they are fr
 _LOST_SHARE = 0.4
 _LOST_MS, _THROW_MS = (100, 2000), 120
 """That far from the wells, this share of traces has a stretch of this length that was carried wrongly over a fault."""
+_THROW_WANDER = 0.2  # a throw changes along its fault by this share
 _UNSEEN_FROM = 0.25  # beyond this distance a body is one that no well has met
+_LARGEST_KRIGING_ERROR = 2  # as in the survey's own background
+_MADE_UP_OVER_SEEN = 3  # the most that made-up errors of the background may be, over those seen at the wells
+_BEDS_IN_A_FORMATION, _BED_STRETCH = 6, 0.7  # beds thicken and thin this much more quickly, and this much
+_STRETCH_RANGE = (0.2, 1.6)  # some pseudo-wells are near a well and hardly warped, and some are far
+_OTHER_BEDS_MS = 100  # unfamiliar beds come from about this far up or down, where contrasts are still alike
+_UNIT_VARIANCE = 1.22  # straight lines between independent knots keep two thirds of their variance
 
 
 @dataclass(frozen=True)
@@ -31,17 +38,21 @@ class Variation:
         contrast: that of ln(factor on the contrasts).
         splices: the mean number of jumps to another well in a trace.
         bodies: the mean number of beds in a trace that no well has met.
+        unfamiliar: the share of traces whose layering is blended with that of other beds.
     """
 
     stretch: float
     contrast: float
     splices: float
     bodies: float
+    unfamiliar: float = 0
 
 
 def smooth_noise(random: np.random.Generator, rows: int, samples: int, spacing: float) -> np.ndarray:
     """[rows, samples] curves of variance about 1 that change over `spacing` samples."""
-    knots = random.standard_normal((rows, int(samples / spacing) + 3), np.float32) * np.float32(1.22)
+    knots = random.standard_normal((rows, int(samples / spacing) + 3), np.float32) * np.float32(
+        _UNIT_VARIANCE
+    )
     position = np.arange(samples, dtype=np.float32) / np.float32(spacing)
     return interpolate(knots, position + random.random((rows, 1), np.float32))
 
@@ -88,7 +99,7 @@ class PseudoWells:
         whole_logs = level + _mirrored(fine - level, np.isfinite(fine[:, 0]) & ~hidden)
         trends = low_pass(whole_logs, prepared.cutoff_hz / 3, self._interval / oversampling)
         self._rock = _end_to_end(np.concatenate([trends, whole_logs - trends], axis=1))
-        seen = [low_error, held_out.remoteness]
+        seen = [low_error, held_out.kriging_error]
         padding = [(0, 0), (0, 0), (margin, margin)]
         self._errors = _end_to_end(_mirrored(np.pad(np.hstack(seen), padding), np.pad(usable, padding[1:])))
         self._length = fine.shape[-1]
@@ -104,25 +115,26 @@ class PseudoWells:
         sample = averaged_down(self._logs(position, random), oversampling)
         made_up = self._low_band(self._misplaced(random, sample, distance)[0] - sample)
         self._made_up_share = min(
-            1.0, 3 * float(np.mean(self.background_error / (made_up.std(axis=(0, 2)) + 1e-9)))
+            1.0,
+            _MADE_UP_OVER_SEEN * float(np.mean(self.background_error / (made_up.std(axis=(0, 2)) + 1e-9))),
         )
 
     def draw(
-        self, random: np.random.Generator, shares: np.ndarray, remoteness: np.ndarray
+        self, random: np.random.Generator, shares: np.ndarray, kriging_error: np.ndarray
     ) -> tuple[np.ndarray, Prior]:
-        """One pseudo-well for each [count] mean remoteness, from wells drawn with the probabilities `shares`.
+        """One pseudo-well for each [count] mean kriging error, from wells drawn with the probabilities `shares`.
 
         Returns [count, properties, time * oversampling] logs, and their [count, channels, time] backgrounds.
         """
-        count, factor = len(remoteness), self._oversampling
+        count, factor = len(kriging_error), self._oversampling
         shares = shares * self._is_parent / (shares * self._is_parent).sum()
         position = self._positions(random, count, shares)
         logs = self._logs(position, random)
         rock, bodies = averaged_down(logs, factor), self._bodies(random, count, logs.shape[-1])
 
-        expected = (remoteness[:, None, None] + _LEAST_DISTANCE).astype(np.float32)
+        expected = (kriging_error[:, None, None] + _LEAST_DISTANCE).astype(np.float32)
         distance = expected * np.exp(_ERROR_SCATTER * random.standard_normal((count, 1, 1), np.float32))
-        seen, seen_remoteness = np.split(_read(self._errors, position[:, ::factor] / factor), [-1], axis=1)
+        seen, seen_kriging_error = np.split(_read(self._errors, position[:, ::factor] / factor), [-1], axis=1)
         # The error is of either sign, and partly another place's, or the network would learn it by heart.
         turn = random.uniform(-np.pi, np.pi, (count, 1, 1)).astype(np.float32)
         elsewhere = np.roll(seen, (1, random.integers(seen.shape[-1])), (0, 2))
@@ -133,8 +145,8 @@ class PseudoWells:
             rock + error + self._made_up_share * (carried - rock) + met * bodies[..., ::factor]
         )
         warning = lost * random.random((count, 1, 1), np.float32)  # the structure may know that it is lost
-        remote = np.minimum(expected * seen_remoteness + warning, 2)
-        return logs + bodies, Prior.of(low.astype(np.float32))._replace(remoteness=remote)
+        kriging_error = np.minimum(expected * seen_kriging_error + warning, _LARGEST_KRIGING_ERROR)
+        return logs + bodies, Prior.of(low.astype(np.float32))._replace(kriging_error=kriging_error)
 
     def _low_band(self, logs: np.ndarray) -> np.ndarray:
         return low_pass(logs, self._filter[0], self._interval, self._filter[1])
@@ -143,11 +155,25 @@ class PseudoWells:
         """The wells' rock at `position`, with its level moved and its contrasts rescaled."""
         trend, layering = np.split(_read(self._rock, position), 2, axis=1)
         count, samples = position.shape
+        self._blend_with_other_beds(layering, random)
         contrast = smooth_noise(random, count, samples, 2 * self._knot_spacing * self._oversampling)
         # The same beds have another level elsewhere, or a left-out well's would not be missed.
         level = smooth_noise(random, count, samples, 3 * self._knot_spacing * self._oversampling)[:, None]
         change = self._level_change.astype(np.float32) * level
         return trend + change + layering * np.exp(self._variation.contrast * contrast)[:, None]
+
+    def _blend_with_other_beds(self, layering: np.ndarray, random: np.random.Generator) -> None:
+        """Turn some of the [count, properties, time] layerings towards another, which keeps their variance.
+
+        A network that has seen only the wells' own sequences finds them again where they are not.
+        """
+        rows = np.flatnonzero(random.random(len(layering)) < self._variation.unfamiliar)
+        if len(rows):
+            shift = random.normal(0, _OTHER_BEDS_MS / self._interval * self._oversampling, (len(rows), 1))
+            position = self._positions(random, len(rows), self._is_parent / self._is_parent.sum(), shift)
+            other = _read(self._rock[layering.shape[1] :], position)
+            turn = random.uniform(-np.pi / 2, np.pi / 2, (len(rows), 1, 1))
+            layering[rows] = np.cos(turn) * layering[rows] + np.sin(turn) * other
 
     def _misplaced(
         self, random: np.random.Generator, rock: np.ndarray, distance: np.ndarray
@@ -165,7 +191,7 @@ class PseudoWells:
         lost = ((half - np.abs(times - centre * samples)) / 4).clip(0, 1) * (
             chance < _LOST_SHARE * (0.5 + distance)
         )
-        throw = _THROW_MS * (random.standard_normal((count, 1, 1)) + 0.2 * wander)
+        throw = _THROW_MS * (random.standard_normal((count, 1, 1)) + _THROW_WANDER * wander)
         delay = (_MISPLACEMENT_MS * distance * wander + lost * throw) / self._interval
         return interpolate(np.ascontiguousarray(rock), (times + delay).astype(np.float32)), lost.astype(
             np.float32
@@ -189,14 +215,15 @@ class PseudoWells:
             bodies[row, :, max(0, top) : base] += each[:, None]
         return bodies
 
-    def _positions(self, random: np.random.Generator, count: int, shares: np.ndarray) -> np.ndarray:
-        """[count, time * oversampling] where to read, in the wells' logs laid end to end."""
+    def _positions(
+        self, random: np.random.Generator, count: int, shares: np.ndarray, shift: np.ndarray | float = 0
+    ) -> np.ndarray:
+        """[count, time * oversampling] where to read the logs, laid end to end, `shift` samples late."""
         factor, length = self._oversampling, self._length
         samples = length // factor - 2 * self._margin + 1
-        # Formations thicken and thin, and so do the beds within them, six times as quickly.
         rate = smooth_noise(random, count, samples, self._knot_spacing)
-        rate += 0.7 * smooth_noise(random, count, samples, self._knot_spacing / 6)
-        stretch = self._variation.stretch * random.uniform(0.2, 1.6, (count, 1))
+        rate += _BED_STRETCH * smooth_noise(random, count, samples, self._knot_spacing / _BEDS_IN_A_FORMATION)
+        stretch = self._variation.stretch * random.uniform(*_STRETCH_RANGE, (count, 1))
         mean_of_exponential = 0.75 * stretch  # half the variance of `rate`: logs keep their length on average
         drift = np.cumsum(np.expm1(stretch * (rate - mean_of_exponential)), axis=1)
         drift -= drift[np.arange(count), random.integers(samples, size=count), None]
@@ -213,7 +240,7 @@ class PseudoWells:
             part = slice(cut, None) if random.random() < 0.5 else slice(cut)
             sources[row, part] = parent
             position[row, part] += random.normal(0, self._knot_spacing * factor / 2)
-        last = length - factor
+        last, position = length - factor, position + shift
         return sources * length + (last - np.abs(last - np.abs(position))).clip(0)
 
 

@@ -11,7 +11,7 @@ from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.products.cubes import NamedCube
 from hpcinv.settings.products import file_stem
-from hpcinv.storage import whole
+from hpcinv.storage import atomic_write
 
 _LAS_UNITS = {"kg/(m2 s)": "kg/m2/s", "1": ""}  # a unit ends at the first space
 _FINEST_STEP_M = 0.1
@@ -21,7 +21,7 @@ def write_well_logs(prepared: Prepared, cubes: Mapping[str, NamedCube], folder: 
     """Write a file for each well, with every one of `cubes` along it, and return their paths."""
     paths = [folder / f"{stem}.las" for stem in _distinct_stems([well.name for well in prepared.wells])]
     for well, path in zip(prepared.wells, paths, strict=True):
-        with whole(path) as draft, draft.open("w", encoding="utf-8") as file:
+        with atomic_write(path) as draft, draft.open("w", encoding="utf-8") as file:
             _las_of(well, prepared, cubes).write(file, version=2, fmt="%.7g", column_fmt={0: "%.4f"})
     return paths
 

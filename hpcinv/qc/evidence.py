@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.base.setup import Setup
 from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.sampling import follow
@@ -16,7 +16,7 @@ from hpcinv.preparation.ties.record import remarks_on
 from hpcinv.preparation.ties.wavelet import Wavelet
 from hpcinv.qc.ties import tie_numbers
 from hpcinv.qc.verdict import Verdict, judge
-from hpcinv.qc.wells import Band, Scores, WellCurves, fit_yardstick, scoring_band
+from hpcinv.qc.wells import Band, Scores, WellCurves, fit_model_based, scoring_band
 from hpcinv.settings.project import Project
 from hpcinv.store.grid import Block
 from hpcinv.store.result_store import ResultStore
@@ -72,13 +72,15 @@ class Evidence:
         """Blind wells, those left out in turn, and then the training wells as the result has them."""
         if not (self.prepared and self.wells):
             return []
-        yardstick = fit_yardstick(self.project, self.prepared, self.model["method"], self.setup.upsampling)
+        model_based = fit_model_based(
+            self.project, self.prepared, self.model["method"], self.setup.upsampling
+        )
         time_ms, curves = self.result.time_ms, list(self.left_out)
         for well in self.wells:
             result = follow(well.path(time_ms), self.result_in)[0, 0]
             curves.append(
                 WellCurves.along(
-                    well, "blind" if well.blind else "training", self.prepared, yardstick, time_ms, result
+                    well, "blind" if well.blind else "training", self.prepared, model_based, time_ms, result
                 )
             )
         return sorted(curves, key=lambda each: ["blind", "left out", "training"].index(each.role))

@@ -194,7 +194,7 @@ def _window(evidence: Evidence) -> Block:
 def read_outline(seismic: SeismicStore) -> tuple[np.ndarray, np.ndarray]:
     """A coarse grid over a cube: its [rows, columns, 2] coordinates, and where it is live."""
     if len(seismic.blocks) <= _MOST_BLOCKS_MAPPED:
-        everything = Block.whole(seismic.shape)
+        everything = Block.covering(seismic.shape)
         live = seismic.live(everything)
     else:
         live = np.isfinite(seismic.values("block_limits")[:, 0, 0]).reshape(seismic.blocks.counts)

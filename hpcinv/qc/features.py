@@ -1,5 +1,7 @@
 """The pattern of seismic that each unit of an encoder prefers: Wang et al. (2022), equations 15 to 18."""
 
+import math
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,9 +11,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hpcinv.methods.parts.data import TrainingData
-from hpcinv.methods.parts.method import Method
-from hpcinv.methods.parts.traces import joined
+from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.method import Method
+from hpcinv.methods.base.traces import joined
+from hpcinv.networks.levels import Level
+from hpcinv.networks.residual_unet import ResidualUNet
 from hpcinv.networks.wang import Encoder
 from hpcinv.preparation.prepared import Prepared
 
@@ -43,20 +47,15 @@ class Layer:
         return self.correlations[np.triu_indices(len(self.patterns), 1)]
 
 
-def encoder_of(method: Method) -> Encoder | None:
-    """The encoder of the network that goes from seismic to impedance, if it is Wang's."""
+def encoder_of(method: Method) -> Encoder | ResidualUNet | None:
+    """What encodes the seismic in the backward generator, if the method has one of these."""
     network = getattr(method, "backward_network", nn.Identity())
-    return next((module for module in network.modules() if isinstance(module, Encoder)), None)
-
-
-def receptive_field(level: int) -> int:
-    """Equation 15 solved: the samples that a unit of layer e_`level` sees."""
-    return 2 ** (level + 1) - 1
+    return next((module for module in network.modules() if isinstance(module, Encoder | ResidualUNet)), None)
 
 
 @torch.no_grad()
-def encoder_inputs(method: Method, encoder: Encoder, prepared: Prepared) -> Tensor:
-    """[traces, angles, time] D and D*, the wells' traces and others, just as the encoder is given them."""
+def encoder_inputs(method: Method, encoder: nn.Module, prepared: Prepared) -> Tensor:
+    """[traces, channels, time] D and D*, the wells' traces and others, just as the encoder is given them."""
     seen: list[Tensor] = []
     hook = encoder.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0]))
     with closing(TrainingData(prepared, method)) as data, hook:
@@ -66,32 +65,37 @@ def encoder_inputs(method: Method, encoder: Encoder, prepared: Prepared) -> Tens
     return torch.cat(seen)
 
 
-def preferred_patterns(encoder: Encoder, traces: Tensor) -> list[Layer]:
-    """For e_1 to e_L of an encoder in evaluation mode, starting from [traces, angles, time] seismic."""
-    multiple = 2 ** len(encoder.layers)
-    length = max(2, -(-traces.shape[-1] // multiple)) * multiple
+def preferred_patterns(levels: Sequence[Level], traces: Tensor, angles: int) -> list[Layer]:
+    """For e_1 to e_L of an encoder in evaluation mode, starting from its [traces, channels, time] inputs.
+
+    The first `angles` channels are the seismic. The others stay as they are where the ascent starts.
+    """
+    stride = levels[-1].stride
+    shortest = sum(math.ceil(reach / stride) for reach in (levels[-1].before, levels[-1].after + 1))
+    length = max(shortest, math.ceil(traces.shape[-1] / stride)) * stride
     traces = functional.pad(traces, (0, length - traces.shape[-1]))
-    with torch.no_grad():
-        batches = [[maps[:, :_MOST_UNITS].clone() for maps in encoder(batch)] for batch in traces.split(32)]
-    return [
-        _ascend(nn.Sequential(*encoder.layers[:level]), _best_crops(traces, torch.cat(maps), level))
-        for level, maps in enumerate(zip(*batches, strict=True), 1)
-    ]
+    return [_ascend(level, _best_crops(level, traces), angles) for level in levels]
 
 
-def _best_crops(traces: Tensor, maps: Tensor, level: int) -> Tensor:
+@torch.no_grad()
+def _best_crops(level: Level, traces: Tensor) -> Tensor:
     """Equation 18: for each unit, the piece of the data that excites it most."""
-    # The first position of a map looks over the top of the trace; each of the others has a whole crop.
-    crops = traces[..., 1:].unfold(-1, receptive_field(level), 2**level)
-    best = maps[..., 1:].transpose(0, 1).flatten(1).argmax(dim=1)
+    skipped, first = -level.before % level.stride, math.ceil(level.before / level.stride)
+    crops = traces[..., skipped:].unfold(-1, level.before + level.after + 1, level.stride)
+    inside = slice(first, first + crops.shape[2])  # the other positions look over an end of the trace
+    maps = torch.cat([level.features(batch)[:, :_MOST_UNITS, inside] for batch in traces.split(32)])
+    best = maps.transpose(0, 1).flatten(1).argmax(dim=1)
     return crops[best // crops.shape[2], :, best % crops.shape[2]]
 
 
-def _ascend(layers: nn.Module, patterns: Tensor) -> Layer:
+def _ascend(level: Level, crops: Tensor, angles: int) -> Layer:
     """Equations 16 and 17. Activations grow without bound with amplitude, so each pattern keeps its energy."""
+    patterns, context = crops[:, :angles], crops[:, angles:]
+    padding = -level.before % level.stride, -(level.after + 1) % level.stride
 
     def activations(patterns: Tensor) -> Tensor:
-        return layers(functional.pad(patterns, (1, 0)))[..., 1].diagonal()
+        inputs = functional.pad(torch.cat([patterns, context], dim=1), padding)
+        return level.features(inputs)[..., math.ceil(level.before / level.stride)].diagonal()
 
     def unit_length(values: Tensor) -> Tensor:
         return functional.normalize(values.flatten(1)).view_as(values)

@@ -5,7 +5,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from hpcinv.storage import whole
+from hpcinv.storage import atomic_write
 from hpcinv.version import __version__
 
 
@@ -23,5 +23,5 @@ def write_page(path: Path, template: str, **values: Any) -> None:
     )
     environment.filters["number"] = _number
     text = environment.get_template(template).render(version=__version__, **values)
-    with whole(path) as draft:
+    with atomic_write(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace")

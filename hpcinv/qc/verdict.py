@@ -7,7 +7,7 @@ from typing import Literal
 
 from hpcinv.qc.wells import Scores, mean_of
 
-_RIVALS = {
+_BASELINES = {
     "background": "the background alone",
     "carried": "the carried logs",
     "model_based": "model-based inversion",
@@ -25,7 +25,7 @@ class Verdict:
     """What the report opens with.
 
     Attributes:
-        against: how the result compares with each rival, over all properties.
+        against: how the result compares with each baseline, over all properties.
         scores: the means over the wells that were judged.
     """
 
@@ -37,9 +37,9 @@ class Verdict:
     scores: Scores
 
 
-def compare(scores: Mapping[str, Mapping[str, float]], rival: str) -> Comparison:
+def compare(scores: Mapping[str, Mapping[str, float]], baseline: str) -> Comparison:
     """`better` takes a clearly lower error, and no clear loss of band correlation."""
-    ours, theirs = scores["result"], scores[rival]
+    ours, theirs = scores["result"], scores[baseline]
     gain = ours["band_correlation"] - theirs["band_correlation"]
     if ours["nmse"] < (1 - _ERROR_MARGIN) * theirs["nmse"]:
         return "mixed" if gain < -_CORRELATION_MARGIN else "better"
@@ -67,18 +67,18 @@ def judge(by_well: Mapping[str, Scores], validated: bool) -> Verdict:
         return Verdict("untested", "No well was blind, so this result is untested.", [remark], {}, [], {})
     scores: Scores = mean_of(list(by_well.values()))
     overall = mean_of(list(scores.values()))
-    against = {rival: compare(overall, rival) for rival in _RIVALS if rival in overall}
+    against = {baseline: compare(overall, baseline) for baseline in _BASELINES if baseline in overall}
     outcomes: list[Comparison] = ["not better", "mixed", "better"]
     outcome = min(against.values(), key=outcomes.index)
 
     count = len(by_well)
     kind = "held-out" if validated else "blind"
     where = f"At {count} {kind} wells" if count > 1 else f"At the one {kind} well"
-    remarks = [_margin(overall, list(by_well.values()), rival) for rival in against]
-    for rival in against:
-        weak = [label for label, each in scores.items() if compare(each, rival) != "better"]
-        if weak and against[rival] == "better":
-            remarks.append(f"For {', '.join(weak)} it does not clearly beat {_RIVALS[rival]}.")
+    remarks = [_margin(overall, list(by_well.values()), baseline) for baseline in against]
+    for baseline in against:
+        weak = [label for label, each in scores.items() if compare(each, baseline) != "better"]
+        if weak and against[baseline] == "better":
+            remarks.append(f"For {', '.join(weak)} it does not clearly beat {_BASELINES[baseline]}.")
     remarks += _cautions(overall["result"], count) + unscored
     return Verdict(
         outcome, f"{where}, the result {_claim(against)}.", remarks, against, list(by_well), scores
@@ -89,18 +89,18 @@ def _claim(against: Mapping[str, Comparison]) -> str:
     verbs = {"better": "beats", "mixed": "does not clearly beat", "not better": "does not beat"}
     clauses = []
     for comparison, verb in verbs.items():
-        if rivals := [_RIVALS[rival] for rival in against if against[rival] == comparison]:
-            listed = filter(None, [", ".join(rivals[:-1]), rivals[-1]])
+        if baselines := [_BASELINES[baseline] for baseline in against if against[baseline] == comparison]:
+            listed = filter(None, [", ".join(baselines[:-1]), baselines[-1]])
             clauses.append(f"{verb} {(' and ' if comparison == 'better' else ' or ').join(listed)}")
     return (", but " if "better" in against.values() else ", and ").join(clauses)
 
 
-def _margin(overall: Mapping[str, Mapping[str, float]], wells: Sequence[Scores], rival: str) -> str:
-    ours, theirs = overall["result"], overall[rival]
-    wins = sum(compare(mean_of(list(well.values())), rival) == "better" for well in wells)
+def _margin(overall: Mapping[str, Mapping[str, float]], wells: Sequence[Scores], baseline: str) -> str:
+    ours, theirs = overall["result"], overall[baseline]
+    wins = sum(compare(mean_of(list(well.values())), baseline) == "better" for well in wells)
     return (
         f"Its nMSE is {ours['nmse']:.3f} and its band correlation {ours['band_correlation']:.2f}, against "
-        f"{theirs['nmse']:.3f} and {theirs['band_correlation']:.2f} for {_RIVALS[rival]}. "
+        f"{theirs['nmse']:.3f} and {theirs['band_correlation']:.2f} for {_BASELINES[baseline]}. "
         f"It is better at {wins} of {len(wells)}."
     )
 

@@ -46,7 +46,7 @@ def scoring_band(wavelets: np.ndarray, interval_ms: float, cutoff_hz: float) -> 
     return float(np.ceil(low)), float(np.ceil(max(strong[-1], 2 * low)))
 
 
-def fit_yardstick(project: Project, prepared: Prepared, method: str, upsampling: int) -> Inverter | None:
+def fit_model_based(project: Project, prepared: Prepared, method: str, upsampling: int) -> Inverter | None:
     """The classical inversion, with its default settings; or None if that is the `method` being judged."""
     if method == YARDSTICK:
         return None
@@ -80,7 +80,7 @@ class WellCurves:
         well: TiedWell,
         role: Role,
         prepared: Prepared,
-        yardstick: Inverter | None,
+        model_based: Inverter | None,
         time_ms: np.ndarray,
         result: np.ndarray,
     ) -> Self:
@@ -88,8 +88,8 @@ class WellCurves:
         log = well.sampled(time_ms)
         values, std = result[: len(log)], result[len(log) :]
         estimates = {"result": values}
-        if yardstick:
-            estimates["model_based"] = yardstick.along(well, time_ms)
+        if model_based:
+            estimates["model_based"] = model_based.along(well, time_ms)
         low, detail = follow(
             well.path(prepared.seismic.time_ms), lambda block: np.stack(prepared.background.prior(block)[:2])
         )[:, 0, 0]

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from hpcinv.settings.base import InputPath, Table
+from hpcinv.settings.base import InputPath, SettingsModel
 from hpcinv.settings.ties import as_list
 from hpcinv.settings.wells import HorizonSettings, TableFile
 
@@ -19,7 +19,7 @@ class VelocitySettings(TableFile):
     0.04 in young clastics, and 0.12 where carbonates, salt or coal alternate with shale."""
 
 
-class BackgroundSettings(Table):
+class BackgroundSettings(SettingsModel):
     """The low-frequency model."""
 
     cutoff_hz: float = Field(6, ge=0.01, le=60)

@@ -29,7 +29,7 @@ InputPath = Annotated[Path, AfterValidator(_beside_project)]
 """An input file, relative to the project file. A stage is out of date when one of its files changes."""
 
 
-class Table(BaseModel):
+class SettingsModel(BaseModel):
     """A TOML table. The docstring under each field is that key's entry in the reference."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, allow_inf_nan=False)

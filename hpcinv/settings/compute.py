@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, field_validator
 
-from hpcinv.settings.base import Table
+from hpcinv.settings.base import SettingsModel
 
 Device = Literal["auto", "cpu", "cuda"]
 
@@ -21,7 +21,7 @@ Workers = Annotated[int | Literal["auto"], PlainValidator(_count_or_auto)]
 _OneLine = Annotated[str, Field(pattern=r"^[^\r\n]+$")]
 
 
-class TrainSettings(Table):
+class TrainSettings(SettingsModel):
     """Training. Only `iterations`, `seed` and `mixed_precision` make a trained model out of date."""
 
     iterations: int | None = Field(None, ge=1)
@@ -45,7 +45,7 @@ class TrainSettings(Table):
     """The time between checkpoints."""
 
 
-class WorkerJobSettings(Table):
+class WorkerJobSettings(SettingsModel):
     """The Slurm job of each Dask worker, for `invert.cluster = "slurm"`."""
 
     cores: int = Field(default=4, ge=1)
@@ -58,7 +58,7 @@ class WorkerJobSettings(Table):
     """Further options of sbatch: `["--partition=gpu", "--gpus=1"]`."""
 
 
-class InvertSettings(Table):
+class InvertSettings(SettingsModel):
     """Inversion. None of these makes a result out of date."""
 
     workers: Workers = "auto"

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from hpcinv.settings.base import Table
+from hpcinv.settings.base import SettingsModel
 from hpcinv.settings.ties import as_list
 from hpcinv.settings.wells import HorizonSettings
 
@@ -54,7 +54,7 @@ def parse_rule(rule: str) -> list[list[Comparison]]:
     ]
 
 
-class MapSettings(Table):
+class MapSettings(SettingsModel):
     """A map of one cube: along a surface, in a window about it, or between two."""
 
     name: str = Field(min_length=1)
@@ -110,7 +110,7 @@ class MapSettings(Table):
         return self
 
 
-class ProductSettings(Table):
+class ProductSettings(SettingsModel):
     """What is made from the result. A change here neither trains nor inverts again."""
 
     relative_impedance: bool = False

@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from hpcinv.settings.background import BackgroundSettings
-from hpcinv.settings.base import Table
+from hpcinv.settings.base import SettingsModel
 from hpcinv.settings.compute import InvertSettings, TrainSettings
 from hpcinv.settings.products import ProductSettings
 from hpcinv.settings.seismic import ExportSettings, SeismicSettings
@@ -16,7 +16,7 @@ from hpcinv.settings.wells import WellSettings
 TargetName = Literal["impedance", "elastic-impedance", "vp-vs-density"]
 
 
-class MethodChoice(Table):
+class MethodChoice(SettingsModel):
     """The method. Its further keys are checked by the method itself."""
 
     model_config = ConfigDict(extra="allow")
@@ -27,7 +27,7 @@ class MethodChoice(Table):
     """`paper`: the published sizes and schedule, meant for GPUs. `default` is sized for a few CPU cores."""
 
 
-class Project(Table):
+class Project(SettingsModel):
     """A checked project file."""
 
     target: TargetName = "impedance"

@@ -6,11 +6,11 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from hpcinv.settings.base import Table
+from hpcinv.settings.base import SettingsModel
 from hpcinv.settings.loading import checked, read_toml
 
 
-class Range(Table):
+class Range(SettingsModel):
     """The values of one key. A bare list stands for `{ choices = [...] }`."""
 
     low: int | float | None = None
@@ -49,7 +49,7 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield prefix + key, value
 
 
-class SearchSpace(Table):
+class SearchSpace(SettingsModel):
     """The file that `hpcinv sweep --space` takes."""
 
     trials: int = Field(20, ge=1)

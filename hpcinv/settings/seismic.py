@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hpcinv.settings.base import InputPath, Table
+from hpcinv.settings.base import InputPath, SettingsModel
 
 Angle = Annotated[float, Field(ge=0, lt=90)]
 HeaderByte = Annotated[int, Field(ge=1, le=237)]
@@ -15,7 +15,7 @@ SampleFormat = Literal[
 ]  # fmt: skip
 
 
-class AngleStack(Table):
+class AngleStack(SettingsModel):
     """One of several partial stacks."""
 
     path: InputPath
@@ -24,14 +24,14 @@ class AngleStack(Table):
     """Its mean angle of incidence, in degrees."""
 
 
-class ExportSettings(Table):
+class ExportSettings(SettingsModel):
     """What the result is written as, beside SEG-Y."""
 
     zgy: bool = False
     """Also write each cube as ZGY, for Petrel. Needs `pip install 'hpcinv[zgy]'`."""
 
 
-class SeismicSettings(Table):
+class SeismicSettings(SettingsModel):
     """The seismic. Only `path` or `stacks` is needed: the rest is detected, as `hpcinv scan` shows."""
 
     path: InputPath | None = None

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from hpcinv.settings.base import Table
+from hpcinv.settings.base import SettingsModel
 from hpcinv.settings.wells import WaveletFile
 
 
@@ -13,7 +13,7 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-class TieSettings(Table):
+class TieSettings(SettingsModel):
     """How the wells are fitted to the seismic."""
 
     max_shift_ms: float = Field(24, ge=0, le=200)
@@ -38,7 +38,7 @@ class TieSettings(Table):
         return content
 
 
-class WaveletSettings(Table):
+class WaveletSettings(SettingsModel):
     """Where the wavelet comes from. Its amplitude is always fitted at the wells."""
 
     source: Literal["auto", "wells", "seismic", "ricker", "ormsby", "file"] = "auto"

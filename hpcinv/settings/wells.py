@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, PositiveFloat, Tag, model_validator
 
-from hpcinv.settings.base import InputPath, Table
+from hpcinv.settings.base import InputPath, SettingsModel
 
 if TYPE_CHECKING:
     import numpy as np
 
 
-class TableFile(Table):
+class TableFile(SettingsModel):
     """A text table. A bare string stands for `{ path = "..." }`."""
 
     path: InputPath
@@ -56,7 +56,7 @@ class WaveletFile(TableFile):
     Default: at 0 if there are negative times, and otherwise in the middle."""
 
 
-class CurveChoices(Table):
+class CurveChoices(SettingsModel):
     """The mnemonics of the curves to use, where the usual ones are absent or not the right ones."""
 
     sonic: str | None = None
@@ -95,7 +95,7 @@ Tops = Annotated[
 ]
 
 
-class WellSettings(Table):
+class WellSettings(SettingsModel):
     """One well."""
 
     name: str = Field(min_length=1)

@@ -26,7 +26,7 @@ class Block:
         return cls(*(slice(int(at), int(at) + 1) for at in cell))
 
     @classmethod
-    def whole(cls, shape: Shape) -> Self:
+    def covering(cls, shape: Shape) -> Self:
         return cls(*(slice(0, size) for size in shape))
 
     @property

@@ -12,7 +12,7 @@ import numpy as np
 
 from hpcinv.errors import Interrupted
 from hpcinv.progress import log, track
-from hpcinv.storage import draft_of, remove, sync, whole
+from hpcinv.storage import atomic_write, draft_of, remove, sync
 
 _SECONDS_BETWEEN_SYNCS = 1
 
@@ -25,7 +25,7 @@ def work_folder(path: Path, made_from: Mapping[str, Any]) -> Path:
         if fingerprint and mark.read_text(encoding="utf-8") == fingerprint:
             return folder
     discard(folder)
-    with whole(mark) as draft:
+    with atomic_write(mark) as draft:
         draft.write_text(fingerprint or "", encoding="utf-8")
     return folder
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from hpcinv.storage import whole
+from hpcinv.storage import atomic_write
 from hpcinv.synthetic.earth import Earth
 from hpcinv.synthetic.recording import Troubles
 
@@ -44,7 +44,7 @@ def coordinates(earth: Earth, cells: np.ndarray) -> np.ndarray:
 
 def write_rows(path: Path, heading: str, columns: list[np.ndarray], separator: str = ",") -> None:
     """Write a text table, whole."""
-    with whole(path) as draft:
+    with atomic_write(path) as draft:
         np.savetxt(draft, np.column_stack(columns), "%.4f", separator, header=heading, comments="")
 
 

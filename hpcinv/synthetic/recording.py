@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from hpcinv.physics.elastic import aki_richards
+from hpcinv.physics.layered import layered_response
 from hpcinv.physics.wavelets import ricker, spectrum
 from hpcinv.synthetic.earth import Earth
 from hpcinv.synthetic.strata import smooth_map
@@ -28,6 +29,7 @@ class Troubles:
         drift_ms: the rms of a random walk in a table's error over 500 ms. It stays within twice this.
         log_noise: the rms relative error of the logs.
         log_coverage: the share of the trace that each well logs.
+        layered: whether the response is a layered earth's, with internal multiples and transmission loss.
         moveout_ms: how late the last angle stack is. The delay grows with the square of the angle.
     """
 
@@ -42,6 +44,7 @@ class Troubles:
     log_noise: float = 0
     log_coverage: float = 1
     drift_ms: float = 0
+    layered: bool = False
     moveout_ms: float = 0
 
 
@@ -98,7 +101,8 @@ def model_seismic(earth: Earth, recording: Recording) -> np.ndarray:
     filters, blend = _changing_wavelet(wavelet, earth, recording, padded)
 
     def section(inline: int) -> np.ndarray:
-        transform = fft.rfft(_reflectivity(earth, inline, recording.angles), padded)
+        reflectivity = _reflectivity(earth, inline, recording.angles)
+        transform = fft.rfft(layered_response(reflectivity) if troubles.layered else reflectivity, padded)
         if troubles.moveout_ms and recording.angles:
             delays = troubles.moveout_ms * (np.array(recording.angles)[:, None] / max(recording.angles)) ** 2
             transform = transform * np.exp(-2j * np.pi * fft.rfftfreq(padded, earth.interval_ms) * delays)

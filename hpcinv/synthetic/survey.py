@@ -8,7 +8,7 @@ import numpy as np
 import tomli_w
 
 from hpcinv.formats.segy.writer import write_segy
-from hpcinv.storage import whole
+from hpcinv.storage import atomic_write
 from hpcinv.synthetic.drilling import WellPlan, coordinates, write_rows, write_well
 from hpcinv.synthetic.earth import Earth
 from hpcinv.synthetic.recording import Recording, box_average, model_seismic
@@ -69,6 +69,6 @@ def write_survey(
     ]
     for key, value in (settings or {}).items():
         project[key] = {**project.get(key, {}), **value} if isinstance(value, Mapping) else value
-    with whole(folder / "project.toml") as draft:
+    with atomic_write(folder / "project.toml") as draft:
         draft.write_text(tomli_w.dumps(project), encoding="utf-8")
     return folder / "project.toml"

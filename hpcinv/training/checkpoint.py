@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from hpcinv.progress import log
-from hpcinv.storage import whole
+from hpcinv.storage import atomic_write
 from hpcinv.training.worker_group import WorkerGroup
 
 
@@ -48,7 +48,7 @@ def save_checkpoint(
     for shard in shards[1:]:
         tensors |= load(shard)
     tensors |= {f"method/{key}": tensor.cpu().contiguous() for key, tensor in method.state_dict().items()}
-    with whole(path) as draft:
+    with atomic_write(path) as draft:
         draft.write_bytes(save(tensors, {"fingerprint": fingerprint, "record": json.dumps(asdict(record))}))
 
 

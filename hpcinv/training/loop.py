@@ -14,16 +14,16 @@ import torch
 from torch import Tensor, nn
 
 from hpcinv.errors import HpcinvError, Interrupted
-from hpcinv.methods.parts.data import TrainingData
-from hpcinv.methods.parts.devices import choose_device, has_bfloat16
-from hpcinv.methods.parts.method import Method
-from hpcinv.methods.parts.network_settings import NetworkSettings
-from hpcinv.methods.parts.setup import Setup
+from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.method import Method
+from hpcinv.methods.base.network_settings import NetworkSettings
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.registry import method_of, method_settings
 from hpcinv.methods.saved import save_model
-from hpcinv.methods.table import method_named, method_settings
+from hpcinv.networks.devices import choose_device, has_bfloat16
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.progress import Advance, log, track
-from hpcinv.settings.base import Table
+from hpcinv.settings.base import SettingsModel
 from hpcinv.settings.project import Project
 from hpcinv.training.allocator import freed_memory_kept
 from hpcinv.training.checkpoint import Record, restore_checkpoint, save_checkpoint
@@ -64,7 +64,7 @@ class TrainingJob:
 
 def planned_iterations(project: Project) -> int:
     """0 for a method that needs no training."""
-    default = method_named(project.method.name).iterations[project.method.preset]
+    default = method_of(project.method).iterations[project.method.preset]
     return default and (project.train.iterations or default)
 
 
@@ -89,7 +89,7 @@ def train(
     torch.manual_seed(project.train.seed)
     setup, settings = Setup.of(job.prepared, project.upsampling), method_settings(project.method)
     sharing = 1 if has_own_batch_size(project) else group.size
-    method = method_named(project.method.name)(_with_shared_batch(settings, sharing), setup)
+    method = method_of(project.method)(_with_shared_batch(settings, sharing), setup)
     with closing(TrainingData(job.prepared, method, project.train.seed, group.rank, sharing)) as data:
         with torch.no_grad():
             method.fit(data)
@@ -117,7 +117,7 @@ def train(
     return method.eval()
 
 
-def _with_shared_batch(settings: Table, workers: int) -> Table:
+def _with_shared_batch(settings: SettingsModel, workers: int) -> SettingsModel:
     """One worker's share, rounded up to an even number: most methods halve it, into labelled and not."""
     if workers == 1 or not isinstance(settings, NetworkSettings):
         return settings

@@ -1,4 +1,4 @@
-"""Kills, signals, a full disk and a rival run."""
+"""Kills, signals, a full disk and a competing run."""
 
 import json
 import signal

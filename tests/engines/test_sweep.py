@@ -12,8 +12,8 @@ import hpcinv as api
 from hpcinv.engines.ray.trials import Journal, Trial
 from hpcinv.pipeline.api import opened
 from hpcinv.pipeline.stages import Stages
-from hpcinv.pipeline.sweep import Objective, checked_range, validation_wells
-from hpcinv.pipeline.sweep_scoring import ValidationLogs
+from hpcinv.pipeline.sweeping.scoring import ValidationLogs
+from hpcinv.pipeline.sweeping.search import Objective, checked_range, validation_wells
 from hpcinv.settings.loading import changed, load_project
 from hpcinv.settings.search import Range, load_space
 from tests.support.clusters import (

@@ -10,8 +10,8 @@ from hpcinv.ingestion.cube_kind import cube_kind
 from hpcinv.ingestion.ingest import ingest
 from hpcinv.ingestion.reuse import reuse
 from hpcinv.physics.wavelets import ricker
-from hpcinv.pipeline.fingerprints import ingest_made_from
-from hpcinv.pipeline.freshness import fingerprinted
+from hpcinv.pipeline.state.fingerprints import ingest_made_from
+from hpcinv.pipeline.state.freshness import fingerprinted
 from hpcinv.settings.seismic import SeismicSettings
 from tests.support.segy import Segy, cube, everything, ingested, traces_of
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import torch
 
-from hpcinv.methods.parts.calibration import Calibration, withheld_samples
-from hpcinv.methods.parts.traces import Labelled
+from hpcinv.methods.base.traces import Labelled
+from hpcinv.methods.correction.calibration import Calibration, withheld_samples
 from hpcinv.physics.filters import low_pass
 from hpcinv.preparation.pseudo_wells import PseudoWells, Variation
 

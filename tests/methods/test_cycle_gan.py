@@ -4,9 +4,9 @@ import pytest
 import torch
 from torch import nn
 
-from hpcinv.methods.cycle_gan import CycleGan
-from hpcinv.methods.parts.setup import Setup
-from hpcinv.methods.table import method_settings
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.papers.wang_cycle_gan import CycleGan
+from hpcinv.methods.registry import method_settings
 from hpcinv.settings.project import MethodChoice
 from tests.support.stages import fitted_method
 
@@ -17,8 +17,8 @@ def norm(error):
     return sum(torch.linalg.norm(trace) ** 2 for trace in error) / len(error)
 
 
-def paper_terms(method, labelled, free):
-    d, d_free = labelled.seismic / method.seismic_scale, free.seismic / method.seismic_scale
+def paper_terms(method, labelled, unlabelled):
+    d, d_star = labelled.seismic / method.seismic_scale, unlabelled.seismic / method.seismic_scale
     z_high = (labelled.logs - labelled.background) / method.high_scale
     b = method.estimate
 
@@ -32,13 +32,13 @@ def paper_terms(method, labelled, free):
         return method.seismic_discriminator(x).sigmoid()
 
     return {
-        "cycle1": norm(d_free - f(b(d_free), free)) + norm(d - f(b(d))),
+        "cycle1": norm(d_star - f(b(d_star), unlabelled)) + norm(d - f(b(d))),
         "cycle2": norm(z_high - b(f(z_high))),
         "est1": norm(d - f(z_high)),
         "est2": norm(z_high - b(d)),
-        "D1": -(d1(z_high).log() + (1 - d1(b(d))).log() + (1 - d1(b(d_free))).log()).mean(),
-        "D2": -(d2(d).log() + d2(d_free).log() + (1 - d2(f(z_high))).log()).mean(),
-        "fool D1": -(d1(b(d)).log() + d1(b(d_free)).log()).mean(),
+        "D1": -(d1(z_high).log() + (1 - d1(b(d))).log() + (1 - d1(b(d_star))).log()).mean(),
+        "D2": -(d2(d).log() + d2(d_star).log() + (1 - d2(f(z_high))).log()).mean(),
+        "fool D1": -(d1(b(d)).log() + d1(b(d_star)).log()).mean(),
         "fool D2": -d2(f(z_high)).log().mean(),
     }
 
@@ -49,12 +49,12 @@ def test_every_term_and_both_gradients_are_the_papers(line):
         nn.init.normal_(weight, std=0.4)
     labelled = data.wells[:2].windows(torch.tensor([10, 40]), 64)
     data.begin(1)
-    free = data.unlabelled(2, 64)
+    unlabelled = data.unlabelled(2, 64)
     data.begin(1)
     update = method.generator_update(data, labelled, 0)
-    paper = paper_terms(method, labelled, free)
+    paper = paper_terms(method, labelled, unlabelled)
 
-    found = {**update.terms, **method.discriminator_terms(labelled, free)}
+    found = {**update.terms, **method.discriminator_terms(labelled, unlabelled)}
     assert found.keys() == paper.keys()
     for name, term in found.items():
         torch.testing.assert_close(term, paper[name], msg=name, rtol=1e-4, atol=1e-5)

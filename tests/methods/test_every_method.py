@@ -5,8 +5,8 @@ import torch
 
 import hpcinv
 from hpcinv.inference.kernel import Inverter
+from hpcinv.methods.registry import METHODS, method_settings
 from hpcinv.methods.saved import load_model
-from hpcinv.methods.table import METHODS, method_settings
 from hpcinv.pipeline.stages import Stages
 from hpcinv.qc.metrics import coverage, nmse
 from hpcinv.settings.loading import load_project

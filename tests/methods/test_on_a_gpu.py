@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 import torch
+from hpcinv.methods.parts import devices
 
 from hpcinv.errors import InputError, Interrupted
 from hpcinv.inference.job import BlockWorker, InversionJob
 from hpcinv.inference.kernel import Inverter, result_variables
-from hpcinv.methods.parts import devices
+from hpcinv.methods.registry import METHODS
 from hpcinv.methods.saved import load_model, read_description
-from hpcinv.methods.table import METHODS
 from hpcinv.pipeline.stages import Stages
 from hpcinv.settings.loading import changed, load_project
 from hpcinv.store.result_store import create_result

@@ -3,10 +3,10 @@ import pytest
 import torch
 from pylops.avo.poststack import PoststackInversion
 
-from hpcinv.methods.parts.forward_model import ForwardModel
-from hpcinv.methods.parts.linear_inverse import LinearInverse
-from hpcinv.methods.parts.setup import Setup
-from hpcinv.methods.parts.steering import steered_mean
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.operators.dip_smoothing import mean_along_dips
+from hpcinv.methods.operators.forward_model import ForwardModel
+from hpcinv.methods.operators.linear_inverse import LinearInverse
 from hpcinv.physics.filters import low_pass
 from hpcinv.physics.modelling import synthetic
 from hpcinv.physics.wavelets import ricker
@@ -58,7 +58,7 @@ def test_with_flat_spectra_the_linear_inverse_is_pylops_damped_least_squares(lin
     assert np.linalg.norm((ours - theirs)[:, inner]) < 0.02 * np.linalg.norm(theirs[:, inner])
 
 
-def test_steering_removes_noise_along_dips_and_keeps_a_fault_sharp():
+def test_dip_smoothing_removes_noise_along_dips_and_keeps_a_fault_sharp():
     random = np.random.default_rng(0)
     delays = 0.6 * np.arange(60) + 7.0 * (np.arange(60) >= 30)
     trace = np.convolve(random.standard_normal(2400), ricker(25, 0.4), "same")
@@ -67,7 +67,7 @@ def test_steering_removes_noise_along_dips_and_keeps_a_fault_sharp():
     )
     clean /= clean.std()
     noisy = torch.tensor(clean + 0.2 * random.standard_normal(clean.shape)).float()[None, :, None]
-    smoothed = steered_mean(noisy, torch.ones(1, 60, dtype=torch.bool), 6, 0.12, 1)[0, :, 0].numpy()
+    smoothed = mean_along_dips(noisy, torch.ones(1, 60, dtype=torch.bool), 6, 0.12, 1)[0, :, 0].numpy()
     errors = ((smoothed - clean)[:, 10:-10] ** 2).mean(axis=1)
     assert errors.mean() < 0.25 * 0.2**2
     assert errors[28:32].max() < 0.2**2

@@ -9,10 +9,10 @@ import tomli_w
 from safetensors.numpy import save_file
 
 import hpcinv
-from hpcinv.methods.table import method_settings
+from hpcinv.methods.registry import method_settings
 from hpcinv.physics.filters import low_pass
-from hpcinv.pipeline.fingerprints import Fingerprints
-from hpcinv.pipeline.superseded import switch_checkpoint
+from hpcinv.pipeline.state.fingerprints import Fingerprints
+from hpcinv.pipeline.state.superseded import switch_checkpoint
 from hpcinv.settings.loading import load_project
 from hpcinv.store.result_store import ResultStore
 from tests.support.surveys import small_survey

@@ -21,8 +21,8 @@ def test_it_is_the_wells_low_band_at_a_well_and_does_not_depend_on_the_block(tmp
     np.testing.assert_allclose(
         prepared.background.at(Block(slice(3, 7), slice(9, 16))), whole[3:7, 9:], atol=1e-4
     )
-    remoteness = prepared.background.prior(everything(prepared.seismic)).remoteness.mean(axis=(2, 3))
-    assert remoteness[*well.cells[0]] < 0.1 < 0.3 < remoteness[*prepared.wells[4].cells[0]]
+    kriging_error = prepared.background.prior(everything(prepared.seismic)).kriging_error.mean(axis=(2, 3))
+    assert kriging_error[*well.cells[0]] < 0.1 < 0.3 < kriging_error[*prepared.wells[4].cells[0]]
 
 
 def test_horizons_carry_the_low_band_along_the_structure(tmp_path):

@@ -50,7 +50,7 @@ def test_the_prior_is_surest_at_a_well_and_does_not_depend_on_the_block(reefs):
     for part, values in zip(prepared.background.prior(Block(slice(0, 1), slice(33, 71))), prior, strict=True):
         np.testing.assert_allclose(part, values[:, 33:71], atol=1e-4)
     near, far = (prepared.wells[at].cells[0, 1] for at in (0, 4))
-    assert prior.remoteness[0, near].mean() < 0.5 * prior.remoteness[0, far].mean()
+    assert prior.kriging_error[0, near].mean() < 0.5 * prior.kriging_error[0, far].mean()
     assert prior.support[0, near].mean() > prior.support[0, far].mean()
 
 
@@ -68,10 +68,10 @@ def test_a_deviated_well_counts_where_it_is(tmp_path):
     prepared = prepared_survey(
         small_survey(tmp_path, line=True, wells=wells), NO_HORIZONS | {"background.follow": "seismic"}
     )
-    remoteness = prepared.background.prior(everything(prepared.seismic)).remoteness[0, :80, 0]
+    kriging_error = prepared.background.prior(everything(prepared.seismic)).kriging_error[0, :80, 0]
     path = prepared.wells[0].path(prepared.seismic.time_ms)[:, 1]
     # The well crosses 12 traces in each zone of weights.
-    assert np.abs(remoteness.argmin(axis=0) - path)[[15, 110]].max() < 12 < path[110] - path[15] - 30
+    assert np.abs(kriging_error.argmin(axis=0) - path)[[15, 110]].max() < 12 < path[110] - path[15] - 30
 
 
 def test_a_well_counts_for_less_beyond_a_fault():

@@ -5,6 +5,7 @@ import pytest
 import torch
 
 import hpcinv
+from hpcinv.networks.residual_unet import ResidualUNet
 from hpcinv.networks.wang import Encoder
 from hpcinv.qc.features import Layer, preferred_patterns
 from tests.support.surveys import small_survey
@@ -14,11 +15,20 @@ from tests.support.surveys import small_survey
 def found():
     torch.manual_seed(0)
     encoder, traces = Encoder(2, 5, 2).eval(), torch.randn(6, 2, 128)
-    return encoder, traces, preferred_patterns(encoder, traces)
+    return encoder, traces, preferred_patterns(encoder.levels(), traces, 2)
 
 
 def test_receptive_fields_follow_equation_15(found):
     assert [layer.patterns.shape[-1] for layer in found[2]] == [3, 7, 15, 31, 63]
+
+
+def test_the_levels_of_the_residual_network_see_the_samples_that_they_state():
+    torch.manual_seed(0)
+    traces = torch.randn(4, 1, 256, requires_grad=True)
+    for level in ResidualUNet(1, 1, 3, 8).levels():
+        (gradient,) = torch.autograd.grad(level.features(traces)[..., 128 // level.stride].sum(), traces)
+        seen = gradient.abs().sum((0, 1)).nonzero()[:, 0] - 128
+        assert (-seen.min(), seen.max()) == (level.before, level.after)
 
 
 def test_a_first_layer_unit_prefers_its_own_weights(found):
@@ -46,7 +56,7 @@ def test_pairs_are_counted_once_and_without_sign():
 
 
 def test_two_models_of_different_depths_side_by_side(tmp_path):
-    settings = {"method": {"name": "open-loop", "width": 4, "depth": 1}, "train": {"iterations": 1}}
+    settings = {"method": {"name": "cycle-gan", "width": 4, "depth": 1}, "train": {"iterations": 1}}
     project = small_survey(tmp_path, line=True, settings=settings)
     other = hpcinv.train(
         project, output=tmp_path / "b", settings={"method.name": "closed-loop", "method.depth": 2}
@@ -54,7 +64,7 @@ def test_two_models_of_different_depths_side_by_side(tmp_path):
     page = hpcinv.explain(project, compare=other)
     models = json.loads(page.with_suffix(".json").read_text("utf-8"))["models"]
     assert [(each["method"], len(each["layers"])) for each in models] == [
-        ("open-loop", 1),
+        ("cycle-gan", 1),
         ("closed-loop", 2),
     ]
     assert page.read_text("utf-8").count("<img") == 6

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import hpcinv
-from hpcinv.methods.table import METHODS
+from hpcinv.methods.registry import METHODS
 from hpcinv.storage import remove
 from hpcinv.version import FORMAT_VERSION
 from tests.support.stages import result

@@ -10,7 +10,7 @@ from typer.main import get_command
 
 import hpcinv
 from hpcinv.cli import app
-from hpcinv.methods.table import METHODS
+from hpcinv.methods.registry import METHODS
 from hpcinv.settings.project import Project
 from hpcinv.settings.search import SearchSpace
 from tests.support.reference import tables

@@ -11,7 +11,7 @@ import xarray
 import hpcinv
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model
-from hpcinv.pipeline.fingerprints import REVISIONS
+from hpcinv.pipeline.state.fingerprints import REVISIONS
 from hpcinv.preparation.background.building import Guides
 from hpcinv.preparation.prepared import load_prepared
 from hpcinv.settings.loading import load_project

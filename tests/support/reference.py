@@ -7,7 +7,7 @@ from typing import get_args
 
 from pydantic import BaseModel
 
-from hpcinv.methods.table import METHODS
+from hpcinv.methods.registry import METHODS
 from hpcinv.settings.project import Project
 
 PAGE = Path(__file__).parents[2] / "docs" / "project-file.md"

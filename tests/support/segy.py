@@ -119,7 +119,7 @@ def ingested(path: Path, **settings: Any) -> SeismicStore:
 
 
 def everything(store: SeismicStore) -> Block:
-    return Block.whole(store.shape)
+    return Block.covering(store.shape)
 
 
 def traces_of(store: SeismicStore) -> np.ndarray:

@@ -4,9 +4,9 @@ import numpy as np
 import segyio
 import xarray
 
-from hpcinv.methods.parts.data import TrainingData
-from hpcinv.methods.parts.setup import Setup
-from hpcinv.methods.table import method_named, method_settings
+from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.registry import method_of, method_settings
 from hpcinv.pipeline.stages import Stages
 from hpcinv.settings.loading import load_project
 from hpcinv.settings.project import MethodChoice
@@ -19,7 +19,8 @@ def prepared_survey(project, settings=None):
 
 def fitted_method(prepared, name, **keys):
     """An untrained method, and its training data."""
-    method = method_named(name)(method_settings(MethodChoice(name=name, **keys)), Setup.of(prepared, 1))
+    choice = MethodChoice(name=name, **keys)
+    method = method_of(choice)(method_settings(choice), Setup.of(prepared, 1))
     data = TrainingData(prepared, method)
     method.fit(data)
     data.begin(0)
@@ -27,7 +28,7 @@ def fitted_method(prepared, name, **keys):
 
 
 def everything(seismic):
-    return Block.whole(seismic.shape)
+    return Block.covering(seismic.shape)
 
 
 def truth(project, name="impedance"):

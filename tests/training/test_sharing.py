@@ -10,7 +10,7 @@ from safetensors.numpy import load_file
 from torch import nn
 
 from hpcinv.errors import Interrupted
-from hpcinv.methods.parts.data import TrainingData
+from hpcinv.methods.base.data import TrainingData
 from hpcinv.methods.saved import read_description
 from hpcinv.networks.muon import Muon, orthogonalised
 from hpcinv.pipeline.api import opened

@@ -57,7 +57,7 @@ def _gpus() -> Content:
     if has_gpu_driver():
         import torch
 
-        from hpcinv.methods.parts.devices import driver_problem, kernel_problem
+        from hpcinv.networks.devices import driver_problem, kernel_problem
 
         problem = driver_problem() or kernel_problem()
         if not problem and torch.cuda.is_available():

@@ -237,7 +237,7 @@ def capacity(device: str) -> Capacity:
     import ray
     import torch
 
-    from hpcinv.methods.parts.devices import driver_problem
+    from hpcinv.networks.devices import driver_problem
 
     if device == "auto" and (not torch.backends.cuda.is_built() or driver_problem()):
         device = "cpu"

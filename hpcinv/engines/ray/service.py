@@ -14,7 +14,7 @@ from hpcinv.engines.stopping import stop_requested, stoppable
 from hpcinv.engines.supervisors import Supervisors
 from hpcinv.errors import InputError, Interrupted
 from hpcinv.progress import log
-from hpcinv.storage import whole, write_json
+from hpcinv.storage import atomic_write, write_json
 
 
 def serve(folder: Path, allocation: bool, join: bool, interface: str | None = None) -> None:
@@ -42,7 +42,7 @@ def serve(folder: Path, allocation: bool, join: bool, interface: str | None = No
     try:
         with ray_nodes(token, nodes, interface, takes_jobs=True) as (running, started):
             write_json(head_file, started)
-            with whole(token_file) as draft:
+            with atomic_write(token_file) as draft:
                 draft.touch(0o600, exist_ok=False)
                 draft.write_text(token, encoding="ascii")
             with environment({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}):
@@ -54,7 +54,7 @@ def serve(folder: Path, allocation: bool, join: bool, interface: str | None = No
                 "RAY_ADDRESS": started["address"],
                 "RAY_API_SERVER_ADDRESS": f"http://{started['jobs']}",
             }
-            with whole(env_file) as draft:
+            with atomic_write(env_file) as draft:
                 lines = [f"export {key}={shlex.quote(value)}\n" for key, value in variables.items()]
                 draft.write_text("".join(lines), encoding="utf-8")
             log.info("Ray is ready. To submit jobs to it: source %s", shlex.quote(str(env_file)))

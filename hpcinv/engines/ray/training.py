@@ -29,7 +29,7 @@ from hpcinv.engines.machine import own_address
 from hpcinv.engines.ray.cluster import capacity, use_assigned_cores
 from hpcinv.engines.stopping import stop_requested
 from hpcinv.errors import HpcinvError
-from hpcinv.methods.parts.devices import check_device
+from hpcinv.networks.devices import check_device
 from hpcinv.progress import log, track
 from hpcinv.storage import remove
 from hpcinv.training.loop import TrainingJob, planned_iterations, train

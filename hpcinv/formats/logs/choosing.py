@@ -78,7 +78,7 @@ def _rank(curve: Curve, kind: Property, units: dict[str, str]) -> tuple[int, int
     usual = kind.mnemonics.split()
     words = re.sub(r"[\W_]+", " ", f"{curve.stem} {curve.description}").lower().strip()
     words = re.sub(r"\b(us|usec|m|ft|km) (s|f)\b|\b(corrected for|from) .*", "", words)  # units, and asides
-    if re.search(kind.rival, words) or not (np.abs(curve.values) > 0).any():
+    if re.search(kind.unlike, words) or not (np.abs(curve.values) > 0).any():
         return None
     if curve.stem in usual:
         return (_USUAL, usual.index(curve.stem)) if kind.is_signed or (curve.values > 0).any() else None

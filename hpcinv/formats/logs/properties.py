@@ -13,7 +13,7 @@ class Property:
         key: its name under `curves` in the project.
         mnemonics: the usual ones, in order of preference.
         described: a pattern for the words that name it.
-        rival: a pattern for another property, which overrules even a usual mnemonic.
+        unlike: a pattern for another property, which overrules even a usual mnemonic.
         units: the size in SI of each unit that it may have.
         usual_units: those that are tried for a curve with no unit.
         median_range: in SI. A curve whose median lies outside has the wrong unit.
@@ -23,7 +23,7 @@ class Property:
     key: str
     mnemonics: str
     described: str
-    rival: str
+    unlike: str
     units: dict[str, float]
     usual_units: tuple[str, ...]
     si_unit: str

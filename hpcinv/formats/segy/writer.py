@@ -22,7 +22,7 @@ from hpcinv.formats.segy.headers import (
     swapped,
     time_scalars,
 )
-from hpcinv.storage import whole
+from hpcinv.storage import atomic_write
 
 MAX_SAMPLES = 65_535
 _INT16_MAX = 32_767
@@ -46,7 +46,7 @@ def write_segy(
     """
     samples = traces.shape[-1]
     written = 0
-    with whole(path) as draft, draft.open("wb") as file:
+    with atomic_write(path) as draft, draft.open("wb") as file:
         file.write(file_header_for(new_file_header(), "big", 1, samples, interval_ms))
         for inline, section, positions in zip(np.asarray(inlines), traces, xy, strict=True):
             gathers = section.reshape(len(section), len(offsets), samples)

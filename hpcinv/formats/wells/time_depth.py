@@ -185,11 +185,11 @@ def _column_pairs(table: TextTable) -> list[tuple[int, int]]:
         return [(depth, time)]
     # A counter or a well's number is neither.
     steps = {i: np.diff(table.values[:, i]) for i in table.unnamed}
-    free = [i for i, step in steps.items() if len(steps) <= 2 or not np.isin(step, (0, 1)).all()]
+    unassigned = [i for i, step in steps.items() if len(steps) <= 2 or not np.isin(step, (0, 1)).all()]
     known = [column for column in (depth, time) if column is not None]
     return [
         (d, t)
-        for d, t in permutations(known + free if len(free) <= _MOST_UNNAMED else [], 2)
+        for d, t in permutations(known + unassigned if len(unassigned) <= _MOST_UNNAMED else [], 2)
         if depth in (None, d) and time in (None, t)
         if headings[d].unit in (None, *LENGTH) and headings[t].unit in (None, *TIME)
     ]

@@ -3,8 +3,8 @@
 from functools import cached_property
 from typing import Any
 
-from hpcinv.pipeline.fingerprints import Fingerprints, stage_made_from
-from hpcinv.pipeline.freshness import MadeFrom
+from hpcinv.pipeline.state.fingerprints import Fingerprints, stage_made_from
+from hpcinv.pipeline.state.freshness import MadeFrom
 from hpcinv.settings.products import ProductSettings
 from hpcinv.settings.project import Project
 

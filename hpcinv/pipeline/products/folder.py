@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hpcinv.errors import InputError
-from hpcinv.pipeline.freshness import MadeFrom, is_fresh
-from hpcinv.pipeline.superseded import OUTDATED, listed_files
+from hpcinv.pipeline.state.freshness import MadeFrom, is_fresh
+from hpcinv.pipeline.state.superseded import OUTDATED, listed_files
 from hpcinv.progress import log
 from hpcinv.storage import provenance, remove, write_json
 

@@ -2,23 +2,21 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from hpcinv.errors import InputError
 from hpcinv.pipeline.blockwise import fill_store
-from hpcinv.pipeline.freshness import MadeFrom, is_fresh, recorded
+from hpcinv.pipeline.state.freshness import MadeFrom, is_fresh, recorded
+from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.products.coloured import ColouredInversion, ColouredWorker, relative_variable
 from hpcinv.progress import log
 from hpcinv.store.added_cube import add_cube
 from hpcinv.store.result_store import ResultStore, create_result
 
-if TYPE_CHECKING:
-    from hpcinv.pipeline.stages import Stages
 
-
-def coloured_inversion(stages: "Stages") -> ColouredInversion:
+def coloured_inversion(stages: SurveyStages) -> ColouredInversion:
     """With training wells, their wavelet gives the phase. With none, `wavelet.phase_deg` does."""
     if stages.has_training_wells:
         prepared = stages.prepared
@@ -26,7 +24,7 @@ def coloured_inversion(stages: "Stages") -> ColouredInversion:
     return ColouredInversion.fitted(stages.seismic, stages.project.wavelet.phase_deg or 0)
 
 
-def invert_seismic_alone(stages: "Stages", made_from: Mapping[str, Any]) -> None:
+def invert_seismic_alone(stages: SurveyStages, made_from: Mapping[str, Any]) -> None:
     """Write result.zarr, with `relative_impedance` as its only cube."""
     if "model" in recorded(stages.result / "zarr.json"):
         raise InputError(
@@ -41,7 +39,7 @@ def invert_seismic_alone(stages: "Stages", made_from: Mapping[str, Any]) -> None
     _fill(stages, stages.result, made_from, stages.seismic.time_ms)
 
 
-def add_relative_impedance(stages: "Stages", record: Path, made_from: MadeFrom) -> None:
+def add_relative_impedance(stages: SurveyStages, record: Path, made_from: MadeFrom) -> None:
     """Put `relative_impedance` into result.zarr, with `record` in its folder."""
     beside = stages.output / ".relative.zarr"
     if not is_fresh(beside / "zarr.json", made_from):
@@ -49,7 +47,7 @@ def add_relative_impedance(stages: "Stages", record: Path, made_from: MadeFrom) 
     add_cube(beside, record)
 
 
-def _fill(stages: "Stages", path: Path, made_from: Mapping[str, Any], time_ms: np.ndarray) -> None:
+def _fill(stages: SurveyStages, path: Path, made_from: Mapping[str, Any], time_ms: np.ndarray) -> None:
     seismic, inversion = stages.seismic, coloured_inversion(stages)
     fill_store(
         path,

@@ -1,20 +1,20 @@
-"""The products of one project. As in `Stages`, heavy libraries are imported by the work that needs them."""
+"""The products of one project. As in `SurveyStages`, heavy libraries are imported by the work that needs them."""
 
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hpcinv.pipeline import superseded
-from hpcinv.pipeline.freshness import MadeFrom, is_fresh, recorded
 from hpcinv.pipeline.products import folder
 from hpcinv.pipeline.products.fingerprints import ProductFingerprints
 from hpcinv.pipeline.products.possible import possible_products
+from hpcinv.pipeline.state import superseded
+from hpcinv.pipeline.state.freshness import MadeFrom, is_fresh, recorded
+from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.pipeline.timing import timed
 from hpcinv.progress import log
 from hpcinv.storage import remove
 
 if TYPE_CHECKING:
-    from hpcinv.pipeline.stages import Stages
     from hpcinv.products.cubes import NamedCube
     from hpcinv.products.rock.fitting import RockAtWells
     from hpcinv.qc.product_pages import ProductEvidence
@@ -28,7 +28,7 @@ _RECORD = ".exported.json"
 class Products:
     """But for `check`, call these only once the result is up to date."""
 
-    def __init__(self, stages: "Stages"):
+    def __init__(self, stages: SurveyStages):
         self._stages = stages
         self.settings, self._warnings = possible_products(stages.project, stages.is_relative_only)
         self.made_from = ProductFingerprints(stages.project, self.settings, stages.made_from)
@@ -48,7 +48,7 @@ class Products:
         if has_keys and not is_fresh(stages.model / "model.json", stages.made_from.model):
             from hpcinv.pipeline.products.checks import check_products
 
-            check_products(stages)
+            check_products(stages, self.settings, self.rock_at_wells, self.horizons)
 
     def follow_result(self) -> None:
         """Set aside what was made from another result, and add relative impedance to this one, or take it out."""

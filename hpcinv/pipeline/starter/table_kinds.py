@@ -99,11 +99,13 @@ def _by_shape(table: TextTable, label: str) -> TableKind | None:
         if restarts.any() and (np.diff(rows[:, : pair[0]], axis=0).any(axis=1) == restarts).all():
             return "velocity"
     is_counter = np.isin(np.diff(rows, axis=0), (0, 1)).all(axis=0)  # or a well's or a line's number
-    free = np.flatnonzero(~is_counter).tolist()
+    unassigned = np.flatnonzero(~is_counter).tolist()
     if count == 2 or (
-        len(free) >= 2 and all(_rises(table, free[0], i) for i in free[1:]) and rows.max() < 1e5
+        len(unassigned) >= 2
+        and all(_rises(table, unassigned[0], i) for i in unassigned[1:])
+        and rows.max() < 1e5
     ):
-        return "time_depth" if hint or (len(free) > 1 and _rises(table, *free[:2])) else None
+        return "time_depth" if hint or (len(unassigned) > 1 and _rises(table, *unassigned[:2])) else None
     return hint or ("horizon" if count in (3, 4, 5) and not table.is_named else None)
 
 

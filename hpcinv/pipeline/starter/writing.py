@@ -20,7 +20,7 @@ from hpcinv.pipeline.starter.seismic import SeismicChoice, identify_cubes, seism
 from hpcinv.pipeline.starter.wells import LOOSE_TIME_KEYS, Proposal, WellProposer, paths_in
 from hpcinv.progress import log
 from hpcinv.settings.seismic import SeismicSettings
-from hpcinv.storage import whole
+from hpcinv.storage import atomic_write
 
 _KEY_WORDS = {"logs": "logs", "time_depth": "time-depth table", "trajectory": "trajectory", "tops": "tops"}
 _LARGEST_ANGLE = 60  # offsets above this are distances
@@ -75,7 +75,7 @@ def init(paths: list[Path], output: Path) -> Path:
         has_wells=bool(usable),
     )
     try:
-        with whole(output) as unfinished:
+        with atomic_write(output) as unfinished:
             unfinished.write_text(text, encoding="utf-8")
     except (OSError, UnicodeError) as error:
         raise InputError(

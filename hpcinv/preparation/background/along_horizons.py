@@ -60,7 +60,7 @@ class HorizonKriging:
             values[part] = self._in_time(weights[part], trend, layering, picks[part])
         return values.reshape(*block.shape, *values.shape[1:])
 
-    def remoteness(self, block: Block) -> np.ndarray:
+    def kriging_error(self, block: Block) -> np.ndarray:
         variance = self._kriged(self._seismic.xy(block).reshape(-1, 2), np.arange(len(self._xy)))[1]
         return np.sqrt(variance.clip(0) / self._typical).reshape(*block.shape, 1).astype(np.float32)
 

@@ -24,7 +24,7 @@ _DETAIL = [Variogram(*each) for each in product((1, 0.3, 3, 10), (0.02, 0.15), _
 _UNLOGGED_DOUBT = {"low band": 0.5, "detail": 30}
 """The nugget of a well in a zone that it has not logged. Its filled-in log keeps some of its level, but no detail."""
 _MISTIE_DOUBT = 0.1
-_FARTHEST = 2.0  # remoteness
+_FARTHEST = 2.0  # kriging error
 _SAMPLES_IN_CACHE = 2**17
 
 
@@ -34,13 +34,13 @@ class Prior(NamedTuple):
     Attributes:
         low: ln(properties) under the cut-off: the background.
         detail: what the carried logs add above it. It fades to 0 where they are not to be believed.
-        remoteness: one channel, the background's expected error: 0 at a well, 1 at a typical well left out.
+        kriging_error: one channel, the background's expected error: 0 at a well, 1 at a typical well left out.
         support: one channel, the share of the rock's variance above the cut-off that `detail` explains.
     """
 
     low: np.ndarray
     detail: np.ndarray
-    remoteness: np.ndarray
+    kriging_error: np.ndarray
     support: np.ndarray
 
     @classmethod
@@ -93,7 +93,7 @@ class CarriedLogs:
         variance, unexplained = (self._at_wells(each.left_out()[1]) for each in (self._low, self._detail))
         logged = np.isfinite(flat.logs[:, :1, flat.inside])
         self._typical = max(float(np.sqrt(variance[logged]).mean()) ** 2, 1e-3) if len(wells) > 1 else 1.0
-        self._left_out = Prior(low, high, self._remoteness(variance), (1 - unexplained).clip(0, 1))
+        self._left_out = Prior(low, high, self._kriging_error(variance), (1 - unexplained).clip(0, 1))
 
     @property
     def description(self) -> dict[str, Any]:
@@ -107,8 +107,8 @@ class CarriedLogs:
     def at(self, block: Block) -> np.ndarray:
         return self.prior(block, detailed=False).low
 
-    def remoteness(self, block: Block) -> np.ndarray:
-        return self.prior(block, detailed=False).remoteness[:, :, 0]
+    def kriging_error(self, block: Block) -> np.ndarray:
+        return self.prior(block, detailed=False).kriging_error[:, :, 0]
 
     def without(self, well: TiedWell) -> np.ndarray:
         return self.prior_without(well).low
@@ -143,10 +143,10 @@ class CarriedLogs:
             )
             weights, variances = zip(*(kriging.at(*distances) for kriging in krigings), strict=True)
             hung = flat.hung(weights, (self._layering, self._bedding), position[part])
-            doubts = [self._remoteness(variances[0]), *((1 - each).clip(0, 1) for each in variances[1:])]
+            doubts = [self._kriging_error(variances[0]), *((1 - each).clip(0, 1) for each in variances[1:])]
             in_time = interpolate(np.stack([each.T for each in doubts], axis=1), flat.zone_of(position[part]))
             # Filtering comes last: where a unit thins, its low band would be squeezed into the seismic's.
-            prior.low[part], prior.remoteness[part] = flat.low_band(trend[part] + hung[0]), in_time[:, :1]
+            prior.low[part], prior.kriging_error[part] = flat.low_band(trend[part] + hung[0]), in_time[:, :1]
             if detailed:
                 prior.detail[part], prior.support[part] = flat.high_band(hung[1]), in_time[:, 1:]
         return Prior(*(values.reshape(*block.shape, -1, samples) for values in prior))
@@ -155,7 +155,7 @@ class CarriedLogs:
         """[wells] the error of [wells, properties, time] estimates against the logs' low band."""
         return np.nanmean((estimates - self._flat.in_band(self._flat.low_band)) ** 2, axis=(1, 2))
 
-    def _remoteness(self, variance: np.ndarray) -> np.ndarray:
+    def _kriging_error(self, variance: np.ndarray) -> np.ndarray:
         return np.minimum(np.sqrt(variance / np.float32(self._typical)), _FARTHEST)
 
     def _at_wells(self, by_zone: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ class LowBand(Protocol):
     def without(self, well: TiedWell) -> np.ndarray:
         """[properties, time] the same at a training well, had that well not been there."""
 
-    def remoteness(self, block: Block) -> np.ndarray:
+    def kriging_error(self, block: Block) -> np.ndarray:
         """[inlines, crosslines, time or 1] as in `Prior`."""
 
 
@@ -58,8 +58,8 @@ class Background:
             return self.carried.prior(block, detailed)
         low = self.at(block)
         prior = self.carried.prior(block) if self.carried and detailed else Prior.of(low)
-        remoteness = np.broadcast_to(self.low_band.remoteness(block)[:, :, None], prior.support.shape)
-        return prior._replace(low=low, remoteness=remoteness.copy())
+        kriging_error = np.broadcast_to(self.low_band.kriging_error(block)[:, :, None], prior.support.shape)
+        return prior._replace(low=low, kriging_error=kriging_error.copy())
 
     def prior_without(self, well: TiedWell) -> Prior:
         """[channels, time] arrays at a training well, had that well not been there."""
@@ -67,7 +67,7 @@ class Background:
             return self.carried.prior_without(well)
         low = self.without(well).astype(np.float32)
         prior = self.carried.prior_without(well) if self.carried else Prior.of(low)
-        return prior._replace(low=low, remoteness=np.ones_like(prior.support))
+        return prior._replace(low=low, kriging_error=np.ones_like(prior.support))
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class CubeBackground:
             channels.append(np.log(np.where(live[..., None], values, 1) * np.float32(scale)))
         return np.stack(channels, axis=2)
 
-    def remoteness(self, block: Block) -> np.ndarray:
+    def kriging_error(self, block: Block) -> np.ndarray:
         return np.ones((*block.shape, 1), np.float32)
 
     def without(self, well: TiedWell) -> np.ndarray:
@@ -110,7 +110,7 @@ class TrendBackground:
     def at(self, block: Block) -> np.ndarray:
         return np.tile(self.trend.astype(np.float32), (*block.shape, 1, 1))
 
-    def remoteness(self, block: Block) -> np.ndarray:
+    def kriging_error(self, block: Block) -> np.ndarray:
         return np.full((*block.shape, 1), 1.5, np.float32)
 
     def without(self, well: TiedWell) -> np.ndarray:
@@ -128,7 +128,7 @@ class VelocityBackground:
     def at(self, block: Block) -> np.ndarray:
         return low_pass(self.trend.at(block), self.cutoff_hz, self.interval_ms)
 
-    def remoteness(self, block: Block) -> np.ndarray:
+    def kriging_error(self, block: Block) -> np.ndarray:
         return np.ones((*block.shape, 1), np.float32)
 
     def without(self, well: TiedWell) -> np.ndarray:

@@ -102,7 +102,7 @@ def _named_kind(text: str) -> Kind | None:
 def _xy_of_numbers(numbers: np.ndarray, seismic: SeismicStore) -> np.ndarray:
     """[n, 2] coordinates of inline and crossline numbers, which may lie between and beyond the survey's."""
     if seismic.shape[0] == 1:
-        line = Block.whole(seismic.shape)
+        line = Block.covering(seismic.shape)
         own, xy = seismic.line_numbers(line)[0], seismic.xy(line)[0]
         if np.ptp(own[:, 0]):  # cut from a cube, so its numbers are that cube's
             return (

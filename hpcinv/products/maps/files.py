@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcinv.products.maps.store import MapStore
 from hpcinv.progress import log
-from hpcinv.storage import whole
+from hpcinv.storage import atomic_write
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
 
@@ -24,7 +24,7 @@ def write_map_files(seismic: SeismicStore, maps: MapStore, folder: Path) -> list
     paths = []
     for name in maps.names:
         paths.append(folder / f"{name}.xyz")
-        with whole(paths[-1]) as draft:
+        with atomic_write(paths[-1]) as draft:
             _write_table(draft, seismic, maps, name)
         if grid is None:
             continue
@@ -33,7 +33,7 @@ def write_map_files(seismic: SeismicStore, maps: MapStore, folder: Path) -> list
             log.warning("The map %s has values over IRAP's null, so it is written as .xyz alone.", name)
             continue
         paths.append(folder / f"{name}.irap")
-        with whole(paths[-1]) as draft:
+        with atomic_write(paths[-1]) as draft:
             _write_irap(draft, seismic, maps, name, grid, scale)
     return paths
 

@@ -1,5 +1,6 @@
 """The wavelet, the spectra and the loss curves."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -106,7 +107,7 @@ def losses(record: Sequence[Mapping[str, float]]) -> Picture:
     """A panel for each term of the loss."""
     terms = list(dict.fromkeys(key for row in record for key in row if key != "iteration"))
     columns = min(len(terms), _LOSSES_IN_A_ROW)
-    rows = -(-len(terms) // columns)
+    rows = math.ceil(len(terms) / columns)
     figure, grid = panels(rows, columns, (WIDTH, 2.2 * rows))
     for axes, term in zip(grid.flat, terms, strict=False):
         iterations, values = np.array([(row["iteration"], row[term]) for row in record if term in row]).T

@@ -1,5 +1,6 @@
 """At the wells: log overlays, crossplots, and the time that the logs cover."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -35,7 +36,7 @@ def _time_span(time_ms: np.ndarray, curves: Sequence[np.ndarray]) -> tuple[float
 
 def _rows(items: Sequence, most: int) -> list[Sequence]:
     """As few rows as hold them, evenly filled."""
-    length = -(-len(items) // -(-len(items) // most))
+    length = math.ceil(len(items) / math.ceil(len(items) / most))
     return [items[start : start + length] for start in range(0, len(items), length)]
 
 

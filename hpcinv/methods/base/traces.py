@@ -1,0 +1,71 @@
+"""The batches that methods see."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Traces as they are anywhere in the survey.
+
+    Attributes:
+        seismic: [batch, channels, time], divided by the survey's rms, as `Method.condition` returns it.
+        background: [batch, properties, time] ln(properties).
+        detail: [batch, properties, time] what the carried logs add above the background's band.
+        kriging_error: [batch, 1, time] the background's expected error: 0 at a well, about 1 far from all.
+        support: [batch, 1, time] the share of the variance above the background's band that `detail` explains.
+        time: [batch, 1, time] from -1 to 1 over the training survey.
+    """
+
+    seismic: Tensor
+    background: Tensor
+    detail: Tensor
+    kriging_error: Tensor
+    support: Tensor
+    time: Tensor
+
+    def __len__(self) -> int:
+        return len(self.seismic)
+
+    def _tensors(self) -> dict[str, Tensor]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(**{name: tensor[rows] for name, tensor in self._tensors().items()})
+
+    def to(self, device: torch.device) -> Self:
+        return type(self)(
+            **{name: tensor.to(device, non_blocking=True) for name, tensor in self._tensors().items()}
+        )
+
+    def windows(self, starts: Tensor, samples: int) -> Self:
+        """From each trace, `samples` of the seismic from its own start, and the same times of the rest."""
+        cut = {}
+        for name, tensor in self._tensors().items():
+            rate = tensor.shape[-1] // self.seismic.shape[-1]
+            index = (rate * starts[:, None, None] + torch.arange(rate * samples)).to(tensor.device)
+            cut[name] = tensor.gather(-1, index.expand(-1, tensor.shape[1], -1))
+        return type(self)(**cut)
+
+
+@dataclass(frozen=True)
+class Labelled(Traces):
+    """Traces with logs, which may be sampled finer than the seismic by a whole factor.
+
+    Attributes:
+        logs: [batch, properties, time * factor] ln(properties); the background where there is no log.
+        mask: [batch, 1, time * factor] 1 where there is a log.
+        held_out_background: [batch, properties, time] the background as it would be without this well.
+    """
+
+    logs: Tensor
+    mask: Tensor
+    held_out_background: Tensor
+
+
+def joined(*batches: Traces) -> Traces:
+    """One batch of all the traces, without labels."""
+    return Traces(*(torch.cat([getattr(batch, field.name) for batch in batches]) for field in fields(Traces)))

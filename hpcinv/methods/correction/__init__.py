@@ -1,0 +1,1 @@
+"""A network that corrects the linear inversion: what `guided` and `cycle-gan` share."""

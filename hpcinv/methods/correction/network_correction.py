@@ -1,0 +1,192 @@
+"""A U-Net that corrects the linear inversion and gives its own error. Subclasses say how it is trained."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+from torch.nn import functional
+from torch.optim import AdamW, Optimizer
+
+from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.network_settings import NetworkSettings
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.base.traces import Labelled, Traces
+from hpcinv.methods.correction.calibration import Calibration, withheld_samples
+from hpcinv.methods.correction.simulator import Simulator
+from hpcinv.methods.model_based import ModelBased, ModelBasedSettings
+from hpcinv.methods.operators.forward_model import ForwardModel, upsampled
+from hpcinv.networks.muon import Muon
+from hpcinv.networks.residual_unet import ResidualUNet
+from hpcinv.physics.wavelets import spectrum
+from hpcinv.preparation.pseudo_wells import Variation
+
+_CALIBRATED_AT = 0.6
+"""The share of training after which the network is measured on the withheld logs, and then learns from them too."""
+_UNCALIBRATED_SPREAD = 0.05
+"""In ln(impedance): with no well, the scatter of rock about Gardner's relation, which the network cannot know of."""
+_UNFAMILIAR = 0.2
+"""The share of pseudo-wells with unfamiliar layering where ties are perfect. It rises to 1 as they worsen: the
+weaker the seismic, the less it can overrule a sequence of beds that the network remembers."""
+_UNCERTAINTY_WEIGHT = 0.01  # small, so that the second output takes nothing from the first
+_TRUSTED_MISFIT = 0.1  # where the logs miss this share of the seismic, re-modelling it counts 1/e as much
+
+
+class CorrectionSettings(ModelBasedSettings, NetworkSettings):
+    width: int = Field(24, ge=2, le=512)
+    learning_rate: float = Field(5e-3, gt=0)
+    window: int = Field(768, ge=64)
+    """The samples in a training window. Whole traces are inverted at once."""
+    stretch: float = Field(0.22, ge=0, le=0.6)
+    """How much pseudo-wells are stretched and squeezed."""
+    contrast: float = Field(0.15, ge=0, le=1)
+    """How much their contrasts are rescaled."""
+    splices: float = Field(1, ge=0, le=10)
+    """The mean number of times that a pseudo-well jumps to another well."""
+    bodies: float = Field(1.5, ge=0, le=20)
+    """The mean number of beds in a pseudo-well that no well has met."""
+    carried_logs: bool = True
+    """Whether the logs, carried along the structure, inform the result above the background's band too, by as
+    much as wells left out justify."""
+
+
+class NetworkCorrection(ModelBased):
+    paper: ClassVar = {"width": 64, "batch_size": 64}
+    has_uncertainty: ClassVar = True
+    settings: CorrectionSettings
+
+    unit: Tensor
+    """[properties, 1] the rms of what the background misses, in which the network counts."""
+
+    def __init__(self, settings: CorrectionSettings, setup: Setup):
+        super().__init__(settings, setup)
+        self.upsampling = setup.upsampling
+        self.model = ForwardModel(setup, self.upsampling)
+        self.uses_detail = settings.carried_logs
+        inputs, outputs = setup.angles + 2 * setup.properties + 2, 2 * setup.properties
+        self.network = ResidualUNet(inputs, outputs, settings.depth, settings.width, self.upsampling)
+        self.register_buffer("unit", torch.ones(setup.properties, 1))
+        self.calibration = Calibration(self.upsampling)
+
+    def fit(self, data: TrainingData) -> None:
+        self.fit_linear(data)
+        settings = self.settings
+        self.unit.copy_(self.linear.covariance.diag().sqrt()[:, None])
+        withheld = withheld_samples(np.isfinite(data.prepared.well_logs[:, 0]), self.setup.interval_ms)
+        unfamiliar = _UNFAMILIAR + (1 - _UNFAMILIAR) * float(self.linear.unexplained)
+        variation = Variation(
+            settings.stretch, settings.contrast, settings.splices, settings.bodies, unfamiliar
+        )
+        self._simulator = Simulator(data, self.setup, self.linear, variation, withheld)
+
+    def fit_linear(self, data: TrainingData) -> None:
+        """Fit the linear inversion, whose noise the pseudo-wells also get."""
+        super().fit(data)
+
+    def calibrate(self, data: TrainingData) -> None:
+        if data.prepared.stand_ins:
+            self.calibration.level_spread.fill_(_UNCALIBRATED_SPREAD)
+            return
+        self._measure_trust(data)
+        wells, say = self._left_out_wells(data)
+        self.calibration.fit_spread(wells, say, self.with_spread(wells), self.setup.interval_ms)
+
+    def _measure_trust(self, data: TrainingData) -> None:
+        """Once, while some of each log is still unseen."""
+        if self.calibration.measured or data.prepared.stand_ins:
+            return
+        self.calibration.measured.fill_(1)
+        wells, say = self._left_out_wells(data)
+        withheld = torch.tensor(self._simulator.withheld.repeat(self.upsampling, axis=1)[:, None])
+        cutoff = data.prepared.cutoff_hz * self.setup.interval_ms / 1000
+        band = cutoff, min(max(_highest_frequency(self.setup.wavelets), 2 * cutoff), 0.45)
+        outputs, unexplained = self.with_spread(wells), float(self.linear.unexplained)
+        self.calibration.fit(
+            wells, say, withheld.to(self.device), outputs, band, self.setup.interval_ms, unexplained
+        )
+
+    def _left_out_wells(self, data: TrainingData) -> tuple[Labelled, Tensor]:
+        """The wells with the others' prior, and the [wells, 1, time * upsampling] weight of each sample."""
+        wells = data.left_out_wells.to(self.device)
+        if not self.uses_detail:
+            wells = replace(wells, detail=0 * wells.detail, support=0 * wells.support)
+        return wells, torch.tensor(np.sqrt(data.well_shares)[:, None, None]).float().to(
+            self.device
+        ) * wells.mask
+
+    def optimisers(self) -> dict[str, Sequence[Optimizer]]:
+        inner: list[Tensor] = []
+        rest: list[Tensor] = []
+        for name, weight in self.network.named_parameters():
+            (inner if weight.ndim > 1 and not name.startswith("output") else rest).append(weight)
+        rate = self.settings.learning_rate
+        return {"network": [Muon(inner, rate, 0.1), AdamW(rest, rate / 3, weight_decay=0, fused=True)]}
+
+    def learning_rate_factor(self, progress: float) -> float:
+        return min(0.1 + 30 * progress, 1, (1 - progress) / 0.8) if self.decays else 1.0
+
+    def pseudo_wells(self, data: TrainingData, progress: float) -> Labelled:
+        """A batch of whole traces, on the CPU. On the way through training, this measures the trust."""
+        if progress >= _CALIBRATED_AT and self._simulator.withheld.any():
+            with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
+                self._measure_trust(data)
+            self._simulator.withhold(np.zeros_like(self._simulator.withheld))
+        return self._simulator.draw(data, self.settings.batch_size)
+
+    def estimation(
+        self, estimate: Tensor, ln_spread: Tensor, logs: Tensor
+    ) -> tuple[Tensor, dict[str, Tensor]]:
+        """The loss at pseudo-wells, and its terms: Huber's, and the log-likelihood of a Laplace error."""
+        error = (estimate - logs) / self.unit
+        terms = {
+            "pseudo-wells": functional.smooth_l1_loss(error, torch.zeros_like(error), beta=0.5),
+            "uncertainty": (error.detach().abs() * torch.exp(-ln_spread) + ln_spread).mean(),
+        }
+        return terms["pseudo-wells"] + _UNCERTAINTY_WEIGHT * terms["uncertainty"], terms
+
+    @property
+    def trust_in_seismic(self) -> Tensor:
+        """0 to 1: what the misfit of re-modelled real traces is worth. It fades as the ties worsen."""
+        return torch.exp(-self.linear.unexplained / _TRUSTED_MISFIT)
+
+    def corrected(self, traces: Traces) -> tuple[Tensor, Tensor, Tensor]:
+        """The linear inversion, the network's correction to it, and ln(the mean absolute error left, in `unit`)."""
+        update = self.linear(traces.seismic, traces.background)
+        context = [self.standardised(traces.background), traces.kriging_error, traces.time]
+        output = self.network(torch.cat([traces.seismic, 2 * update / self.unit, *context], dim=1))
+        correction, ln_spread = output.float().chunk(2, dim=1)
+        start = upsampled(traces.background + update, self.upsampling)
+        return start, self.unit * correction, (ln_spread - 1).clamp(-6, 2)
+
+    def accelerate(self) -> None:
+        self.uses_detail = bool(self.uses_detail and self.calibration.honour > 0)
+        if self.device.type == "cpu":
+            from hpcinv.networks.onnx_unet import OnnxUNet
+
+            self.add_module("network", OnnxUNet(self.network))
+
+    def with_spread(self, traces: Traces) -> tuple[Tensor, Tensor, Tensor]:
+        start, correction, ln_spread = self.corrected(traces)
+        return start, correction, 2**0.5 * self.unit * ln_spread.exp()  # Laplace's standard deviation
+
+    def predict(self, traces: Traces) -> Tensor:
+        return torch.cat(self.calibration(traces, self.with_spread(traces)), dim=1)
+
+    def finish_halo(self, is_line: bool) -> int:
+        return self.halo(is_line) if is_line and self.upsampling == 1 else 0
+
+    def finish(self, estimates: Tensor, seismic: Tensor, live: Tensor, is_line: bool) -> Tensor:
+        """Smooth a line along its dips. In a cube the halo would cost more time than the small gain is worth."""
+        if not self.finish_halo(is_line):
+            return estimates
+        guides = seismic.shape[2]
+        return self.denoiser.smooth(torch.cat([seismic, estimates], dim=2), live, guides)[:, :, guides:]
+
+
+def _highest_frequency(wavelets: np.ndarray) -> float:
+    """In cycles for each sample: where [angles, length] wavelets fall to a fifth of their peak."""
+    amplitude = np.abs(spectrum(wavelets, 256)).mean(axis=0)
+    return float(np.flatnonzero(amplitude > amplitude.max() / 5)[-1] / 256)

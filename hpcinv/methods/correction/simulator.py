@@ -1,0 +1,79 @@
+"""Give pseudo-wells the seismic that this survey would have recorded, with its errors."""
+
+import math
+from functools import partial
+
+import numpy as np
+import torch
+from scipy import fft
+
+from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.base.traces import Labelled
+from hpcinv.methods.operators.forward_model import ForwardModel
+from hpcinv.methods.operators.linear_inverse import LinearInverse
+from hpcinv.preparation.pseudo_wells import PseudoWells, Variation, averaged_down, smooth_noise
+from hpcinv.preparation.tied_well import OVERSAMPLING
+
+_DRIFT_SPACING_MS = 600
+_DRIFT = 0.4  # in ln(gain) and in radians, over the root of the share of the seismic that the logs miss
+_NOISE_SCATTER = 0.3  # of ln(noise level) from trace to trace
+
+
+class Simulator:
+    """Draws labelled traces on the CPU. Their noise has the spectrum of the tie residuals.
+
+    Amplitude and phase drift along each trace, the more so the worse the wells tie.
+    """
+
+    def __init__(
+        self,
+        data: TrainingData,
+        setup: Setup,
+        linear: LinearInverse,
+        variation: Variation,
+        withheld: np.ndarray,
+    ):
+        """`withheld` [wells, time] marks samples of the logs that must stay unseen."""
+        self._setup = setup
+        self._oversampling = setup.upsampling * math.ceil(OVERSAMPLING / setup.upsampling)
+        self._pseudo_wells = partial(PseudoWells, data.prepared, self._oversampling, variation)
+        self.withhold(withheld)
+        self._model = ForwardModel(setup, self._oversampling)
+        sample = data.survey_sample(512)
+        self._kriging_error = sample.kriging_error.mean(dim=(1, 2)).numpy()
+        self._time = sample.time[:1]
+        self._size = fft.next_fast_len(self._time.shape[-1] + 32, real=True)
+        self._noise = np.sqrt(linear.noise_power(self._size)).astype(np.float32)
+        self._drift = _DRIFT * float(linear.unexplained) ** 0.5
+
+    def withhold(self, samples: np.ndarray) -> None:
+        """From now on, make no pseudo-well from these [wells, time] samples of the logs."""
+        self.withheld, self._wells = samples, self._pseudo_wells(samples)
+
+    def draw(self, data: TrainingData, count: int) -> Labelled:
+        random, samples = data.random, self._time.shape[-1]
+        fine, prior = self._wells.draw(random, data.well_shares, random.choice(self._kriging_error, count))
+        clean = self._model(torch.from_numpy(fine)).numpy()
+
+        spacing = _DRIFT_SPACING_MS / self._setup.interval_ms
+        gain, phase = (self._drift * smooth_noise(random, count, samples, spacing)[:, None] for _ in range(2))
+        rotated = fft.irfft(1j * fft.rfft(clean, self._size), self._size)[..., :samples]
+        white = random.standard_normal((count, self._setup.angles, self._size), np.float32)
+        noise = fft.irfft(fft.rfft(white) * self._noise, self._size)[..., :samples]
+        level = np.exp(_NOISE_SCATTER * random.standard_normal((count, 1, 1), np.float32))
+        seismic = np.exp(gain) * (np.cos(phase) * clean + np.sin(phase) * rotated) + level * noise
+
+        logs = torch.from_numpy(averaged_down(fine, self._oversampling // self._setup.upsampling))
+        background, detail, kriging_error, support = map(torch.from_numpy, prior)
+        return Labelled(
+            seismic=torch.from_numpy(seismic),
+            background=background,
+            detail=detail,
+            kriging_error=kriging_error,
+            support=support,
+            time=self._time.expand(count, 1, -1),
+            logs=logs,
+            mask=torch.ones_like(logs[:, :1]),
+            held_out_background=background,
+        )

@@ -1,0 +1,1 @@
+"""Seismic operators in torch: modelling, the linear inversion, and smoothing along dips."""

@@ -1,0 +1,117 @@
+"""The closed loop of Fernandes et al. (2023), trained on geostatistical pseudo-wells."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import nn
+from torch.optim import Adam, Optimizer
+
+from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.losses import mean_square
+from hpcinv.methods.base.method import Update
+from hpcinv.methods.base.network_settings import NetworkSettings
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.base.traces import Labelled
+from hpcinv.methods.operators.forward_model import ForwardModel
+from hpcinv.methods.papers.closed_loop import ClosedLoopMethod
+from hpcinv.networks.pooling_unet import OnSingleTraces, PoolingUNet
+from hpcinv.physics.filters import low_pass
+from hpcinv.physics.wavelets import scale_frequency
+from hpcinv.preparation.facies import FaciesModel
+
+_WAVELETS = 9
+
+
+class PseudoWellSettings(NetworkSettings):
+    depth: int = Field(3, ge=1, le=8)
+    width: int = Field(8, ge=2, le=512)
+    learning_rate: float = Field(4e-3, gt=0)
+    window: int = Field(256, ge=32)
+    """The samples in a training window. Whole traces are inverted at once."""
+    pseudo_wells: int = Field(3200, ge=16)
+    """The size of the training set."""
+    facies: int = Field(3, ge=1, le=12)
+    """How many facies the logs are clustered into, unless every training well has a facies curve."""
+    frequency_range: float = Field(0.1, ge=0, le=0.5)
+    """How far the wavelet's frequencies are scaled, up and down."""
+    signal_to_noise_db: tuple[float, float] = (10, 35)
+    """The range of the noise."""
+    estimation_weight: float = Field(1, ge=0)
+    """β1"""
+    cycle_weight: float = Field(10, ge=0)
+    """β2"""
+    seismic_weight: float = Field(1, ge=0)
+    """β3"""
+
+
+class PseudoWell(ClosedLoopMethod):
+    Settings: ClassVar = PseudoWellSettings
+    paper: ClassVar = {"depth": 4, "width": 32, "batch_size": 128, "learning_rate": 1e-3, "decay": False} | {
+        "frequency_range": 0.27
+    }
+    iterations: ClassVar = {"default": 600, "paper": 2500}
+    settings: PseudoWellSettings
+
+    def __init__(self, settings: PseudoWellSettings, setup: Setup):
+        super().__init__(settings, setup)
+
+        def network(inputs: int, outputs: int) -> nn.Module:
+            output = nn.Conv2d(settings.width, outputs, 1)
+            output.weight.data *= 0.1
+            return OnSingleTraces(
+                PoolingUNet(inputs, settings.depth, settings.width, activation=nn.Tanh), output
+            )
+
+        self.backward_network = network(setup.angles, setup.properties)
+        self.forward_network = network(setup.properties, setup.angles)
+
+    def fit(self, data: TrainingData) -> None:
+        super().fit(data)
+        settings, random, cutoff = self.settings, data.random, data.prepared.cutoff_hz
+        sample = data.survey_sample(512)
+        sample = data.windowed(
+            sample[random.integers(len(sample), size=settings.pseudo_wells)], settings.window
+        )
+        facies = FaciesModel.fitted(data.prepared, settings.facies)
+        layers = facies.simulate(random, len(sample), sample.seismic.shape[-1])
+        high_band = torch.tensor(layers - low_pass(layers, cutoff, self.setup.interval_ms)).float()
+        logs = sample.background + high_band
+
+        factors = 1 + settings.frequency_range * np.linspace(-1, 1, _WAVELETS)
+        models = [
+            ForwardModel(replace(self.setup, wavelets=scale_frequency(self.setup.wavelets, f)))
+            for f in factors
+        ]
+        clean = torch.cat(
+            [model(part) for model, part in zip(models, logs.tensor_split(_WAVELETS), strict=True)]
+        )
+        decibels = torch.tensor(random.uniform(*settings.signal_to_noise_db, (len(logs), 1, 1))).float()
+        seismic = clean + torch.randn_like(clean) * clean.std((1, 2), keepdim=True) * 10 ** (-decibels / 20)
+        self._pseudo_wells = Labelled(
+            **vars(sample) | {"seismic": seismic},
+            logs=logs,
+            mask=torch.ones_like(sample.time),
+            held_out_background=sample.background,
+        )
+
+    def optimisers(self) -> dict[str, Sequence[Optimizer]]:
+        return {"networks": [Adam(self.parameters(), self.settings.learning_rate, fused=True)]}
+
+    def updates(self, data: TrainingData, progress: float) -> Iterator[Update]:
+        """Equations 4 to 9."""
+        settings, half = self.settings, self.settings.batch_size // 2
+        labelled = self._pseudo_wells[data.random.integers(settings.pseudo_wells, size=half)].to(self.device)
+        loop = self.loop(labelled, data.unlabelled(half, settings.window))
+        terms = {
+            "open loop": mean_square(loop.high_band - loop.estimated)
+            + mean_square(loop.seismic - loop.modelled),
+            "cycle": mean_square(loop.seismic - loop.remodelled)
+            + mean_square(loop.high_band - loop.reestimated),
+            "unlabelled cycle": mean_square(loop.unlabelled_seismic - loop.unlabelled_remodelled),
+        }
+        loss = settings.estimation_weight * terms["open loop"] + settings.cycle_weight * terms["cycle"]
+        yield Update("networks", loss + settings.seismic_weight * terms["unlabelled cycle"], terms)

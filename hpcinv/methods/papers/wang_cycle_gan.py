@@ -1,0 +1,187 @@
+"""The Cycle-GAN of Wang et al. (2022), and its variants. Equation and table numbers are the paper's."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+from torch.optim import Adam, Optimizer
+
+from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.losses import called_fake, called_real, squared_norm
+from hpcinv.methods.base.method import Update
+from hpcinv.methods.base.network_settings import CycleSettings
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.base.traces import Labelled, Traces
+from hpcinv.methods.papers.closed_loop import ClosedLoopMethod, Loop
+from hpcinv.networks.wang import Discriminator, Generator
+from hpcinv.settings.base import SettingsModel
+
+
+class CycleGanSettings(CycleSettings):
+    window: int = Field(256, ge=64)
+    """n: the samples in a training window. Whole traces are inverted at once."""
+
+
+def consistency_terms(loop: Loop) -> dict[str, Tensor]:
+    """Equations 7 to 10."""
+    return {
+        "cycle1": squared_norm(loop.unlabelled_seismic - loop.unlabelled_remodelled)
+        + squared_norm(loop.seismic - loop.remodelled),
+        "cycle2": squared_norm(loop.high_band - loop.reestimated, loop.mask),
+        "est1": squared_norm(loop.seismic - loop.modelled, loop.mask),
+        "est2": squared_norm(loop.high_band - loop.estimated, loop.mask),
+    }
+
+
+class OpenLoop(ClosedLoopMethod):
+    """The backward network alone, on equation 10."""
+
+    Settings: ClassVar[type[SettingsModel]] = CycleGanSettings
+    paper: ClassVar = {"width": 128, "batch_size": 4, "learning_rate": 1e-4, "decay": False}
+    iterations: ClassVar = {"default": 100, "paper": 3000}
+    settings: CycleGanSettings
+
+    def __init__(self, settings: CycleGanSettings, setup: Setup):
+        super().__init__(settings, setup)
+        self.backward_network = Generator(setup.angles, setup.properties, settings.depth, settings.width)
+
+    def optimisers(self) -> dict[str, Sequence[Optimizer]]:
+        weights = [weight for name, weight in self.named_parameters() if "discriminator" not in name]
+        return {"generators": [Adam(weights, self.settings.learning_rate, fused=True)]}
+
+    def updates(self, data: TrainingData, progress: float) -> Iterator[Update]:
+        """Table 1: rounds of Ng generator and Nd discriminator steps, until every well has been drawn."""
+        settings, wells = self.settings, len(data.wells)
+        half = settings.batch_size // 2
+        shape = settings.generator_steps, half * data.sharing
+        rounds = math.ceil(wells / math.prod(shape))
+        further = data.common_random.choice(wells, rounds * math.prod(shape) - wells, p=data.well_shares)
+        order = data.common_random.permutation(np.append(np.arange(wells), further))
+        for batches in order.reshape(rounds, *shape):
+            for indices in batches:
+                labelled = data.labelled(half, settings.window, data.share(indices))
+                yield self.generator_update(data, labelled, progress)
+            yield from self.discriminator_updates(data)
+
+    def generator_update(self, data: TrainingData, labelled: Labelled, progress: float) -> Update:
+        error = self.high_band(labelled) - self.estimate(labelled.seismic / self.seismic_scale)
+        loss = squared_norm(error, labelled.mask)
+        return Update("generators", loss, {"est2": loss})
+
+    def discriminator_updates(self, data: TrainingData) -> Iterator[Update]:
+        yield from ()
+
+
+class ClosedLoop(OpenLoop):
+    """Both generators, with no discriminators."""
+
+    def __init__(self, settings: CycleGanSettings, setup: Setup):
+        super().__init__(settings, setup)
+        self.forward_network = Generator(
+            setup.properties, setup.angles, settings.forward_depth, settings.width
+        )
+
+    def estimation_weight(self, progress: float) -> float:
+        return self.settings.estimation_weight
+
+    def adversarial_terms(self, loop: Loop) -> dict[str, Tensor]:
+        return {}
+
+    def generator_update(self, data: TrainingData, labelled: Labelled, progress: float) -> Update:
+        """Equations 13 and 14. Their sum has the gradient of each, once the shared cycle term is counted once."""
+        loop = self.loop(labelled, data.unlabelled(len(labelled), self.settings.window))
+        terms, adversarial = consistency_terms(loop), self.adversarial_terms(loop)
+        loss = self.settings.cycle_weight * (terms["cycle1"] + terms["cycle2"])
+        loss = loss + self.estimation_weight(progress) * (terms["est1"] + terms["est2"])
+        return Update("generators", loss + sum(adversarial.values()), terms | adversarial)
+
+
+class CycleGan(ClosedLoop):
+    """The whole of figure 1."""
+
+    def __init__(self, settings: CycleGanSettings, setup: Setup):
+        super().__init__(settings, setup)
+        shape = settings.depth, settings.width // 2, settings.window
+        self.impedance_discriminator = Discriminator(setup.properties, *shape)
+        self.seismic_discriminator = Discriminator(setup.angles, *shape)
+
+    def optimisers(self) -> dict[str, Sequence[Optimizer]]:
+        weights = [*self.impedance_discriminator.parameters(), *self.seismic_discriminator.parameters()]
+        adam = Adam(weights, min(self.settings.learning_rate, 2e-4), betas=(0.5, 0.999), fused=True)
+        return super().optimisers() | {"discriminators": [adam]}
+
+    def judged(
+        self, mask: Tensor, impedances: Sequence[Tensor], seismics: Sequence[Tensor]
+    ) -> tuple[Sequence[Tensor], Sequence[Tensor]]:
+        """The logits of D1 and of D2. Everything gets the logs' gaps, or a gap would give a trace away."""
+        first = self.impedance_discriminator(torch.cat([traces * mask for traces in impedances]))
+        second = self.seismic_discriminator(torch.cat([traces * mask for traces in seismics]))
+        return first.chunk(len(impedances)), second.chunk(len(seismics))
+
+    def adversarial_terms(self, loop: Loop) -> dict[str, Tensor]:
+        (_, estimated, unlabelled_estimated), (_, _, modelled) = self.judged(
+            loop.mask,
+            [loop.high_band, loop.estimated, loop.unlabelled_estimated],
+            [loop.seismic, loop.unlabelled_seismic, loop.modelled],
+        )
+        return {
+            "fool D1": called_real(estimated) + called_real(unlabelled_estimated),
+            "fool D2": called_real(modelled),
+        }
+
+    def discriminator_terms(self, labelled: Labelled, unlabelled: Traces) -> dict[str, Tensor]:
+        """Equations 11 and 12, negated: the discriminators maximise them."""
+        with torch.no_grad():
+            seismic = torch.cat([labelled.seismic, unlabelled.seismic]) / self.seismic_scale
+            high_band = self.high_band(labelled)
+            impedances = [high_band, *self.estimate(seismic).chunk(2)]
+            seismics = [*seismic.chunk(2), self.model(high_band, labelled.background)]
+        first, second = self.judged(labelled.mask, impedances, seismics)
+        return {
+            "D1": called_real(first[0]) + called_fake(first[1]) + called_fake(first[2]),
+            "D2": called_real(second[0]) + called_real(second[1]) + called_fake(second[2]),
+        }
+
+    def discriminator_updates(self, data: TrainingData) -> Iterator[Update]:
+        size = self.settings.batch_size // 2, self.settings.window
+        for _ in range(self.settings.discriminator_steps):
+            terms = self.discriminator_terms(data.labelled(*size), data.unlabelled(*size))
+            yield Update("discriminators", terms["D1"] + terms["D2"], terms)
+
+
+class PublishedSettings(CycleGanSettings):
+    form: Literal["published"]
+
+
+class PublishedCycleGan(CycleGan):
+    """`cycle-gan` with `form = "published"`."""
+
+    Settings: ClassVar = PublishedSettings
+
+    @classmethod
+    def upgrade(cls, settings: dict[str, Any], weights: dict[str, Tensor]) -> None:
+        """Format 1 had no other form."""
+        settings["form"] = "published"
+
+
+class CycleGanZero(CycleGan):
+    """λ2 = 0: logs and seismic are not paired."""
+
+    def estimation_weight(self, progress: float) -> float:
+        return 0
+
+
+class CycleGanRefine(CycleGan):
+    """`cycle-gan-0` for the first half of the iterations, then `cycle-gan`."""
+
+    iterations: ClassVar = {"default": 140, "paper": 6000}
+
+    def estimation_weight(self, progress: float) -> float:
+        return 0 if progress < 0.5 else self.settings.estimation_weight
+
+    def learning_rate_factor(self, progress: float) -> float:
+        return super().learning_rate_factor(2 * progress % 1)

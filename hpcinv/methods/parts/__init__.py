@@ -1,1 +1,0 @@
-"""What the methods share: their interface, data, losses and physics."""

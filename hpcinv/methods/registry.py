@@ -1,0 +1,72 @@
+"""The methods by name, and their settings."""
+
+from typing import Any
+
+from hpcinv.errors import InputError, suggestion
+from hpcinv.methods import cycle_gan, guided, model_based
+from hpcinv.methods.base.method import Method
+from hpcinv.methods.papers import (
+    attention_unet,
+    baselines,
+    crnn,
+    pseudo_well,
+    seisinv_cycle_gan,
+    wang_cycle_gan,
+)
+from hpcinv.progress import log
+from hpcinv.settings.base import SettingsModel
+from hpcinv.settings.loading import checked
+from hpcinv.settings.project import MethodChoice
+
+METHODS: dict[str, type[Method]] = {
+    "guided": guided.Guided,
+    "model-based": model_based.ModelBased,
+    "cycle-gan": cycle_gan.CycleGan,
+    "cycle-gan-0": wang_cycle_gan.CycleGanZero,
+    "cycle-gan-refine": wang_cycle_gan.CycleGanRefine,
+    "closed-loop": wang_cycle_gan.ClosedLoop,
+    "open-loop": wang_cycle_gan.OpenLoop,
+    "attention-unet": attention_unet.AttentionUNet,
+    "crnn": crnn.SemiSupervisedCrnn,
+    "pseudo-well": pseudo_well.PseudoWell,
+    "seisinv-cycle-gan": seisinv_cycle_gan.SeisInvCycleGan,
+    "lstm": baselines.LstmBaseline,
+    "cnn": baselines.CnnBaseline,
+    "tcn": baselines.TcnBaseline,
+    "unet": baselines.UNetBaseline,
+}
+
+PUBLISHED_FORMS: dict[str, type[Method]] = {"cycle-gan": wang_cycle_gan.PublishedCycleGan}
+"""For methods whose default departs from their paper: what `method.form = "published"` gives."""
+
+
+def method_named(name: str, form: str) -> type[Method]:
+    if name not in METHODS:
+        raise InputError(f"method.name = '{name}' is not a method. {suggestion(name, METHODS)}")
+    return PUBLISHED_FORMS.get(name, METHODS[name]) if form == "published" else METHODS[name]
+
+
+def method_of(choice: MethodChoice) -> type[Method]:
+    """The `paper` preset has the published form, unless the project names another."""
+    usual = "published" if choice.preset == "paper" else "extended"
+    return method_named(choice.name, (choice.model_extra or {}).get("form", usual))
+
+
+def method_settings(choice: MethodChoice, warn: bool = False) -> SettingsModel:
+    """The chosen preset with the user's keys laid over it.
+
+    Keys of other methods are passed over, so that one project file serves them all.
+    """
+    method = method_of(choice)
+    known = {key for other in METHODS.values() for key in other.Settings.model_fields}
+    values: dict[str, Any] = dict(method.paper) if choice.preset == "paper" else {}
+    if method in PUBLISHED_FORMS.values():
+        values["form"] = "published"
+    for key, value in (choice.model_extra or {}).items():
+        if key in method.Settings.model_fields:
+            values[key] = value
+        elif key not in known:
+            raise InputError(f"method: unknown key '{key}'. {suggestion(key, known | {'name', 'preset'})}")
+        elif warn:
+            log.warning("method.%s has no effect on %s.", key, choice.name)
+    return checked(method.Settings, values, "method")

@@ -1,0 +1,207 @@
+"""The sweep: search a project's settings, judging each trial at wells that it has not seen."""
+
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.cluster.hierarchy import cut_tree, linkage
+
+from hpcinv.engines.ray.cluster import connected
+from hpcinv.engines.ray.trials import ROUNDS, Journal, Trial
+from hpcinv.engines.stopping import stoppable
+from hpcinv.errors import HpcinvError, InputError
+from hpcinv.inference.kernel import Inverter
+from hpcinv.methods.base.method import Method
+from hpcinv.methods.registry import method_of, method_settings
+from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.state.fingerprints import stage_made_from
+from hpcinv.pipeline.state.freshness import is_fresh
+from hpcinv.pipeline.sweeping.outputs import write_outputs
+from hpcinv.pipeline.sweeping.scoring import ValidationLogs
+from hpcinv.preparation.background.building import Guides
+from hpcinv.progress import log
+from hpcinv.settings.compute import InvertSettings
+from hpcinv.settings.loading import changed, value_of
+from hpcinv.settings.project import Project
+from hpcinv.settings.search import Range, SearchSpace
+from hpcinv.storage import remove
+from hpcinv.training.loop import TrainingJob, train
+from hpcinv.wells.well import Well
+
+_WELLS_FOR_EACH_HELD_OUT = 4
+_PLACEMENT = {"workers", "cluster", "interface", "device", "checkpoint_seconds"}
+"""The keys of [train] that say where the work runs, and not what comes of it."""
+
+
+def sweep(stages: Stages, space: SearchSpace, total: int) -> Path:
+    """Run trials until there are `total`, those of earlier attempts included. Returns the sweep's folder."""
+    project, folder = stages.project, stages.output / "sweep"
+    ranges = {key: checked_range(project, key, values) for key, values in space.search.items()}
+    held_out = validation_wells(project, stages.wells)
+    _refuse_keys_of(held_out, project, ranges)
+    log.info("Trials are judged at %s.", ", ".join(held_out))
+    judged = _without_blind_wells(project)
+    made_from = stage_made_from(
+        "sweep",
+        project=judged.model_dump(exclude={"train", "invert", "export"}, exclude_defaults=True),
+        train=project.train.model_dump(exclude=_PLACEMENT),
+        search=ranges,
+        validation_wells=held_out,
+    )
+    if folder.exists() and not is_fresh(folder / "trials.json", made_from):
+        aside = next(path for n in count(1) if not (path := folder.with_name(f"sweep-{n}")).exists())
+        log.warning("The earlier sweep had other inputs or settings. It is now in %s.", folder.rename(aside))
+    journal = Journal(folder / "trials.json", ranges, made_from)
+    journal.trials = journal.trials or [Trial(0, {key: _current(project, key) for key in ranges})]
+    journal.save()
+
+    ended = sum(trial.state != "unfinished" for trial in journal.trials)
+    if ended < max(total, len(journal.trials)):
+        if ended:
+            log.info("The sweep continues: %d of %d trials are done.", ended, total)
+        logs = ValidationLogs.of(project, stages.seismic, stages.wells, held_out, _variants(project, ranges))
+        objective = Objective(project, logs, stages.guides, folder / ".trials")
+        try:
+            with connected(project.train) as check_cluster, stoppable():
+                from hpcinv.engines.ray.tuning import tune_on_ray
+
+                tune_on_ray(objective, journal, total, project.train, folder / ".ray-tune", check_cluster)
+        except HpcinvError:
+            write_outputs(folder, journal, project)
+            raise
+        remove(objective.scratch)
+    write_outputs(folder, journal, project)
+    if not (best := journal.best()):
+        raise HpcinvError(
+            f"No trial finished; see {folder / 'trials.csv'}. The first: {journal.trials[0].error}"
+        )
+    command = shlex.join(["hpcinv", "run", str(folder / "best.toml"), "--output", str(stages.output)])
+    log.info("Best: trial %d, nMSE %.4f. Next: %s", best.number, best.scores[-1], command)
+    return folder
+
+
+def validation_wells(project: Project, wells: Sequence[Well]) -> list[str]:
+    """Those that the project marks; or else a quarter of the training wells, the middle one of each group."""
+    training = [well for well in wells if not well.blind]
+    marked = [well.name for well in project.wells if well.validation]
+    if len(training) <= max(1, len(marked)):
+        raise InputError(
+            f"A sweep needs a well to train on and another to judge by, but {len(training)} wells are not "
+            f"blind and {len(marked)} of them are marked `validation`. Unset one of those keys, or add a well."
+        )
+    if marked:
+        return marked
+    xy = np.array([well.xy[len(well.xy) // 2] for well in training])
+    wanted = max(1, (len(training) + 2) // _WELLS_FOR_EACH_HELD_OUT)
+    groups = cut_tree(linkage(xy, "ward"), wanted)[:, 0]
+    names = []
+    for group in range(wanted):
+        members = np.flatnonzero(groups == group)
+        # Of two equally central wells the inner one goes, so that the background is not extrapolated to it.
+        centre = 0.99 * xy[members].mean(axis=0) + 0.01 * xy.mean(axis=0)
+        names.append(training[members[np.linalg.norm(xy[members] - centre, axis=1).argmin()]].name)
+    return names
+
+
+def _without_blind_wells(project: Project) -> Project:
+    return project.model_copy(update={"wells": [well for well in project.wells if not well.blind]})
+
+
+def _variants(project: Project, ranges: Mapping[str, Range]) -> list[Project]:
+    """The project at each bound and choice, one key at a time."""
+    return [
+        changed(project, {key: value})
+        for key, values in ranges.items()
+        for value in values.choices or (values.low, values.high)
+    ]
+
+
+def _refuse_keys_of(held_out: Sequence[str], project: Project, ranges: Mapping[str, Range]) -> None:
+    """No trial sees a validation well, so the best value of its key would be an arbitrary one."""
+    for key, values in ranges.items():
+        for variant in _variants(project, {key: values}):
+            for well in project.wells:
+                if well.name in held_out and well not in variant.wells:
+                    raise InputError(
+                        f"{key} cannot be searched: trials are judged at {well.name}, so it would change the test "
+                        "and not the model. Remove it, or mark other wells `validation`."
+                    )
+
+
+def _current(project: Project, key: str) -> Any:
+    """The key's value in the project, be it only the method's default."""
+    content = project.model_dump(mode="json")
+    content["method"] |= method_settings(project.method).model_dump(mode="json")
+    return value_of(content, key)
+
+
+def checked_range(project: Project, key: str, values: Range) -> Range:
+    """Refuse what the key cannot take, before any trial. The bounds become floats if it takes fractions."""
+    table, _, name = key.partition(".")
+    if (
+        table in ("target", "invert", "export")
+        or name in _PLACEMENT
+        or key.endswith((".blind", ".validation"))
+    ):
+        raise InputError(f"{key} cannot be searched: it changes how trials are run or judged. Remove it.")
+
+    def check(value: Any) -> None:
+        method_settings(changed(project, {key: value}).method)
+
+    for value in values.choices or (values.low, values.high):
+        try:
+            check(value)
+        except InputError as error:
+            raise InputError(f"The search space gives {key} the value {value!r}.\n{error}") from None
+    if table == "method" and name not in {
+        "name",
+        "preset",
+        *method_of(project.method).Settings.model_fields,
+    }:
+        raise InputError(
+            f"{key} has no effect on {project.method.name}. Remove it from the search, or set method.name."
+        )
+    if values.low is None or values.high is None:
+        return values
+    try:
+        check(values.low + (values.high - values.low) / np.pi)
+    except InputError:
+        return values.model_copy(update={"low": int(values.low), "high": int(values.high)})
+    return values.model_copy(update={"low": float(values.low), "high": float(values.high)})
+
+
+@dataclass(frozen=True)
+class Objective:
+    """One trial, from the wells' files on: ties, wavelet, background and model lack the held-out wells."""
+
+    project: Project
+    logs: ValidationLogs
+    guides: Guides
+    scratch: Path
+
+    def __call__(self, trial: Trial, report: Callable[[int, float], None]) -> None:
+        project = changed(self.project, trial.settings if trial.number else {})
+        project = _without_blind_wells(project.with_blind({well.name for well in self.logs.wells}))
+        folder = self.scratch / str(trial.number)
+        stages = Stages(project.model_copy(update={"invert": InvertSettings()}), folder)
+        if project.seismic == self.project.seismic:
+            stages.seismic = self.logs.seismic
+            if project.background.model_dump(exclude={"cutoff_hz"}) == self.project.background.model_dump(
+                exclude={"cutoff_hz"}
+            ):
+                stages.guides = self.guides
+        prepared = stages.prepared
+
+        def score(method: Method) -> float:
+            return self.logs.score(Inverter(method.eval(), prepared.seismic, prepared.background))
+
+        def observe(method: Method, done: int, total: int) -> None:
+            if done < total and done * ROUNDS // total > (done - 1) * ROUNDS // total:
+                report(done * ROUNDS // total, score(method))
+
+        job = TrainingJob(project, prepared, None, folder / "checkpoint.safetensors", stages.made_from.model)
+        report(ROUNDS, score(train(job, observe)))
