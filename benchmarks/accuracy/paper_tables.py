@@ -38,7 +38,9 @@ def _iterations(scores: dict[str, float]) -> str:
 
 
 def _as_wang(results: Results, protocol: str, method: str) -> dict[str, float]:
-    return results(protocol, method, _WANGS_INPUTS.get(method), seconds=_EQUAL_SECONDS * (method not in _UNTRAINED))
+    return results(
+        protocol, method, _WANGS_INPUTS.get(method), seconds=_EQUAL_SECONDS * (method not in _UNTRAINED)
+    )
 
 
 def wang(results: Results) -> str:

@@ -61,7 +61,9 @@ class Run:
     def name(self) -> str:
         keys = [f"{key}={value}" for key, value in sorted(self.settings.items())]
         return "+".join(
-            filter(None, [self.protocol, self.blind, self.method, *keys, f"{self.seconds}s" * bool(self.seconds)])
+            filter(
+                None, [self.protocol, self.blind, self.method, *keys, f"{self.seconds}s" * bool(self.seconds)]
+            )
         )
 
     def scores(self, work: Path) -> Scores | None:

@@ -43,7 +43,7 @@ class CycleGanSettings(CorrectionSettings, CycleSettings):
 
 class CycleGan(NetworkCorrection):
     Settings: ClassVar = CycleGanSettings
-    iterations: ClassVar = {"default": 250, "paper": 3000}
+    iterations: ClassVar = {"default": 150, "paper": 3000}
     settings: CycleGanSettings
 
     def __init__(self, settings: CycleGanSettings, setup: Setup):

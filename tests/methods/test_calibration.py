@@ -33,6 +33,7 @@ def calibrated(correction, detail=None, support=0.0):
     )
     calibration, outputs = Calibration(1), (zeros, correction, zeros + 0.05)
     calibration.fit(wells, wells.mask, WITHHELD, outputs, (0.025, 0.25), 4, 0.6)
+    calibration.fit_spread(wells, wells.mask, outputs, 4)
     return calibration, *calibration(wells, outputs)
 
 
@@ -54,6 +55,11 @@ def test_each_band_has_its_own_trust():
 def test_the_interval_is_scaled_to_hold_nine_tenths_of_the_log():
     _, estimate, spread = calibrated(0.3 * noise(0))
     assert ((estimate - noise(0)).abs() < 1.645 * spread).float().mean() == pytest.approx(0.9, abs=0.04)
+
+
+def test_the_interval_of_a_network_that_knows_its_logs_by_heart_holds_on_the_withheld_log():
+    _, estimate, spread = calibrated(noise(0) + torch.where(WITHHELD, noise(1, 0.03), noise(1, 0.01)))
+    assert ((estimate - noise(0)).abs() < 1.645 * spread)[WITHHELD].float().mean() > 0.85
 
 
 def test_carried_logs_count_by_as_much_as_they_know():

@@ -3,16 +3,17 @@
 import numpy as np
 import pytest
 import torch
-from hpcinv.methods.parts import devices
 
 from hpcinv.errors import InputError, Interrupted
 from hpcinv.inference.job import BlockWorker, InversionJob
 from hpcinv.inference.kernel import Inverter, result_variables
 from hpcinv.methods.registry import METHODS
 from hpcinv.methods.saved import load_model, read_description
+from hpcinv.networks import devices
 from hpcinv.pipeline.stages import Stages
 from hpcinv.settings.loading import changed, load_project
 from hpcinv.store.result_store import create_result
+from hpcinv.synthetic.recording import Troubles
 from hpcinv.training.loop import TrainingJob, planned_iterations, train
 from tests.support.pretended_cuda import pretended_cuda
 from tests.support.stages import everything, result
@@ -24,16 +25,25 @@ TINY |= {"generator_steps": 2, "discriminator_steps": 1, "forward_depth": 1}
 
 @pytest.fixture(scope="module")
 def surveys(tmp_path_factory):
-    def stages(shape):
-        path = small_survey(tmp_path_factory.mktemp("survey"), shape=shape, settings={"method": TINY})
+    def stages(shape, **options):
+        path = small_survey(
+            tmp_path_factory.mktemp("survey"), shape=shape, settings={"method": TINY}, **options
+        )
         return Stages(load_project(path, {"train.iterations": 3}), path.parent / "out")
 
-    return {"line": stages((1, 24, 83)), "cube": stages((6, 6, 83))}
+    layered = stages((1, 24, 200), geology="carbonate", noise_db=40, troubles=Troubles(layered=True))
+    return {"line": stages((1, 24, 83)), "cube": stages((6, 6, 83)), "layered": layered}
 
 
-@pytest.mark.parametrize(("name", "survey"), [*((name, "line") for name in METHODS), ("guided", "cube")])
+@pytest.mark.parametrize(
+    ("name", "survey"), [*((name, "line") for name in METHODS), ("guided", "cube"), ("cycle-gan", "layered")]
+)
 def test_training_a_checkpoint_and_inversion_keep_to_one_device(surveys, tmp_path, name, survey):
-    project, prepared = changed(surveys[survey].project, {"method.name": name}), surveys[survey].prepared
+    form = "extended" if survey == "layered" else "published"
+    project, prepared = (
+        changed(surveys[survey].project, {"method.name": name, "method.form": form}),
+        surveys[survey].prepared,
+    )
     job, seismic = (
         TrainingJob(project, prepared, tmp_path / "model", tmp_path / "checkpoint"),
         prepared.seismic,
@@ -49,7 +59,7 @@ def test_training_a_checkpoint_and_inversion_keep_to_one_device(surveys, tmp_pat
         )
     assert read_description(job.model)["training"]["device"] == "cuda"
     on_cpu = Inverter(load_model(job.model), seismic, prepared.background).invert(everything(seismic))
-    np.testing.assert_allclose(result(tmp_path), on_cpu[:, :, 0].reshape(-1, 83), rtol=1e-4)
+    np.testing.assert_allclose(result(tmp_path), on_cpu[:, :, 0].reshape(-1, len(seismic.time_ms)), rtol=1e-4)
 
 
 @pytest.mark.parametrize(

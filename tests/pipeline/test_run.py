@@ -155,7 +155,7 @@ def test_a_model_inverts_another_survey_of_another_length_and_amplitude(tmp_path
 
     bare = away.with_name("bare.toml")
     bare.write_text('[seismic]\npath = "seismic.sgy"\n')
-    without_wells = result(hpcinv.run(bare, model=model, output=tmp_path / "bare"))
+    without_wells = result(hpcinv.invert(bare, model=model, output=tmp_path / "bare").parent)
     assert np.corrcoef(np.diff(without_wells).ravel(), np.diff(truth(away)).ravel())[0, 1] > 0.5
 
     with pytest.raises(hpcinv.InputError, match="trained at 4 ms"):

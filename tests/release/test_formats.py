@@ -40,7 +40,7 @@ def test_a_finished_run_keeps_its_ingest_and_its_model_and_is_brought_up_to_date
     output = stored / survey / "out"
     before = {path: path.stat().st_mtime_ns for path in (output / "seismic.zarr").rglob("*")}
     weights = (output / "model/weights.safetensors").read_bytes()
-    hpcinv.run(stored / survey / "project.toml")
+    hpcinv.export(stored / survey / "project.toml")
     assert {path: path.stat().st_mtime_ns for path in before} == before
     assert weights in [path.read_bytes() for path in output.glob("model*/weights.safetensors")]
     assert xarray.open_zarr(output / "result.zarr").made_from["revision"] == REVISIONS["invert"]

@@ -24,6 +24,7 @@ PATIENCE_SECONDS = 300
 
 TINY_CYCLE_GAN = {
     "name": "cycle-gan",
+    "form": "published",
     "width": 4,
     "depth": 2,
     "forward_depth": 1,

@@ -7,7 +7,7 @@ from typing import get_args
 
 from pydantic import BaseModel
 
-from hpcinv.methods.registry import METHODS
+from hpcinv.methods.registry import METHODS, PUBLISHED_FORMS
 from hpcinv.settings.project import Project
 
 PAGE = Path(__file__).parents[2] / "docs" / "project-file.md"
@@ -60,9 +60,11 @@ def tables(model=Project, prefix=""):
 
 def _method_lines():
     uses, meanings = defaultdict(lambda: defaultdict(list)), defaultdict(dict)
-    for name, method in METHODS.items():
+    published = {f"{name} (published)": method for name, method in PUBLISHED_FORMS.items()}
+    for name, method in (METHODS | published).items():
         for key, field in method.Settings.model_fields.items():
-            uses[key][_default(field)].append(name)
+            if not field.is_required():
+                uses[key][_default(field)].append(name)
             if field.description:
                 meanings[key].setdefault(_meaning(field), name)
     yield "\n## `method`: the methods' own keys\n"

@@ -81,7 +81,14 @@ def test_wide_layers_are_divided_between_two_workers_and_learn_as_on_one():
 
 @pytest.fixture(scope="module")
 def prepared_job(tmp_path_factory):
-    method = {"name": "cycle-gan", "width": 4, "depth": 2, "window": 64, "discriminator_steps": 1}
+    method = {
+        "name": "cycle-gan",
+        "form": "published",
+        "width": 4,
+        "depth": 2,
+        "window": 64,
+        "discriminator_steps": 1,
+    }
     settings = {"method": method | {"generator_steps": 1}, "train": {"iterations": 4}}
     with opened(small_survey(tmp_path_factory.mktemp("survey"), settings=settings), None, None) as stages:
         return TrainingJob(stages.project, stages.prepared, made_from={"fingerprint": "same"})
@@ -124,9 +131,9 @@ def train_until(job, last):
         train(job, lambda _method, count, _total: done.append(count), lambda: len(done) + 1 == last)
 
 
-@pytest.mark.parametrize("name", ["cycle-gan", "guided"])
-def test_a_checkpoint_holds_every_workers_state(job, name):
-    job = replace(job, project=changed(job.project, {"method.name": name}))
+@pytest.mark.parametrize("form", ["published", "extended"])
+def test_a_checkpoint_holds_every_workers_state(job, form):
+    job = replace(job, project=changed(job.project, {"method.form": form}))
     train_until(job, 2)
     of_one_worker = load_file(job.checkpoint).keys()
     job.checkpoint.unlink()

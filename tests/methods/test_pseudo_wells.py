@@ -1,0 +1,48 @@
+"""Pseudo-wells, and the seismic that the simulator gives them."""
+
+import numpy as np
+import pytest
+import torch
+
+from hpcinv.methods.correction.simulator import Simulator
+from hpcinv.physics.filters import correlation, low_pass
+from hpcinv.preparation.pseudo_wells import PseudoWells, Variation, averaged_down
+from tests.support.stages import fitted_method
+
+
+def drawn(line, variation, kriging_error=1.0):
+    """[64, time] logs at the seismic's sampling, and their backgrounds. All are of the first well."""
+    wells = PseudoWells(line, 4, variation, np.zeros(line.well_logs[:, 0].shape, bool))
+    shares = np.eye(len(line.training_wells))[0]
+    logs, prior = wells.draw(np.random.default_rng(0), shares, np.full(64, kriging_error))
+    return averaged_down(logs, 4)[:, 0], prior.low[:, 0]
+
+
+def likeness(line, logs):
+    return np.mean([correlation(np.diff(each), np.diff(line.well_logs[0, 0])) for each in logs])
+
+
+def test_with_no_variation_a_pseudo_well_is_its_parent(line):
+    assert likeness(line, drawn(line, Variation(0, 0, 0, 0))[0]) > 0.98
+
+
+@pytest.mark.parametrize("variation", [Variation(0.2, 0, 0, 0), Variation(0, 0, 0, 0, unfamiliar=1)])
+def test_warps_and_unfamiliar_beds_change_the_sequence_and_keep_the_contrasts(line, variation):
+    logs = drawn(line, variation)[0]
+    assert likeness(line, logs) < 0.8
+    assert np.diff(logs).std() == pytest.approx(np.nanstd(np.diff(line.well_logs[0, 0])), rel=0.25)
+
+
+def test_the_background_is_right_at_a_well_and_wrong_far_from_one(line):
+    pairs = [drawn(line, Variation(0.2, 0.1, 1, 0), kriging_error) for kriging_error in (0, 1)]
+    near, far = (np.median(np.abs(low - low_pass(logs, line.cutoff_hz, 4))) for logs, low in pairs)
+    assert near < 0.4 * far
+
+
+def test_the_simulated_seismic_is_the_models_with_as_much_noise_as_the_ties_leave(line):
+    method, data = fitted_method(line, "guided", width=4)
+    withheld = np.zeros(line.well_logs[:, 0].shape, bool)
+    batch = Simulator(data, method.setup, method.linear, Variation(0.2, 0, 0, 0), withheld).draw(data, 64)
+    noise = method.model.misfit(batch.logs, batch.seismic).square().mean()
+    at_wells = (data.wells.seismic - torch.from_numpy(line.well_synthetics)).square().nanmean()
+    assert 0.8 * at_wells < noise < 4 * at_wells < 0.1 * batch.seismic.square().mean()
