@@ -9,7 +9,17 @@ MAX_ANGLE = 45.0
 
 
 def exponents(angles: Sequence[float], k: float | np.ndarray) -> np.ndarray:
-    """[..., angles, 3] Connolly's exponents of Vp, Vs and density, for K = (Vs/Vp)² of shape [...]."""
+    """The exponents of Vp, Vs and density in elastic impedance (Connolly, 1999, The Leading Edge 18, 438).
+
+        a = 1 + tan²θ,    b = −8 K sin²θ,    c = 1 − 4 K sin²θ
+
+    Args:
+        angles: θ, of incidence, in degrees.
+        k: [...] K = (Vs/Vp)².
+
+    Returns:
+        [..., angles, 3] a, b and c.
+    """
     radians = np.radians(np.asarray(angles, float))
     shear = 4 * np.asarray(k)[..., None] * np.sin(radians) ** 2
     return np.stack(np.broadcast_arrays(1 + np.tan(radians) ** 2, -2 * shear, 1 - shear), axis=-1)
@@ -23,19 +33,33 @@ def elastic_impedance(
     k: float,
     reference: Sequence[float],
 ) -> np.ndarray:
-    """[..., angles, time] Connolly's elastic impedance of [..., time] logs, normalised as by Whitcombe.
+    """Connolly's elastic impedance, normalised as by Whitcombe (2002, Geophysics 67, 60). It is undefined in fluids.
 
-    EI = Vp₀ ρ₀ (Vp/Vp₀)^a (Vs/Vs₀)^b (ρ/ρ₀)^c, with `reference` = (Vp₀, Vs₀, ρ₀). It is in kg/(m2 s) at
-    every angle, and undefined in fluids.
+        EI = Vp₀ ρ₀ (Vp/Vp₀)^a (Vs/Vs₀)^b (ρ/ρ₀)^c
+
+    Args:
+        vp, vs, density: [..., time] in m/s and kg/m3.
+        angles, k: as for `exponents`, with one K for the whole log.
+        reference: Vp₀, Vs₀ and ρ₀.
+
+    Returns:
+        [..., angles, time] in kg/(m2 s) at every angle.
     """
     relative = np.stack([vp, vs, density], axis=-2) / np.asarray(reference)[:, None]
     return reference[0] * reference[2] * np.exp(exponents(angles, k) @ np.log(relative))
 
 
 def aki_richards(vp: np.ndarray, vs: np.ndarray, density: np.ndarray, angles: Sequence[float]) -> np.ndarray:
-    """[..., angles, time - 1] reflection coefficients between the samples of [..., time] logs.
+    """The linear P-wave reflection coefficient (Aki and Richards, 1980, Quantitative Seismology, chapter 5).
 
-    Each interface has its own K. Vs may be 0.
+        R(θ) = ½ (a ΔVp/Vp + b ΔVs/Vs + c Δρ/ρ),    with the `exponents` of each interface's own K
+
+    Args:
+        vp, vs, density: [..., time] in m/s and kg/m3. Vs may be 0.
+        angles: in degrees.
+
+    Returns:
+        [..., angles, time - 1] each between two samples of the logs.
     """
     logs = np.stack([vp, vs, density], axis=-1)
     means = (logs[..., 1:, :] + logs[..., :-1, :]) / 2

@@ -5,7 +5,16 @@ from scipy import fft
 
 
 def low_pass(values: np.ndarray, cutoff_hz: float, interval_ms: float, order: int = 4) -> np.ndarray:
-    """Zero-phase Butterworth filter, of gain ½ at the cut-off. The ends are mirrored."""
+    """Zero-phase Butterworth filter, as if run forward and back. The ends are mirrored.
+
+        gain(f) = 1 / (1 + (f / cutoff_hz)^(2 order))
+
+    Args:
+        values: [..., time] without NaN, `interval_ms` apart.
+
+    Returns:
+        The same shape and type.
+    """
     samples = values.shape[-1]
     hertz = np.arange(samples) * 500 / (samples * interval_ms)
     gain = (1 / (1 + (hertz / cutoff_hz) ** (2 * order))).astype(values.dtype)
@@ -13,7 +22,7 @@ def low_pass(values: np.ndarray, cutoff_hz: float, interval_ms: float, order: in
 
 
 def band_pass(values: np.ndarray, band_hz: tuple[float, float], interval_ms: float) -> np.ndarray:
-    """What lies between two cut-offs."""
+    """What lies between two cut-offs, of [..., time] values `interval_ms` apart. The filters are `low_pass`."""
     return low_pass(values - low_pass(values, band_hz[0], interval_ms), band_hz[1], interval_ms)
 
 
@@ -28,9 +37,15 @@ def fill_gaps(values: np.ndarray) -> np.ndarray:
 
 
 def average_onto(axis_ms: np.ndarray, time_ms: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The mean of an irregularly sampled [channels, samples] log over each interval of a regular axis.
+    """The mean of an irregularly sampled log over the interval centred on each time of a regular axis.
 
-    NaN where less than half of the interval is logged.
+    Args:
+        axis_ms: [time] evenly spaced.
+        time_ms: [samples] rising.
+        values: [channels, samples], NaN where there is no log.
+
+    Returns:
+        [channels, time], NaN where less than half of the interval is logged.
     """
     step = axis_ms[1] - axis_ms[0]
     edges = np.append(axis_ms, axis_ms[-1] + step) - step / 2
@@ -62,7 +77,7 @@ def interpolate(values: np.ndarray, position: np.ndarray) -> np.ndarray:
 
 
 def upsample(values: np.ndarray, factor: int) -> np.ndarray:
-    """Band-limited interpolation to `factor` times as many samples, starting at the same time."""
+    """Band-limited interpolation of [..., time] values to [..., time * factor], starting at the same time."""
     if factor == 1:
         return values
     samples = values.shape[-1]
@@ -71,9 +86,14 @@ def upsample(values: np.ndarray, factor: int) -> np.ndarray:
 
 
 def power_spectrum(traces: np.ndarray, samples: int) -> np.ndarray:
-    """[..., samples // 2 + 1] smooth power spectrum of [traces, ..., time], where NaN marks no data.
+    """The mean power spectrum, by overlapping windows (Welch, 1967, IEEE Trans. Audio Electroacoust. 15, 70).
 
-    White noise has its variance at every frequency. This is Welch's method, on windows of `samples`.
+    Args:
+        traces: [traces, ..., time], NaN where there are no data.
+        samples: the length of a window.
+
+    Returns:
+        [..., samples // 2 + 1] in squared amplitude. White noise has its variance at every frequency.
     """
     length = min(samples, traces.shape[-1])
     padded = np.pad(

@@ -13,10 +13,20 @@ _KERNEL_MARGIN = 6
 
 
 def transfer(wavelet: np.ndarray, samples: int, oversampling: int = 1) -> np.ndarray:
-    """[..., samples // 2 + 1] the seismic's transform over that of ln(impedance).
+    """The seismic's Fourier transform over that of ln(impedance).
 
-    Each impedance sample is the mean over its own interval, 1/`oversampling` of the seismic's, which
-    dims high frequencies by a sinc. That is undone here.
+        G(f) = W(f) iπf / sinc(f / oversampling),    with f in cycles for each sample of the seismic
+
+    This is the weak-contrast reflectivity ½ d ln(Z) (Peterson, Fillippone and Coker, 1955, Geophysics 20, 516).
+    Each impedance sample is the mean over its own interval, which dims high frequencies by the sinc.
+
+    Args:
+        wavelet: [..., length] at the seismic's sampling.
+        samples: the length of the transform.
+        oversampling: the impedance's samples for each of the seismic's.
+
+    Returns:
+        [..., samples // 2 + 1] complex.
     """
     cycles = fft.rfftfreq(samples)
     return spectrum(wavelet, samples) * 1j * np.pi * cycles / np.sinc(cycles / oversampling)
@@ -33,7 +43,15 @@ def impedance_kernel(wavelet: np.ndarray, oversampling: int = 1) -> np.ndarray:
 
 
 def synthetic(ln_impedance: np.ndarray, wavelet: np.ndarray, oversampling: int = 1) -> np.ndarray:
-    """[..., time] seismic from [..., time * oversampling] ln(impedance), taken as constant beyond its ends."""
+    """Model a stack from impedance, which is taken as constant beyond its ends.
+
+    Args:
+        ln_impedance: [..., time * oversampling] of any unit of impedance.
+        wavelet: [length] at the seismic's sampling: the amplitude that a reflection coefficient of 1 gives.
+
+    Returns:
+        [..., time] in the wavelet's unit, starting at the same time.
+    """
     kernel = impedance_kernel(wavelet, oversampling)
     half = len(kernel) // 2
     padded = np.pad(ln_impedance, [(0, 0)] * (ln_impedance.ndim - 1) + [(half, half)], mode="edge")

@@ -19,13 +19,23 @@ def taper(samples: int, share: float = 0.5) -> np.ndarray:
 
 
 def ricker(frequency_hz: float, interval_ms: float, length_ms: float = 200) -> np.ndarray:
-    """The Ricker wavelet (1 - 2a) exp(-a), a = (π f t)², with a peak of 1."""
+    """[length] the Ricker wavelet (Ricker, 1953, Geophysics 18, 10), with a peak of 1.
+
+        w(t) = (1 − 2a) exp(−a),    a = (π f t)²
+
+    `frequency_hz` is f, at which its spectrum peaks.
+    """
     a = (np.pi * frequency_hz * wavelet_times(interval_ms, length_ms) / 1000) ** 2
     return (1 - 2 * a) * np.exp(-a)
 
 
 def ormsby(corners_hz: Sequence[float], interval_ms: float, length_ms: float = 320) -> np.ndarray:
-    """The zero-phase wavelet whose spectrum is a trapezium with four corners, with a peak of 1."""
+    """[length] the tapered zero-phase wavelet whose spectrum is a trapezium, with a peak of 1.
+
+        w(t) = L(f₃, f₄) − L(f₁, f₂),    L(p, q) = (q² sinc²(qt) − p² sinc²(pt)) / (q − p)
+
+    `corners_hz` are f₁ to f₄, rising.
+    """
     seconds = wavelet_times(interval_ms, length_ms) / 1000
 
     def low_pass(start: float, stop: float) -> np.ndarray:
@@ -51,7 +61,7 @@ def from_spectrum(transform: np.ndarray, length: int, samples: int | None = None
 
 
 def rotate_phase(wavelet: np.ndarray, degrees: float) -> np.ndarray:
-    """Add a constant to the phase at every positive frequency."""
+    """[..., length] wavelets with W(f) exp(i `degrees`) at every positive frequency. 180 reverses the polarity."""
     length = wavelet.shape[-1]
     return from_spectrum(spectrum(wavelet, 4 * length) * np.exp(1j * np.radians(degrees)), length)
 

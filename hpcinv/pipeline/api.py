@@ -1,7 +1,12 @@
 """The public functions. The command line only calls these.
 
-`project` is the path of a project file. `output` is the output folder, by default `out` beside that file.
-`settings` maps dotted keys to values that replace the file's, as `--set` does.
+Each first runs the earlier stages that are out of date, and does nothing if its own output is up to date.
+They share these arguments, and take every path as a `str` or a `Path`:
+
+- `project`: the project file.
+- `output`: the output folder, by default `out` beside that file.
+- `settings`: dotted keys and the values that replace the file's, as `--set` gives them.
+- `model`: the model folder of another run, to be used as it is, with no training.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -49,25 +54,41 @@ def opened(
 
 
 def ingest(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
-    """Read the SEG-Y into seismic.zarr, and return its path."""
+    """Read the seismic into a chunked store.
+
+    Returns:
+        seismic.zarr. Its `amplitude` is [inline, crossline, (angle,) time], in the file's unit, with time in ms.
+    """
     with opened(project, output, settings, check=False) as stages:
         return stages.ingest()
 
 
 def structure(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
-    """Find relative geological time from the seismic, and return the path of structure.zarr."""
+    """Find relative geological time from the seismic, and from the horizons if there are any.
+
+    Returns:
+        structure.zarr. `geological_time`, in ms, and `confidence`, from 0 to 1, are [inline, crossline, time].
+    """
     with opened(project, output, settings, check=False) as stages:
         return stages.find_structure()
 
 
 def prepare(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
-    """Tie the wells and estimate the wavelet. Returns the folder that holds them."""
+    """Tie the wells and estimate the wavelet.
+
+    Returns:
+        The folder `prepared`, with ties.json and each well's tied time-depth table.
+    """
     with opened(project, output, settings) as stages:
         return stages.prepare()
 
 
 def train(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
-    """Train the method, and return the model's folder."""
+    """Train the method. An interrupted training continues from its checkpoint.
+
+    Returns:
+        The folder `model`, which other projects can take as their `model`.
+    """
     with opened(project, output, settings, trains=True) as stages:
         return stages.train()
 
@@ -75,7 +96,13 @@ def train(project: Place, *, output: Place | None = None, settings: Settings = N
 def invert(
     project: Place, *, output: Place | None = None, settings: Settings = None, model: Place | None = None
 ) -> Path:
-    """Write result.zarr, and return its path. `model` is the model folder of another run, to use as it is."""
+    """Invert every live trace, block by block.
+
+    Returns:
+        result.zarr. `impedance` is [inline, crossline, time] in kg/(m2 s), and NaN at dead traces. Other targets
+        give `elastic_impedance` for each angle, or `vp` and `vs` in m/s and `density` in kg/m3. With `guided` and
+        `cycle-gan`, each has its standard deviation under the name with `_std`.
+    """
     with opened(project, output, settings, model) as stages:
         return stages.invert()
 
@@ -83,7 +110,11 @@ def invert(
 def export(
     project: Place, *, output: Place | None = None, settings: Settings = None, model: Place | None = None
 ) -> list[Path]:
-    """Write the result and its products for a workstation, and return the SEG-Y files."""
+    """Write the result and its products for a workstation, with the seismic's own trace headers.
+
+    Returns:
+        The SEG-Y files, and the ZGY files if `export.zgy` asks for them. Maps and LAS files go into `products`.
+    """
     with opened(project, output, settings, model) as stages:
         return stages.export()
 
@@ -91,7 +122,11 @@ def export(
 def report(
     project: Place, *, output: Place | None = None, settings: Settings = None, model: Place | None = None
 ) -> Path:
-    """Write report.html and metrics.json, and return the report's path."""
+    """Score the result at the blind wells, and draw it.
+
+    Returns:
+        report.html. Its figures stand beside it in metrics.json.
+    """
     with opened(project, output, settings, model) as stages:
         return stages.report()
 
@@ -99,7 +134,11 @@ def report(
 def run(
     project: Place, *, output: Place | None = None, settings: Settings = None, model: Place | None = None
 ) -> Path:
-    """Run every stage that is out of date, and return the output folder."""
+    """Run every stage that is out of date, from ingest to the report.
+
+    Returns:
+        The output folder.
+    """
     with opened(project, output, settings, model, trains=True) as stages:
         stages.export()
         log.info("Up to date. Open %s", stages.report())
@@ -107,7 +146,11 @@ def run(
 
 
 def validate(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
-    """Leave each training well out in turn, and return the path of validation.json."""
+    """Leave each training well out in turn: of the ties, the wavelet, the background and the training.
+
+    Returns:
+        validation.json, with each well's scores. The next report draws on it.
+    """
     from hpcinv.pipeline.validation import validate
 
     with opened(project, output, settings) as stages:
@@ -117,7 +160,14 @@ def validate(project: Place, *, output: Place | None = None, settings: Settings 
 def explain(
     project: Place, *, output: Place | None = None, settings: Settings = None, compare: Place | None = None
 ) -> Path:
-    """Draw what the network has learned, beside the model folder `compare`. Returns explain.html's path."""
+    """Draw the patterns of seismic that the encoder of a Cycle-GAN prefers.
+
+    Args:
+        compare: a second model folder, to draw beside the project's.
+
+    Returns:
+        explain.html.
+    """
     from hpcinv.pipeline.explaining import explain
 
     with opened(project, output, settings) as stages:
@@ -125,7 +175,11 @@ def explain(
 
 
 def view(project: Place, *, output: Place | None = None, settings: Settings = None, port: int = 0) -> None:
-    """Serve a page to look through the outputs, on loopback, until interrupted. Port 0 takes any that is free."""
+    """Serve a page to look through the outputs, until interrupted. It runs no stage.
+
+    Args:
+        port: on loopback. 0 takes any that is free.
+    """
     from hpcinv.pipeline.viewing import view
 
     path = Path(project).absolute()
@@ -140,7 +194,15 @@ def sweep(
     output: Place | None = None,
     settings: Settings = None,
 ) -> Path:
-    """Search the settings in the file `space`. Returns the folder that holds trials.csv and best.toml."""
+    """Search for the settings that do best at validation wells.
+
+    Args:
+        space: a TOML file of the keys to search, and their ranges.
+        trials: how many, in place of that file's number.
+
+    Returns:
+        The folder that holds trials.csv and best.toml.
+    """
     from hpcinv.pipeline.sweeping.search import sweep
     from hpcinv.settings.search import load_space
 
@@ -152,9 +214,14 @@ def sweep(
 def batch(
     projects: Sequence[Place], *, model: Place, output: Place | None = None, settings: Settings = None
 ) -> list[Path]:
-    """Invert and export several surveys with one model, and return their output folders.
+    """Invert and export several surveys with one model. If some fail the rest finish, and the error names them.
 
-    `output` gets a folder for each. If some fail, the rest still finish, and the error then names them.
+    Args:
+        projects: a project file for each survey.
+        output: gets a folder for each.
+
+    Returns:
+        Their output folders.
     """
     from hpcinv.pipeline.batch import run_batch
 
@@ -167,7 +234,15 @@ def batch(
 
 
 def demo(folder: Place, *, prestack: bool = False, settings: Settings = None) -> Path:
-    """Write a small synthetic 3D survey into `folder` and run it. Returns the output folder."""
+    """Write a small modelled 3D survey, and run it.
+
+    Args:
+        folder: for its files and its project.
+        prestack: whether it has angle stacks, and is inverted for Vp, Vs and density.
+
+    Returns:
+        The output folder.
+    """
     from hpcinv.synthetic.demo import write_demo
 
     prestack = prestack or (settings or {}).get("target", "impedance") != "impedance"
@@ -175,14 +250,26 @@ def demo(folder: Place, *, prestack: bool = False, settings: Settings = None) ->
 
 
 def scan(file: Place) -> dict[str, Any]:
-    """What a SEG-Y file holds, and which header bytes hold its geometry."""
+    """Look into a seismic file without ingesting it.
+
+    Returns:
+        What it holds, and which header bytes hold its geometry, as `hpcinv scan --json` prints it.
+    """
     from hpcinv.ingestion.scan import scan
 
     return scan(Path(file)).to_json()
 
 
 def init(seismic: Place, wells: Sequence[Place] = (), *, output: Place = "project.toml") -> Path:
-    """Write a commented project file, and return its path. `seismic` and `wells` are any files or folders."""
+    """Sort out a survey's files, and write a commented project file.
+
+    Args:
+        seismic, wells: any of the files or their folders, in any order.
+        output: the project file.
+
+    Returns:
+        Its path.
+    """
     from hpcinv.pipeline.starter.writing import init
 
     return init([Path(place) for place in (seismic, *wells)], Path(output))

@@ -34,6 +34,7 @@ class Stages(SurveyStages):
             superseded.switch_checkpoint(checkpoint, self.made_from.model)
             with timed(f"train {self.project.method.name}"):
                 run_training(job)
+        superseded.follow_model(self.output, self.made_from.model)
         return self.model
 
     def invert(self) -> Path:

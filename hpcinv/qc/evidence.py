@@ -14,6 +14,7 @@ from hpcinv.preparation.sampling import follow
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.record import remarks_on
 from hpcinv.preparation.ties.wavelet import Wavelet
+from hpcinv.qc.page import survey_numbers
 from hpcinv.qc.ties import tie_numbers
 from hpcinv.qc.verdict import Verdict, judge
 from hpcinv.qc.wells import Band, Scores, WellCurves, fit_model_based, scoring_band
@@ -145,15 +146,8 @@ class Evidence:
             "method": self.model["method"],
             "target": self.setup.target.name,
             "units": dict(self.setup.target.channels),
-            "survey": {
-                "inlines": seismic.shape[0],
-                "crosslines": seismic.shape[1],
-                "live_traces": seismic.live_traces,
-                "time_ms": seismic.time_ms[[0, -1]],
-                "interval_ms": seismic.interval_ms,
-                "result_interval_ms": seismic.interval_ms / self.setup.upsampling,
-                "angles": seismic.angles,
-            },
+            "survey": survey_numbers(seismic)
+            | {"result_interval_ms": seismic.interval_ms / self.setup.upsampling},
             "band_hz": self.band_hz,
             "verdict": asdict(self.verdict),
             "wells": [{"name": w.name, "role": w.role, "scores": scores} for w, scores in self.scores],

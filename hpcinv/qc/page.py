@@ -6,6 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hpcinv.storage import atomic_write
+from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.version import __version__
 
 
@@ -25,3 +26,15 @@ def write_page(path: Path, template: str, **values: Any) -> None:
     text = environment.get_template(template).render(version=__version__, **values)
     with atomic_write(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace")
+
+
+def survey_numbers(seismic: SeismicStore) -> dict[str, Any]:
+    """What heads a report, and stands under `survey` in metrics.json."""
+    return {
+        "inlines": seismic.shape[0],
+        "crosslines": seismic.shape[1],
+        "live_traces": seismic.live_traces,
+        "time_ms": seismic.time_ms[[0, -1]],
+        "interval_ms": seismic.interval_ms,
+        "angles": seismic.angles,
+    }

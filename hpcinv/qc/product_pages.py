@@ -16,7 +16,7 @@ from hpcinv.products.maps.store import MapStore
 from hpcinv.products.rock.predictor import probability_name
 from hpcinv.qc.figures import products as figures
 from hpcinv.qc.figures.style import Picture, limits, styled
-from hpcinv.qc.page import write_page
+from hpcinv.qc.page import survey_numbers, write_page
 from hpcinv.settings.products import MapSettings, file_stem
 from hpcinv.settings.project import Project
 from hpcinv.storage import strict
@@ -126,14 +126,7 @@ def write_relative_report(products: ProductEvidence, path: Path) -> dict[str, An
     seismic, coloured = products.seismic, products.coloured
     numbers = {
         "method": "coloured inversion",
-        "survey": {
-            "inlines": seismic.shape[0],
-            "crosslines": seismic.shape[1],
-            "live_traces": seismic.live_traces,
-            "time_ms": seismic.time_ms[[0, -1]],
-            "interval_ms": seismic.interval_ms,
-            "angles": seismic.angles,
-        },
+        "survey": survey_numbers(seismic),
         "relative_impedance": coloured,
         "rock": None,
         "assumptions": seismic.notes,

@@ -87,7 +87,13 @@ class Structure:
 def solve_structure(
     seismic: SeismicStore, grid: NodeGrid, measured: Mapping[str, np.ndarray], horizons: Sequence[Horizon]
 ) -> Structure:
-    """Join what `measure_block` gave, put together for the whole grid, into surfaces."""
+    """Join the delays between nodes into surfaces of one age. `flatten` has the equation.
+
+    Args:
+        measured: what `measure_block` gave, joined over the grid: [rows, columns, time] `traces`, and
+            [2, rows, columns, knots] `delay` in samples and `correlation`, to the next node along each axis.
+        horizons: they start the solution and guide the long links.
+    """
     samples, horizons = measured["traces"].shape[-1], from_top(horizons)
     start_ms, interval_ms = float(seismic.time_ms[0]), seismic.interval_ms * grid.decimation
     knots = warping.knot_count(samples)

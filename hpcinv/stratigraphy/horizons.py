@@ -74,14 +74,6 @@ def read_horizons(settings: HorizonSettings, seismic: Survey) -> list[Horizon]:
     ]
 
 
-def read_horizon(settings: HorizonSettings, seismic: Survey) -> Horizon:
-    """The horizon of a file that holds only one."""
-    first, *others = read_horizons(settings, seismic)
-    if others:
-        raise InputError(f'{settings.path} holds several horizons. Choose one, as in name = "{first.name}".')
-    return first
-
-
 def _from_picks(table: TextTable, name: str, settings: HorizonSettings, seismic: Survey) -> Horizon:
     notes = list(table.notes)
     column = time_column(table)

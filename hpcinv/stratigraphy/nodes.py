@@ -45,11 +45,20 @@ class NodeGrid:
             )
             # A narrow cube has too few lines to thin in both directions.
             stride = max(math.sqrt(samples / allowed), 2 * samples / allowed / min(seismic.shape))
+        return cls.spaced(seismic.shape, math.ceil(stride - 1e-6), decimation)
+
+    @classmethod
+    def spaced(cls, shape: tuple[int, int], stride: float, decimation: int = 1) -> Self:
+        """Evenly, from edge to edge of a survey, and at most about `stride` traces apart."""
         rows, columns = (
-            np.linspace(0, size - 1, math.ceil((size - 1) / math.ceil(stride - 1e-6)) + 1).round().astype(int)
-            for size in seismic.shape
+            np.linspace(0, size - 1, math.ceil((size - 1) / stride) + 1).round().astype(int) for size in shape
         )
         return cls(rows, columns, decimation)
+
+    def xy(self, seismic: SeismicStore) -> np.ndarray:
+        """[rows * columns, 2] the nodes' coordinates."""
+        lines = [Block(slice(row, row + 1), slice(0, seismic.shape[1])) for row in self.rows.tolist()]
+        return np.concatenate([seismic.xy(line)[0, self.columns] for line in lines])
 
     @property
     def axes(self) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from hpcinv.methods.base.traces import Labelled
+from hpcinv.methods.base.traces import Labelled, Traces
 from hpcinv.methods.correction.calibration import Calibration, withheld_samples
 from hpcinv.physics.filters import low_pass
 from hpcinv.preparation.pseudo_wells import PseudoWells, Variation
@@ -44,6 +44,16 @@ def test_a_right_correction_is_kept_and_an_unrelated_one_is_not():
 
 def test_a_network_that_knows_only_the_logs_that_it_saw_is_found_out():
     assert calibrated(torch.where(WITHHELD, noise(1), noise(0)))[0].trust[1:].max() < 0.25
+
+
+def test_further_from_the_wells_than_it_was_measured_the_correction_fades():
+    calibration, zeros = calibrated(noise(0))[0], torch.zeros(SHAPE)
+
+    def kept(kriging_error):
+        traces = Traces(zeros, zeros, zeros, zeros + kriging_error, zeros, zeros)
+        return float(calibration(traces, (zeros, noise(0), zeros + 0.05))[0].std() / noise(0).std())
+
+    assert kept(0.3) == kept(1) > 0.95 and 0.3 < kept(2) < 0.6
 
 
 def test_each_band_has_its_own_trust():

@@ -54,3 +54,11 @@ def test_the_table_and_the_report_use_the_folds(project):
     assert numbers["verdict"]["wells"] == ["D", "A", "B", "C"]
     assert [well for well in numbers["wells"] if well["role"] == "left out"] == wells
     assert numbers["verdict"]["against"]["model_based"] == "not better"
+
+
+def test_the_validation_of_one_model_does_not_stay_beside_another(project):
+    path = hpcinv.validate(project)
+    hpcinv.train(project, settings={"method.name": "model-based"})
+    assert not path.exists()
+    hpcinv.train(project)
+    assert path.exists()

@@ -4,6 +4,7 @@ import pkgutil
 
 import hpcinv
 from tests.release.interface import facts, recorded
+from tests.support import api_page
 
 
 def test_nothing_released_is_gone_or_changed():
@@ -12,6 +13,10 @@ def test_nothing_released_is_gone_or_changed():
 
 def test_whatever_is_new_has_been_recorded():
     assert sorted(facts() - recorded()) == [], "run python -m tests.release.interface"
+
+
+def test_the_api_page_is_up_to_date():
+    assert api_page.PAGE.read_text("utf-8") == api_page.text(), "run python -m tests.support.api_page"
 
 
 def test_no_module_can_take_the_place_of_a_public_name():

@@ -11,7 +11,7 @@ from hpcinv.physics.modelling import synthetic
 from hpcinv.physics.wavelets import ricker
 from hpcinv.settings.loading import load_project
 from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.stratigraphy.horizons import read_horizon
+from hpcinv.stratigraphy.horizons import read_horizons
 from hpcinv.synthetic.demo import write_demo
 from hpcinv.synthetic.drilling import WellPlan
 from hpcinv.synthetic.earth import Earth, make_earth
@@ -81,7 +81,7 @@ def test_a_written_survey_reads_back_as_its_truth(tmp_path):
         cells = well.cells[np.searchsorted(well.time_ms, seismic.time_ms)]
         assert np.nanmedian(np.abs(log / truth[*cells.T, np.arange(128)] - 1)) < 0.002
         assert well.cells[-1].tolist() == last_cell
-    found = read_horizon(project.background.horizons[0], seismic).time_at(seismic, seismic.blocks[0])
+    found = read_horizons(project.background.horizons[0], seismic)[0].time_at(seismic, seismic.blocks[0])
     np.testing.assert_allclose(found, make_earth((12, 16, 512)).horizons["horizon-1"], atol=1e-3)
 
 

@@ -16,7 +16,8 @@ from tests.support.wells import rows
 
 def horizon(folder, seismic, heading, *columns, **options):
     (folder / "h.txt").write_text(heading + "\n" + rows(*(column.ravel() for column in columns)))
-    return horizons.read_horizon(HorizonSettings(path=folder / "h.txt", **options), seismic)
+    (horizon,) = horizons.read_horizons(HorizonSettings(path=folder / "h.txt", **options), seismic)
+    return horizon
 
 
 HOLED = np.where((abs(ROW - 5) < 3) & (abs(COLUMN - 9) < 5), -999.25, PLANE)

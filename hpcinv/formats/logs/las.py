@@ -8,9 +8,9 @@ import numpy as np
 from lasio.reader import read_header_line
 
 from hpcinv.errors import InputError
+from hpcinv.formats.cells import split
 from hpcinv.formats.logs.run import Curve, Item, LogRun, header_number, numbered
 from hpcinv.formats.numbers import is_blank, without_nulls
-from hpcinv.formats.tables.layout import split
 from hpcinv.formats.text import iter_lines, reading
 
 _SECTIONS = {

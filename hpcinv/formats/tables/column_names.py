@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 
+from hpcinv.formats.cells import SPACE, split
 from hpcinv.formats.numbers import is_number
 from hpcinv.formats.tables.headings import LABELS, parse_heading
-from hpcinv.formats.tables.layout import SPACE, Layout, split, uncommented
+from hpcinv.formats.tables.layout import Layout, uncommented
 
 _MOST_HEADING_LINES = 7
 _NUMBERED = r"(?i)\s*(?:field|column|col)?[:.]?\s*(\d+)\s*[:=).\s]\s*(\D.*)"

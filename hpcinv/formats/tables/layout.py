@@ -1,6 +1,5 @@
 """How the lines of a text table split into cells."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -8,20 +7,18 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 
 from hpcinv.errors import InputError
+from hpcinv.formats.cells import PADDING, SPACE, WORD, split
 from hpcinv.formats.numbers import is_blank, is_number
 from hpcinv.settings.wells import TableFile
 
-SPACE = " "
-"""As a separator: any run of spaces and tabs."""
 COMMENTS = ("#", "!", "%", "//", "*")
 
 _SEPARATORS = (";", "|", "\t", SPACE, ",")  # the last two also occur inside numbers, so they lose ties
 _SAMPLED_PLACES, _LINES_AT_EACH = 12, 3  # together, for a listing may alternate between kinds of row
 _TITLE_LINES, _MANY_LINES = 300, 5000
 _SHAPES_TRIED = 6
-_WORD, _PHRASE = r'"[^"]*"|[^ \t]+', r"[^ \t]+(?: [^ \t]+)*"
+_PHRASE = r"[^ \t]+(?: [^ \t]+)*"
 _DIGIT = re.compile(r"\d")
-_PADDING = " \t\xa0\u3000\"'"
 
 Shape = tuple[int, tuple[int, ...]]
 
@@ -79,13 +76,13 @@ class Layout:
         if len(phrases := _phrases(line)) == self.width:
             return phrases
         cells: list[list[str]] = [[] for _ in self.spans]
-        for word in re.finditer(_WORD, line):
+        for word in re.finditer(WORD, line):
             under = [
                 i for i, (start, end) in enumerate(self.spans) if word.start() < end and word.end() > start
             ]
             if len(under) != 1 or (cells[under[0]] and under[0] in self.numeric):
                 return []
-            cells[under[0]].append(word[0].strip(_PADDING))
+            cells[under[0]].append(word[0].strip(PADDING))
         return [" ".join(words) for words in cells]
 
     def _short_row(self, line: str) -> list[str] | None:
@@ -106,25 +103,9 @@ def uncommented(line: str) -> str:
     return re.sub(r"^\s*[#!%/*]+", lambda mark: " " * len(mark[0]), line)
 
 
-def split(line: str, separator: str) -> list[str]:
-    """The cells of `line`, without quotes, padding or a trailing comment."""
-    if "#" in line:
-        line = re.sub(r"\s#\s.*", "", line)
-    if separator == SPACE:
-        cells = re.findall(_WORD, line)
-    elif '"' not in line:
-        cells = line.split(separator)
-    else:
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            cells = [line]
-    return [cell.strip(_PADDING) for cell in cells]
-
-
 def _phrases(line: str) -> list[str]:
     """The cells, if only a tab or several spaces part them."""
-    return [phrase.strip(_PADDING) for phrase in re.findall(_PHRASE, line)]
+    return [phrase.strip(PADDING) for phrase in re.findall(_PHRASE, line)]
 
 
 def find_layouts(file: TableFile, lines: list[str], is_named_list: bool = False) -> list[Layout]:
@@ -230,7 +211,7 @@ def _printed_layouts(lines: list[str], sample: list[str]) -> list[Layout]:
     rules = [line for line in lines[:_TITLE_LINES] if re.fullmatch(r"\s*([-=_]{2,} +){2,}[-=_]{2,}\s*", line)]
     rows = [line for line in sample if 2 * sum(map(is_number, line.split())) > len(line.split()) > 1]
     inked = "".join("x" if "".join(column).strip() else " " for column in zip_longest(*rows, fillvalue=" "))
-    patterns = [(rule, _WORD) for rule in rules[-1:]]
+    patterns = [(rule, WORD) for rule in rules[-1:]]
     patterns += [(inked, _PHRASE)] * ("\t" not in "".join(rows))
     found = []
     for text, pattern in patterns:

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.formats.cells import SPACE
 from hpcinv.formats.logs.header import well_header
 from hpcinv.formats.logs.reading import is_log_file, read_runs
 from hpcinv.formats.logs.run import Curve, LogRun
@@ -14,7 +15,7 @@ from hpcinv.formats.numbers import is_number, without_nulls
 from hpcinv.formats.positions import map_unit
 from hpcinv.formats.tables.column_names import column_names
 from hpcinv.formats.tables.headings import LABELS, Heading, parse_heading
-from hpcinv.formats.tables.layout import SPACE, Layout, find_layouts, is_content, uncommented
+from hpcinv.formats.tables.layout import Layout, find_layouts, is_content, uncommented
 from hpcinv.formats.tables.rows import first_row, read_rows
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.workbook import is_workbook, workbook_lines

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.formats.cells import SPACE, split
 from hpcinv.formats.numbers import decimal_mark, is_number, to_number
-from hpcinv.formats.tables.layout import SPACE, Layout, is_content, split, uncommented
+from hpcinv.formats.tables.layout import Layout, is_content, uncommented
 from hpcinv.settings.wells import TableFile
 
 _CAPTION = r"(?i)\W*([a-z][a-z ._()/-]*[:=]|(well|wellbore|page|total|end|date|horizon|continued)\b)"

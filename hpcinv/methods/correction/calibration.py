@@ -7,6 +7,9 @@ With L the linear inversion and H the carried logs' detail, of support s, the re
 where E′ is what E adds above the background's band. The second step is the Bayesian blend of two independent
 estimates: g is the share of the rock's variance that E misses, over the share that it explains. It makes the
 result the log at a well, and E far from all wells.
+
+The trust is measured where the kriging error k is about 1. Further from the wells, that within and above the
+seismic's band is multiplied by far + (1 − far) / k².
 """
 
 from bisect import bisect_left
@@ -49,6 +52,7 @@ def withheld_samples(logged: np.ndarray, interval_ms: float) -> np.ndarray:
 class Calibration(nn.Module):
     """Attributes:
     trust: [3] the share of the correction that is kept under, within and above the seismic's band.
+    far_share: `far`: 1 less the noise-to-seismic ratio at the wells, in amplitude.
     edges: [2] the limits of that band, in cycles for each sample of the seismic.
     honour: g.
     spread_scale: what the network's standard deviation is multiplied by.
@@ -58,6 +62,7 @@ class Calibration(nn.Module):
     """
 
     trust: Tensor
+    far_share: Tensor
     edges: Tensor
     honour: Tensor
     spread_scale: Tensor
@@ -70,7 +75,7 @@ class Calibration(nn.Module):
         self._upsampling = upsampling
         self.register_buffer("trust", torch.ones(3))
         self.register_buffer("edges", torch.tensor([0.025, 0.25]))
-        for name in ("spread_scale", "optimism"):
+        for name in ("far_share", "spread_scale", "optimism"):
             self.register_buffer(name, torch.ones(()))
         for name in ("honour", "level_spread", "measured"):
             self.register_buffer(name, torch.zeros(()))
@@ -82,6 +87,9 @@ class Calibration(nn.Module):
             upsampled(each, self._upsampling) for each in (traces.background, traces.detail, traces.support)
         )
         kept = self._filtered(correction, self.trust)
+        if self.far_share < 1 and traces.kriging_error.max() > 1:
+            untested = 1 - upsampled(traces.kriging_error, self._upsampling).clamp(min=1) ** -2
+            kept -= (1 - self.far_share) * untested * self._filtered(kept, self.trust.new_tensor([0, 1, 1]))
         estimate = start + kept
         variance = (
             (self.spread_scale * spread).square_() + (correction - kept).square_() + self.level_spread**2
@@ -113,6 +121,7 @@ class Calibration(nn.Module):
         """
         start, correction, _ = outputs
         self.edges.copy_(torch.tensor(band))
+        self.far_share.fill_(1 - unexplained**0.5)
         scale = ((wells.logs - upsampled(wells.background, self._upsampling)) * wells.mask).std(
             (0, 2), keepdim=True
         )

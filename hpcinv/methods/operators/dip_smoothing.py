@@ -46,7 +46,7 @@ def _across(values: Tensor) -> Tensor:
 def _dips(seismic: Tensor, live: Tensor) -> Tensor:
     """[inlines, crosslines - 1, 1, time] the delay, in samples, from each trace to the next.
 
-    This is plane-wave destruction (Fomel, 2002) with the three-point filter, linear in the delay.
+    This is plane-wave destruction (Fomel, 2002, Geophysics 67, 1946) with the three-point filter, linear in the delay.
     """
     both = (live[:, 1:] & live[:, :-1])[..., None, None]
     padded = functional.pad(seismic, (1, 1))

@@ -24,6 +24,8 @@ _DAMPINGS = (1, 0.5, 2, 4, 8, 16, 32, 64, 128)
 class LinearInverse(nn.Module):
     """The most likely Gaussian update C Gᴴ (G C Gᴴ + N)⁻¹ (d - G m₀) to a background m₀.
 
+    It is the Bayesian linear inversion of Buland, Kolbjørnsen and Omre (2003, Geophysics 68, 881), in time alone.
+
     C is `covariance` [properties, properties] times the spectrum `prior`, and N is `noise` [angles, frequencies].
     With flat spectra this is the classical damped inversion, with ε² = N / C. `fit` measures them at the wells.
     """

@@ -1,1 +1,1 @@
-"""The methods of the five papers, in their published forms. docs/methods.md has the references."""
+"""The methods of the five papers, in their published forms. docs/papers.md compares them."""

@@ -1,4 +1,8 @@
-"""The multichannel Attention U-Net of Ning et al. (2023)."""
+"""The multichannel Attention U-Net of Ning et al. (2023).
+
+Ning, J., Li, S., Wei, Z. and Yang, X. (2023). Multichannel seismic impedance inversion based on Attention U-Net.
+Frontiers in Earth Science 11, 1104488. doi:10.3389/feart.2023.1104488
+"""
 
 from collections.abc import Iterator
 from typing import ClassVar

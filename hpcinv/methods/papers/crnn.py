@@ -1,4 +1,8 @@
-"""The semi-supervised convolutional recurrent network of Alfarraj and AlRegib (2019)."""
+"""The semi-supervised convolutional recurrent network of Alfarraj and AlRegib (2019).
+
+Alfarraj, M. and AlRegib, G. (2019). Semisupervised sequence modeling for elastic impedance inversion.
+Interpretation 7(3), SE237-SE249. doi:10.1190/INT-2018-0250.1
+"""
 
 from collections.abc import Iterator
 from typing import ClassVar

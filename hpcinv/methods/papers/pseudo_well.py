@@ -1,4 +1,9 @@
-"""The closed loop of Fernandes et al. (2023), trained on geostatistical pseudo-wells."""
+"""The closed loop of Fernandes et al. (2023), trained on geostatistical pseudo-wells.
+
+Fernandes, F. J. D., Oliveira Neto, E. R., Teixeira, L., Freire, A. F. M. and Lupinacci, W. M. (2023). Seismic
+impedance inversion using closed-loop convolutional neural network: An application in turbidite reservoirs.
+18th International Congress of the Brazilian Geophysical Society, Rio de Janeiro. Its text gives no DOI.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""SeisInv-CycleGAN, of Zhang et al. (2024): a Cycle-GAN whose forward generator is the physics."""
+"""SeisInv-CycleGAN, of Zhang et al. (2024): a Cycle-GAN whose forward generator is the physics.
+
+Zhang, G., Song, S., Zhang, H. and Chang, D. (2024). Pre-stack seismic inversion based on model-constrained
+generative adversarial network. Frontiers in Earth Science 12, 1373859. doi:10.3389/feart.2024.1373859
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

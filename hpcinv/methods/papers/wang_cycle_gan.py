@@ -1,4 +1,8 @@
-"""The Cycle-GAN of Wang et al. (2022), and its variants. Equation and table numbers are the paper's."""
+"""The Cycle-GAN of Wang et al. (2022), and its variants. Equation and table numbers are the paper's.
+
+Wang, Y.-Q., Wang, Q., Lu, W.-K., Ge, Q. and Yan, X.-F. (2022). Seismic impedance inversion based on
+cycle-consistent generative adversarial network. Petroleum Science 19(1), 147-161. doi:10.1016/j.petsci.2021.09.038
+"""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -91,12 +91,25 @@ def set_aside_derived(output: Path, result: Mapping[str, Any]) -> None:
 
 def set_aside_unless_from(result: Mapping[str, Any], record: Path, files: Iterable[Path]) -> None:
     """Move `files`, then their `record`, to `OUTDATED`, unless its `made_from` names this result."""
-    moved = [path for path in (*files, record) if path.exists()]
-    if not moved or recorded(record).get("result") == result["fingerprint"]:
-        return
-    folder = record.with_name(OUTDATED)
-    folder.mkdir(exist_ok=True)
+    if recorded(record).get("result") != result["fingerprint"]:
+        _set_aside([*files, record])
+
+
+def follow_model(output: Path, model: Mapping[str, Any]) -> None:
+    """After a change of model: set aside what describes another, and bring back this one's validation."""
+    validation, kept = output / "validation.json", output / OUTDATED / "validation.json"
+    _set_aside([output / "explain.html", output / "explain.json"])
+    if is_fresh(kept, model):
+        kept.replace(validation)
+    elif not is_fresh(validation, model):
+        _set_aside([validation])
+
+
+def _set_aside(files: Iterable[Path]) -> None:
+    moved = [path for path in files if path.exists()]
     for path in moved:
+        folder = path.with_name(OUTDATED)
+        folder.mkdir(exist_ok=True)
         remove(folder / path.name)
         path.rename(folder / path.name)
     if names := [path.name for path in moved if not path.name.startswith(".")]:

@@ -10,6 +10,7 @@ from hpcinv.preparation.background.completion import compaction, completed
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.stratigraphy.anchoring import through
 from hpcinv.stratigraphy.horizons import Horizon
 
 _SAMPLES_IN_CACHE = 2**17
@@ -97,14 +98,7 @@ class HorizonKriging:
         """[points, time] where each time falls on the flattened axis, for [points, horizons] picks."""
         picks = np.maximum.accumulate(picks, axis=1).astype(np.float32)
         times = time_ms.astype(np.float32)
-        flat = (
-            self._levels[0].item()
-            + np.minimum(times - picks[:, :1], 0)
-            + np.maximum(times - picks[:, -1:], 0)
-        )
-        for top, base, thickness in zip(picks.T, picks.T[1:], np.diff(self._levels).tolist(), strict=False):
-            flat += thickness * np.clip((times - top[:, None]) / np.maximum(base - top, 1e-2)[:, None], 0, 1)
-        return flat
+        return times + through(times, picks, self._levels.astype(np.float32) - picks)
 
     def _detrended(self, wells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """These wells' [properties, time] compaction trend, and their flattened, gapless departures from it.

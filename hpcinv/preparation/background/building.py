@@ -48,7 +48,13 @@ def build_background(
     horizons: Sequence[Horizon],
     guides: Guides,
 ) -> Background:
-    """`wells` are those that train. With none, there must be a cube or velocities."""
+    """The user's cube if there is one; else the logs carried along the structure or along the horizons.
+
+    With `settings.follow = "auto"`, the one with the smaller error at wells left out is taken.
+
+    Args:
+        wells: those that train. With none, `guides` must have a cube or velocities.
+    """
     cutoff = settings.cutoff_hz
     structure = guides.structure if guides.structure and guides.structure.visible else None
     velocity = _velocity_trend(guides.velocities, seismic, target, wells) if guides.velocities else None

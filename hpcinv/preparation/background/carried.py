@@ -51,7 +51,18 @@ class Prior(NamedTuple):
 
 
 class CarriedLogs:
-    """A `LowBand`, and the detail above it. Each has its own variogram, chosen by leaving the wells out in turn."""
+    """A `LowBand`, and the detail above it. Each has its own variogram, chosen by leaving the wells out in turn.
+
+        m(x, t) = trend(t) + Σᵢ wᵢ(x, a) logᵢ(a),    at the age a = a(x, t)
+
+    logᵢ is well i's ln(property) less the trend, and wᵢ its `Kriging` weight.
+
+    Args:
+        wells: those that train.
+        frame: gives the ages, in ms.
+        velocity: if given, its lateral change is part of the trend.
+        cutoff_hz: parts the low band from the detail.
+    """
 
     def __init__(
         self,

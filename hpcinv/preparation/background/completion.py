@@ -32,7 +32,13 @@ def compaction(logs: np.ndarray, interval_ms: float) -> np.ndarray:
 def completed(
     logs: np.ndarray, cutoff_hz: float, interval_ms: float, sources: np.ndarray | slice = slice(None)
 ) -> np.ndarray:
-    """The logs, which are departures from a trend, with their gaps filled by what the wells `sources` show."""
+    """Fill the gaps of logs with the wells' mean, plus each one's own offset, which fades away from its log.
+
+    Args:
+        logs: departures from a trend, `interval_ms` apart, NaN where there is no log.
+        cutoff_hz: the top of the background's band, which sets how smooth the filling is.
+        sources: which wells the mean is taken from.
+    """
     known = np.isfinite(logs)
     near, far = 250 / cutoff_hz / interval_ms, _MEMORY_MS / interval_ms
 

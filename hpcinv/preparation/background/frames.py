@@ -102,9 +102,7 @@ class Detours:
 
     def _cheapest(self, seismic: SeismicStore, cost: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """[rows, columns, zones, wells]"""
-        grid = self._grid
-        lines = [Block(slice(row, row + 1), slice(0, seismic.shape[1])) for row in grid.rows.tolist()]
-        xy = np.concatenate([seismic.xy(line)[0, grid.columns] for line in lines])
+        grid, xy = self._grid, self._grid.xy(seismic)
         node = np.arange(len(xy)).reshape(grid.shape)
         pairs = [
             (node[1:], node[:-1]),

@@ -119,9 +119,7 @@ class VelocityTrend:
     @classmethod
     def of(cls, functions: VelocityFunctions, kind: Kind, seismic: SeismicStore, target: Target) -> Self:
         grid = _lattice(seismic, _MOST_NODES)
-        lines = [Block(slice(row, row + 1), slice(0, seismic.shape[1])) for row in grid.rows.tolist()]
-        xy = np.concatenate([seismic.xy(line)[0, grid.columns] for line in lines])
-        smoothed, error = functions.smoothed_at(xy)
+        smoothed, error = functions.smoothed_at(grid.xy(seismic))
         position = seismic.time_ms[None] / STEP_MS - (1 if kind == "interval" else 0.5)
         ln_vp = interpolate(interval_velocity(smoothed, kind, error), position).reshape(*grid.shape, 1, -1)
         trend = cls(grid, _rock(ln_vp, target).astype(np.float32), kind)
@@ -174,11 +172,7 @@ class VelocityTrend:
 def _lattice(seismic: SeismicStore, most: int) -> NodeGrid:
     """Evenly spaced cells, about `most` of them or fewer."""
     step = max(math.sqrt(math.prod(seismic.shape) / most), max(seismic.shape) / most, 1)
-    rows, columns = (
-        np.linspace(0, size - 1, math.ceil((size - 1) / step) + 1).round().astype(int)
-        for size in seismic.shape
-    )
-    return NodeGrid(rows, columns, 1)
+    return NodeGrid.spaced(seismic.shape, step)
 
 
 def _rock(ln_vp: np.ndarray, target: Target) -> np.ndarray:

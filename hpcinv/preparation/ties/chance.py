@@ -29,6 +29,7 @@ class Chance:
 
     @classmethod
     def of(cls, tie: WellTie, synthetic: np.ndarray) -> Self:
+        """Search for a tie of an [angles, time] synthetic to 40 traces that are unrelated to it."""
         found = np.arctanh(
             tie.search(synthetic).run(_unrelated(tie, synthetic)).correlation.clip(-0.999, 0.999)
         )
@@ -40,7 +41,10 @@ class Chance:
         return self.level() < _GOOD_TIE
 
     def level(self, tries: float = 1) -> float:
-        """The correlation that unrelated seismic hardly ever passes, as the best of so many searches."""
+        """The correlation that unrelated seismic hardly ever passes, as the best of so many searches.
+
+        level = tanh(max(mean + z deviation, highest)),    where a normal exceeds z with the chance 0.015 / tries
+        """
         return float(np.tanh(max(self.mean - ndtri(_FALSE_TIES / tries) * self.deviation, self.highest)))
 
 

@@ -29,7 +29,18 @@ _WEIGHT_OF_CHANCE = 0.25
 
 
 def tie_wells(project: Project, seismic: SeismicStore, wells: Sequence[Well]) -> Ties:
-    """Tie the wells, and find the wavelet. Blind wells are tied last, to the finished wavelet, and change nothing."""
+    """Tie the wells, and find the wavelet. Blind wells are tied last, to the finished wavelet, and change nothing.
+
+    Each well gets a lag u(τ), and all share a wavelet w, so that seismic(τ + u(τ)) ≈ w * reflectivity(τ).
+    `JointFit` finds them in turn, and docs/ties.md gives the method.
+
+    Args:
+        project: its `ties`, `wavelet` and `wells` bound the search.
+        wells: with logs in SI, at their tables' two-way times in ms.
+
+    Returns:
+        The wells at their tied times, the wavelet, and the seismic with any correction.
+    """
     check_angles(project.target, seismic.angles)
     settings = {well.name: well for well in project.wells}
     target, untied = _untied(project, seismic, wells, settings)

@@ -15,7 +15,14 @@ _SAMPLES_PER_COEFFICIENT = 4
 
 
 def from_seismic(traces: np.ndarray, reflectivity: np.ndarray, length: int) -> np.ndarray:
-    """Zero-phase wavelets, with a peak of 1, that give [traces, angles, time] seismic its spectrum."""
+    """Zero-phase wavelets, with a peak of 1, that give the seismic its spectrum.
+
+        |W(f)|² = (P(f) − noise floor) / f^β,    with β the slope of the reflectivity's power at the wells
+
+    Args:
+        traces: [traces, angles, time] from all over the survey; P is their power spectrum.
+        length: in samples, odd.
+    """
     samples = 2 * (length - 1)
     power = power_spectrum(traces, samples)
     floor = np.quantile(power, 0.1, axis=-1, keepdims=True)
@@ -37,9 +44,18 @@ def from_seismic(traces: np.ndarray, reflectivity: np.ndarray, length: int) -> n
 def from_wells(
     reflectivity: np.ndarray, seismic: np.ndarray, weights: np.ndarray, lengths: list[int]
 ) -> tuple[np.ndarray, float]:
-    """Least-squares wavelets of the length that best predicts seismic left out of the fit.
+    """Least-squares wavelets, of the length that best predicts seismic left out of the fit.
 
-    Also returns the share of the left-out seismic's energy that they fail to predict.
+        w = (Rᵀ R + D)⁻¹ Rᵀ d
+
+    R convolves with the reflectivity, d is the seismic, and D is a Gaussian prior that tapers the wavelet (as in
+    Buland and Omre, 2003, Geophysics 68, 2000).
+
+    Args:
+        lengths: the candidates, in samples, odd and rising.
+
+    Returns:
+        The wavelets, and the share of the left-out seismic's energy that they fail to predict.
     """
     rows = int(np.isfinite(reflectivity[:, 0] * seismic[:, 0]).sum())
     affordable = [length for length in lengths if length * _SAMPLES_PER_COEFFICIENT <= rows] or lengths[:1]

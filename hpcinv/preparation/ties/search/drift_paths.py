@@ -15,9 +15,17 @@ _BENDS = ((0.01, 1000.0), (0.03, 1000.0), (0.02, 200.0))
 
 
 def best_paths(scores: np.ndarray, prior: np.ndarray, step_cost: float) -> np.ndarray:
-    """[stiffnesses * batch, blocks] the lag indices that collect most of [batch, blocks, lags] scores.
+    """The paths of lags that collect the most score, by Viterbi's (1967) recursion, at each of `_STIFFNESSES`.
 
-    This is Viterbi's algorithm. `prior` is [lags], and `step_cost` is a lag step's square over a block's length.
+        total(k, j) = score(k, j) + prior(j) + max over s of [total(k − 1, j + s) − stiffness × step_cost × s²]
+
+    Args:
+        scores: [batch, blocks, lags] the log likelihood that each block of log gains at each lag.
+        prior: [lags] added in every block.
+        step_cost: in ms, a lag step's square over a block's length.
+
+    Returns:
+        [stiffnesses * batch, blocks] indices of lags.
     """
     stiffness = np.repeat(_STIFFNESSES, len(scores))[:, None] * step_cost
     totals = np.tile((scores + prior).astype(np.float32).swapaxes(0, 1), (1, len(_STIFFNESSES), 1))

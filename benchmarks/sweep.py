@@ -1,0 +1,42 @@
+"""What sweeps/cycle-gan.toml gains on `field-troubles`, at traces that no trial saw, and which settings matter."""
+
+import argparse
+import json
+from pathlib import Path
+
+import hpcinv
+from benchmarks.accuracy.runs import Run, Sources
+from hpcinv.engines.ray.trials import Journal
+from hpcinv.settings.loading import load_project
+from hpcinv.settings.search import load_space
+
+_SPACE = Path(__file__).parents[1] / "sweeps/cycle-gan.toml"
+_SEEDS = 3
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path, help="a folder for the survey and the scores")
+    parser.add_argument("--iterations", type=int, default=40)
+    given = parser.parse_args()
+    sources, length = Sources(Path(), Path(), given.work.absolute()), {"train.iterations": given.iterations}
+    project = Run("field-troubles", "cycle-gan").project(sources)
+    folder = hpcinv.sweep(project, _SPACE, output=sources.work / "sweep", settings=length)
+
+    ranges, winner = load_space(_SPACE).search, load_project(folder / "best.toml").method.model_dump()
+    best = {key: winner[key.removeprefix("method.")] for key in ranges}
+    made_from = json.loads((folder / "trials.json").read_text("utf-8"))["made_from"]
+    found = {"best": best, "importance": Journal(folder / "trials.json", ranges, made_from).importance()}
+    for name, settings in {"default_nmse": {}, "best_nmse": best}.items():
+        runs = [
+            Run("field-troubles", "cycle-gan", settings | length | {"train.seed": n}) for n in range(_SEEDS)
+        ]
+        found[name] = {
+            run.settings["train.seed"]: (run.scores(sources.work) or run.measure(sources))["nmse"]
+            for run in runs
+        }
+    print(json.dumps(found, indent=2))
+
+
+if __name__ == "__main__":
+    main()
