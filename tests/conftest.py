@@ -1,5 +1,21 @@
-from hypothesis.internal.conjecture import providers
+from pathlib import Path
 
-# Hypothesis draws on the constants of whatever modules are imported, so a seeded test's examples would change
-# with every edit and with the other tests that are run.
-providers._get_local_constants = providers.Constants
+import pytest
+
+_SHARES_FIXTURES_WITH = {"viewer": "products"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the long tests of faults on clusters")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Each folder's tests run in one process, since they share surveys and clusters."""
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+    items.sort(key=lambda item: "engines" not in item.path.parts)  # the longest start first
+    for item in items:
+        folder = item.path.relative_to(Path(__file__).parent).parts[0]
+        item.add_marker(pytest.mark.xdist_group(_SHARES_FIXTURES_WITH.get(folder, folder)))

@@ -116,14 +116,12 @@ def cycle_gan_ablation(results: Results) -> str:
         "no learned remainder": {"method.remainder": False},
     }
 
-    def cell(protocol: str, change: dict[str, Any]) -> str:
+    def cell(change: dict[str, Any]) -> str:
         runs = [change | {"train.iterations": 40, "train.seed": seed} for seed in range(3)]
-        errors = [results(protocol, "cycle-gan", settings)["nmse"] for settings in runs]
+        errors = [results("layered", "cycle-gan", settings)["nmse"] for settings in runs]
         return f"{figure(np.mean(errors))} ± {np.std(errors, ddof=1):.4f}"
 
-    protocols = "layered", "field-troubles"
-    rows = [[title, *(cell(each, change) for each in protocols)] for title, change in changes.items()]
-    return markdown(["Change", *(f"`{each}`" for each in protocols)], rows)
+    return markdown(["Change", "nMSE"], [[title, cell(change)] for title, change in changes.items()])
 
 
 TABLES = guided, f3, f3_tied, structure, facies, ingredients, cycle_gan, cycle_gan_ablation

@@ -11,13 +11,6 @@ from tests.support.clusters import TINY_CYCLE_GAN, Slurm, checkpointed, hpcinv, 
 from tests.support.surveys import small_survey
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
-    for item in items:
-        group = "engines" if Path(__file__).parent in item.path.parents else "others"
-        item.add_marker(pytest.mark.xdist_group(group))
-
-
 @pytest.fixture(scope="session")
 def project(tmp_path_factory: pytest.TempPathFactory) -> Path:
     """Four blocks. Its folder `out` holds an undisturbed run with one worker."""

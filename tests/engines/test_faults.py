@@ -53,6 +53,7 @@ def test_the_number_of_workers_leaves_finished_stages_fresh(project):
     assert result.stat().st_mtime_ns == written
 
 
+@pytest.mark.slow
 def test_a_full_disk_under_ray_is_named_and_spares_the_checkpoint(project, tmp_path):
     require_root()
     subprocess.run(["mount", "--types=tmpfs", "--options=size=8m", "small", tmp_path], check=True)
@@ -80,6 +81,7 @@ def test_an_allocation_is_asked_for_outside_slurm(project, untrained, monkeypatc
         api.train(project, output=untrained, settings={"train.cluster": "allocation"})
 
 
+@pytest.mark.slow
 def test_folds_in_processes_end_with_a_killed_command_and_equal_those_of_one_process(tmp_path):
     wells = [WellPlan(name, (0, place)) for name, place in {"A": 5, "B": 20, "C": 35}.items()]
     settings = {"method": TINY_CYCLE_GAN, "train": {"iterations": 12, "checkpoint_seconds": 0}}

@@ -41,6 +41,7 @@ def test_rays_private_names_stand_in_one_file():
     assert [path.name for path in sources if private.search(path.read_text("utf-8"))] == ["internals.py"]
 
 
+@pytest.mark.slow
 def test_an_error_that_would_only_recur_is_not_taken_for_a_lost_worker(project, untrained, tmp_path):
     """Python loads `sitecustomize` as it starts, so every worker gets this fault."""
     (tmp_path / "sitecustomize.py").write_text(

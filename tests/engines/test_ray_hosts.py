@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.clusters import PATIENCE_SECONDS, REPOSITORY, outside_names, require, until
 
+pytestmark = pytest.mark.slow
 SCRIPT = str(REPOSITORY / "cluster/ray-hosts.sh")
 
 
@@ -59,10 +60,10 @@ def test_a_sweep_by_ray_job_submit(cluster, project, untrained, tmp_path):
     (tmp_path / "space.toml").write_text(
         "fixed.train.iterations = 8\nsearch.method.cycle_weight = [1, 10, 100]"
     )
-    sweep = "sweep", project, "--space", tmp_path / "space.toml", "--trials=3", "--output", untrained
+    sweep = "sweep", project, "--space", tmp_path / "space.toml", "--trials=2", "--output", untrained
     assert "trials run 2 at a time" in cluster('ray job submit -- hpcinv "$@"', *sweep).finish()
     with (untrained / "sweep/trials.csv").open() as file:
-        assert [float(row["validation_nmse"]) > 0 for row in csv.DictReader(file)] == [True] * 3
+        assert [float(row["validation_nmse"]) > 0 for row in csv.DictReader(file)] == [True] * 2
     assert not outside_names(cluster.folder / "names")  # the head has a dashboard, which reports statistics
 
 

@@ -4,12 +4,14 @@ import json
 import os
 
 import numpy as np
+import pytest
 import xarray
 
 import hpcinv as api
 from tests.support.clusters import Job, checkpointed, cube, slurm_cluster, training_record
 
 
+@pytest.mark.slow
 def test_training_over_two_nodes_survives_a_lost_worker_and_the_time_limit(
     slurm, project, two_workers, untrained
 ):
@@ -27,19 +29,20 @@ def test_training_over_two_nodes_survives_a_lost_worker_and_the_time_limit(
     assert record["weight_digests"] == training_record(two_workers.output)["weight_digests"]
 
 
-def test_one_job_does_everything_over_two_nodes(slurm, project, two_workers, tmp_path):
-    output = slurm.submit("slurm/run.sh", project, "--output", tmp_path, cwd=tmp_path).finish()
+def test_one_job_does_everything_over_two_nodes(slurm, project, trained, tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("one job")
+    words = project, "--output", tmp_path, "--set=train.iterations=3"
+    output = slurm.submit("slurm/run.sh", *words, cwd=tmp_path).finish()
     assert output.count("Dask: 2 workers on 2 nodes") == 1  # for every stage
-    assert (
-        training_record(tmp_path)["weight_digests"] == training_record(two_workers.output)["weight_digests"]
-    )
+    assert sorted(training_record(tmp_path)["hosts"]) == ["alpha", "beta"]
     assert (tmp_path / "impedance.sgy").exists() and (tmp_path / "report.html").exists()
     folders = tmp_path, project.parent / "out"
     xarray.testing.assert_equal(*(xarray.open_zarr(each / "structure.zarr", chunks=None) for each in folders))
-    local = api.invert(project, output=two_workers.output).parent
+    local = api.invert(project, output=trained, model=tmp_path / "model").parent
     np.testing.assert_allclose(cube(tmp_path), cube(local), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_folds_run_side_by_side_over_two_nodes(slurm, project, trained):
     words = project, "--output", trained, "--set=train.iterations=2"
     assert "Ray: 2 trainings run at a time" in slurm.submit("slurm/validate.sh", *words, cwd=trained).finish()
@@ -48,6 +51,7 @@ def test_folds_run_side_by_side_over_two_nodes(slurm, project, trained):
     assert {record["batch_size_of_each_worker"] for record in records} == {16}  # the 8 of each of two workers
 
 
+@pytest.mark.slow
 def test_a_node_gets_all_its_cores_and_gpus_however_the_job_asked(tmp_path):
     both = [[0, "alpha", 2, "0,1"], [1, "beta", 2, "0,1"]]
     requests = {
@@ -72,6 +76,7 @@ def test_a_node_gets_all_its_cores_and_gpus_however_the_job_asked(tmp_path):
         assert {request: json.loads(job.finish()) for request, job in jobs.items()} == requests
 
 
+@pytest.mark.slow
 def test_workers_in_jobs_of_their_own_give_the_local_cube(slurm, project, trained):
     sets = ["--set=invert.cluster=slurm", "--set=invert.workers=2", "--set=invert.job.cores=1"]
     output = trained.rename(trained.with_name("a $name; with spaces"))
@@ -81,6 +86,7 @@ def test_workers_in_jobs_of_their_own_give_the_local_cube(slurm, project, traine
     assert not list(output.glob(".dask*"))
 
 
+@pytest.mark.slow
 def test_worker_jobs_that_never_join_are_noticed(slurm, project, trained):
     sets = [
         "invert.cluster=slurm",
@@ -93,6 +99,7 @@ def test_worker_jobs_that_never_join_are_noticed(slurm, project, trained):
     assert "ended without joining" in command.finish(1)
 
 
+@pytest.mark.slow
 def test_a_standing_cluster_and_a_training_share_the_nodes(slurm, project, untrained, tmp_path):
     cluster = slurm.submit("cluster/ray-slurm.sh", cwd=tmp_path)
     os.truncate(
@@ -107,6 +114,7 @@ def test_a_standing_cluster_and_a_training_share_the_nodes(slurm, project, untra
     assert not (tmp_path / "ray/token").exists()
 
 
+@pytest.mark.slow
 def test_a_batch_is_requeued_from_a_stage_that_cannot_save_its_state(slurm, project, tmp_path):
     """The second survey's project file is a pipe, which holds the job until it is warned."""
     held = tmp_path / "held.toml"

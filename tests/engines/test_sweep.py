@@ -42,6 +42,7 @@ def survey(tmp_path):
     return small_survey(tmp_path, settings=settings)
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_outlives_failures_and_improves_on_poor_settings(survey, tmp_path):
     require_root()
     (tmp_path / "space.toml").write_text(SPACE)
