@@ -24,7 +24,7 @@ def marmousi(results: Results) -> str:
         ("attention-unet", "", {}),
         ("crnn", "", {}),
         ("pseudo-well", "", {}),
-        ("pseudo-well", ", β2 = 0.3", {"method.cycle_weight": 0.3}),
+        ("pseudo-well", ", β2 = 10 as published", {"method.cycle_weight": 10}),
     ]
     rows = []
     for method, remark, settings in cases:

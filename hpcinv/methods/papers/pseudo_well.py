@@ -47,8 +47,8 @@ class PseudoWellSettings(NetworkSettings):
     """The range of the noise."""
     estimation_weight: float = Field(1, ge=0)
     """β1"""
-    cycle_weight: float = Field(10, ge=0)
-    """β2"""
+    cycle_weight: float = Field(0.3, ge=0)
+    """β2. The paper's 10 needs a long training: until the forward network is right, the cycle misleads."""
     seismic_weight: float = Field(1, ge=0)
     """β3"""
 
@@ -56,7 +56,7 @@ class PseudoWellSettings(NetworkSettings):
 class PseudoWell(ClosedLoopMethod):
     Settings: ClassVar = PseudoWellSettings
     paper: ClassVar = {"depth": 4, "width": 32, "batch_size": 128, "learning_rate": 1e-3, "decay": False} | {
-        "frequency_range": 0.27
+        "frequency_range": 0.27, "cycle_weight": 10
     }
     iterations: ClassVar = {"default": 600, "paper": 2500}
     settings: PseudoWellSettings

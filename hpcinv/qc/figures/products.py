@@ -96,6 +96,7 @@ def survey_map(
     if is_line:
         axes.plot(lines[1], values[0], color=BLUE)
         axes.set(xlabel="Trace along the line", ylabel=label)
+        axes.ticklabel_format(axis="y", scilimits=(-3, 4), useOffset=False)
     else:
         extent = (*_extent(lines[1]), *_extent(lines[0]))
         colour_bar(axes, axes.imshow(values, aspect="auto", origin="lower", extent=extent, **look), label)
