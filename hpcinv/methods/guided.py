@@ -24,6 +24,7 @@ class GuidedSettings(CorrectionSettings):
 class Guided(NetworkCorrection):
     Settings: ClassVar = GuidedSettings
     iterations: ClassVar = {"default": 1500, "paper": 20_000}
+    pairs_iterations: ClassVar = True
     settings: GuidedSettings
 
     @classmethod

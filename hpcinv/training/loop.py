@@ -34,6 +34,8 @@ from hpcinv.training.worker_group import WorkerGroup
 
 _POINTS_ON_A_CURVE = 200
 _SECONDS_BETWEEN_REPORTS = 2
+_FEWEST_TO_PAIR = 1000
+"""Iterations. In a longer training, half as many steps of twice the batch, at √2 times the rate, do about as well."""
 
 Observer = Callable[[Method, int, int], None]
 """Called after each iteration with the method, the iterations done and their total."""
@@ -89,7 +91,9 @@ def train(
     torch.manual_seed(project.train.seed)
     setup, settings = Setup.of(job.prepared, project.upsampling), method_settings(project.method)
     sharing = 1 if has_own_batch_size(project) else group.size
-    method = method_of(project.method)(_with_shared_batch(settings, sharing), setup)
+    kind, is_long = method_of(project.method), planned_iterations(project) >= _FEWEST_TO_PAIR
+    stride = 2 if kind.pairs_iterations and sharing > 1 and is_long else 1
+    method = kind(_with_shared_batch(settings, sharing, stride), setup)
     with closing(TrainingData(job.prepared, method, project.train.seed, group.rank, sharing)) as data:
         with torch.no_grad():
             method.fit(data)
@@ -98,7 +102,7 @@ def train(
             if group.size > 1:
                 nn.SyncBatchNorm.convert_sync_batchnorm(method)
         method.to(device)
-        record = _Run(job, method, data, group).complete(observe, should_stop, report)
+        record = _Run(job, method, data, group, stride).complete(observe, should_stop, report)
         data.begin(record.iterations)
         with torch.no_grad():
             method.eval().calibrate(data)
@@ -117,11 +121,13 @@ def train(
     return method.eval()
 
 
-def _with_shared_batch(settings: SettingsModel, workers: int) -> SettingsModel:
-    """One worker's share, rounded up to an even number: most methods halve it, into labelled and not."""
+def _with_shared_batch(settings: SettingsModel, workers: int, stride: int) -> SettingsModel:
+    """One worker's share of `stride` batches. It is even: most methods halve it, into labelled and not."""
     if workers == 1 or not isinstance(settings, NetworkSettings):
         return settings
-    return settings.model_copy(update={"batch_size": 2 * math.ceil(settings.batch_size / workers / 2)})
+    return settings.model_copy(
+        update={"batch_size": 2 * math.ceil(stride * settings.batch_size / workers / 2)}
+    )
 
 
 def _digest(method: Method) -> bytes:
@@ -130,12 +136,14 @@ def _digest(method: Method) -> bytes:
 
 
 class _Run:
-    def __init__(self, job: TrainingJob, method: Method, data: TrainingData, group: WorkerGroup):
+    def __init__(self, job: TrainingJob, method: Method, data: TrainingData, group: WorkerGroup, stride: int):
+        """Each step stands for `stride` iterations, and has their traces."""
+        self.stride = stride
         self.job, self.method, self.data, self.group = job, method, data, group
         self.settings, self.total = job.project.train, planned_iterations(job.project)
         by_update = method.optimisers()
         self.optimisers = [optimiser for each in by_update.values() for optimiser in each]
-        self.rates = [optimiser.defaults["lr"] for optimiser in self.optimisers]
+        self.rates = [optimiser.defaults["lr"] * stride**0.5 for optimiser in self.optimisers]
         self.fingerprint = str((job.made_from or {}).get("fingerprint"))
         self.record = Record()
         if start := job.resume_from or job.checkpoint:
@@ -158,7 +166,8 @@ class _Run:
         self.wide.divide()
         with self._running() as advance:
             while record.iterations < self.total:
-                finite, now = self._iterate(), time.monotonic()
+                count = min(self.stride, self.total - record.iterations)
+                finite, now = self._iterate(count), time.monotonic()
                 diverged, stop, save_is_due, report_is_due = self._agree(
                     not finite,
                     should_stop(),
@@ -183,7 +192,7 @@ class _Run:
                     losses = record.losses[-1] if record.losses else {}
                     report(losses | {"iteration": record.iterations}, unreported_checkpoint)
                     reported_at, unreported_checkpoint = time.monotonic(), None
-                advance(1)
+                advance(count)
                 if observe:
                     observe(self.method, record.iterations, self.total)
         self.wide.join()
@@ -217,8 +226,8 @@ class _Run:
         self.group.average([*self.statistics, votes])
         return (votes > 0).tolist()
 
-    def _iterate(self) -> bool:
-        """Take one iteration's steps, and say whether all stayed finite."""
+    def _iterate(self, count: int) -> bool:
+        """Take one iteration's steps, which count as `count`, and say whether all stayed finite."""
         record, method = self.record, self.method.train()
         started, waited = time.perf_counter(), self.data.waited_seconds
         progress = record.iterations / self.total
@@ -238,9 +247,9 @@ class _Run:
             for name, term in update.terms.items():
                 self.recent.setdefault(name, []).append(term.detach())
 
-        record.iterations += 1
+        record.iterations += count
         stretch = math.ceil(self.total / _POINTS_ON_A_CURVE)
-        if record.iterations % stretch == 0 or record.iterations == self.total:
+        if record.iterations % stretch < count or record.iterations == self.total:
             self._record_losses()
         record.seconds += time.perf_counter() - started
         record.data_wait_seconds += self.data.waited_seconds - waited

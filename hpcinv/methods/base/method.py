@@ -34,6 +34,8 @@ class Method(nn.Module):
         upsampling: samples out for each sample in. The kernel interpolates whatever more the project asks.
         uses_detail: whether `predict` reads the carried logs' `detail` and `support`. If not, they are 0.
         has_uncertainty: whether `predict` follows the properties with as many standard deviations.
+        pairs_iterations: whether several workers may take two iterations' traces in one step. That pays where
+            much of a step's time does not depend on its batch.
         decays: whether the learning rate falls to zero over the run.
     """
 
@@ -41,6 +43,7 @@ class Method(nn.Module):
     paper: ClassVar[dict[str, Any]] = {}
     iterations: ClassVar[dict[str, int]]
     has_uncertainty: ClassVar[bool] = False
+    pairs_iterations: ClassVar[bool] = False
 
     centre: Tensor
     spread: Tensor

@@ -56,7 +56,8 @@ class PseudoWellSettings(NetworkSettings):
 class PseudoWell(ClosedLoopMethod):
     Settings: ClassVar = PseudoWellSettings
     paper: ClassVar = {"depth": 4, "width": 32, "batch_size": 128, "learning_rate": 1e-3, "decay": False} | {
-        "frequency_range": 0.27, "cycle_weight": 10
+        "frequency_range": 0.27,
+        "cycle_weight": 10,
     }
     iterations: ClassVar = {"default": 600, "paper": 2500}
     settings: PseudoWellSettings
