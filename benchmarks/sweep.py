@@ -17,7 +17,7 @@ _SEEDS = 3
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="a folder for the survey and the scores")
-    parser.add_argument("--iterations", type=int, default=40)
+    parser.add_argument("--iterations", type=int, default=20)
     given = parser.parse_args()
     sources, length = Sources(Path(), Path(), given.work.absolute()), {"train.iterations": given.iterations}
     project = Run("field-troubles", "cycle-gan").project(sources)
