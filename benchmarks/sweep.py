@@ -7,6 +7,7 @@ from pathlib import Path
 import hpcinv
 from benchmarks.accuracy.runs import Run, Sources
 from hpcinv.engines.ray.trials import Journal
+from hpcinv.pipeline.sweeping.search import checked_range
 from hpcinv.settings.loading import load_project
 from hpcinv.settings.search import load_space
 
@@ -23,8 +24,9 @@ def main() -> None:
     project = Run("field-troubles", "cycle-gan").project(sources)
     folder = hpcinv.sweep(project, _SPACE, output=sources.work / "sweep", settings=length)
 
-    ranges, winner = load_space(_SPACE).search, load_project(folder / "best.toml").method.model_dump()
-    best = {key: winner[key.removeprefix("method.")] for key in ranges}
+    winner = load_project(folder / "best.toml")
+    ranges = {key: checked_range(winner, key, values) for key, values in load_space(_SPACE).search.items()}
+    best = {key: winner.method.model_dump()[key.removeprefix("method.")] for key in ranges}
     made_from = json.loads((folder / "trials.json").read_text("utf-8"))["made_from"]
     found = {"best": best, "importance": Journal(folder / "trials.json", ranges, made_from).importance()}
     for name, settings in {"default_nmse": {}, "best_nmse": best}.items():

@@ -70,4 +70,5 @@ def test_dip_smoothing_removes_noise_along_dips_and_keeps_a_fault_sharp():
     smoothed = mean_along_dips(noisy, torch.ones(1, 60, dtype=torch.bool), 6, 0.12, 1)[0, :, 0].numpy()
     errors = ((smoothed - clean)[:, 10:-10] ** 2).mean(axis=1)
     assert errors.mean() < 0.25 * 0.2**2
+    assert errors[-1] < 0.3 * 0.2**2 > errors[0]  # each end has its neighbours on one side only
     assert errors[28:32].max() < 0.2**2

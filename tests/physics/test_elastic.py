@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hpcinv.physics.elastic import aki_richards, elastic_impedance
+from hpcinv.physics.elastic import aki_richards, elastic_impedance, exponents
 
 ANGLES = [0, 10, 20, 30]
 # Vp, Vs and density above and below an interface: a hard bed, a gas sand, a shale on shale.
@@ -56,3 +56,7 @@ def test_the_sea_floor_reflects_finitely():
     coefficients = aki_richards(*rock, ANGLES)
     assert (coefficients[:, 0] == 0).all()
     assert coefficients[0, 1] == pytest.approx(0.335, abs=0.005)
+
+
+def test_the_exponents_at_thirty_degrees():
+    np.testing.assert_allclose(exponents([30], 0.25), [[4 / 3, -0.5, 0.75]])

@@ -59,3 +59,13 @@ def test_the_power_of_white_noise_is_its_variance_despite_gaps():
     noise = 2 * np.random.default_rng(0).standard_normal((200, 1, 300))
     noise[..., 100:180] = np.nan
     np.testing.assert_allclose(filters.power_spectrum(noise, 64), 4, rtol=0.15)
+
+
+def test_impedance_that_is_averaged_over_each_sample_gives_the_seismic_of_the_true_one():
+    cycles, wavelet = 0.2, wavelets.ricker(40, 4)
+    fine = np.sin(2 * np.pi * cycles * (np.arange(200 * 21) - 10) / 21)
+    gain = np.pi * cycles * np.abs(wavelets.spectrum(wavelet, 100))[20]
+    trace = synthetic(fine.reshape(200, 21).mean(axis=1), wavelet)
+    np.testing.assert_allclose(
+        trace[50:150], gain * np.cos(2 * np.pi * cycles * np.arange(50, 150)), atol=0.01 * gain
+    )
