@@ -138,3 +138,9 @@ def test_a_match_finds_a_fraction_of_a_sample_and_a_jump():
     )
     assert np.median(np.abs(found[:23] - 1.4)) < 0.1 and np.median(np.abs(found[27:] + 6.7)) < 0.1
     assert np.median(correlation) > 0.8
+
+
+def test_chained_delays_follow_the_surface_and_not_the_time():
+    times = warping.knot_samples(40)[None]
+    chained = warping.chained(np.full_like(times, 8), 0.1 * times)
+    np.testing.assert_allclose(chained[0, :30], 8 + 0.1 * (times[0, :30] + 8), atol=1e-4)

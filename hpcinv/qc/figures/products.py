@@ -91,12 +91,14 @@ def survey_map(
     wells: Sequence[TiedWell] = (),
 ) -> Picture:
     """[inlines, crosslines] values at these line numbers, in half of the page's width. Of a line, a profile."""
-    figure, ((axes,),) = panels(1, 1, (WIDTH / 2, 4), (0.7, 0.85, 0.35, 0.5))
     is_line = seismic.shape[0] == 1
+    sides = (
+        (1, 0.55) if is_line else (0.7, 0.85)
+    )  # for long numbers on the left, or a colour bar on the right
+    figure, ((axes,),) = panels(1, 1, (WIDTH / 2, 4), (*sides, 0.35, 0.5))
     if is_line:
         axes.plot(lines[1], values[0], color=BLUE)
         axes.set(xlabel="Trace along the line", ylabel=label)
-        axes.ticklabel_format(axis="y", scilimits=(-3, 4), useOffset=False)
     else:
         extent = (*_extent(lines[1]), *_extent(lines[0]))
         colour_bar(axes, axes.imshow(values, aspect="auto", origin="lower", extent=extent, **look), label)
