@@ -12,7 +12,7 @@ MapTasks = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 """A lazy map of a picklable function over items, which yields the results in any order."""
 
 _OWN_CGROUPS, _CGROUP_TREES = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-_MOST_COPYING_THREADS = 8  # beyond this the interpreter lock is the limit, and each thread holds a block
+_MOST_THREADS = 8  # beyond this the interpreter lock is the limit, and each thread holds a block
 
 
 def usable_cores() -> int:
@@ -42,16 +42,21 @@ def cgroup_values(controller: str, *names: str) -> Iterator[list[int]]:
                         yield list(map(int, words))
 
 
+def computing_threads() -> int:
+    """For numpy's work on parts of an array."""
+    return min(usable_cores(), _MOST_THREADS)
+
+
 def copying_threads() -> int:
     """For work that waits for the disk about as long as it computes."""
-    return min(2 * usable_cores(), _MOST_COPYING_THREADS)
+    return min(2 * usable_cores(), _MOST_THREADS)
 
 
 def map_in_threads(
     function: Callable[[Any], Any], items: Iterable[Any], threads: int | None = None
 ) -> Generator[Any, None, None]:
     """A `MapTasks` in this process, with only a few items in hand at a time."""
-    threads = threads or min(usable_cores(), _MOST_COPYING_THREADS)
+    threads = threads or computing_threads()
     waiting, pool = iter(items), ThreadPoolExecutor(threads)
     try:
         running = {pool.submit(function, item) for item in islice(waiting, 2 * threads)}

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import torch
-from torch.optim import Adam, AdamW, Optimizer
+from torch.optim import AdamW, Optimizer
 
 from hpcinv.methods.base.data import TrainingData
-from hpcinv.methods.base.losses import called_fake, called_real
+from hpcinv.methods.base.losses import called_fake, called_real, discriminator_optimiser
 from hpcinv.methods.base.method import Method, Update
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.guided import Guided, GuidedSettings
@@ -29,7 +29,7 @@ class WithDiscriminator(Guided):
         self.discriminator = Discriminator(setup.properties, 4, 8, _WINDOW)
 
     def optimisers(self) -> dict[str, Sequence[Optimizer]]:
-        adam = Adam(self.discriminator.parameters(), 2e-4, betas=(0.5, 0.999))
+        adam = discriminator_optimiser(self.discriminator.parameters())
         return super().optimisers() | {"discriminator": [adam]}
 
     def updates(self, data: TrainingData, progress: float) -> Iterator[Update]:

@@ -5,7 +5,6 @@ convolutional model and a learned remainder. F gives pseudo-wells their seismic,
 is both the paper's estimation loss and its cycle from impedance. papers/wang_cycle_gan.py has the published form.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import ClassVar, Literal
@@ -13,10 +12,10 @@ from typing import ClassVar, Literal
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.optim import Adam, AdamW, Optimizer
+from torch.optim import AdamW, Optimizer
 
 from hpcinv.methods.base.data import TrainingData
-from hpcinv.methods.base.losses import called_fake, called_real, mean_square
+from hpcinv.methods.base.losses import called_fake, called_real, discriminator_optimiser, mean_square
 from hpcinv.methods.base.method import Update
 from hpcinv.methods.base.network_settings import CycleSettings
 from hpcinv.methods.base.setup import Setup
@@ -27,7 +26,6 @@ from hpcinv.methods.correction.network_correction import CorrectionSettings, Net
 from hpcinv.methods.operators.forward_model import averaged
 from hpcinv.networks.wang import Discriminator
 
-_PSEUDO_WELLS_FOR_EACH_TRACE = 8  # real traces teach less, and cost as much
 _CYCLE_SCALE, _ADVERSARIAL_SCALE = 0.1, 0.2
 """They make λ1 = λ2 = 200, as published, a balance at which neither term spoils the estimation."""
 _JUDGED_SAMPLES, _DISCRIMINATOR_WIDTH = 256, 8
@@ -74,7 +72,7 @@ class CycleGan(NetworkCorrection):
         judges = [*self.impedance_discriminator.parameters(), *self.seismic_discriminator.parameters()]
         return {
             "generators": [*super().optimisers()["network"], forward],
-            "discriminators": [Adam(judges, min(rate, 2e-4), betas=(0.5, 0.999), fused=True)],
+            "discriminators": [discriminator_optimiser(judges, rate)],
         }
 
     def updates(self, data: TrainingData, progress: float) -> Iterator[Update]:
@@ -92,13 +90,13 @@ class CycleGan(NetworkCorrection):
     def _generator_update(self, data: TrainingData, progress: float) -> tuple[Update, list[Tensor]]:
         """Also returns what D1 and D2 judge: each a batch of real traces and then as many made ones."""
         settings, forward = self.settings, self.forward_generator
-        count = math.ceil(settings.batch_size / _PSEUDO_WELLS_FOR_EACH_TRACE)
         pseudo = self.pseudo_wells(data, progress).to(self.device)
         logs = averaged(pseudo.logs, self.upsampling)
         seismic = pseudo.seismic + forward.remainder(logs, pseudo.time)
-        with torch.no_grad():
-            recorded = seismic + forward.learned(logs, pseudo.time)
-        unlabelled = data.unlabelled(count, None)
+        with torch.no_grad():  # only the few that D2 judges are run again, for their gradient
+            recorded = seismic + forward.learned(logs, pseudo.time) if settings.remainder else seismic
+        unlabelled = self.real_traces(data, None)
+        count = len(unlabelled)
         whole = self._without_remainder(joined(replace(pseudo, seismic=recorded), unlabelled))
         pseudo = data.windowed(replace(pseudo, seismic=whole.seismic[: len(pseudo)]), settings.window)
         real = data.windowed(whole[len(pseudo) :], settings.window)

@@ -1,10 +1,9 @@
 """`guided`: a network that corrects the linear inversion, trained on fresh pseudo-wells."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
-from pydantic import Field
+from pydantic import Field, model_validator
 from torch import Tensor
 
 from hpcinv.methods.base.data import TrainingData
@@ -16,9 +15,17 @@ from hpcinv.methods.correction.network_correction import CorrectionSettings, Net
 
 
 class GuidedSettings(CorrectionSettings):
+    width: int = Field(32, ge=2, le=512)
+    slim: bool = True
     seismic_weight: float = Field(0, ge=0)
     """The weight of the misfit of re-modelled real traces, where ties are perfect. It fades as they worsen.
     It has shown no gain."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_given_width_widens(cls, given: Any) -> Any:
+        """So it means the network that it meant before there was a slim one, in projects and in saved models."""
+        return {"slim": False} | given if isinstance(given, dict) and "width" in given else given
 
 
 class Guided(NetworkCorrection):
@@ -43,7 +50,7 @@ class Guided(NetworkCorrection):
         pseudo = data.windowed(self.pseudo_wells(data, progress), settings.window)
         batch: Traces = pseudo
         if settings.seismic_weight:
-            batch = joined(pseudo, data.unlabelled(math.ceil(settings.batch_size / 8), settings.window))
+            batch = joined(pseudo, self.real_traces(data, settings.window))
         start, correction, ln_spread = self.corrected(batch)
         estimate, count = start + correction, len(pseudo)
         loss, terms = self.estimation(estimate[:count], ln_spread[:count], pseudo.logs)

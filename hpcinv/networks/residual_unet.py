@@ -50,11 +50,16 @@ class _Residual(nn.Module):
 
 
 class ResidualUNet(nn.Module):
-    """[batch, inputs, time] to [batch, outputs, time * upsampling]. It starts out returning zeros."""
+    """[batch, inputs, time] to [batch, outputs, time * upsampling]. It starts out returning zeros.
 
-    def __init__(self, inputs: int, outputs: int, depth: int, width: int, upsampling: int = 1):
+    Its levels widen from `width` channels to twice that, unless it is `slim`.
+    """
+
+    def __init__(
+        self, inputs: int, outputs: int, depth: int, width: int, upsampling: int = 1, slim: bool = False
+    ):
         super().__init__()
-        widths = [width * min(2 + level, 4) // 2 for level in range(depth)]
+        widths = [width if slim else width * min(2 + level, 4) // 2 for level in range(depth)]
         widths[1:] = [each + -each % _LANES for each in widths[1:]]
         pairs = list(pairwise(widths))
         self.upsampling = upsampling

@@ -69,11 +69,16 @@ def interpolate(values: np.ndarray, position: np.ndarray) -> np.ndarray:
     """Linear interpolation of [..., time] values at [..., any] fractional indices, constant beyond the ends."""
     samples = values.shape[-1]
     position = np.clip(position, 0, samples - 1)
-    before = np.minimum(np.floor(position), samples - 2)
+    before = np.floor(position)
+    np.minimum(before, samples - 2, out=before)
+    position -= before
     index = before.astype(np.intp) + np.arange(0, values.size, samples).reshape(*values.shape[:-1], 1)
     flat = values.ravel()  # much quicker than take_along_axis
-    first, second = flat.take(index), flat[1:].take(index)
-    return first + (position - before).astype(values.dtype, copy=False) * (second - first)
+    first, result = flat.take(index), flat[1:].take(index)
+    result -= first
+    result *= position.astype(values.dtype, copy=False)
+    result += first
+    return result
 
 
 def upsample(values: np.ndarray, factor: int) -> np.ndarray:

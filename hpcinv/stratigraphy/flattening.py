@@ -1,7 +1,9 @@
 """From delays between pairs of traces to surfaces of one age, by weighted least squares."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -9,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from hpcinv.physics.filters import interpolate
 from hpcinv.stratigraphy.warping import at_samples
+from hpcinv.threads import computing_threads
 
 _PASSES = ((3, np.geomspace(30, 3, 12)), (1, np.geomspace(6, 1, 10)))
 """Every how many surfaces are solved for, and each round's tolerance in samples. The large shapes come first."""
@@ -54,6 +57,14 @@ class Links:
         return residual, at_samples(self.weight, first) * recorded / (1 + (residual / tolerance) ** 2)
 
 
+def misfits(
+    times: np.ndarray, links: Sequence[Links], samples: int, tolerance: float
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """`Links.misfit` of each, side by side."""
+    with ThreadPoolExecutor(computing_threads()) as pool:
+        return list(pool.map(lambda link: link.misfit(times, samples, tolerance), links))
+
+
 def rising(times: np.ndarray) -> np.ndarray:
     """[..., surfaces] times, with surfaces that cross made to meet halfway."""
     from_base = np.minimum.accumulate(times[..., ::-1], axis=-1)[..., ::-1]
@@ -87,8 +98,7 @@ def _gauss_newton_step(
 ) -> np.ndarray:
     gradient = np.zeros_like(times)
     weights: list[tuple[np.ndarray, np.ndarray | None]] = []
-    for link in links:
-        residual, weight = link.misfit(times, samples, tolerance)
+    for link, (residual, weight) in zip(links, misfits(times, links, samples, tolerance), strict=True):
         pull, stiffness = weight * residual, None
         first, second = link.ends
         if link.offset == 1:
@@ -143,6 +153,5 @@ def _inverse_for_even_weights(
         spectrum += level * (2 - 2 * np.cos(link.offset * waves[link.axis]))
     spectrum[0, 0] = np.inf  # moving a whole surface changes no delay
     unpadded = tuple(map(slice, shape))
-    return lambda values: fft.idctn(fft.dctn(values, s=padded, norm="ortho") / spectrum, norm="ortho")[
-        unpadded
-    ]
+    options: dict[str, Any] = {"norm": "ortho", "workers": computing_threads()}
+    return lambda values: fft.idctn(fft.dctn(values, s=padded, **options) / spectrum, **options)[unpadded]

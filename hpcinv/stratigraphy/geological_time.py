@@ -18,7 +18,7 @@ from hpcinv.stratigraphy.anchoring import from_top, picks_in, through
 from hpcinv.stratigraphy.flattening import Links, ends, flatten, rising
 from hpcinv.stratigraphy.horizons import Horizon
 from hpcinv.stratigraphy.nodes import NodeGrid
-from hpcinv.threads import usable_cores
+from hpcinv.threads import computing_threads
 
 _LINK_GROWTH = 3  # each set of links is this many times as long as the last
 _LONGEST_LINK = 100  # traces; but a coarse grid still gets one set of long links
@@ -35,7 +35,6 @@ _VISIBLE_CORRELATION = 0.6
 _CHANCE_CORRELATION = 0.3  # what warping gives even in a short window of noise
 _POOR_WEIGHT, _BELIEF_KNOTS = 0.05, 6
 _FEWEST_TRACES = 8
-_MOST_THREADS = 8
 
 
 @dataclass(frozen=True)
@@ -149,7 +148,6 @@ def _links(
 ) -> list[Links]:
     """The links between neighbours, and ever longer ones, each sought near a chain of the shorter."""
     matched, links = warping.attributes(measured["traces"]), []
-    threads = min(usable_cores(), _MOST_THREADS)
     for axis in np.flatnonzero(np.array(grid.shape) > 1).tolist():
         offset, share = 1, 1.0
         delay, correlation = (measured[name][axis][ends(axis, 1)[0]] for name in ("delay", "correlation"))
@@ -178,7 +176,7 @@ def _links(
             )
             envelope = min(1, offset * grid.stride / _ENVELOPE_TRACES)
             delay, correlation = warping.match(
-                matched[first], matched[second], guide, reach, envelope, threads
+                matched[first], matched[second], guide, reach, envelope, computing_threads()
             )
     return links
 

@@ -1,7 +1,12 @@
-"""Loss terms. Traces are [batch, channels, time]; a mask is [batch, 1, time]."""
+"""Loss terms, and how discriminators descend theirs. Traces are [batch, channels, time]; a mask is [batch, 1, time]."""
+
+from collections.abc import Iterable
 
 from torch import Tensor
 from torch.nn import functional
+from torch.optim import Adam
+
+_DISCRIMINATORS_RATE = 2e-4
 
 
 def squared_norm(error: Tensor, mask: Tensor | float = 1) -> Tensor:
@@ -25,3 +30,8 @@ def called_real(logits: Tensor) -> Tensor:
 def called_fake(logits: Tensor) -> Tensor:
     """-log(1 - D(x)), from the discriminator's logits."""
     return functional.softplus(logits).mean()
+
+
+def discriminator_optimiser(weights: Iterable[Tensor], rate: float = _DISCRIMINATORS_RATE) -> Adam:
+    """The Adam of DCGAN (Radford et al., 2016). At a higher rate than its own a discriminator wins outright."""
+    return Adam(weights, min(rate, _DISCRIMINATORS_RATE), betas=(0.5, 0.999), fused=True)

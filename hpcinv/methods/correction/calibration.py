@@ -19,7 +19,6 @@ import torch
 from scipy.fft import next_fast_len
 from scipy.special import stdtrit
 from torch import Tensor, nn
-from torch.nn import functional
 
 from hpcinv.methods.base.traces import Labelled, Traces
 from hpcinv.methods.operators.forward_model import upsampled
@@ -57,7 +56,7 @@ class Calibration(nn.Module):
     honour: g.
     spread_scale: what the network's standard deviation is multiplied by.
     optimism: the error on withheld log over that on log that trained the network, each in its own spreads.
-    level_spread: a further standard deviation of ln(properties), where no well can measure the rest.
+    level_spread: a further standard deviation of ln(properties), which no well can measure.
     measured: 1 once these are set.
     """
 
@@ -181,8 +180,10 @@ class Calibration(nn.Module):
         cycles = torch.fft.rfftfreq(size, device=values.device) * self._upsampling
         under = 1 / (1 + (cycles / self.edges[:, None]) ** 8)
         response = gains[2] + (gains[:2] - gains[1:]) @ under
-        transform = torch.fft.rfft(functional.pad(values, (padding, padding), mode="reflect"), size)
-        return torch.fft.irfft(transform * response, size)[..., padding : padding + samples]
+        before, after = values[..., 1 : padding + 1].flip(-1), values[..., -padding - 1 : -1].flip(-1)
+        spare = values.new_zeros(*values.shape[:-1], size - samples - 2 * padding)
+        transform = torch.fft.rfft(torch.cat([before, values, after, spare], dim=-1))
+        return torch.fft.irfft(transform.mul_(response), size)[..., padding : padding + samples]
 
 
 def _slope(

@@ -1,5 +1,6 @@
 """A U-Net that corrects the linear inversion and gives its own error. Subclasses say how it is trained."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
@@ -28,15 +29,20 @@ _CALIBRATED_AT = 0.6
 """The share of training after which the network is measured on the withheld logs, and then learns from them too."""
 _UNCALIBRATED_SPREAD = 0.05
 """In ln(impedance): with no well, the scatter of rock about Gardner's relation, which the network cannot know of."""
+_LEAST_SPREAD = 0.002  # in ln(properties). No log repeats better, however well the network fits it
 _UNFAMILIAR = 0.2
 """The share of pseudo-wells with unfamiliar layering where ties are perfect. It rises to 1 as they worsen: the
 weaker the seismic, the less it can overrule a sequence of beds that the network remembers."""
+_PSEUDO_WELLS_FOR_EACH_TRACE = 8  # real traces teach less, and cost as much
 _UNCERTAINTY_WEIGHT = 0.01  # small, so that the second output takes nothing from the first
 _TRUSTED_MISFIT = 0.1  # where the logs miss this share of the seismic, re-modelling it counts 1/e as much
 
 
 class CorrectionSettings(ModelBasedSettings, NetworkSettings):
     width: int = Field(24, ge=2, le=512)
+    slim: bool = False
+    """Whether all levels have `width` channels. Otherwise they widen to twice that, as they do in a project
+    that sets `width` and not this."""
     learning_rate: float = Field(5e-3, gt=0)
     window: int = Field(768, ge=64)
     """The samples in a training window. Whole traces are inverted at once."""
@@ -67,7 +73,9 @@ class NetworkCorrection(ModelBased):
         self.model = ForwardModel(setup, self.upsampling)
         self.uses_detail = settings.carried_logs
         inputs, outputs = setup.angles + 2 * setup.properties + 2, 2 * setup.properties
-        self.network = ResidualUNet(inputs, outputs, settings.depth, settings.width, self.upsampling)
+        self.network = ResidualUNet(
+            inputs, outputs, settings.depth, settings.width, self.upsampling, settings.slim
+        )
         self.register_buffer("unit", torch.ones(setup.properties, 1))
         self.calibration = Calibration(self.upsampling)
 
@@ -91,6 +99,7 @@ class NetworkCorrection(ModelBased):
             self.calibration.level_spread.fill_(_UNCALIBRATED_SPREAD)
             return
         self._measure_trust(data)
+        self.calibration.level_spread.fill_(_LEAST_SPREAD)
         wells, say = self._left_out_wells(data)
         self.calibration.fit_spread(wells, say, self.with_spread(wells), self.setup.interval_ms)
 
@@ -135,6 +144,10 @@ class NetworkCorrection(ModelBased):
                 self._measure_trust(data)
             self._simulator.withhold(np.zeros_like(self._simulator.withheld))
         return self._simulator.draw(data, self.settings.batch_size)
+
+    def real_traces(self, data: TrainingData, window: int | None) -> Traces:
+        """Those of the survey that go with a batch of pseudo-wells."""
+        return data.unlabelled(math.ceil(self.settings.batch_size / _PSEUDO_WELLS_FOR_EACH_TRACE), window)
 
     def estimation(
         self, estimate: Tensor, ln_spread: Tensor, logs: Tensor

@@ -11,10 +11,10 @@ from typing import ClassVar
 import torch
 from pydantic import Field
 from torch import Tensor
-from torch.optim import Adam, Optimizer
+from torch.optim import Optimizer
 
 from hpcinv.methods.base.data import TrainingData
-from hpcinv.methods.base.losses import called_fake, called_real, mean_square
+from hpcinv.methods.base.losses import called_fake, called_real, discriminator_optimiser, mean_square
 from hpcinv.methods.base.method import Update
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.base.traces import Labelled, Traces, joined
@@ -67,7 +67,7 @@ class SeisInvCycleGan(Supervised):
         self.extra_labels.copy_(self._started(self._extra).background)
 
     def optimisers(self) -> dict[str, Sequence[Optimizer]]:
-        adam = Adam(self.discriminator.parameters(), 2e-4, betas=(0.5, 0.999), fused=True)
+        adam = discriminator_optimiser(self.discriminator.parameters())
         return super().optimisers() | {"discriminator": [adam]}
 
     def _started(self, traces: Traces) -> Traces:

@@ -15,7 +15,7 @@ from torch import Tensor
 from torch.optim import Adam, Optimizer
 
 from hpcinv.methods.base.data import TrainingData
-from hpcinv.methods.base.losses import called_fake, called_real, squared_norm
+from hpcinv.methods.base.losses import called_fake, called_real, discriminator_optimiser, squared_norm
 from hpcinv.methods.base.method import Update
 from hpcinv.methods.base.network_settings import CycleSettings
 from hpcinv.methods.base.setup import Setup
@@ -115,7 +115,7 @@ class CycleGan(ClosedLoop):
 
     def optimisers(self) -> dict[str, Sequence[Optimizer]]:
         weights = [*self.impedance_discriminator.parameters(), *self.seismic_discriminator.parameters()]
-        adam = Adam(weights, min(self.settings.learning_rate, 2e-4), betas=(0.5, 0.999), fused=True)
+        adam = discriminator_optimiser(weights, self.settings.learning_rate)
         return super().optimisers() | {"discriminators": [adam]}
 
     def judged(

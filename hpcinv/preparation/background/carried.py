@@ -25,7 +25,7 @@ _UNLOGGED_DOUBT = {"low band": 0.5, "detail": 30}
 """The nugget of a well in a zone that it has not logged. Its filled-in log keeps some of its level, but no detail."""
 _MISTIE_DOUBT = 0.1
 _FARTHEST = 2.0  # kriging error
-_SAMPLES_IN_CACHE = 2**17
+_SAMPLES_IN_CACHE = 2**18
 
 
 class Prior(NamedTuple):

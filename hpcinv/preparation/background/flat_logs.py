@@ -77,6 +77,7 @@ class FlatLogs:
         count = min(np.ptp(self.age_ms) / _ZONE_MS, max(_FEWEST_ZONES, _ZONES_TIMES_WELLS / len(wells)))
         self.zones_ms = np.linspace(self.age_ms[0], self.age_ms[-1], max(2, round(count)))
         self.blend = linear_weights(self.age_ms, self.zones_ms)
+        self._zone_spans = np.array([np.flatnonzero(each)[[0, -1]] + (0, 1) for each in self.blend.T])
         self.coverage = (known @ self.blend / self.blend.sum(axis=0)).T
         rows = [
             np.searchsorted(well.time_ms, np.interp(self.zones_ms, each, self.time_ms)).clip(
@@ -121,15 +122,15 @@ class FlatLogs:
         start = int(np.clip(position.min(), 0, last - 1))
         stop = int(np.clip(np.ceil(position.max()), start + 1, last)) + 1
         blended = np.zeros((len(weights), len(position), layerings[0].shape[1], stop - start), np.float32)
-        shares = self.blend[start:stop].T
-        for zone in np.flatnonzero(shares.any(axis=1)):
-            rows = np.flatnonzero(shares[zone])
-            span = slice(rows[0], rows[-1] + 1)
+        for zone, (first, end) in enumerate(self._zone_spans.clip(start, stop).tolist()):
+            if first == end:
+                continue
+            taper = self.blend[first:end, zone]
             for total, each, layering in zip(blended, weights, layerings, strict=False):
-                tapered = (layering[..., start:stop][..., span] * shares[zone, span]).reshape(
-                    len(layering), -1
+                tapered = (layering[..., first:end] * taper).reshape(len(layering), -1)
+                total[..., first - start : end - start] += (each[zone] @ tapered).reshape(
+                    *total.shape[:2], -1
                 )
-                total[..., span] += (each[zone] @ tapered).reshape(*total.shape[:2], -1)
         return interpolate(blended, position - np.float32(start))
 
     def zone_of(self, position: np.ndarray) -> np.ndarray:
