@@ -1,5 +1,6 @@
 """Inversion beside eager PyTorch, PyLops and the processor's rate at matrix products."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from torch.utils.flop_counter import FlopCounterMode
 
 import hpcinv
 from benchmarks import pylops_inversion
-from benchmarks.speed.surveys import TILE, tiled_survey
+from benchmarks.speed.surveys import CUBE_TILES, SAMPLES, TILE, tiled_survey
 from benchmarks.speed.timing import Measurement, quickest, stage, sustained
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model
@@ -26,9 +27,7 @@ from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
 from hpcinv.store.grid import Block
 
-SAMPLES = 688
-_TILES = (10, 10)
-_TRACES = _TILES[0] * _TILES[1] * TILE**2
+_TRACES = math.prod(CUBE_TILES) * TILE**2
 _SHORT = "train.iterations=20"
 _MATRIX = 2048
 
@@ -100,7 +99,7 @@ def _rates(inverter: Inverter) -> dict[str, float]:
 
 def inversion(work: Path) -> Measurement:
     """The whole of `hpcinv invert`. Its peers are timed before and after it, since a machine's speed drifts."""
-    project = tiled_survey(work, _TILES, SAMPLES)
+    project = tiled_survey(work, CUBE_TILES, SAMPLES)
     inverter = _inverter(project, {"train.iterations": 20})
     before = _rates(inverter)
     timing = stage("invert", project, "out/result.zarr", _SHORT)
@@ -111,7 +110,7 @@ def inversion(work: Path) -> Measurement:
 
 def workers(work: Path) -> Measurement:
     """Two Dask workers against one worker, a core each, start-up included."""
-    project = tiled_survey(work, _TILES, SAMPLES)
+    project = tiled_survey(work, CUBE_TILES, SAMPLES)
     hpcinv.train(project, settings={"train.iterations": 20})
     one, two = (
         stage("invert", project, "out/result.zarr", _SHORT, f"invert.workers={count}", cores=count)["seconds"]

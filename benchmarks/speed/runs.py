@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from benchmarks.speed.surveys import tiled_survey
+from benchmarks.speed.surveys import CUBE_TILES, SAMPLES, tiled_survey
 from benchmarks.speed.timing import HPCINV, Measurement, measure, stage
 from hpcinv.methods.saved import read_description
 from hpcinv.storage import remove
@@ -12,7 +12,7 @@ _HEAP_CAP_BYTES = 2 * 10**9
 
 def data_wait(work: Path) -> Measurement:
     """The share of training that is spent waiting for data, on a large cube."""
-    project = tiled_survey(work, (10, 10), 688)
+    project = tiled_survey(work, CUBE_TILES, SAMPLES)
     stage("train", project, "out/model")
     record = read_description(project.parent / "out/model")["training"]
     return {"share_waiting": record["data_wait_seconds"] / record["seconds"]}
@@ -34,7 +34,7 @@ def scaling(work: Path) -> Measurement:
 
 def whole_cube(work: Path, release: Path | None) -> Measurement:
     """0.5 GB from SEG-Y to SEG-Y, training aside; and the same by the source tree of an earlier `release`."""
-    project = tiled_survey(work, (5, 6), 1000)
+    project = tiled_survey(work, CUBE_TILES, SAMPLES)
 
     def timed(*before: str) -> Measurement:
         found = measure(
@@ -52,7 +52,7 @@ def whole_cube(work: Path, release: Path | None) -> Measurement:
 
 def large(work: Path) -> Measurement:
     """5.2 GB from SEG-Y to SEG-Y with the defaults, with the heap capped by the kernel."""
-    project = tiled_survey(work, (15, 20), 1000)
+    project = tiled_survey(work, (15, 20), SAMPLES)
     timing = measure(["prlimit", f"--data={_HEAP_CAP_BYTES}", HPCINV, "run", project], project.parent / "out")
     found = timing | {"segy_mb": project.with_name("seismic.sgy").stat().st_size / 1e6}
     remove(project.parent)

@@ -11,6 +11,8 @@ from hpcinv.synthetic.earth import make_earth
 from hpcinv.synthetic.survey import FIRST_CROSSLINE, FIRST_INLINE, write_survey
 
 TILE = 64
+CUBE_TILES, SAMPLES = (5, 6), 1000
+"""The cube of 0.5 GB that most studies share."""
 
 
 def tiled_survey(work: Path, tiles: tuple[int, int], samples: int) -> Path:

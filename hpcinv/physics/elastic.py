@@ -66,3 +66,11 @@ def aki_richards(vp: np.ndarray, vs: np.ndarray, density: np.ndarray, angles: Se
     contrasts = np.diff(logs, axis=-2) / np.maximum(means, 1e-9)
     weights = exponents(angles, (means[..., 1] / means[..., 0]) ** 2)
     return np.einsum("...tap,...tp->...at", weights, contrasts) / 2
+
+
+def gardner_density(vp: np.ndarray) -> np.ndarray:
+    """The usual density of sedimentary rock in kg/m3, from its Vp in m/s, of any shape.
+
+    ρ = 310 Vp^0.25    (Gardner, Gardner and Gregory, 1974, Geophysics 39, 770)
+    """
+    return 310 * vp**0.25

@@ -18,10 +18,10 @@ from hpcinv.settings.project import MethodChoice, Project
 from hpcinv.storage import strict
 from hpcinv.training.loop import TrainingJob, train
 
-YARDSTICK = "model-based"
+BASELINE_METHOD = "model-based"
 ESTIMATES = {
     "result": "result",
-    "model_based": YARDSTICK,
+    "model_based": BASELINE_METHOD,
     "carried": "carried logs",
     "background": "background alone",
 }
@@ -48,10 +48,10 @@ def scoring_band(wavelets: np.ndarray, interval_ms: float, cutoff_hz: float) -> 
 
 def fit_model_based(project: Project, prepared: Prepared, method: str, upsampling: int) -> Inverter | None:
     """The classical inversion, with its default settings; or None if that is the `method` being judged."""
-    if method == YARDSTICK:
+    if method == BASELINE_METHOD:
         return None
     on_cpu = project.train.model_copy(update={"device": "cpu"})
-    changes = {"method": MethodChoice(name=YARDSTICK), "upsampling": upsampling, "train": on_cpu}
+    changes = {"method": MethodChoice(name=BASELINE_METHOD), "upsampling": upsampling, "train": on_cpu}
     fitted = train(TrainingJob(project.model_copy(update=changes), prepared))
     return Inverter(fitted, prepared.seismic, prepared.background)
 

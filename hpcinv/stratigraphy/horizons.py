@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy import interpolate, ndimage
+import scipy
+from scipy import ndimage
 
 from hpcinv.errors import InputError, suggestion
 from hpcinv.formats.surfaces.grid import MapGrid
@@ -203,7 +204,7 @@ def _filled(nodes: np.ndarray) -> np.ndarray:
         filled[holes] = np.interp(np.flatnonzero(holes), np.flatnonzero(rim), nodes[rim])
         return filled
     if np.linalg.matrix_rank(np.argwhere(rim) - np.argwhere(rim)[0]) == 2:
-        planes = interpolate.griddata(np.argwhere(rim), nodes[rim], np.argwhere(holes))
+        planes = scipy.interpolate.griddata(np.argwhere(rim), nodes[rim], np.argwhere(holes))
         filled[holes] = np.where(np.isnan(planes), filled[holes], planes)
         margins = np.zeros_like(holes)
         margins[holes] = np.isnan(planes)

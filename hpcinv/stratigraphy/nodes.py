@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import signal
+import scipy  # which loads `signal` on first use: that takes every training worker a second
 
 from hpcinv.physics.filters import interpolate
 from hpcinv.store.grid import Block
@@ -131,7 +131,7 @@ def measure_block(seismic: SeismicStore, grid: NodeGrid, block: Block) -> dict[s
     distinct, visit = np.unique(routes.reshape(-1, 2), axis=0, return_inverse=True)
     traces = np.nan_to_num(seismic.read_traces(distinct).mean(axis=1) / np.float32(seismic.rms))
     if grid.decimation > 1:
-        traces = signal.resample_poly(traces, 1, grid.decimation, axis=-1).astype(np.float32)
+        traces = scipy.signal.resample_poly(traces, 1, grid.decimation, axis=-1).astype(np.float32)
     visit, matched = visit.reshape(routes.shape[:-1]), warping.attributes(traces)
 
     knots = warping.knot_count(traces.shape[-1])

@@ -11,6 +11,7 @@ from hpcinv.formats.logs.elastic import Logs, elastic_logs, named_curve
 from hpcinv.formats.logs.properties import ELASTIC
 from hpcinv.formats.logs.reading import read_runs
 from hpcinv.formats.logs.run import Curve, LogRun, curve_list, file_names
+from hpcinv.physics.elastic import gardner_density
 from hpcinv.settings.wells import WellSettings
 
 _SPIKE_DEVIATIONS = 4
@@ -59,7 +60,7 @@ def prepared_logs(runs: list[LogRun], settings: WellSettings, need_elastic: bool
     if settings.gardner and "vp" in curves:
         density = curves.get("density", np.full(len(depth_m), np.nan))
         if (filled := np.isnan(density) & np.isfinite(curves["vp"])).any():
-            curves["density"] = np.where(filled, 310 * curves["vp"] ** 0.25, density)
+            curves["density"] = np.where(filled, gardner_density(curves["vp"]), density)
             notes.append(f"Density is Gardner's, from the sonic, at {filled.mean():.0%} of the samples.")
 
     if "impedance" in curves:

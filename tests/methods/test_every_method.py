@@ -112,3 +112,21 @@ def test_the_fast_path_agrees_with_eager_torch(projects, target, upsampling):
     method.accelerate()
     assert not list(method.network.parameters())
     np.testing.assert_allclose(inverter.invert(everything(prepared.seismic)), eager, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("keys", "channels"),
+    [({}, (32, 32)), ({"width": 32}, (32, 64)), ({"width": 16, "slim": True}, (16, 16))],
+    ids=["default", "a width alone widens", "both"],
+)
+def test_the_channels_of_guided(line, keys, channels):
+    network = fitted_method(line, "guided", **keys)[0].network
+    assert (network.input.out_channels, network.down[-1].out_channels) == channels
+
+
+@torch.no_grad()
+def test_a_network_that_is_sure_of_itself_still_has_an_uncertainty(line):
+    method, data = fitted_method(line, "guided", width=4, carried_logs=False)
+    method.calibrate(data)
+    method.calibration.spread_scale.zero_()
+    assert method.predict(data.left_out_wells)[:, 1].min() > 0.0019

@@ -33,5 +33,5 @@ def called_fake(logits: Tensor) -> Tensor:
 
 
 def discriminator_optimiser(weights: Iterable[Tensor], rate: float = _DISCRIMINATORS_RATE) -> Adam:
-    """The Adam of DCGAN (Radford et al., 2016). At a higher rate than its own a discriminator wins outright."""
+    """Adam with a short memory and a low rate, as is usual for GANs. `rate` can only lower it."""
     return Adam(weights, min(rate, _DISCRIMINATORS_RATE), betas=(0.5, 0.999), fused=True)

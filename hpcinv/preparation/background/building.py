@@ -21,7 +21,7 @@ from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.structure_store import StructureStore
 from hpcinv.stratigraphy.horizons import Horizon
 
-_FASTEST_ROCK = 6500  # m/s, as a mean over a few hundred metres
+_HARDEST_ROCK = 18.1e6  # kg/(m2 s), as a mean over a few hundred metres: 6,500 m/s at Gardner's density
 _STEEPEST_FALL = 0.03
 """In ln(velocity) for each step. An rms velocity is a mean from the surface down, and cannot fall faster."""
 
@@ -96,7 +96,7 @@ def _velocity_trend(
     smoothed = functions.smoothed_at(functions.xy[:: len(functions.xy) // 200 + 1])[0]
     deep = np.diff(smoothed)[:, smoothed.shape[1] // 4 :]
     if (deep.size and np.quantile(deep, 0.02) < -_STEEPEST_FALL) or (
-        target.name == "impedance" and np.quantile(rms.nodes, 0.95) > np.log(310 * _FASTEST_ROCK**1.25)
+        target.name == "impedance" and np.quantile(rms.nodes, 0.95) > np.log(_HARDEST_ROCK)
     ):
         return interval
 

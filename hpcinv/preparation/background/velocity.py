@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from hpcinv.physics.elastic import exponents
+from hpcinv.physics.elastic import exponents, gardner_density
 from hpcinv.physics.filters import interpolate
 from hpcinv.preparation.target import Target
 from hpcinv.store.grid import Block
@@ -26,8 +26,6 @@ _WANDER = 0.05  # the standard deviation of the change of ln(interval velocity) 
 _LEAST_ERROR = 0.005  # of a pick, as a fraction
 _POWER = {"rms": 2, "average": 1}
 
-_GARDNER = (310, 0.25)
-"""Density in kg/m3 is the first times Vp to the second (Gardner, Gardner and Gregory, 1974, Geophysics 39, 770)."""
 _SHEAR = (3000, 1550, 1.5)  # at this Vp the mudrock line gives about this Vs, and Vs goes as this power of Vp
 _WATER_M_PER_S = (1420, 1580)
 _WATER_IMPEDANCE = 1500 * 1030
@@ -177,7 +175,7 @@ def _lattice(seismic: SeismicStore, most: int) -> NodeGrid:
 
 def _rock(ln_vp: np.ndarray, target: Target) -> np.ndarray:
     """[..., properties, time] ln(properties) from [..., 1, time] ln(Vp), by the usual relations for clastic rock."""
-    ln_density = np.log(_GARDNER[0]) + _GARDNER[1] * ln_vp
+    ln_density = np.log(gardner_density(np.exp(ln_vp)))
     if target.name == "impedance":
         return ln_vp + ln_density
     ln_vs = np.log(_SHEAR[1]) + _SHEAR[2] * (ln_vp - np.log(_SHEAR[0]))

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from hpcinv.physics.elastic import gardner_density
 from hpcinv.physics.filters import fill_gaps
 from hpcinv.preparation.tied_well import BadLog
 from hpcinv.wells.well import Well
@@ -107,7 +108,7 @@ class _Log:
 
     def washouts(self) -> np.ndarray:
         """Density reads the mud: it is too low for the sonic, in a bad hole or over a long way."""
-        excess = self._density - 310 * self._vp**0.25  # over Gardner's
+        excess = self._density - gardner_density(self._vp)
         caliper, correction = self._curve("caliper"), np.abs(self._curve("density_correction"))
         ordinary = np.isfinite(excess) & ~self._salt & ~self._water
         if not ordinary.any():

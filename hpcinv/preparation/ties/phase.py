@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, interpolate
+import scipy
+from scipy import fft
 from scipy.special import logsumexp
 
 from hpcinv.physics.wavelets import rotate_phase
@@ -85,7 +86,9 @@ def _likelihood(tie: WellTie, wavelets: np.ndarray, shifts_ms: np.ndarray) -> np
     search, lag = tie.search(synthetic), tie.lag_ms[np.isfinite(synthetic[0])]
     coarse = np.linspace(shifts_ms[0] - 1, shifts_ms[-1] + 1, len(shifts_ms) // 3 + 4)
     fits = search.shifted_correlations(_rotated(tie.traces, _SEARCHED), lag - lag.mean(), coarse)
-    harmonics = fft.rfft(interpolate.CubicSpline(coarse, fits, axis=1)(shifts_ms), axis=0, norm="forward")
+    harmonics = fft.rfft(
+        scipy.interpolate.CubicSpline(coarse, fits, axis=1)(shifts_ms), axis=0, norm="forward"
+    )
     fits = fft.irfft(harmonics[:-1], len(_INTERPOLATED), axis=0, norm="forward")
     return log_likelihood(fits, search.independent)
 
