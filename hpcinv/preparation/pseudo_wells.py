@@ -105,9 +105,7 @@ class PseudoWells:
         self._length = fine.shape[-1]
 
         layering = self._rock[len(self.background_error) :]
-        self._layering = np.linalg.cholesky(
-            layering @ layering.T / layering.shape[1] + 1e-9 * np.eye(len(layering))
-        )
+        self._layering = _root_of_covariance(layering)
         self._blindness = float(np.mean(self.background_error / (layering.std(axis=1) + 1e-9)))
         # Made-up errors must not swamp those that were seen, as where the user gives a true background.
         random, distance = np.random.default_rng(0), np.ones((64, 1, 1), np.float32)
@@ -242,6 +240,16 @@ class PseudoWells:
             position[row, part] += random.normal(0, self._knot_spacing * factor / 2)
         last, position = length - factor, position + shift
         return sources * length + (last - np.abs(last - np.abs(position))).clip(0)
+
+
+def _root_of_covariance(curves: np.ndarray) -> np.ndarray:
+    """[properties, properties] Cholesky's factor, for [properties, samples] curves about zero.
+
+    Elastic impedances at over three angles are mixtures of three logs. Rounding then makes some variances negative.
+    """
+    covariance = curves @ curves.T / curves.shape[1]
+    rounding = max(0, -2 * float(np.linalg.eigvalsh(covariance.astype(float))[0]))
+    return np.linalg.cholesky(covariance + (rounding + 1e-9) * np.eye(len(curves)))
 
 
 def _fitted_filter(

@@ -7,7 +7,8 @@ import torch
 from hpcinv.methods.correction.simulator import Simulator
 from hpcinv.physics.filters import correlation, low_pass
 from hpcinv.preparation.pseudo_wells import PseudoWells, Variation, averaged_down
-from tests.support.stages import fitted_method
+from tests.support.stages import fitted_method, prepared_survey
+from tests.support.surveys import small_survey
 
 
 def drawn(line, variation, kriging_error=1.0):
@@ -46,3 +47,15 @@ def test_the_simulated_seismic_is_the_models_with_as_much_noise_as_the_ties_leav
     noise = method.model.misfit(batch.logs, batch.seismic).square().mean()
     at_wells = (data.wells.seismic - torch.from_numpy(line.well_synthetics)).square().nanmean()
     assert 0.8 * at_wells < noise < 4 * at_wells < 0.1 * batch.seismic.square().mean()
+
+
+def test_elastic_impedances_at_many_angles_are_simulated_though_three_logs_make_them_all(tmp_path):
+    project = small_survey(
+        tmp_path,
+        line=True,
+        geology="carbonate",
+        angles=tuple(range(0, 40, 4)),
+        settings={"target": "elastic-impedance"},
+    )
+    method, data = fitted_method(prepared_survey(project), "guided", width=4)
+    assert next(method.updates(data, 0)).loss.isfinite()
