@@ -16,7 +16,7 @@ from hpcinv.store.seismic_store import SeismicStore
 
 SAMPLES = 1000
 _GIGABYTES = 0.5
-_REPEATS = 3
+_REPEATS = 2
 FORMAT_CODES = {"ibm": 1, "ieee": 5}
 
 _BARE_INGEST = """

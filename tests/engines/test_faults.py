@@ -23,6 +23,7 @@ from tests.support.clusters import (
 from tests.support.surveys import small_survey
 
 
+@pytest.mark.slow
 def test_a_run_that_is_stopped_and_killed_ends_with_the_undisturbed_cube(project, untrained):
     command = ("invert", project, "--output", untrained)
     with hpcinv(*command) as run:

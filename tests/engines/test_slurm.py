@@ -29,6 +29,7 @@ def test_training_over_two_nodes_survives_a_lost_worker_and_the_time_limit(
     assert record["weight_digests"] == training_record(two_workers.output)["weight_digests"]
 
 
+@pytest.mark.slow
 def test_one_job_does_everything_over_two_nodes(slurm, project, trained, tmp_path_factory):
     tmp_path = tmp_path_factory.mktemp("one job")
     words = project, "--output", tmp_path, "--set=train.iterations=3"
