@@ -6,7 +6,9 @@ _SHARES_FIXTURES_WITH = {"viewer": "products"}
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the long tests: the demo, and faults on clusters")
+    parser.addoption(
+        "--slow", action="store_true", help="also run the long tests: the demo, and faults on clusters"
+    )
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -86,6 +86,11 @@ def node_addresses(address: str) -> list[str] | None:
         return []
 
 
+def as_raised(error: Exception) -> Exception:
+    """What a worker raised. Ray 2.53 hands it to callbacks in a wrapper."""
+    return getattr(error, "_base_exc", error)
+
+
 def _start_worker(words: list[str]) -> None:
     """Have the fork server start the worker, and stand in for it until it ends. `words` are the raylet's."""
     command = [word for word in words if not word.startswith((_CONTEXT, "--language="))]

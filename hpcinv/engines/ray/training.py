@@ -27,6 +27,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from hpcinv.engines import process_group
 from hpcinv.engines.machine import own_address
 from hpcinv.engines.ray.cluster import capacity, use_assigned_cores
+from hpcinv.engines.ray.internals import as_raised
 from hpcinv.engines.stopping import stop_requested
 from hpcinv.errors import HpcinvError
 from hpcinv.networks.devices import check_device
@@ -155,7 +156,7 @@ class _ControllerCallback(api.UserCallback):
 
     def after_exception(self, run_context: Any, worker_exceptions: dict[int, Exception]) -> None:
         """Ray would restart the workers after any error. One that is raised here ends the run."""
-        for error in filter(_would_recur, worker_exceptions.values()):
+        for error in filter(_would_recur, map(as_raised, worker_exceptions.values())):
             raise error
         self._mailbox.say.remote(
             logging.WARNING, "A worker was lost. All start again from the last checkpoint."
