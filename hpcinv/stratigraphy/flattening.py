@@ -1,7 +1,6 @@
 """From delays between pairs of traces to surfaces of one age, by weighted least squares."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,14 +56,6 @@ class Links:
         return residual, at_samples(self.weight, first) * recorded / (1 + (residual / tolerance) ** 2)
 
 
-def misfits(
-    times: np.ndarray, links: Sequence[Links], samples: int, tolerance: float
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """`Links.misfit` of each, side by side."""
-    with ThreadPoolExecutor(computing_threads()) as pool:
-        return list(pool.map(lambda link: link.misfit(times, samples, tolerance), links))
-
-
 def rising(times: np.ndarray) -> np.ndarray:
     """[..., surfaces] times, with surfaces that cross made to meet halfway."""
     from_base = np.minimum.accumulate(times[..., ::-1], axis=-1)[..., ::-1]
@@ -98,7 +89,8 @@ def _gauss_newton_step(
 ) -> np.ndarray:
     gradient = np.zeros_like(times)
     weights: list[tuple[np.ndarray, np.ndarray | None]] = []
-    for link, (residual, weight) in zip(links, misfits(times, links, samples, tolerance), strict=True):
+    for link in links:
+        residual, weight = link.misfit(times, samples, tolerance)
         pull, stiffness = weight * residual, None
         first, second = link.ends
         if link.offset == 1:

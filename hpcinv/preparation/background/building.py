@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.physics.elastic import gardner_density
 from hpcinv.preparation.background.along_horizons import HorizonKriging
 from hpcinv.preparation.background.carried import CarriedLogs
 from hpcinv.preparation.background.frames import HorizonFrame, SeismicFrame
@@ -21,7 +22,8 @@ from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.structure_store import StructureStore
 from hpcinv.stratigraphy.horizons import Horizon
 
-_HARDEST_ROCK = 18.1e6  # kg/(m2 s), as a mean over a few hundred metres: 6,500 m/s at Gardner's density
+_FASTEST_ROCK = 6500  # m/s, as a mean over a few hundred metres
+_HARDEST_ROCK = _FASTEST_ROCK * gardner_density(np.array(_FASTEST_ROCK))
 _STEEPEST_FALL = 0.03
 """In ln(velocity) for each step. An rms velocity is a mean from the surface down, and cannot fall faster."""
 
