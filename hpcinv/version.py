@@ -2,5 +2,5 @@
 
 __version__ = "0.1.0"
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Carried by every store and model. Raising it needs a tested migration from each earlier value."""

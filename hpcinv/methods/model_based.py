@@ -33,6 +33,9 @@ class ModelBased(Method):
     def fit(self, data: TrainingData) -> None:
         self.linear.fit(data, self.denoiser.fit(data))
 
+    def remarks(self) -> list[str]:
+        return self.linear.remarks()
+
     def halo(self, is_line: bool) -> int:
         return self.denoiser.halo(is_line)
 

@@ -24,6 +24,7 @@ def save_model(
         "method": name,
         "settings": method.settings.model_dump(mode="json"),
         "training": training,
+        "remarks": method.remarks(),
         "setup": method.setup.to_json(),
     }
     with atomic_write(folder) as draft:
@@ -54,6 +55,9 @@ def load_model(folder: Path) -> Method:
             kind.upgrade(description["settings"], weights)
         settings = checked(kind.Settings, description["settings"], str(folder / "model.json"))
         method = kind(settings, Setup.from_json(description["setup"]))
+        if description["format_version"] < 3:  # as they are made, these change nothing
+            added = ("certainty", "kept", "noise_correlation")
+            weights |= {key: value for key, value in method.state_dict().items() if key.endswith(added)}
         method.load_state_dict(weights)
     except (OSError, SafetensorError, RuntimeError, KeyError, TypeError) as error:
         raise InputError(

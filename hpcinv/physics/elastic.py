@@ -74,3 +74,13 @@ def gardner_density(vp: np.ndarray) -> np.ndarray:
     ρ = 310 Vp^0.25    (Gardner, Gardner and Gregory, 1974, Geophysics 39, 770)
     """
     return 310 * vp**0.25
+
+
+def mudrock_shear(vp: np.ndarray) -> np.ndarray:
+    """The usual Vs of brine-filled clastic rock from its Vp, both in m/s and of any shape.
+
+    Vs = 0.862 Vp − 1172    (Castagna, Batzle and Eastwood, 1985, Geophysics 50, 571)
+
+    The line does not hold in the softest or the hardest rock, so Vp/Vs is kept within 1.75 and 6.
+    """
+    return np.clip(0.862 * vp - 1172, vp / 6, vp / 1.75)

@@ -1,6 +1,7 @@
 """The invert stage: fill a draft of the result block by block, and publish it when every block is done."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from hpcinv.pipeline import borrowed_model
 from hpcinv.pipeline.blockwise import fill_store
 from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.preparation.background.building import build_background
-from hpcinv.preparation.background.sources import Background, TrendBackground
+from hpcinv.preparation.background.sources import Background, from_trend
 from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.progress import log
 from hpcinv.store.result_store import create_result
@@ -59,4 +60,4 @@ def background_for(stages: SurveyStages, setup: Setup) -> Background:
         "The project has no wells and no background.cube, so the background is the model's mean trend."
     )
     trend = np.array([np.interp(stages.seismic.time_ms, setup.time_ms, row) for row in setup.trend])
-    return Background(TrendBackground(trend), None, {"follows": "model"})
+    return Background(None, (partial(from_trend, trend), 1.5), {"follows": "model"})

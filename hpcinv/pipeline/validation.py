@@ -16,7 +16,7 @@ from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.preparation.prepared import prepare
 from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.progress import log
-from hpcinv.qc.verdict import judge
+from hpcinv.qc.verdict import judge, with_polarity
 from hpcinv.qc.wells import ESTIMATES, WellCurves, fit_model_based, scoring_band
 from hpcinv.storage import provenance, strict, write_json
 from hpcinv.training.loop import TrainingJob, has_own_batch_size
@@ -74,7 +74,7 @@ def validate(stages: SurveyStages) -> Path:
     content = {
         "method": stages.project.method.name,
         "band_hz": band,
-        "verdict": asdict(judge(scores, validated=True)),
+        "verdict": asdict(with_polarity(judge(scores, validated=True), prepared.wavelet)),
         "wells": [{"name": well.name, "role": well.role, "scores": scores[well.name]} for well in curves],
         "curves": [well.to_json() for well in curves],
     }

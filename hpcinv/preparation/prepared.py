@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.preparation.background.building import Guides, build_background
+from hpcinv.physics.filters import fill_gaps, low_pass
+from hpcinv.preparation.background.building import Guides, build_background, frames_of
 from hpcinv.preparation.background.carried import Prior
 from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.sampling import follow
@@ -41,7 +42,8 @@ class Prepared(Ties):
 
     @property
     def training_wells(self) -> list[TiedWell]:
-        return [*(well for well in self.wells if not well.blind), *self.stand_ins]
+        """By name, so that the project's order cannot matter."""
+        return [*_training(self.wells), *self.stand_ins]
 
     @cached_property
     def well_backgrounds(self) -> np.ndarray:
@@ -65,10 +67,25 @@ class Prepared(Ties):
         return np.log([well.sampled(self.seismic.time_ms) for well in self.training_wells])
 
     @cached_property
+    def well_log_stds(self) -> np.ndarray:
+        """The same shape: the standard deviation that predicted shear adds to `well_logs`."""
+        return np.array([well.sampled_std(self.seismic.time_ms) for well in self.training_wells])
+
+    @cached_property
     def well_synthetics(self) -> np.ndarray:
         """[training wells, angles, time] seismic modelled from the logs; NaN where there is no log."""
         arguments = self.seismic.time_ms, self.target, self.wavelet.samples
         return np.array([well.synthetic(*arguments) for well in self.training_wells])
+
+    @property
+    def likeness(self) -> float:
+        """0 to 1: the share of the logs' variance above the cut-off that the other wells predict."""
+        logs, interval = self.well_logs, self.seismic.interval_ms
+        detail = logs - low_pass(fill_gaps(logs), self.cutoff_hz, interval)
+        missed, all_of_it = (
+            np.nansum(each**2, axis=(0, 2)) for each in (detail - self.held_out_priors.detail, detail)
+        )
+        return float(np.clip(1 - np.mean(missed / (all_of_it + 1e-12)), 0, 1))
 
     def background_along(self, well: TiedWell) -> np.ndarray:
         """[properties, time] ln(properties) of the background along a well's path."""
@@ -77,17 +94,25 @@ class Prepared(Ties):
 
 def prepare(project: Project, seismic: SeismicStore, wells: Sequence[Well], guides: Guides) -> Prepared:
     """Tie the wells, and build the wavelet and the background."""
-    ties = tie_wells(project, seismic, wells) if wells else without_wells(project, seismic)
-    prepared = _with_background(project, ties, guides)
+    horizons = _horizons(project, seismic)
+    frame = frames_of(project.background, seismic, horizons, guides)[0]
+    ties = tie_wells(project, seismic, wells, frame) if wells else without_wells(project, seismic)
+    prepared = _with_background(project, ties, horizons, guides)
     if guides.cubes:
         _check_cube_units(project, prepared)
     return prepared
 
 
-def _with_background(project: Project, ties: Ties, guides: Guides) -> Prepared:
-    settings, seismic = project.background, ties.seismic
-    horizons = [each for file in settings.horizons for each in read_horizons(file, seismic)]
-    training = [well for well in ties.wells if not well.blind]
+def _training(wells: Sequence[TiedWell]) -> list[TiedWell]:
+    return sorted((well for well in wells if not well.blind), key=lambda well: well.name)
+
+
+def _horizons(project: Project, seismic: SeismicStore) -> list[Horizon]:
+    return [each for file in project.background.horizons for each in read_horizons(file, seismic)]
+
+
+def _with_background(project: Project, ties: Ties, horizons: list[Horizon], guides: Guides) -> Prepared:
+    settings, seismic, training = project.background, ties.seismic, _training(ties.wells)
     background = build_background(settings, seismic, ties.target, training, horizons, guides)
     notes = [*ties.notes, *(note for horizon in horizons for note in horizon.notes)]
     if guides.velocities:
@@ -118,4 +143,4 @@ def save_prepared(prepared: Prepared, folder: Path, made_from: Mapping[str, Any]
 
 def load_prepared(folder: Path, project: Project, seismic: SeismicStore, guides: Guides) -> Prepared:
     """The inverse of `save_prepared`. The background is rebuilt, which is quick."""
-    return _with_background(project, load_ties(folder, seismic), guides)
+    return _with_background(project, load_ties(folder, seismic), _horizons(project, seismic), guides)

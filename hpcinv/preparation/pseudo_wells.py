@@ -14,12 +14,10 @@ _KNOT_SPACING_MS = 300  # thickness changes from one formation to the next
 _BODY_MS = (8, 600)  # from a thin bed to a salt body
 _BODY_CONTRAST, _STRONGEST_BODY = 1.2, 0.8  # over the layering's, and in ln(property): salt against shale
 _LEAST_DISTANCE = 0.05  # not even at a well is the background exact
-_ERROR_SCATTER = 0.4  # of ln(a background's real error over its expected one)
-_MISPLACEMENT_MS = 2.0  # of a carried bed, as far from the wells as they are from one another
-_LOST_SHARE = 0.4
-_LOST_MS, _THROW_MS = (100, 2000), 120
-"""That far from the wells, this share of traces has a stretch of this length that was carried wrongly over a fault."""
-_THROW_WANDER = 0.2  # a throw changes along its fault by this share
+_ERROR_SCATTER = 0.8  # of ln(a background's real error over its expected one)
+_LOST_SHARE = 0.6
+_LOST_MS, _THROW_MS = (200, 4000), 300
+"""That far from the wells, this share of traces has a stretch of this length with a throw that the background lacks."""
 _UNSEEN_FROM = 0.25  # beyond this distance a body is one that no well has met
 _LARGEST_KRIGING_ERROR = 2  # as in the survey's own background
 _MADE_UP_OVER_SEEN = 3  # the most that made-up errors of the background may be, over those seen at the wells
@@ -36,16 +34,17 @@ class Variation:
     Attributes:
         stretch: the typical standard deviation of ln(local rate of the warp).
         contrast: that of ln(factor on the contrasts).
-        splices: the mean number of jumps to another well in a trace.
+        splices: the mean number of jumps to another well in a trace. Under 1, faults are rarer too.
         bodies: the mean number of beds in a trace that no well has met.
-        unfamiliar: the share of traces whose layering is blended with that of other beds.
+        likeness: 0 to 1, the share of a well's detail that the other wells predict, along the structure. At a
+            kriging error k, 1 − likeness^(k²) of the pseudo-wells have other beds mixed in, and another level.
     """
 
     stretch: float
     contrast: float
     splices: float
     bodies: float
-    unfamiliar: float = 0
+    likeness: float = 1
 
 
 def smooth_noise(random: np.random.Generator, rows: int, samples: int, spacing: float) -> np.ndarray:
@@ -81,7 +80,9 @@ class PseudoWells:
         self._knot_spacing = _KNOT_SPACING_MS / self._interval
         logs, backgrounds, held_out = prepared.well_logs, prepared.well_backgrounds, prepared.held_out_priors
         filled = np.where(np.isfinite(logs), logs, backgrounds)
-        self._filter = _fitted_filter(filled, backgrounds, prepared.cutoff_hz, self._interval)
+        self._filter = prepared.cutoff_hz, 4
+        if prepared.background.given:
+            self._filter = _fitted_filter(filled, backgrounds, prepared.cutoff_hz, self._interval)
         low_error = np.where(np.isfinite(logs), held_out.low - self._low_band(filled), np.nan)
         self.background_error = np.sqrt(np.nanmean(low_error**2, axis=(0, 2)))
         """[properties] the rms error of the background at a well that it was built without."""
@@ -99,6 +100,10 @@ class PseudoWells:
         whole_logs = level + _mirrored(fine - level, np.isfinite(fine[:, 0]) & ~hidden)
         trends = low_pass(whole_logs, prepared.cutoff_hz / 3, self._interval / oversampling)
         self._rock = _end_to_end(np.concatenate([trends, whole_logs - trends], axis=1))
+        stds = np.array(
+            [well.sampled_std(finer_axis(wider, oversampling)) for well in prepared.training_wells]
+        )
+        self._stds = _end_to_end(_mirrored(stds, np.isfinite(fine[:, 0]) & ~hidden)) if stds.any() else None
         seen = [low_error, held_out.kriging_error]
         padding = [(0, 0), (0, 0), (margin, margin)]
         self._errors = _end_to_end(_mirrored(np.pad(np.hstack(seen), padding), np.pad(usable, padding[1:])))
@@ -110,8 +115,10 @@ class PseudoWells:
         # Made-up errors must not swamp those that were seen, as where the user gives a true background.
         random, distance = np.random.default_rng(0), np.ones((64, 1, 1), np.float32)
         position = self._positions(random, 64, self._is_parent / self._is_parent.sum())
-        sample = averaged_down(self._logs(position, random), oversampling)
-        made_up = self._low_band(self._misplaced(random, sample, distance)[0] - sample)
+        sample = averaged_down(fine := self._logs(position, random, distance), oversampling)
+        made_up = self._low_band(
+            averaged_down(self._faulted(random, fine, distance)[0], oversampling) - sample
+        )
         self._made_up_share = min(
             1.0,
             _MADE_UP_OVER_SEEN * float(np.mean(self.background_error / (made_up.std(axis=(0, 2)) + 1e-9))),
@@ -127,17 +134,18 @@ class PseudoWells:
         count, factor = len(kriging_error), self._oversampling
         shares = shares * self._is_parent / (shares * self._is_parent).sum()
         position = self._positions(random, count, shares)
-        logs = self._logs(position, random)
-        rock, bodies = averaged_down(logs, factor), self._bodies(random, count, logs.shape[-1])
-
         expected = (kriging_error[:, None, None] + _LEAST_DISTANCE).astype(np.float32)
+        logs = self._logs(position, random, expected)
+        carried, bodies = averaged_down(logs, factor), self._bodies(random, count, logs.shape[-1])
+
         distance = expected * np.exp(_ERROR_SCATTER * random.standard_normal((count, 1, 1), np.float32))
         seen, seen_kriging_error = np.split(_read(self._errors, position[:, ::factor] / factor), [-1], axis=1)
         # The error is of either sign, and partly another place's, or the network would learn it by heart.
         turn = random.uniform(-np.pi, np.pi, (count, 1, 1)).astype(np.float32)
         elsewhere = np.roll(seen, (1, random.integers(seen.shape[-1])), (0, 2))
         error = distance * (np.cos(turn) * seen + np.sin(turn) * elsewhere)
-        carried, lost = self._misplaced(random, rock, distance)
+        logs, lost = self._faulted(random, logs, distance)
+        rock, lost = averaged_down(logs, factor), lost[..., ::factor]
         met = 1 - np.minimum(1, distance / _UNSEEN_FROM * self._blindness)
         low = self._low_band(
             rock + error + self._made_up_share * (carried - rock) + met * bodies[..., ::factor]
@@ -149,51 +157,57 @@ class PseudoWells:
     def _low_band(self, logs: np.ndarray) -> np.ndarray:
         return low_pass(logs, self._filter[0], self._interval, self._filter[1])
 
-    def _logs(self, position: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        """The wells' rock at `position`, with its level moved and its contrasts rescaled."""
+    def _logs(self, position: np.ndarray, random: np.random.Generator, distance: np.ndarray) -> np.ndarray:
+        """The wells' rock at `position`, as unlike itself as it is at these [count, 1, 1] kriging errors."""
         trend, layering = np.split(_read(self._rock, position), 2, axis=1)
-        count, samples = position.shape
-        self._blend_with_other_beds(layering, random)
-        contrast = smooth_noise(random, count, samples, 2 * self._knot_spacing * self._oversampling)
-        # The same beds have another level elsewhere, or a left-out well's would not be missed.
-        level = smooth_noise(random, count, samples, 3 * self._knot_spacing * self._oversampling)[:, None]
-        change = self._level_change.astype(np.float32) * level
-        return trend + change + layering * np.exp(self._variation.contrast * contrast)[:, None]
-
-    def _blend_with_other_beds(self, layering: np.ndarray, random: np.random.Generator) -> None:
-        """Turn some of the [count, properties, time] layerings towards another, which keeps their variance.
-
-        A network that has seen only the wells' own sequences finds them again where they are not.
-        """
-        rows = np.flatnonzero(random.random(len(layering)) < self._variation.unfamiliar)
-        if len(rows):
+        (count, samples), spacing = position.shape, self._knot_spacing * self._oversampling
+        unlike = 1 - np.float32(max(self._variation.likeness, 0.01)) ** distance**2
+        # A network that has seen only the wells' own sequences of beds finds them again where they are not.
+        if len(rows := np.flatnonzero(random.random(count) < unlike.ravel())):
             shift = random.normal(0, _OTHER_BEDS_MS / self._interval * self._oversampling, (len(rows), 1))
-            position = self._positions(random, len(rows), self._is_parent / self._is_parent.sum(), shift)
-            other = _read(self._rock[layering.shape[1] :], position)
-            turn = random.uniform(-np.pi / 2, np.pi / 2, (len(rows), 1, 1))
-            layering[rows] = np.cos(turn) * layering[rows] + np.sin(turn) * other
+            other = self._positions(random, len(rows), self._is_parent / self._is_parent.sum(), shift)
+            turn = random.uniform(-np.pi / 2, np.pi / 2, (len(rows), 1, 1))  # it keeps the variance
+            layering[rows] = np.cos(turn) * layering[rows] + np.sin(turn) * _read(
+                self._rock[len(trend[0]) :], other
+            )
+        contrast, level = (smooth_noise(random, count, samples, each * spacing)[:, None] for each in (2, 3))
+        logs = trend + unlike * self._level_change.astype(np.float32) * level
+        logs += layering * np.exp(self._variation.contrast * contrast)
+        if self._stds is not None:  # predicted shear follows Vp too faithfully
+            strays = (
+                sum(smooth_noise(random, count, samples, spacing / each) for each in (2, 10, 50)) / 3**0.5
+            )
+            logs += _read(self._stds, position) * np.asarray(strays)[:, None]
+        return logs
 
-    def _misplaced(
-        self, random: np.random.Generator, rock: np.ndarray, distance: np.ndarray
+    def _faulted(
+        self, random: np.random.Generator, logs: np.ndarray, distance: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """[count, properties, time] logs with beds a little out of place, and [count, 1, time] where far out."""
-        count, _, samples = rock.shape
-        times = np.arange(samples, dtype=np.float32)
-        wander = smooth_noise(random, count, samples, self._knot_spacing / 3)[:, None]
-        half = (
-            np.exp(random.uniform(np.log(_LOST_MS[0]), np.log(_LOST_MS[1]), (count, 1, 1)))
-            / 2
-            / self._interval
+        """Some of the [count, properties, time] logs with a stretch thrown up or down; and [count, 1, time] where.
+
+        The stretch tends to begin at a strong contrast, as a fault block does under an unconformity.
+        """
+        count, _, samples = logs.shape
+        times, step_ms = np.arange(samples), self._interval / self._oversampling
+        odds = np.diff(logs[:, 0], append=logs[:, 0, -1:]) ** 2 + 1e-12
+        top = np.argmax(
+            odds.cumsum(axis=1) >= random.random((count, 1)) * odds.sum(axis=1, keepdims=True), axis=1
         )
-        centre, chance = random.random((2, count, 1, 1))
-        lost = ((half - np.abs(times - centre * samples)) / 4).clip(0, 1) * (
-            chance < _LOST_SHARE * (0.5 + distance)
+        length = np.exp(random.uniform(np.log(_LOST_MS[0]), np.log(_LOST_MS[1]), (count, 1, 1))) / step_ms
+        below = times - top[:, None, None]
+        lost = (
+            (below > 0)
+            & (below < length)
+            & (
+                random.random((count, 1, 1))
+                < _LOST_SHARE * min(self._variation.splices, 1) * (0.5 + distance)
+            )
         )
-        throw = _THROW_MS * (random.standard_normal((count, 1, 1)) + _THROW_WANDER * wander)
-        delay = (_MISPLACEMENT_MS * distance * wander + lost * throw) / self._interval
-        return interpolate(np.ascontiguousarray(rock), (times + delay).astype(np.float32)), lost.astype(
-            np.float32
+        source = times + lost * np.rint(_THROW_MS / step_ms * random.standard_normal((count, 1, 1))).astype(
+            int
         )
+        source = (samples - 1 - np.abs(samples - 1 - np.abs(source))).clip(0)
+        return np.take_along_axis(logs, source, axis=-1), lost.astype(np.float32)
 
     def _bodies(self, random: np.random.Generator, count: int, samples: int) -> np.ndarray:
         """[count, properties, samples] beds, thin and thick, whose contrasts are like those within the logs.
@@ -255,7 +269,7 @@ def _root_of_covariance(curves: np.ndarray) -> np.ndarray:
 def _fitted_filter(
     logs: np.ndarray, backgrounds: np.ndarray, cutoff_hz: float, interval_ms: float
 ) -> tuple[float, int]:
-    """The cut-off and order that turn logs into the background. For a user's cube they are not told."""
+    """The cut-off and order that turn logs into a background which hpcinv did not filter."""
     candidates = product(cutoff_hz * 2 ** (np.arange(-48, 33) / 12), (1, 2, 3, 4, 6, 8))
     return min(
         candidates,

@@ -97,13 +97,24 @@ class Target:
         """[angles, properties] the linear map from ln(properties) to ln(impedance) at each angle."""
         return exponents(self.angles, self.k) if self.mixes_properties else np.eye(len(self.angles))
 
+    @property
+    def shear_weights(self) -> np.ndarray:
+        """[properties] the change of each ln(property) with ln Vs."""
+        return np.array([0.0, 1, 0]) if self.mixes_properties else exponents(self.angles, self.k)[:, 1]
+
     def logs_of(self, well: Well) -> np.ndarray:
         """[properties, samples] in SI, NaN where a curve that is needed has no value."""
         if self.name == "impedance":
             return well.curves["impedance"][None]
-        vp, vs, density = (well.curves[curve] for curve in _ELASTIC_CURVES)
+        logs = self.properties_of(*(well.curves[curve] for curve in _ELASTIC_CURVES))
+        return np.where(np.isfinite(logs).all(axis=0), logs, np.nan)
+
+    def properties_of(self, vp: np.ndarray, vs: np.ndarray, density: np.ndarray) -> np.ndarray:
+        """[..., properties, time] of rock with these [..., time] values, all in SI."""
+        if self.name == "impedance":
+            return (vp * density)[..., None, :]
         if self.mixes_properties:
-            return np.stack([vp, vs, density])
+            return np.stack([vp, vs, density], axis=-2)
         return elastic_impedance(vp, vs, density, self.angles, self.k, self.reference)
 
     def reflecting(self, ln_properties: np.ndarray) -> np.ndarray:

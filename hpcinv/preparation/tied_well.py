@@ -11,6 +11,7 @@ from hpcinv.preparation.target import Target
 
 OVERSAMPLING = 4
 """Logs are modelled this much finer than the seismic, so that thin beds do not alias into its band."""
+AS_GOOD_AS_MEASURED = 0.03  # in ln(property)
 
 
 def finer_axis(time_ms: np.ndarray, factor: int) -> np.ndarray:
@@ -48,7 +49,8 @@ class TiedWell:
         moved_m: how far the well was moved to a trace that ties better.
         left_out: the bad log, where `logs` is NaN.
         curves: [samples] each, the logs as they were read, for the tie panel.
-        mnemonics, datum, tops: as in `Well`.
+        mnemonics, datum, tops, on_land: as in `Well`.
+        log_std: [properties, samples] the standard deviation that predicted shear adds to ln(`logs`), if any does.
     """
 
     FEWEST_SAMPLES: ClassVar = 12
@@ -76,6 +78,8 @@ class TiedWell:
     mnemonics: dict[str, str] = field(default_factory=dict)
     datum: str = ""
     tops: dict[str, float] = field(default_factory=dict)
+    on_land: bool = False
+    log_std: np.ndarray | None = None
 
     def shifted(self, shift_ms: float) -> Self:
         return replace(self, time_ms=self.time_ms + shift_ms, shift_ms=self.shift_ms + shift_ms)
@@ -83,6 +87,15 @@ class TiedWell:
     def sampled(self, axis_ms: np.ndarray) -> np.ndarray:
         """[properties, time] in SI, averaged down to a regular axis; NaN where there is no log."""
         return average_onto(axis_ms, self.time_ms, self.logs)
+
+    def sampled_std(self, axis_ms: np.ndarray) -> np.ndarray:
+        """[properties, time] `log_std` on a regular axis; 0 where nothing is predicted."""
+        std = np.zeros_like(self.logs) if self.log_std is None else self.log_std
+        return np.nan_to_num(average_onto(axis_ms, self.time_ms, std))
+
+    def measured(self, axis_ms: np.ndarray) -> np.ndarray:
+        """As `sampled`, but NaN where a property rests on predicted shear. Only this may judge a result."""
+        return np.where(self.sampled_std(axis_ms) < AS_GOOD_AS_MEASURED, self.sampled(axis_ms), np.nan)
 
     def logged_samples(self, axis_ms: np.ndarray) -> int:
         return int(np.isfinite(self.sampled(axis_ms)[0]).sum())

@@ -9,19 +9,19 @@ from scipy import fft, linalg, sparse
 from hpcinv.errors import InputError
 from hpcinv.physics.filters import power_spectrum
 from hpcinv.physics.modelling import impedance_kernel, transfer
-from hpcinv.physics.wavelets import rotate_phase
+from hpcinv.physics.spectra import USUAL_BLUENESS
+from hpcinv.physics.wavelets import rotate_phase, wavelet_times
 from hpcinv.preparation.sampling import random_chunks, read_scaled, sample_traces
 from hpcinv.preparation.target import Target, check_angles
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.record import Ties
-from hpcinv.preparation.ties.wavelet import given_wavelet, seismic_wavelet
+from hpcinv.preparation.ties.wavelet import SEISMIC_LENGTH_MS, Wavelet, given_wavelet
+from hpcinv.preparation.ties.wavelet_fitting import from_seismic, signal_and_noise
 from hpcinv.settings.project import Project
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
 
 _CONTRAST_BAND_HZ = (8, 60)
-_ROCK_SLOPE = 1.5
-"""The power of ln(impedance) falls as frequency to this: reflectivity is blue (Walden and Hosken, 1985)."""
 _STAND_INS = 16
 _LEAST_NOISE = 0.08  # of the seismic's rms: no wavelet is known better
 _BACKGROUND_ERROR = 0.2  # in ln(impedance)
@@ -37,7 +37,7 @@ def without_wells(project: Project, seismic: SeismicStore) -> Ties:
     check_angles(project.target, seismic.angles)
     size = 256
     hertz = np.maximum(fft.rfftfreq(size, seismic.interval_ms / 1000), 1)
-    rock = hertz**-_ROCK_SLOPE
+    rock = hertz ** (USUAL_BLUENESS - 2)
     rock *= velocity.contrast**2 / np.mean(
         rock * (hertz >= _CONTRAST_BAND_HZ[0]) * (hertz <= _CONTRAST_BAND_HZ[1])
     )
@@ -47,11 +47,9 @@ def without_wells(project: Project, seismic: SeismicStore) -> Ties:
         f"With no well, the wavelet is scaled to a contrast of {velocity.contrast:g} (background.velocity.contrast)."
     ]
     if wavelet is None:
-        white = np.random.default_rng(0).standard_normal((32, 1, len(seismic.time_ms)))
-        blue = fft.irfft(
-            fft.rfft(white) * fft.rfftfreq(white.shape[-1]) ** (1 - _ROCK_SLOPE / 2), white.shape[-1]
-        )
-        wavelet = seismic_wavelet(seismic, blue, settings.length_ms)
+        length = len(wavelet_times(seismic.interval_ms, settings.length_ms or SEISMIC_LENGTH_MS))
+        signal = signal_and_noise(sample_traces(seismic), 2 * (length - 1))[0]
+        wavelet = Wavelet(from_seismic(signal, np.array([USUAL_BLUENESS]), length), "seismic")
     if settings.phase_deg is None and wavelet.source != "file":
         notes.append(
             "An increase of impedance is taken to be a peak. If it is a trough, set wavelet.phase_deg = 180."

@@ -59,7 +59,7 @@ def _las_of(well: TiedWell, prepared: Prepared, cubes: Mapping[str, NamedCube]) 
     properties = [
         (name, each.units) for each in prepared.target.variables for name in file_stems(seismic, each)
     ]
-    backgrounds, logs = np.exp(prepared.background_along(well)), well.sampled(seismic.time_ms)
+    backgrounds, logs = np.exp(prepared.background_along(well)), well.measured(seismic.time_ms)
     for (name, units), background, log in zip(properties, backgrounds, logs, strict=True):
         add(f"{name}_background", units, seismic.time_ms, background, "The low-frequency model")
         add(f"{name}_log", units, seismic.time_ms, log, "The log, averaged to the samples of the seismic")

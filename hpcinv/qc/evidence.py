@@ -16,7 +16,7 @@ from hpcinv.preparation.ties.record import remarks_on
 from hpcinv.preparation.ties.wavelet import Wavelet
 from hpcinv.qc.page import survey_numbers
 from hpcinv.qc.ties import tie_numbers
-from hpcinv.qc.verdict import Verdict, judge
+from hpcinv.qc.verdict import Verdict, judge, with_polarity
 from hpcinv.qc.wells import Band, Scores, WellCurves, fit_model_based, scoring_band
 from hpcinv.settings.project import Project
 from hpcinv.store.grid import Block
@@ -111,15 +111,13 @@ class Evidence:
             return replace(
                 verdict, headline="With no well, this impedance is uncalibrated.", remarks=[remark, *doubts]
             )
-        remarks = [*verdict.remarks, *doubts]
+        remarks = [*verdict.remarks, *self.model.get("remarks", []), *doubts]
         if flagged := [well.name for well in self.wells if well.flagged]:
             remarks.append(f"Badly tied: {', '.join(flagged)}.")
         remarks += remarks_on(self.wells)
-        if not self.wavelet.polarity_decided:
-            remarks.append("The wells cannot decide the polarity. If you know it, set wavelet.phase_deg.")
         if self.borrowed:
             remarks.append("The model comes from another run: a well is blind only if it was so there too.")
-        return replace(verdict, remarks=remarks)
+        return with_polarity(replace(verdict, remarks=remarks), self.wavelet)
 
     @cached_property
     def logged(self) -> np.ndarray:

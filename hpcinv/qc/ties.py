@@ -38,7 +38,8 @@ def tie_numbers(wells: Sequence[TiedWell], wavelet: Wavelet, seismic: SeismicSto
             for well in wells
         ],
         "wavelet": {
-            key: getattr(wavelet, key) for key in ("source", "phase_deg", "polarity", "polarity_decided")
+            key: getattr(wavelet, key)
+            for key in ("source", "phase_deg", "polarity", "polarity_decided", "certainty")
         }
         | {"correction": correction and correction.to_json() | {"q": correction.q, "words": correction.words}}
         | {"seismic_rms": seismic.rms, "peak": np.abs(wavelet.samples).max(axis=1) * seismic.rms},

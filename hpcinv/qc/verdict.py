@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+from hpcinv.preparation.ties.wavelet import POLARITY_REMEDY, UNDECIDED_POLARITY, Wavelet
 from hpcinv.qc.wells import Scores, mean_of
 
 _BASELINES = {
@@ -83,6 +84,15 @@ def judge(by_well: Mapping[str, Scores], validated: bool) -> Verdict:
     return Verdict(
         outcome, f"{where}, the result {_claim(against)}.", remarks, against, list(by_well), scores
     )
+
+
+def with_polarity(verdict: Verdict, wavelet: Wavelet) -> Verdict:
+    """An undecided polarity comes before all else."""
+    if wavelet.polarity_decided:
+        return verdict
+    outcome = "mixed" if verdict.outcome == "better" else verdict.outcome
+    remarks = [POLARITY_REMEDY, verdict.headline, *verdict.remarks]
+    return replace(verdict, outcome=outcome, headline=UNDECIDED_POLARITY, remarks=remarks)
 
 
 def _claim(against: Mapping[str, Comparison]) -> str:

@@ -85,7 +85,7 @@ class WellCurves:
         result: np.ndarray,
     ) -> Self:
         """`result` is [channels, time] along the well: the properties, then any standard deviations."""
-        log = well.sampled(time_ms)
+        log = well.measured(time_ms)
         values, std = result[: len(log)], result[len(log) :]
         estimates = {"result": values}
         if model_based:

@@ -55,6 +55,11 @@ class NodeGrid:
         )
         return cls(rows, columns, decimation)
 
+    @classmethod
+    def of_about(cls, shape: tuple[int, int], most: int) -> Self:
+        """Evenly spaced cells, about `most` of them or fewer."""
+        return cls.spaced(shape, max(math.sqrt(math.prod(shape) / most), max(shape) / most, 1))
+
     def xy(self, seismic: SeismicStore) -> np.ndarray:
         """[rows * columns, 2] the nodes' coordinates."""
         lines = [Block(slice(row, row + 1), slice(0, seismic.shape[1])) for row in self.rows.tolist()]

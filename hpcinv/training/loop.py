@@ -103,6 +103,7 @@ def train(
                 nn.SyncBatchNorm.convert_sync_batchnorm(method)
         method.to(device)
         record = _Run(job, method, data, group, stride).complete(observe, should_stop, report)
+        digests = group.gather(_digest(method))  # of what each has reached by itself
         data.begin(record.iterations)
         with torch.no_grad():
             method.eval().calibrate(data)
@@ -111,7 +112,7 @@ def train(
         "hosts": [host.decode() for host in group.gather(socket.gethostname().encode())],
         "device": device.type,
         "batch_size_of_each_worker": getattr(method.settings, "batch_size", None),
-        "weight_digests": [digest.hex() for digest in group.gather(_digest(method))],
+        "weight_digests": [digest.hex() for digest in digests],
     }
     method.settings = settings
     if job.model and group.rank == 0:
@@ -131,7 +132,7 @@ def _with_shared_batch(settings: SettingsModel, workers: int, stride: int) -> Se
 
 
 def _digest(method: Method) -> bytes:
-    content = b"".join(tensor.cpu().contiguous().numpy().tobytes() for tensor in method.state_dict().values())
+    content = b"".join(tensor.detach().cpu().contiguous().numpy().tobytes() for tensor in method.parameters())
     return hashlib.sha256(content).digest()[:8]
 
 

@@ -55,7 +55,7 @@ class Scene:
         time_ms = self.seismic.time_ms
         steps = well.path(time_ms[time_ms <= well.time_ms[-1]]).astype(float)
         cells = ndimage.uniform_filter1d(steps, len(steps) // 8 + 1, axis=0, mode="nearest").round(2)
-        logs = dict(zip(self.properties, well.sampled(time_ms).round(2), strict=False))
+        logs = dict(zip(self.properties, well.measured(time_ms).round(2), strict=False))
         return {"name": well.name, "blind": well.blind, "cells": cells, "logs": logs}
 
     def _coordinates(self) -> np.ndarray | None:

@@ -67,7 +67,7 @@ def prepared_logs(runs: list[LogRun], settings: WellSettings, need_elastic: bool
         notes.append("Impedance is the file's own curve, not velocity times density.")
     elif {"vp", "density"} <= curves.keys():
         curves["impedance"] = curves["vp"] * curves["density"]
-    needed = ["vp", "vs", "density"] if need_elastic else [] if "impedance" in curves else ["vp", "density"]
+    needed = ["vp", "density"] if need_elastic or "impedance" not in curves else []
     _require(runs, curves, needed + ["vp"] * (settings.time_depth is None))
 
     logged = np.flatnonzero(np.isfinite(curves["impedance"]))
@@ -85,7 +85,7 @@ def prepared_logs(runs: list[LogRun], settings: WellSettings, need_elastic: bool
 
 
 def _require(runs: list[LogRun], curves: dict[str, np.ndarray], needed: list[str]) -> None:
-    keys = {"vp": "sonic", "vs": "shear", "density": "density"}
+    keys = {"vp": "sonic", "density": "density"}
     missing = [
         key for name, key in keys.items() if name in needed and np.isnan(curves.get(name, np.nan)).all()
     ]

@@ -69,7 +69,7 @@ def read_well(
 ) -> WellFiles:
     """Read and check every file of a well, but for `runs` that are read already.
 
-    `need_elastic` demands sonic, shear and density.
+    `need_elastic` demands sonic and density. Shear that is lacking is predicted later.
     """
     try:
         with reading(settings.log_files[0]):  # their curves, too, take memory

@@ -59,6 +59,7 @@ def place_well(files: WellFiles, survey: Survey, is_quiet: bool = False) -> Well
         mnemonics=files.mnemonics,
         datum=files.datum + moved,
         tops=files.tops,
+        on_land=(files.datums.ground_m or 0) > 0,
     )
 
 

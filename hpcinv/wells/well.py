@@ -21,6 +21,7 @@ class Well:
         mnemonics: what the files call each of `curves`. One that was computed has none.
         datum: a sentence on the zero of depth, and on where the times come from.
         tops: the measured depth of each formation top by name, from the top down. Some may lie off the log.
+        on_land: whether the ground at the well is known to lie above sea level.
     """
 
     name: str
@@ -34,3 +35,4 @@ class Well:
     mnemonics: dict[str, str] = field(default_factory=dict)
     datum: str = ""
     tops: dict[str, float] = field(default_factory=dict)
+    on_land: bool = False

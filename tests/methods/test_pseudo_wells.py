@@ -1,12 +1,16 @@
 """Pseudo-wells, and the seismic that the simulator gives them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 
 from hpcinv.methods.correction.simulator import Simulator
 from hpcinv.physics.filters import correlation, low_pass
+from hpcinv.preparation.background.building import Guides, build_background
 from hpcinv.preparation.pseudo_wells import PseudoWells, Variation, averaged_down
+from hpcinv.settings.background import BackgroundSettings
 from tests.support.stages import fitted_method, prepared_survey
 from tests.support.surveys import small_survey
 
@@ -27,7 +31,7 @@ def test_with_no_variation_a_pseudo_well_is_its_parent(line):
     assert likeness(line, drawn(line, Variation(0, 0, 0, 0))[0]) > 0.98
 
 
-@pytest.mark.parametrize("variation", [Variation(0.2, 0, 0, 0), Variation(0, 0, 0, 0, unfamiliar=1)])
+@pytest.mark.parametrize("variation", [Variation(0.2, 0, 0, 0), Variation(0, 0, 0, 0, likeness=0)])
 def test_warps_and_unfamiliar_beds_change_the_sequence_and_keep_the_contrasts(line, variation):
     logs = drawn(line, variation)[0]
     assert likeness(line, logs) < 0.8
@@ -59,3 +63,20 @@ def test_elastic_impedances_at_many_angles_are_simulated_though_three_logs_make_
     )
     method, data = fitted_method(prepared_survey(project), "guided", width=4)
     assert next(method.updates(data, 0)).loss.isfinite()
+
+
+def test_pseudo_wells_are_more_like_their_parent_near_a_well_and_where_the_wells_are_alike(line):
+    near, far, alike = (
+        likeness(line, drawn(line, Variation(0, 0, 0, 0, likeness=share), kriging_error)[0])
+        for share, kriging_error in ((0.1, 0.1), (0.1, 1.5), (0.95, 1.5))
+    )
+    assert min(near, alike) > far + 0.1
+
+
+def test_the_wells_say_how_alike_they_are(line):
+    reversed_logs = [replace(well, logs=well.logs[:, :: (-1) ** at]) for at, well in enumerate(line.wells)]
+    guides = Guides(structure=line.background.structure)
+    background = build_background(
+        BackgroundSettings(), line.seismic, line.target, reversed_logs[:4], [], guides
+    )
+    assert replace(line, wells=reversed_logs, background=background).likeness < 0.1 < 0.3 < line.likeness

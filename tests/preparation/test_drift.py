@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hpcinv.inference.kernel import Inverter
 from hpcinv.physics.filters import correlation
 from hpcinv.pipeline.stages import Stages
-from hpcinv.preparation.ties.chance import Chance
+from hpcinv.preparation.prepared import prepare
 from hpcinv.preparation.ties.record import correction_of, load_ties, save_ties
-from hpcinv.preparation.ties.search.freedom import Freedom
 from hpcinv.preparation.ties.tying import tie_wells
-from hpcinv.preparation.ties.well_tie import WellTie
-from hpcinv.settings.loading import load_project
+from hpcinv.settings.loading import changed, load_project
 from hpcinv.settings.ties import TieSettings
 from hpcinv.synthetic.drilling import WellPlan
 from hpcinv.synthetic.recording import Troubles
+from hpcinv.training.loop import TrainingJob, train
 from tests.support.stages import everything
 from tests.support.surveys import small_survey
 
@@ -87,14 +87,19 @@ def test_a_well_without_checkshots_may_move_further(field):
 
 
 def test_unrelated_logs_do_not_beat_chance(field):
-    ties = tied(field, field.wells[:1])
-    well, passed = ties.wells[0], 0
-    for roll in np.random.default_rng(0).integers(len(well.time_ms), size=20):
-        stranger = replace(well, logs=np.roll(well.logs[:, ::-1], roll))
-        tie = WellTie(stranger, Freedom(24, 0.1, 24), ties.seismic, ties.target)
-        tie.retie(ties.wavelet.samples)
-        passed += tie.well.correlation > Chance.of(tie, tie.synthetic(ties.wavelet.samples)).level()
-    assert passed <= 1
+    first, second, _ = field.wells
+    strangers = [
+        replace(
+            second,
+            name=f"W{1 + at}",
+            blind=True,
+            curves={"impedance": np.roll(second.curves["impedance"][::-1], roll)},
+        )
+        for at, roll in enumerate(np.random.default_rng(0).integers(len(second.time_ms), size=20))
+    ]
+    keys = [field.project.wells[0].model_copy(update={"name": well.name}) for well in (first, *strangers)]
+    ties = tie_wells(field.project.model_copy(update={"wells": keys}), field.seismic, [first, *strangers])
+    assert not ties.wells[0].flagged and sum(not well.flagged for well in ties.wells[1:]) <= 1
 
 
 def test_a_reversed_log_is_flagged_decides_no_polarity_and_if_blind_changes_nothing(field):
@@ -167,3 +172,17 @@ def test_a_tied_table_can_be_read_back(tmp_path):
     again = Stages(load_project(tmp_path / "project.toml", settings), tmp_path / "out").wells[0]
     assert first.stretch > 0
     np.testing.assert_allclose(again.time_ms, first.time_ms, atol=0.1)
+
+
+def test_the_order_of_the_wells_does_not_matter(field):
+    wells = [drifting(well, 0.02 * at, 3 * at) for at, well in enumerate(field.wells)]
+    cubes = []
+    for order in (wells, wells[::-1]):
+        prepared = prepare(field.project, field.seismic, order, field.guides)
+        method = train(
+            TrainingJob(changed(field.project, {"method.width": 4, "train.iterations": 2}), prepared)
+        )
+        cubes.append(
+            Inverter(method, prepared.seismic, prepared.background).invert(everything(field.seismic))
+        )
+    np.testing.assert_array_equal(*cubes)

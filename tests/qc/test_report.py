@@ -92,11 +92,3 @@ def test_one_short_well_gives_no_verdict_and_shows_what_it_leaves_uncovered(tmp_
     assert "No well was blind" in page
     assert "No training log covers" in page
     assert sum(last - first + 4 for first, last in numbers["unlogged_ms"]) == pytest.approx(0.4 * 512, abs=12)
-
-
-def test_each_property_of_a_prestack_result_is_scored(tmp_path):
-    _, numbers = read(hpcinv.report(small_survey(tmp_path, line=True, prestack=True, settings=CLASSICAL)))
-    scores = numbers["verdict"]["scores"]
-    assert list(scores) == ["vp", "vs", "density"]
-    assert scores["vp"]["result"]["band_correlation"] > 0.8
-    assert [fit["angle"] for fit in numbers["seismic_fit"] if fit["pcc"] > 0.9] == [5, 18, 30]

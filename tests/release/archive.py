@@ -13,7 +13,7 @@ import hpcinv
 from hpcinv.methods.registry import METHODS
 from hpcinv.storage import remove
 from hpcinv.version import FORMAT_VERSION
-from tests.support.stages import result
+from tests.support.stages import everything, prepared_survey, result
 from tests.support.surveys import small_survey
 
 _TINY = {"width": 2, "depth": 2, "forward_depth": 1, "window": 64, "pseudo_wells": 16}
@@ -21,6 +21,11 @@ _TINY = {"width": 2, "depth": 2, "forward_depth": 1, "window": 64, "pseudo_wells
 
 def archive_of(version):
     return Path(__file__).with_name(f"format-{version}.zip")
+
+
+def priors_of(version):
+    """What that version's background gave its models. A later one may make a better one from the same ties."""
+    return Path(__file__).with_name(f"format-{version}-priors.npz")
 
 
 def _write(folder):
@@ -35,6 +40,12 @@ def _write(folder):
     np.savez(folder / "models/impedance.npz", **cubes)
     hpcinv.invert(cube)
     hpcinv.invert(stacks)
+    priors = {}
+    for project in (cube, stacks):
+        prepared = prepared_survey(project)
+        prior = prepared.background.prior(everything(prepared.seismic))
+        priors |= {f"{project.parent.name}.{field}": values for field, values in prior._asdict().items()}
+    np.savez_compressed(priors_of(FORMAT_VERSION), **priors)
     for path in [folder / "scratch", *folder.glob("*/true-*"), *folder.glob("*/out/.lock")]:
         remove(path)
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,14 +12,15 @@ import xarray
 import hpcinv
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model
+from hpcinv.pipeline.api import opened
 from hpcinv.pipeline.state.fingerprints import REVISIONS
 from hpcinv.preparation.background.building import Guides
+from hpcinv.preparation.background.carried import Prior
 from hpcinv.preparation.prepared import load_prepared
 from hpcinv.settings.loading import load_project
 from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.structure_store import StructureStore
 from hpcinv.version import FORMAT_VERSION
-from tests.release.archive import archive_of
+from tests.release.archive import archive_of, priors_of
 from tests.support.stages import everything, result
 
 
@@ -53,33 +55,42 @@ def test_a_finished_run_keeps_its_ingest_and_its_model_and_is_brought_up_to_date
     assert exported.min() > 0 and exported_headers == headers
 
 
-def inverted(survey, model):
-    """[traces, channels, time] from the stored ties. Preparing again would bring today's defaults."""
-    seismic = SeismicStore(survey / "out/seismic.zarr")
-    structure = survey / "out/structure.zarr"  # which format 1 lacks
-    project = load_project(
-        survey / "project.toml", {} if structure.exists() else {"background.follow": "horizons"}
-    )
-    guides = Guides(structure=StructureStore(structure) if structure.exists() else None)
-    prepared = load_prepared(survey / "out/prepared", project, seismic, guides)
-    cube = Inverter(load_model(model), prepared.seismic, prepared.background).invert(everything(seismic))
+def inverted(survey, method):
+    """[traces, channels, time] from the stored ties, and the background that the release itself made of them."""
+    seismic, project = SeismicStore(survey / "out/seismic.zarr"), load_project(survey / "project.toml")
+    prepared = load_prepared(survey / "out/prepared", project, seismic, Guides())
+    kept = np.load(priors_of(seismic.attributes["format_version"]))
+    prior = Prior(*(kept[f"{survey.name}.{field}"] for field in Prior._fields))
+    inverter = Inverter(method, prepared.seismic, SimpleNamespace(prior=lambda *_: prior))
+    cube = inverter.invert(everything(seismic))
     return cube.reshape(-1, *cube.shape[2:])
 
 
 def test_every_model_gives_the_cube_that_it_gave(stored):
     for name, expected in np.load(stored / "models/impedance.npz").items():
-        cube = inverted(stored / "cube", stored / "models" / name)
+        cube = inverted(stored / "cube", load_model(stored / "models" / name))
         np.testing.assert_allclose(cube[:, 0], expected, rtol=1e-4, err_msg=name)
 
 
 def test_an_old_model_serves_with_new_ties(stored):
-    output = hpcinv.invert(stored / "cube/project.toml", model=stored / "models/guided").parent
-    np.testing.assert_allclose(result(output), np.load(stored / "models/impedance.npz")["guided"], rtol=0.2)
+    """Its network must add to the linear inversion what it added before."""
+    model, expected = stored / "models/guided", np.load(stored / "models/impedance.npz")["guided"]
+    found = result(hpcinv.invert(stored / "cube/project.toml", model=model, output=stored / "new").parent)
+    np.testing.assert_allclose(found, expected, rtol=0.1)
+
+    silent = load_model(model)
+    for weight in silent.network.parameters():
+        weight.data.zero_()
+    with opened(stored / "cube/project.toml", stored / "new", None) as stages:
+        inverter = Inverter(silent, stages.prepared.seismic, stages.prepared.background)
+        added = found / inverter.invert(everything(stages.seismic))[:, :, 0].reshape(found.shape) - 1
+    before = expected / inverted(stored / "cube", silent)[:, 0] - 1
+    assert np.linalg.norm(added - before) < 0.5 * np.linalg.norm(before)
 
 
 def test_a_prestack_model_gives_the_cube_and_uncertainty_that_it_gave(stored):
     output = stored / "stacks/out"
-    again = inverted(stored / "stacks", output / "model")
+    again = inverted(stored / "stacks", load_model(output / "model"))
     for channel, name in {0: "vp", 1: "vs", 2: "density", 5: "density_std"}.items():
         np.testing.assert_allclose(again[:, channel], result(output, name), rtol=1e-3)
 

@@ -103,7 +103,10 @@ TWO_SONICS = las_text(CURVES | {"DT .US/M": 1.1e6 / VP})
         ({"las": CLEAN.replace("\n110 ", "\n110 4o0 ").replace(f" {1e6 / 2010:.9g}", "")}, "line 16: '4o0'"),
         ({"las": NO_DENSITY}, "no density.*DEPT, DT, GR.*gardner = true"),
         ({"las": CLEAN.replace("DT.US/M", "XX.API")}, "no sonic.*DEPT, XX, RHOB.*curves.sonic"),
-        ({"need_elastic": True}, "no shear"),
+        (
+            {"need_elastic": True, "las": las_text({"DEPT.M": DEPTH, "AI.M/S*KG/M3": VP * DENSITY})},
+            "no sonic or density",
+        ),
         ({"las": CLEAN.replace("US/M", "US/FT")}, 'units.DT = "us/m"'),
         ({"las": SAME_LOGS["feet"].replace("US/F", "US/M")}, "no rock has"),
         ({"las": CLEAN.replace("KG/M3", "G/CM3")}, 'units.RHOB = "kg/m3"'),

@@ -88,6 +88,10 @@ class Method(nn.Module):
     def calibrate(self, data: TrainingData) -> None:
         """After training: measure, at wells left out, how far the network is to be believed."""
 
+    def remarks(self) -> list[str]:
+        """Sentences for the verdict, on what the trained method cannot do."""
+        return []
+
     def accelerate(self) -> None:
         """Prepare to predict many traces on the present device. The method can no longer be trained or saved."""
 

@@ -22,7 +22,7 @@ from torch import Tensor, nn
 
 from hpcinv.methods.base.traces import Labelled, Traces
 from hpcinv.methods.operators.forward_model import upsampled
-from hpcinv.preparation.background.kriging import chosen
+from hpcinv.physics.cross_validation import chosen
 
 _PIECE_MS, _EVERY = 200, 5
 """Every fifth piece of log of this length is withheld from training."""
@@ -112,8 +112,8 @@ class Calibration(nn.Module):
     ) -> None:
         """Args:
         wells: each with the prior that the others give.
-        say: [wells, 1, time * upsampling] the weight of each sample; 0 where there is no log.
-        withheld: the same shape: whether the network has never seen the sample.
+        say: [wells, properties or 1, time * upsampling] the weight of each sample; 0 where there is no log.
+        withheld: [wells, 1, time * upsampling] whether the network has never seen the sample.
         outputs: at the wells.
         band: the new `edges`.
         unexplained: the share of the seismic's energy at the wells that their synthetics miss.
@@ -142,7 +142,7 @@ class Calibration(nn.Module):
         # All of each log is used: the part that trained the network can only make the others' logs look less needed.
         self.honour.fill_(_HONOURS[chosen([errors(each) for each in _HONOURS])])
         estimate, spread = self(wells, outputs)
-        misses = ((estimate - wells.logs).abs() / spread).mean(dim=1, keepdim=True)
+        misses = (estimate - wells.logs).abs() / spread
         unseen, seen_miss = (
             (each * misses).sum() / (each.sum() + 1e-9) for each in (say * withheld, say * ~withheld)
         )
@@ -159,7 +159,7 @@ class Calibration(nn.Module):
         def holds(factor: float) -> bool:
             self.spread_scale.fill_(factor)
             estimate, spread = self(wells, outputs)
-            inside = ((estimate - wells.logs).abs() < _NORMAL_90 * spread).float().mean(dim=1, keepdim=True)
+            inside = ((estimate - wells.logs).abs() < _NORMAL_90 * spread).float()
             return float((say * inside).sum() / say.sum()) >= 0.9
 
         factor = _SPREAD_SCALES[min(bisect_left(_SPREAD_SCALES, True, key=holds), len(_SPREAD_SCALES) - 1)]
@@ -168,7 +168,7 @@ class Calibration(nn.Module):
 
     def _belief(self, weights: Tensor, interval_ms: float) -> float:
         """0 to 1: how far a ratio measured on the samples that have `weights` is believed."""
-        measured_ms = float((weights > 0).sum()) * interval_ms / self._upsampling
+        measured_ms = float((weights[:, 0] > 0).sum()) * interval_ms / self._upsampling
         return measured_ms / (measured_ms + _SCALE_PRIOR_MS)
 
     def _filtered(self, values: Tensor, gains: Tensor) -> Tensor:
@@ -195,5 +195,5 @@ def _slope(
     """
     energy, overlap = (weights * offered**2).sum() + 1e-20, (weights * offered * wanted).sum()
     noise = (weights * (wanted - overlap / energy * offered) ** 2).sum()
-    damping = noise / max(1, rate * float((weights > 0).sum())) / spread**2
+    damping = noise / max(1, rate * float((weights[:, 0] > 0).sum())) / spread**2
     return float(((overlap + damping * mean) / (energy + damping)).clamp(0, 1))

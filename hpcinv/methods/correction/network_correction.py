@@ -20,19 +20,18 @@ from hpcinv.methods.correction.calibration import Calibration, withheld_samples
 from hpcinv.methods.correction.simulator import Simulator
 from hpcinv.methods.model_based import ModelBased, ModelBasedSettings
 from hpcinv.methods.operators.forward_model import ForwardModel, upsampled
+from hpcinv.methods.operators.resolution import keeping
 from hpcinv.networks.muon import Muon
 from hpcinv.networks.residual_unet import ResidualUNet
 from hpcinv.physics.wavelets import spectrum
 from hpcinv.preparation.pseudo_wells import Variation
+from hpcinv.preparation.tied_well import AS_GOOD_AS_MEASURED
 
 _CALIBRATED_AT = 0.6
 """The share of training after which the network is measured on the withheld logs, and then learns from them too."""
 _UNCALIBRATED_SPREAD = 0.05
 """In ln(impedance): with no well, the scatter of rock about Gardner's relation, which the network cannot know of."""
 _LEAST_SPREAD = 0.002  # in ln(properties). No log repeats better, however well the network fits it
-_UNFAMILIAR = 0.2
-"""The share of pseudo-wells with unfamiliar layering where ties are perfect. It rises to 1 as they worsen: the
-weaker the seismic, the less it can overrule a sequence of beds that the network remembers."""
 _PSEUDO_WELLS_FOR_EACH_TRACE = 8  # real traces teach less, and cost as much
 _UNCERTAINTY_WEIGHT = 0.01  # small, so that the second output takes nothing from the first
 _TRUSTED_MISFIT = 0.1  # where the logs miss this share of the seismic, re-modelling it counts 1/e as much
@@ -84,9 +83,8 @@ class NetworkCorrection(ModelBased):
         settings = self.settings
         self.unit.copy_(self.linear.covariance.diag().sqrt()[:, None])
         withheld = withheld_samples(np.isfinite(data.prepared.well_logs[:, 0]), self.setup.interval_ms)
-        unfamiliar = _UNFAMILIAR + (1 - _UNFAMILIAR) * float(self.linear.unexplained)
         variation = Variation(
-            settings.stretch, settings.contrast, settings.splices, settings.bodies, unfamiliar
+            settings.stretch, settings.contrast, settings.splices, settings.bodies, data.prepared.likeness
         )
         self._simulator = Simulator(data, self.setup, self.linear, variation, withheld)
 
@@ -118,12 +116,14 @@ class NetworkCorrection(ModelBased):
         )
 
     def _left_out_wells(self, data: TrainingData) -> tuple[Labelled, Tensor]:
-        """The wells with the others' prior, and the [wells, 1, time * upsampling] weight of each sample."""
+        """The wells with the others' prior, and the [wells, properties, time * upsampling] weight of each sample."""
         wells = data.left_out_wells.to(self.device)
         if not self.uses_detail:
             wells = replace(wells, detail=0 * wells.detail, support=0 * wells.support)
-        return wells, torch.tensor(np.sqrt(data.well_shares)[:, None, None]).float().to(
-            self.device
+        # Predicted shear can vouch for nothing.
+        measured = (data.prepared.well_log_stds < AS_GOOD_AS_MEASURED).repeat(self.upsampling, axis=2)
+        return wells, wells.mask.new_tensor(
+            np.sqrt(data.well_shares)[:, None, None] * (measured + 1e-3)
         ) * wells.mask
 
     def optimisers(self) -> dict[str, Sequence[Optimizer]]:
@@ -183,6 +183,8 @@ class NetworkCorrection(ModelBased):
 
     def with_spread(self, traces: Traces) -> tuple[Tensor, Tensor, Tensor]:
         start, correction, ln_spread = self.corrected(traces)
+        if not self.linear.kept.all():  # what the angles cannot resolve, the network may not guess
+            correction = correction.new_tensor(keeping(self.linear.kept.cpu().numpy() > 0)) @ correction
         return start, correction, 2**0.5 * self.unit * ln_spread.exp()  # Laplace's standard deviation
 
     def predict(self, traces: Traces) -> Tensor:

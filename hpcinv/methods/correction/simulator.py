@@ -16,14 +16,16 @@ from hpcinv.preparation.pseudo_wells import PseudoWells, Variation, averaged_dow
 from hpcinv.preparation.tied_well import OVERSAMPLING
 
 _DRIFT_SPACING_MS = 600
-_DRIFT = 0.4  # in ln(gain) and in radians, over the root of the share of the seismic that the logs miss
+_DRIFT, _DRIFT_POWER = 0.45, 0.75
+"""In ln(gain) and in radians, if the logs miss all of the seismic; and the power of that share with which it grows."""
 _NOISE_SCATTER = 0.3  # of ln(noise level) from trace to trace
 
 
 class Simulator:
     """Draws labelled traces on the CPU. Their noise has the spectrum of the tie residuals.
 
-    Amplitude and phase drift along each trace, the more so the worse the wells tie.
+    Amplitude and phase drift along each trace, the more so the worse the wells tie. Each trace's phase and polarity
+    are drawn from what the wells leave possible, so the network learns to allow for that doubt.
     """
 
     def __init__(
@@ -45,7 +47,8 @@ class Simulator:
         self._time = sample.time[:1]
         self._size = fft.next_fast_len(self._time.shape[-1] + 32, real=True)
         self._noise = np.sqrt(linear.noise_power(self._size)).astype(np.float32)
-        self._drift = _DRIFT * float(linear.unexplained) ** 0.5
+        self._drift = _DRIFT * float(linear.unexplained) ** _DRIFT_POWER
+        self._turns = np.array(data.prepared.wavelet.turns) / sum(data.prepared.wavelet.turns)
 
     def withhold(self, samples: np.ndarray) -> None:
         """From now on, make no pseudo-well from these [wells, time] samples of the logs."""
@@ -58,6 +61,8 @@ class Simulator:
 
         spacing = _DRIFT_SPACING_MS / self._setup.interval_ms
         gain, phase = (self._drift * smooth_noise(random, count, samples, spacing)[:, None] for _ in range(2))
+        turn = random.choice(len(self._turns), (count, 1, 1), p=self._turns)
+        phase += (2 * np.pi / len(self._turns) * turn).astype(np.float32)
         rotated = fft.irfft(1j * fft.rfft(clean, self._size), self._size)[..., :samples]
         white = random.standard_normal((count, self._setup.angles, self._size), np.float32)
         noise = fft.irfft(fft.rfft(white) * self._noise, self._size)[..., :samples]

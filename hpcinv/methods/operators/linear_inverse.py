@@ -4,35 +4,46 @@ from functools import partial
 
 import numpy as np
 import torch
-from scipy import fft, linalg
+from scipy import fft, linalg, ndimage
 from torch import Tensor, nn
 
 from hpcinv.methods.base.data import TrainingData
 from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.operators import resolution
 from hpcinv.methods.operators.forward_model import ForwardModel
+from hpcinv.physics.cross_validation import chosen
 from hpcinv.physics.filters import power_spectrum
 from hpcinv.physics.modelling import transfer
-from hpcinv.preparation.background.kriging import chosen
+from hpcinv.physics.spectra import noise_spectrum, rock_spectrum
+from hpcinv.physics.wavelets import spectrum
+from hpcinv.preparation.sampling import sample_traces
 
 _WINDOW = 64
 _CYCLES = fft.rfftfreq(_WINDOW)
 _QUIETEST = 1e-4
 """The least noise power that is believed, where the seismic's is 1."""
 _DAMPINGS = (1, 0.5, 2, 4, 8, 16, 32, 64, 128)
+_OWN_NOISE = 0.15  # the least share of each angle's noise that is taken to be its own
 
 
 class LinearInverse(nn.Module):
-    """The most likely Gaussian update C Gᴴ (G C Gᴴ + N)⁻¹ (d - G m₀) to a background m₀.
+    """The posterior mean γ C Gᴴ (G C Gᴴ + N)⁻¹ (d - G m₀) of a Gaussian update to a background m₀.
 
-    It is the Bayesian linear inversion of Buland, Kolbjørnsen and Omre (2003, Geophysics 68, 881), in time alone.
+    It is the Bayesian linear inversion of Buland, Kolbjørnsen and Omre (2003, Geophysics 68), in time alone.
 
-    C is `covariance` [properties, properties] times the spectrum `prior`, and N is `noise` [angles, frequencies].
-    With flat spectra this is the classical damped inversion, with ε² = N / C. `fit` measures them at the wells.
+    C is `covariance` [properties, properties] times the spectrum `prior`. N has the spectra `noise` [angles,
+    frequencies] and the `noise_correlation` [angles, angles]. With flat spectra this is the classical damped
+    inversion, with ε² = N / C. `fit` measures them at the wells.
     """
 
     covariance: Tensor
     prior: Tensor
     noise: Tensor
+    noise_correlation: Tensor
+    certainty: Tensor
+    """γ: what is left of the wavelet in the mean over the phases and the polarities that it may have."""
+    kept: Tensor
+    """[3] the share of the update that P impedance, Vp/Vs and density keep, where those are what is inverted."""
     unexplained: Tensor
     """The share of the seismic's energy at the wells that their synthetics miss: 0 for perfect ties."""
     measured_damping: Tensor
@@ -46,39 +57,73 @@ class LinearInverse(nn.Module):
         self.register_buffer("covariance", torch.eye(setup.properties))
         self.register_buffer("unexplained", torch.zeros(()))
         self.register_buffer("measured_damping", torch.ones(()))
+        self.register_buffer("certainty", torch.ones(()))
+        self.register_buffer("kept", torch.ones(3))
         self.register_buffer("prior", torch.ones(len(_CYCLES)))
         self.register_buffer("noise", torch.ones(setup.angles, len(_CYCLES)))
+        self.register_buffer("noise_correlation", torch.eye(setup.angles))
 
     def fit(self, data: TrainingData, seismic: Tensor) -> None:
         """`seismic` is [wells, angles, time], as it will be given to `forward`."""
         prepared = data.prepared
-        unknown = prepared.well_logs - prepared.held_out_backgrounds
-        samples = np.moveaxis(unknown, 1, 0)[:, np.isfinite(unknown[:, 0])]
-        covariance = samples @ samples.T / samples.shape[1] + 1e-8 * np.eye(len(samples))
-        power = (power_spectrum(unknown, _WINDOW) / np.diag(covariance)[:, None]).mean(axis=0)
-        # A few logs give a ragged spectrum. A power law that levels off under the background's cut-off fits most.
-        corner = prepared.cutoff_hz / 2 * prepared.seismic.interval_ms / 1000
-        scale = np.log(np.hypot(_CYCLES, corner))
-        line = np.polyfit(scale[1:], np.log(power[1:] + 1e-12), 1, w=_CYCLES[1:] ** -0.5)
-        weights = np.sqrt(data.well_shares * len(data.well_shares))[:, None, None]
-        noise = power_spectrum(weights * (seismic.numpy() - prepared.well_synthetics), _WINDOW)
-        self.covariance.copy_(torch.tensor(covariance))
-        self.prior.copy_(torch.tensor(np.exp(np.polyval(line, scale))))
-        self.noise.copy_(torch.tensor(noise))
-        recorded = power_spectrum(
-            np.where(np.isfinite(unknown[:, :1]), weights * seismic.numpy(), np.nan), _WINDOW
+        unknown, stds = prepared.well_logs - prepared.held_out_backgrounds, prepared.well_log_stds
+        logged = np.isfinite(unknown[:, 0])
+        covariance, prior = rock_spectrum(
+            unknown, _WINDOW, prepared.cutoff_hz / 2000 * self._setup.interval_ms
         )
-        self.unexplained.fill_(min(1, noise.mean() / (recorded.mean() + 1e-12)))
-        errors = []
-        for factor in _DAMPINGS:
-            self._measure(factor / self._damping)  # the user's `damping` multiplies what is measured
-            update = self(seismic, torch.from_numpy(prepared.held_out_backgrounds).float()).numpy()
-            errors.append(np.nanmean((update - unknown) ** 2 / np.diag(covariance)[:, None], axis=(1, 2)))
-        self._measure(_DAMPINGS[chosen(errors)])
+        unseen = stds.swapaxes(0, 1)[:, logged]  # real shear strays from the predicted
+        covariance += unseen @ unseen.T / logged.sum()
 
-    def _measure(self, damping: float) -> None:
-        self.measured_damping.fill_(damping)
+        weights = np.sqrt(data.well_shares * len(data.well_shares))[:, None, None]
+        residuals = weights * (seismic.numpy() - prepared.well_synthetics)
+        window = ndimage.maximum_filter1d(logged.any(axis=0), 4 * _WINDOW)
+        recorded = power_spectrum(np.where(window, sample_traces(prepared.seismic), np.nan), _WINDOW)
+        noise = noise_spectrum(residuals, recorded)
+        missed, recorded = (
+            each.swapaxes(0, 1)[:, np.isfinite(residuals[:, 0])]
+            for each in (residuals, weights * seismic.numpy())
+        )
+        unit = missed / (np.linalg.norm(missed, axis=1, keepdims=True) + 1e-20)
+        measured = {
+            "covariance": covariance,
+            "prior": prior,
+            "noise": noise,
+            "noise_correlation": (1 - _OWN_NOISE) * unit @ unit.T + _OWN_NOISE * np.eye(len(unit)),
+            "unexplained": min(1, np.sum(missed**2) / (np.sum(recorded**2) + 1e-12)),
+            "certainty": prepared.wavelet.certainty,
+            "kept": np.ones(3),
+        }
+        self._set(**measured)
+
+        def update(damping: float) -> np.ndarray:
+            self._set(
+                measured_damping=damping / self._damping
+            )  # the user's `damping` multiplies what is measured
+            return self(seismic, torch.from_numpy(prepared.held_out_backgrounds).float()).numpy()
+
+        errors = [(update(each) - unknown) ** 2 / np.diag(covariance)[:, None] for each in _DAMPINGS]
+        damping = _DAMPINGS[chosen([np.nanmean(each, axis=(1, 2)) for each in errors])]
+        if self._setup.target.mixes_properties:
+            self._set(kept=resolution.kept_shares(update(damping), unknown, stds[:, 1] == 0, self._band))
+        self._set(measured_damping=damping)
+
+    def _set(self, **values: np.ndarray | float) -> None:
+        for name, value in values.items():
+            self.get_buffer(name).copy_(torch.tensor(value))
         self._filters.clear()
+
+    @property
+    def _band(self) -> np.ndarray:
+        """[frequencies] 1 where the wavelet is strong."""
+        amplitude = np.abs(spectrum(self._setup.wavelets, _WINDOW)).mean(axis=0)
+        return (3 * amplitude / amplitude.max()).clip(0, 1) ** 2
+
+    def remarks(self) -> list[str]:
+        """On the properties that the angles do not resolve."""
+        if not self._setup.target.mixes_properties:
+            return []
+        response, gain, _ = self._solved(_WINDOW)
+        return resolution.remarks(self.kept.cpu().numpy(), np.average((gain @ response).real, 0, self._band))
 
     def noise_power(self, size: int) -> np.ndarray:
         """[angles, size // 2 + 1] the noise's spectrum on the frequencies of a transform of `size`."""
@@ -102,17 +147,24 @@ class LinearInverse(nn.Module):
             transform = torch.fft.rfft(torch.cat([residual, after, gap, before.flip(-1)], dim=-1))
             return torch.fft.irfft((gain * transform[:, None]).sum(dim=2), size)[..., :samples]
 
-    def _designed(self, samples: int, size: int, device: torch.device) -> tuple[Tensor, Tensor]:
-        """The [properties, angles, frequencies] gain, and the [angles, new, known] predictor past an end."""
+    def _solved(self, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """At each frequency of a transform of `size`: G, C Gᴴ (G C Gᴴ + N)⁻¹, and G C Gᴴ + N."""
         response = transfer(self._setup.wavelets, size).T[:, :, None] * self._setup.target.mixing
         prior = np.exp(np.interp(fft.rfftfreq(size), _CYCLES, np.log(self.prior.cpu().numpy())))
         cross = prior[:, None, None] * self.covariance.cpu().numpy() @ response.conj().swapaxes(1, 2)
         noise = self.noise_power(size)
         # Where the seismic is empty so is the residual, which says nothing of how well the wavelet is known.
-        noise = np.maximum(noise, 0.3 * noise.mean(axis=1, keepdims=True)) + _QUIETEST
-        damping = self._damping * float(self.measured_damping)
-        expected = response @ cross + damping * noise.T[:, :, None] * np.eye(len(noise))
-        gain = np.moveaxis(cross @ np.linalg.inv(expected), 0, -1)
+        root = np.sqrt(np.maximum(noise, 0.3 * noise.mean(axis=1, keepdims=True)) + _QUIETEST).T
+        noise = root[:, :, None] * self.noise_correlation.cpu().numpy() * root[:, None]
+        expected = response @ cross + self._damping * float(self.measured_damping) * noise
+        return response, cross @ np.linalg.inv(expected), expected
+
+    def _designed(self, samples: int, size: int, device: torch.device) -> tuple[Tensor, Tensor]:
+        """The [properties, angles, frequencies] gain, and the [angles, new, known] predictor past an end."""
+        _, gain, expected = self._solved(size)
+        if self._setup.target.mixes_properties:
+            gain = resolution.keeping(self.kept.cpu().numpy()) @ gain
+        gain = np.moveaxis(float(self.certainty) * gain, 0, -1)
 
         known = min(samples, _WINDOW)
         covariances = [

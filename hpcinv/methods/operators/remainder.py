@@ -17,8 +17,8 @@ from torch.nn import functional
 
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.operators.forward_model import ForwardModel
+from hpcinv.physics.cross_validation import chosen
 from hpcinv.physics.layered import layered_response
-from hpcinv.preparation.background.kriging import chosen
 
 _LAGS_MS = (32, 300)  # shorter ones are part of the wavelet; longer ones reach above most logs
 _WAVELET_TERMS, _LAYERED_TERMS = 6, 2

@@ -88,6 +88,7 @@ def init(paths: list[Path], output: Path) -> Path:
 def _first_with_wells(choices: list[SeismicChoice], wells: list[WellFolder]) -> _Draft:
     """The first seismic on which a well can be used; or else the first."""
     drafts, failures = [], []
+    has_shear = any("vs" in file.properties for well in wells for file in well.logs)
     for choice in choices:
         settings = SeismicSettings(**choice.keys)
         try:
@@ -98,7 +99,7 @@ def _first_with_wells(choices: list[SeismicChoice], wells: list[WellFolder]) -> 
         survey = HeaderSurvey(settings, scanned)
         proposals = WellProposer(settings, survey, choice.is_prestack).propose(wells)
         drafts.append(_Draft(choice, scanned, survey, proposals))
-        if not wells or any(proposal.is_usable for proposal in proposals):
+        if not wells or (any(each.is_usable for each in proposals) and (has_shear or not choice.is_prestack)):
             return drafts[-1]
     if not drafts:
         raise failures[0]

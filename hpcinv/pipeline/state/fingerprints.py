@@ -11,11 +11,11 @@ from hpcinv.settings.seismic import SeismicSettings
 REVISIONS = {
     "ingest": 2,
     "structure": 1,
-    "prepare": 2,
-    "train": 2,
-    "invert": 2,
+    "prepare": 3,
+    "train": 3,
+    "invert": 3,
     "export": 2,
-    "report": 2,
+    "report": 3,
     "sweep": 2,
     "relative": 1,
     "rock": 1,
@@ -27,7 +27,6 @@ That stage and all that follow from it are then made again."""
 
 _SEISMIC_KEYS_FOR_WELLS = {"datum_m", "replacement_velocity"}
 _WELL_KEYS_FOR_SWEEPS = {"validation"}
-_WELL_KEYS_ONLY_DRAWN = {"tops"}
 _HORIZON_KEYS_ONLY_DRAWN = {"name"}
 
 
@@ -78,7 +77,7 @@ class Fingerprints:
             target=project.target,
             in_metres=self._wells_in_metres_on_a_survey_in_feet(),
             wells=[
-                non_defaults(well, leave_out=_WELL_KEYS_FOR_SWEEPS | _WELL_KEYS_ONLY_DRAWN)
+                non_defaults(well, leave_out=_WELL_KEYS_FOR_SWEEPS)
                 for well in project.wells
                 if not well.blind
             ],

@@ -63,9 +63,9 @@ class ValidationLogs:
         errors = []
         for well in self.wells:
             result = inverter.along(self._placed_on(seismic, well), axis_ms)
-            for log, estimate in zip(well.sampled(self.time_ms), result, strict=False):
+            for log, estimate in zip(well.measured(self.time_ms), result, strict=False):
                 errors.append(nmse(log, np.interp(self.time_ms, axis_ms, estimate)))
-        return float(np.mean(errors))
+        return float(np.nanmean(errors))
 
     def _placed_on(self, seismic: SeismicStore, well: TiedWell) -> TiedWell:
         """A trial that reads another area has other cells."""

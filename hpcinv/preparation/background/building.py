@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.physics.cross_validation import chosen
 from hpcinv.physics.elastic import gardner_density
-from hpcinv.preparation.background.along_horizons import HorizonKriging
 from hpcinv.preparation.background.carried import CarriedLogs
-from hpcinv.preparation.background.frames import HorizonFrame, SeismicFrame
-from hpcinv.preparation.background.kriging import chosen
-from hpcinv.preparation.background.sources import Background, CubeBackground, LowBand, VelocityBackground
+from hpcinv.preparation.background.frames import Frame, HorizonFrame, SeismicFrame
+from hpcinv.preparation.background.overburden import SeaFloor
+from hpcinv.preparation.background.sources import Background, LowBand, from_cubes
 from hpcinv.preparation.background.velocity import Kind, VelocityFunctions, VelocityTrend
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
@@ -42,6 +43,15 @@ class Guides:
     velocities: VelocityFunctions | None = None
 
 
+def frames_of(
+    settings: BackgroundSettings, seismic: SeismicStore, horizons: Sequence[Horizon], guides: Guides
+) -> list[Frame]:
+    """Those in which the logs may be carried. The first is the default."""
+    if not (guides.structure and guides.structure.visible):
+        return [HorizonFrame(seismic, horizons)]
+    return [SeismicFrame(guides.structure), *[HorizonFrame(seismic, horizons)] * (settings.follow == "auto")]
+
+
 def build_background(
     settings: BackgroundSettings,
     seismic: SeismicStore,
@@ -50,41 +60,33 @@ def build_background(
     horizons: Sequence[Horizon],
     guides: Guides,
 ) -> Background:
-    """The user's cube if there is one; else the logs carried along the structure or along the horizons.
-
-    With `settings.follow = "auto"`, the one with the smaller error at wells left out is taken.
+    """The user's cube if there is one; else the logs, carried in the frame that does best at wells left out.
 
     Args:
         wells: those that train. With none, `guides` must have a cube or velocities.
     """
     cutoff = settings.cutoff_hz
-    structure = guides.structure if guides.structure and guides.structure.visible else None
     velocity = _velocity_trend(guides.velocities, seismic, target, wells) if guides.velocities else None
     description: dict[str, Any] = {"velocity": velocity.kind} if velocity else {}
-    cube = _supplied(settings, seismic, guides.cubes, target) if guides.cubes else None
+    cube = (_supplied(settings, seismic, guides.cubes, target), 1) if guides.cubes else None
     if not wells and velocity:
-        low_band: LowBand = VelocityBackground(velocity, cutoff, seismic.interval_ms)
-        return Background(low_band, None, {"follows": "velocities"} | description)
-    if not wells and cube:
-        return Background(cube, None, {"follows": "cube"})
+        low_band = partial(velocity.low_band, cutoff, seismic.interval_ms)
+        return Background(None, (low_band, 1), {"follows": "velocities"} | description)
+    if not wells:
+        return Background(None, cube, {"follows": "cube"})
 
-    frame = SeismicFrame(structure) if structure else HorizonFrame(seismic, horizons)
-    low_band = carried = CarriedLogs(seismic, wells, frame, velocity, cutoff)
-    if cube:
-        low_band = cube
-    elif not velocity and settings.follow != "seismic":
-        low_band = HorizonKriging(seismic, wells, horizons, cutoff)
-        if settings.follow == "auto":
-            candidates: list[LowBand] = [carried, low_band] if structure else [low_band, carried]
-            errors = [
-                carried.mean_squares(np.array([each.without(well) for well in wells])) for each in candidates
-            ]
-            low_band = candidates[chosen(errors)]
-            if structure and len(wells) > 1:
-                seen = [float(np.sqrt(each.mean())) for each in errors]
-                description["left_out_error"] = dict(zip(("seismic", "horizons"), seen, strict=True))
-    follows = "cube" if cube else "seismic" if structure and low_band is carried else "horizons"
-    return Background(low_band, carried, {"follows": follows} | description | carried.description, structure)
+    frames = frames_of(settings, seismic, horizons, guides)[: 1 if cube or len(wells) == 1 else None]
+    floor = None if velocity or cube else SeaFloor.of(seismic)
+    floor = floor if floor and floor.is_above(wells) else None
+    candidates = [CarriedLogs(seismic, wells, target, frame, velocity, floor, cutoff) for frame in frames]
+    errors = [each.left_out_errors for each in candidates]
+    if len(errors) > 1:
+        seen = [float(np.sqrt(each.mean())) for each in errors]
+        description["left_out_error"] = dict(zip(("seismic", "horizons"), seen, strict=True))
+    best = chosen(errors)
+    structure = frame.structure if isinstance(frame := frames[best], SeismicFrame) else None
+    description["follows"] = "cube" if cube else "seismic" if structure else "horizons"
+    return Background(candidates[best], cube, description | candidates[best].description, structure)
 
 
 def _velocity_trend(
@@ -114,7 +116,7 @@ def _velocity_trend(
 
 def _supplied(
     settings: BackgroundSettings, seismic: SeismicStore, cubes: Sequence[SeismicStore], target: Target
-) -> CubeBackground:
+) -> LowBand:
     """The user's background, checked against the seismic's grid."""
     if len(cubes) != len(target.channels) or len(settings.cube_scale) not in (1, len(cubes)):
         wanted = ", ".join(label for label, _ in target.channels)
@@ -128,4 +130,4 @@ def _supplied(
                     f"has {len(needs)} from {needs[0]:g} to {needs[-1]:g}. Export it on the seismic's grid."
                 )
     scales = np.broadcast_to(settings.cube_scale, len(cubes)).tolist()
-    return CubeBackground(seismic, cubes, scales, [str(path) for path in settings.cube])
+    return partial(from_cubes, seismic, cubes, scales, [str(path) for path in settings.cube])

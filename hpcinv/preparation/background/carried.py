@@ -12,7 +12,9 @@ from hpcinv.preparation.background.flat_logs import FlatLogs
 from hpcinv.preparation.background.frames import Detours, Frame, SeismicFrame
 from hpcinv.preparation.background.kriging import Kriging, Variogram
 from hpcinv.preparation.background.left_out import LeftOut, fitted_shares
+from hpcinv.preparation.background.overburden import SeaFloor, under_water
 from hpcinv.preparation.background.velocity import VelocityTrend
+from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
@@ -51,7 +53,7 @@ class Prior(NamedTuple):
 
 
 class CarriedLogs:
-    """A `LowBand`, and the detail above it. Each has its own variogram, chosen by leaving the wells out in turn.
+    """The low band, and the detail above it. Each has its own variogram, chosen by leaving the wells out in turn.
 
         m(x, t) = trend(t) + Σᵢ wᵢ(x, a) logᵢ(a),    at the age a = a(x, t)
 
@@ -61,20 +63,27 @@ class CarriedLogs:
         wells: those that train.
         frame: gives the ages, in ms.
         velocity: if given, its lateral change is part of the trend.
+        floor: if given, water lies above it.
         cutoff_hz: parts the low band from the detail.
+
+    Attributes:
+        left_out_errors: [wells] the mean square by which the others miss each one's logs.
     """
 
     def __init__(
         self,
         seismic: SeismicStore,
         wells: Sequence[TiedWell],
+        target: Target,
         frame: Frame,
         velocity: VelocityTrend | None,
+        floor: SeaFloor | None,
         cutoff_hz: float,
     ):
         self._seismic, self._frame, self._velocity = seismic, frame, velocity
-        self._names = [well.name for well in wells]
-        self._flat = flat = FlatLogs(seismic, wells, frame, velocity, cutoff_hz)
+        self._names, self._target, self._floor = [well.name for well in wells], target, floor
+        surface_ms = float(floor.nodes_ms.mean()) if floor else 0
+        self._flat = flat = FlatLogs(seismic, wells, target, frame, velocity, surface_ms, cutoff_hz)
         self._detours = None
         if isinstance(frame, SeismicFrame):
             self._detours = Detours(frame.structure, seismic, flat.zones_ms, flat.cells)
@@ -100,6 +109,11 @@ class CarriedLogs:
         left_out = LeftOut(flat, self._shares)
         self._low, self._detail = left_out.best_for_low_band(low_band), left_out.best_for_detail(detail)
         low, high = left_out.low_band(self._low), left_out.detail(self._detail)
+        self.left_out_errors = np.nanmean((low + high - flat.logs[..., flat.inside]) ** 2, axis=(1, 2))
+        if floor:
+            low = self._with_water(
+                low, np.array([floor.at(Block.of_cell(well.cells[0])).item() for well in wells])
+            )
 
         variance, unexplained = (self._at_wells(each.left_out()[1]) for each in (self._low, self._detail))
         logged = np.isfinite(flat.logs[:, :1, flat.inside])
@@ -113,16 +127,8 @@ class CarriedLogs:
             "low_band_variogram": asdict(self._low.variogram),
             "detail_variogram": asdict(self._detail.variogram),
             "compaction_with_burial": self._shares[0],
+            "sea_floor_ms": self._floor and float(self._floor.nodes_ms.mean()),
         } | ({"velocity_share": self._shares[1]} if self._velocity else {})
-
-    def at(self, block: Block) -> np.ndarray:
-        return self.prior(block, detailed=False).low
-
-    def kriging_error(self, block: Block) -> np.ndarray:
-        return self.prior(block, detailed=False).kriging_error[:, :, 0]
-
-    def without(self, well: TiedWell) -> np.ndarray:
-        return self.prior_without(well).low
 
     def prior_without(self, well: TiedWell) -> Prior:
         index = self._names.index(well.name)
@@ -160,11 +166,14 @@ class CarriedLogs:
             prior.low[part], prior.kriging_error[part] = flat.low_band(trend[part] + hung[0]), in_time[:, :1]
             if detailed:
                 prior.detail[part], prior.support[part] = flat.high_band(hung[1]), in_time[:, 1:]
+        if self._floor:
+            prior.low[:] = self._with_water(prior.low, self._floor.at(block).ravel())
         return Prior(*(values.reshape(*block.shape, -1, samples) for values in prior))
 
-    def mean_squares(self, estimates: np.ndarray) -> np.ndarray:
-        """[wells] the error of [wells, properties, time] estimates against the logs' low band."""
-        return np.nanmean((estimates - self._flat.in_band(self._flat.low_band)) ** 2, axis=(1, 2))
+    def _with_water(self, low: np.ndarray, floor_ms: np.ndarray) -> np.ndarray:
+        """The [places, properties, time] low band, with water above [places] times."""
+        is_water = self._seismic.time_ms < floor_ms[:, None, None]
+        return low + self._flat.low_band(under_water(low, is_water, self._target) - low)
 
     def _kriging_error(self, variance: np.ndarray) -> np.ndarray:
         return np.minimum(np.sqrt(variance / np.float32(self._typical)), _FARTHEST)

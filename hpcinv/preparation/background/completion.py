@@ -8,25 +8,24 @@ from hpcinv.physics.filters import fill_gaps
 _MEMORY_MS = 300
 """How far beyond the end of a log its difference from the other wells persists."""
 _MOST_CHANGE = 0.12
-"""In ln(property): how far the trend may rise, or below the logs fall, from where they end. A short or steep log
+"""In ln(property): how far the trend may rise or fall below the logs. A short or steep log
 would otherwise run on to values that no rock has."""
-_MOST_FALL_ABOVE = 0.5  # rock does soften that much toward the surface
 _END_MS = 100
 
 
 def compaction(logs: np.ndarray, interval_ms: float) -> np.ndarray:
-    """[properties, time] a straight line through the logs, which levels off half their length beyond them."""
+    """[properties, time] a straight line through the logs, which is level above them, and levels off below."""
     count = np.isfinite(logs[:, 0]).sum(axis=0)
     mean = np.nansum(logs, axis=0) / np.maximum(count, 1)
     samples, logged = np.arange(len(count)), np.flatnonzero(count)
     slope, level = np.polyfit(samples, mean.T, 1, w=np.sqrt(count))
     within = samples.clip(logged[0], logged[-1])
-    beyond, reach = samples - within, (logged[-1] - logged[0] + 1) / 2
+    beyond, reach = (samples - within).clip(0), (logged[-1] - logged[0] + 1) / 2
     line, change = level[:, None] + slope[:, None] * within, slope[:, None] * reach * np.tanh(beyond / reach)
     # Where the line already ends above the hardest rock in the logs, it rises no further.
     hardest = ndimage.uniform_filter1d(mean[:, logged], round(_END_MS / interval_ms)).max(axis=1)[:, None]
     room = (hardest + _MOST_CHANGE - line).clip(0, _MOST_CHANGE)
-    return line + change.clip(np.where(beyond < 0, -_MOST_FALL_ABOVE, -_MOST_CHANGE), room)
+    return line + change.clip(-_MOST_CHANGE, room)
 
 
 def completed(

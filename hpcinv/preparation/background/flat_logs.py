@@ -8,7 +8,9 @@ import numpy as np
 from hpcinv.physics.filters import fill_gaps, interpolate, low_pass
 from hpcinv.preparation.background.completion import compaction, completed
 from hpcinv.preparation.background.frames import Frame
+from hpcinv.preparation.background.overburden import softening
 from hpcinv.preparation.background.velocity import VelocityTrend
+from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.stratigraphy.nodes import linear_weights
@@ -44,10 +46,14 @@ class FlatLogs:
         self,
         seismic: SeismicStore,
         wells: Sequence[TiedWell],
+        target: Target,
         frame: Frame,
         velocity: VelocityTrend | None,
+        surface_ms: float,
         cutoff_hz: float,
     ):
+        """Above the logs the trend leads to soft ground at `surface_ms`, unless there are velocities."""
+        self._target, self._surface_ms, self._has_velocities = target, surface_ms, bool(velocity)
         self._interval, self._cutoff_hz = seismic.interval_ms, cutoff_hz
         samples = len(seismic.time_ms)
         margin = samples // 3 + 1
@@ -102,6 +108,9 @@ class FlatLogs:
         calibration = compaction((self.logs - self._velocities)[sources], self._interval)
         with_age = (1 - shares[0]) * line
         in_age = interpolate(with_age, np.arange(len(self.age_ms))[None] / 2)
+        if not self._has_velocities:
+            top_ms = self.time_ms[top := np.isfinite(self.logs[sources, 0]).any(axis=0).argmax()]
+            calibration += softening(line[:, top], top_ms, self._surface_ms, self.time_ms, self._target)
         trend = Trend(self.mean_velocity + calibration - with_age, shares[1])
         departures = self._flattened(self.logs - self.trend_at_wells(trend)) - in_age
         layering = completed(departures, self._cutoff_hz, self._interval / 2, sources) + in_age

@@ -1,6 +1,5 @@
-"""Kriging with one set of weights for each zone of ages, and the rule by which left-out wells choose."""
+"""Kriging with one set of weights for each zone of ages."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,6 @@ import numpy as np
 _ROUNDING = 0.1
 """The variogram is a parabola within this distance, so that no well stands in a bull's-eye."""
 _UNKNOWN_MEAN = 1e3  # a covariance that all wells share: so large a one makes simple kriging ordinary
-_LEAST_GAIN = 0.02
-_GAIN_WITH_TWO_WELLS = 0.25
 
 
 @dataclass(frozen=True)
@@ -66,16 +63,3 @@ class Kriging:
         diagonal = np.einsum("zww->zw", self._inverse)
         weights = np.eye(diagonal.shape[1]) - self._inverse / diagonal[..., None]
         return weights.astype(np.float32), (1 / diagonal - self._nuggets).clip(0).astype(np.float32)
-
-
-def chosen(errors: Sequence[np.ndarray]) -> int:
-    """Which candidate to take, from each one's [wells] mean squared errors at wells left out.
-
-    The first is the default. The best replaces it only by gaining more than the standard error of that gain.
-    """
-    best = int(np.argmin([each.mean() for each in errors]))
-    gains, default = errors[0] - errors[best], errors[0].mean()
-    if len(gains) < 3:
-        return best if len(gains) == 2 and gains.mean() > _GAIN_WITH_TWO_WELLS * default else 0
-    chance = gains.std(ddof=1) / np.sqrt(len(gains))
-    return best if gains.mean() > max(chance, _LEAST_GAIN * default) else 0

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from hpcinv.physics.cross_validation import chosen
 from hpcinv.physics.filters import interpolate
 from hpcinv.preparation.background.flat_logs import FlatLogs
-from hpcinv.preparation.background.kriging import Kriging, chosen
+from hpcinv.preparation.background.kriging import Kriging
 
 _MOST_FOLDS = 10
 _MOST_SAMPLES = 4000  # at which candidates are compared

@@ -1,15 +1,15 @@
 """Seismic velocities as the trend of the background: smoothed, converted to interval velocity, and to rock."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import KDTree
 
-from hpcinv.physics.elastic import exponents, gardner_density
-from hpcinv.physics.filters import interpolate
+from hpcinv.physics.elastic import gardner_density, mudrock_shear
+from hpcinv.physics.filters import interpolate, low_pass
+from hpcinv.preparation.background.overburden import SeaFloor, under_water
 from hpcinv.preparation.target import Target
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
@@ -26,10 +26,7 @@ _WANDER = 0.05  # the standard deviation of the change of ln(interval velocity) 
 _LEAST_ERROR = 0.005  # of a pick, as a fraction
 _POWER = {"rms": 2, "average": 1}
 
-_SHEAR = (3000, 1550, 1.5)  # at this Vp the mudrock line gives about this Vs, and Vs goes as this power of Vp
 _WATER_M_PER_S = (1420, 1580)
-_WATER_IMPEDANCE = 1500 * 1030
-_SEA_FLOOR_NODES = 256
 
 
 @dataclass(frozen=True)
@@ -116,12 +113,18 @@ class VelocityTrend:
 
     @classmethod
     def of(cls, functions: VelocityFunctions, kind: Kind, seismic: SeismicStore, target: Target) -> Self:
-        grid = _lattice(seismic, _MOST_NODES)
+        """With water above the sea floor, where the velocity down to that is water's: it doubles the density."""
+        grid, time_ms = NodeGrid.of_about(seismic.shape, _MOST_NODES), seismic.time_ms
         smoothed, error = functions.smoothed_at(grid.xy(seismic))
-        position = seismic.time_ms[None] / STEP_MS - (1 if kind == "interval" else 0.5)
-        ln_vp = interpolate(interval_velocity(smoothed, kind, error), position).reshape(*grid.shape, 1, -1)
-        trend = cls(grid, _rock(ln_vp, target).astype(np.float32), kind)
-        return trend.under_water(seismic, ln_vp[:, :, 0]) if target.name == "impedance" else trend
+        position = time_ms[None] / STEP_MS - (1 if kind == "interval" else 0.5)
+        vp = np.exp(interpolate(interval_velocity(smoothed, kind, error), position)).reshape(*grid.shape, -1)
+        nodes = np.log(target.properties_of(vp, mudrock_shear(vp), gardner_density(vp))).astype(np.float32)
+        if floor := SeaFloor.of(seismic):
+            rows, columns = map(linear_weights, grid.axes, floor.grid.axes)
+            above = time_ms <= (rows @ floor.nodes_ms @ columns.T)[..., None]
+            if _WATER_M_PER_S[0] < np.median((vp * above).sum(-1) / above.sum(-1)) < _WATER_M_PER_S[1]:
+                nodes = under_water(nodes, above[:, :, None], target)
+        return cls(grid, nodes, kind)
 
     def at(self, block: Block) -> np.ndarray:
         """[inlines, crosslines, properties, time] ln(properties), float32."""
@@ -131,56 +134,6 @@ class VelocityTrend:
         """[n, properties, time] the same at [n, 2] cells."""
         return np.array([self.at(Block.of_cell(cell))[0, 0] for cell in cells])
 
-    def under_water(self, seismic: SeismicStore, ln_vp: np.ndarray) -> Self:
-        """With water above the first reflection, where the velocity down to that is water's.
-
-        The sea floor hardly shows in velocity, yet doubles the density.
-        """
-        coarse = _lattice(seismic, _SEA_FLOOR_NODES)
-        cells = np.stack(np.meshgrid(*coarse.axes, indexing="ij"), axis=-1).reshape(-1, 2)
-        traces = np.nan_to_num(seismic.read_traces(cells)[:, 0])
-        power = ndimage.uniform_filter1d(traces**2, 3)
-        first = np.argmax(power > 3 * power.mean(axis=1, keepdims=True), axis=1)
-        live = power.any(axis=1)
-        nearest = KDTree(cells[live]).query(cells)[1] if live.any() else np.zeros(0, int)
-        rows, columns = (
-            linear_weights(fine, axis) for fine, axis in zip(self.grid.axes, coarse.axes, strict=True)
-        )
-        floor = (
-            rows @ first[live][nearest].reshape(coarse.shape) @ columns.T
-            if live.any()
-            else np.zeros(self.grid.shape)
-        )
-        above = np.arange(ln_vp.shape[-1]) <= floor[..., None] + 1
-        speed = np.exp(np.median((ln_vp * above).sum(axis=-1) / above.sum(axis=-1)))
-        quiet = np.median(
-            [
-                row[: max(1, at - 4)].mean() / row.mean()
-                for row, at in zip(power[live], first[live], strict=True)
-            ]
-            or [1]
-        )
-        if not _WATER_M_PER_S[0] < speed < _WATER_M_PER_S[1] or quiet > 0.2:
-            return self
-        return replace(
-            self, nodes=np.where(above[:, :, None], np.float32(np.log(_WATER_IMPEDANCE)), self.nodes)
-        )
-
-
-def _lattice(seismic: SeismicStore, most: int) -> NodeGrid:
-    """Evenly spaced cells, about `most` of them or fewer."""
-    step = max(math.sqrt(math.prod(seismic.shape) / most), max(seismic.shape) / most, 1)
-    return NodeGrid.spaced(seismic.shape, step)
-
-
-def _rock(ln_vp: np.ndarray, target: Target) -> np.ndarray:
-    """[..., properties, time] ln(properties) from [..., 1, time] ln(Vp), by the usual relations for clastic rock."""
-    ln_density = np.log(gardner_density(np.exp(ln_vp)))
-    if target.name == "impedance":
-        return ln_vp + ln_density
-    ln_vs = np.log(_SHEAR[1]) + _SHEAR[2] * (ln_vp - np.log(_SHEAR[0]))
-    elastic = np.concatenate([ln_vp, ln_vs, ln_density], axis=-2)
-    if target.mixes_properties:
-        return elastic
-    reference = np.log(target.reference)
-    return reference[0] + reference[2] + exponents(target.angles, target.k) @ (elastic - reference[:, None])
+    def low_band(self, cutoff_hz: float, interval_ms: float, block: Block) -> np.ndarray:
+        """As `at`, under the cut-off: the background of a survey with no wells."""
+        return low_pass(self.at(block), cutoff_hz, interval_ms)

@@ -5,11 +5,11 @@ At time t and angle a, the wavelet's transform is the survey's one wavelet times
     H(f) = exp(gain(t) - loss(t) (f - f₀) - 2π i f delay(a, t))
 
 The seismic is divided by H as it is read. Ties, inversion, pseudo-wells and the re-modelled seismic then all work
-with one stationary wavelet. For a constant Q, loss is π t / Q and a constant.
+with one stationary wavelet. For a constant Q, loss is π t / Q and a constant. Angle stacks are then aligned trace
+by trace.
 """
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,9 +17,11 @@ import numpy as np
 from scipy import fft
 
 from hpcinv.physics.wavelets import from_spectrum, taper
+from hpcinv.preparation.ties.alignment import aligned
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
 
+_TIMES = 17
 _TILE = 64
 """Samples filtered by one product of matrices."""
 _LONGEST_HALF = 48
@@ -35,6 +37,7 @@ class Correction:
         gain: [times] the logarithm of the amplitude.
         loss_s: [times] in nepers per Hz.
         delay_ms: [angles, times] how late each stack is against the first.
+        scatter_ms, turn: [angles] what `aligned` takes, to remove the delays that are left at each trace.
     """
 
     time_ms: np.ndarray
@@ -42,10 +45,20 @@ class Correction:
     gain: np.ndarray
     loss_s: np.ndarray
     delay_ms: np.ndarray
+    scatter_ms: np.ndarray
+    turn: np.ndarray
+
+    @classmethod
+    def none(cls, span_ms: np.ndarray, band_hz: np.ndarray, angles: int) -> Self:
+        """One that changes nothing, with its times spread over [2] `span_ms`."""
+        time_ms = np.linspace(span_ms[0], span_ms[1], _TIMES)
+        return cls(
+            time_ms, band_hz, 0 * time_ms, 0 * time_ms, np.zeros((angles, _TIMES)), *np.zeros((2, angles))
+        )
 
     @property
     def is_needed(self) -> bool:
-        return any(term.any() for term in (self.gain, self.loss_s, self.delay_ms))
+        return any(term.any() for term in (self.gain, self.loss_s, self.delay_ms, self.scatter_ms))
 
     @property
     def q(self) -> float | None:
@@ -65,6 +78,9 @@ class Correction:
             phrases.append(f"a gain that varies by a factor of {np.exp(np.ptp(self.gain)):.2f}")
         if self.delay_ms.any():
             phrases.append(f"shifts of up to {np.abs(self.delay_ms).max():.1f} ms between the stacks")
+        if self.scatter_ms.any():
+            rms = np.linalg.norm(self.scatter_ms)
+            phrases.append(f"shifts between the stacks that vary from trace to trace, by {rms:.1f} ms")
         return phrases
 
     def to_json(self) -> dict[str, Any]:
@@ -72,7 +88,8 @@ class Correction:
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> Self:
-        return cls(**{key: np.array(value, float) for key, value in content.items()})
+        absent_in_format_2 = dict.fromkeys(("scatter_ms", "turn"), [0] * len(content["delay_ms"]))
+        return cls(**{key: np.array(value, float) for key, value in (absent_in_format_2 | content).items()})
 
     def filters(self, time_ms: np.ndarray) -> np.ndarray:
         """[angles, time, length] the filter 1 / H at each time, centred like a wavelet."""
@@ -88,12 +105,41 @@ class Correction:
         return from_spectrum(np.exp(exponent), 2 * half + 1) * taper(2 * half + 1)
 
 
+class Corrector:
+    """Applies a correction to [..., angles, time] traces on the axis `time_ms`."""
+
+    def __init__(self, correction: Correction, time_ms: np.ndarray):
+        self._correction, self._interval_ms = correction, float(time_ms[1] - time_ms[0])
+        # The banded matrix of the filters in pieces: samples in, samples out, and [angles, in, out].
+        self._tiles: list[tuple[slice, slice, np.ndarray]] = []
+        filters = correction.filters(time_ms)
+        samples, half = filters.shape[1], filters.shape[2] // 2
+        for start in range(0, samples, _TILE):
+            outputs = np.arange(start, min(start + _TILE, samples))
+            inputs = np.arange(max(start - half, 0), min(start + _TILE + half, samples))
+            lag = outputs - inputs[:, None]
+            matrix = filters[:, outputs, (lag + half).clip(0, 2 * half)] * (np.abs(lag) <= half)
+            spans = slice(inputs[0], inputs[-1] + 1), slice(start, outputs[-1] + 1)
+            self._tiles.append((*spans, np.ascontiguousarray(matrix, np.float32)))
+
+    def __call__(self, traces: np.ndarray) -> np.ndarray:
+        flat, correction = traces.reshape(-1, *traces.shape[-2:]), self._correction
+        corrected = np.empty_like(flat)
+        for inputs, outputs, matrices in self._tiles:
+            for angle, matrix in enumerate(matrices):
+                np.matmul(flat[:, angle, inputs], matrix, out=corrected[:, angle, outputs])
+        if correction.scatter_ms.any():
+            corrected = aligned(corrected, correction.scatter_ms, correction.turn, self._interval_ms)
+        corrected *= flat != 0  # a mute stays one
+        return corrected.reshape(traces.shape)
+
+
 class CorrectedSeismic(SeismicStore):
     """A survey whose traces pass through a correction as they are read. The store itself is left as it is."""
 
     def __init__(self, path: Path, correction: Correction):
         super().__init__(path)
-        self.correction = correction
+        self.correction, self._corrected = correction, Corrector(correction, self.time_ms)
 
     def __reduce__(self) -> tuple[Any, ...]:  # type: ignore[override]
         return type(self), (self.path, self.correction)
@@ -103,26 +149,3 @@ class CorrectedSeismic(SeismicStore):
 
     def read_traces(self, cells: np.ndarray) -> np.ndarray:
         return self._corrected(super().read_traces(cells))
-
-    @cached_property
-    def _tiles(self) -> list[tuple[slice, slice, np.ndarray]]:
-        """The banded matrix of the filters in pieces: samples in, samples out, and [angles, in, out]."""
-        filters = self.correction.filters(self.time_ms)
-        samples, half, tiles = filters.shape[1], filters.shape[2] // 2, []
-        for start in range(0, samples, _TILE):
-            outputs = np.arange(start, min(start + _TILE, samples))
-            inputs = np.arange(max(start - half, 0), min(start + _TILE + half, samples))
-            lag = outputs - inputs[:, None]
-            matrix = filters[:, outputs, (lag + half).clip(0, 2 * half)] * (np.abs(lag) <= half)
-            spans = slice(inputs[0], inputs[-1] + 1), slice(start, outputs[-1] + 1)
-            tiles.append((*spans, np.ascontiguousarray(matrix, np.float32)))
-        return tiles
-
-    def _corrected(self, traces: np.ndarray) -> np.ndarray:
-        flat = traces.reshape(-1, *traces.shape[-2:])
-        corrected = np.empty_like(flat)
-        for inputs, outputs, matrices in self._tiles:
-            for angle, matrix in enumerate(matrices):
-                np.matmul(flat[:, angle, inputs], matrix, out=corrected[:, angle, outputs])
-        corrected *= flat != 0  # a mute stays one
-        return corrected.reshape(traces.shape)

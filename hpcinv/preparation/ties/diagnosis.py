@@ -1,25 +1,25 @@
-"""Why a well does not tie: each likely mistake is undone in turn, to see whether it then does."""
+"""Judge one well against a finished fit: what chance would give, and which mistake would explain a weak tie."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
-from hpcinv.preparation.sampling import along_path
+from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
-from hpcinv.preparation.ties.chance import Chance
-from hpcinv.preparation.ties.search.freedom import Freedom
-from hpcinv.preparation.ties.well_tie import WellTie
-from hpcinv.store.grid import Block
+from hpcinv.preparation.ties.joint_fit import FINE_LAGS, JointFit, Lag
+from hpcinv.preparation.ties.lags import Freedom, LagChain
 
-_MUCH_BETTER = 0.15
-_NEARLY_AS_GOOD, _FAR_WORSE = 0.8, 0.65
-"""As shares of the good wells' correlation."""
-_SHIFT_AFTER_SCALING_MS = 48
-_NEARBY_M, _NEARBY_TRACES = 500, 20
-_PLACES_SEARCHED = 8
+_TRIALS, _FALSE_TIES = 40, 0.015
+"""The number of unrelated traces that are tried, and the share of unrelated logs that should pass."""
+_SHORTEST_WINDOW_MS = 1200
+_MUCH_BETTER, _MUCH_LIKELIER = 0.15, 8
+"""In correlation, and in ln(odds): what undoing a mistake must gain for it to be named."""
+_FAR_WORSE = 0.65  # as a share of the good wells' correlation
 _FARTHEST_DATUM_MS = 500
-_FEWEST_TO_TEST = 15
-"""Independent samples. A shorter log fits somewhere, whatever is done to it."""
+_PLACES_TRIED = 8
+_FEWEST_TO_TEST = 12  # independent values. A shorter log fits somewhere, whatever is done to it
 _NO_CONTRAST = 1e-4
 _FOOT_M = 0.3048
 _SCALES = {
@@ -31,118 +31,128 @@ _SCALES = {
 
 
 @dataclass(frozen=True)
-class Place:
-    """A trace near a well. `offset` is [2] in cells, and `offset_xy` the same in the survey's coordinates."""
+class Trial:
+    """One well, at its table's times, against its [angles, time] `traces` on the axis `time_ms`."""
 
-    offset: np.ndarray
-    offset_xy: np.ndarray
-    numbers: tuple[int, int]
-    correlation: float
+    well: TiedWell
+    freedom: Freedom
+    traces: np.ndarray
+    time_ms: np.ndarray
+    target: Target
+    fit: JointFit
 
-    @property
-    def distance(self) -> float:
-        return float(np.hypot(*self.offset_xy))
+    @cached_property
+    def synthetic(self) -> np.ndarray:
+        return self.well.synthetic(self.time_ms, self.target, self.fit.wavelet.samples)
 
-    @property
-    def words(self) -> str:
-        return f"{self.distance:.0f} m away, at inline {self.numbers[0]}, crossline {self.numbers[1]}"
+    def lag(self) -> Lag:
+        """Its tie to the finished wavelet."""
+        chain = LagChain(
+            self.synthetic, self.traces[None], replace(self.fit.band, lags_per_period=FINE_LAGS), self.freedom
+        )
+        posterior = self.fit.field.of_stranger(chain)[0]
+        return Lag.of(chain, posterior, chain.lag_probabilities(posterior), self.time_ms[0])
+
+    def against(self, traces: np.ndarray, least: float = -np.inf) -> np.ndarray:
+        """[3, batch] after a tie to each of [batch, angles, time] traces: ln(odds), correlation and mean lag.
+
+        The last two are found only if some ln(odds) is over `least`.
+        """
+        chain = LagChain(self.synthetic, traces, self.fit.band, self.freedom)
+        posterior, log_odds = self.fit.field.of_stranger(chain)
+        if log_odds.max() <= least:
+            return np.array([log_odds, 0 * log_odds, 0 * log_odds])
+        lag = chain.median_ms(chain.lag_probabilities(posterior))
+        return np.array([log_odds, chain.correlations(lag), lag.mean(axis=1)])
+
+    def chance(self, tries: float = 1) -> float:
+        """The correlation that unrelated seismic hardly ever passes, as the best of so many ties.
+
+        That seismic is the well's own trace, run backward and rolled by even steps, in both polarities. It keeps
+        the spectrum and the bright events, and takes no other trace and no random number.
+        """
+        logged, live = np.flatnonzero(np.isfinite(self.synthetic[0])), np.flatnonzero(self.traces.any(axis=0))
+        if not len(live):
+            return 0.0
+        reach_ms, interval = self.freedom.max_shift_ms + self.freedom.max_drift_ms, self.fit.band.interval_ms
+        wanted_ms = max(float(np.ptp(logged)) * interval + 2 * reach_ms, _SHORTEST_WINDOW_MS)
+        length = min(int(wanted_ms / interval), int(np.ptp(live)) + 1)
+        first = np.clip((logged[0] + logged[-1] - length) // 2, live[0], live[-1] + 1 - length)
+        rolls = np.arange(_TRIALS)[:, None] * length // _TRIALS + np.arange(len(self.time_ms)) - first
+        rolled = self.traces[:, first + length - 1 - rolls % length].swapaxes(0, 1) * self.traces.any(axis=0)
+        rolled[1::2] *= -1
+        found = np.arctanh(self.against(rolled)[1].clip(-0.999, 0.999))
+        # Fisher's transform makes them about normal. Where one bright event can meet another, the tail is longer.
+        return float(np.tanh(max(found.mean() - ndtri(_FALSE_TIES / tries) * found.std(ddof=1), found.max())))
+
+    def better_trace(self, section: np.ndarray) -> tuple[np.ndarray, float] | None:
+        """The [2] offset in cells and the correlation of a trace that ties much better than the well's own.
+
+        `section` is [inlines, crosslines, angles, time] about the well, NaN where dead.
+        """
+        live, synthetic = np.isfinite(section).all(axis=(2, 3)), self.synthetic
+        traces, offsets = section[live], np.argwhere(live) - np.array(live.shape) // 2
+        if len(traces) < 2:
+            return None
+        # A plain correlation at whole samples picks the few that are worth a tie.
+        reach = int(self.freedom.max_shift_ms / self.fit.band.interval_ms)
+        shifted = [np.roll(np.nan_to_num(synthetic), at, axis=-1).ravel() for at in range(-reach, reach + 1)]
+        products = traces.reshape(len(traces), -1) @ np.array(shifted, np.float32).T
+        norms = np.linalg.norm(traces[..., np.isfinite(synthetic[0])], axis=(1, 2)) + 1e-20
+        likely = np.argsort(-products.max(axis=1) / norms)[:_PLACES_TRIED]
+        own, *others = self.against(np.concatenate([self.traces[None], traces[likely]]), _MUCH_LIKELIER).T
+        best = int(np.argmax([each[0] for each in others]))
+        return (offsets[likely[best]], float(others[best][1])) if _explains(others[best], own) else None
+
+    def likely_cause(
+        self, tied: TiedWell, place: tuple[float, str] | None, datum_ms: float | None, good: float
+    ) -> str:
+        """A sentence; empty if nothing seems wrong.
+
+        Args:
+            tied: the well after its tie.
+            place: the correlation at a better trace, and where that is.
+            good: the correlation of the field's good ties.
+        """
+        logged = np.isfinite(self.synthetic[0])
+        is_short = logged.sum() * self.fit.band.independent < _FEWEST_TO_TEST
+        if np.nanstd(np.log(self.well.logs), axis=1).max() < _NO_CONTRAST:
+            return "Its logs are constant, and reflect nothing: check which curves are used."
+        causes = [(place[0], f"{place[1]}: check its position")] if place else []
+        if not is_short and tied.correlation < max(good, 0.9) - _MUCH_BETTER:
+            causes += self._mistakes(datum_ms)
+        if causes:
+            return "It would tie at {:.2f} {}.".format(*max(causes))
+        if not tied.flagged:
+            is_weak = not is_short and tied.correlation < _FAR_WORSE * good
+            return "It ties far worse than the good wells: check its logs and its times." * is_weak
+        if not self.traces[:, logged].any():
+            return "The seismic is blank along its logs: check its position and its datum."
+        if is_short:
+            return "Its logs are too short for any tie to be told from chance."
+        return "No other datum, unit of time or depth, or position nearby ties it: check its logs and the seismic."
+
+    def _mistakes(self, datum_ms: float | None) -> list[tuple[float, str]]:
+        """The correlation and the words of each mistake in its polarity or its times that would explain the tie."""
+        own, opposite = self.against(np.array([self.traces, -self.traces])).T
+        found = [(opposite, "with the opposite polarity: check its logs, and the seismic there")]
+        times = {f"with its times {words}": scale * self.well.untied_ms for scale, words in _SCALES.items()}
+        if datum_ms:
+            times["with datum_ms doubled: it may be a one-way time"] = self.well.untied_ms + datum_ms
+        key = "max_shift_ms" if self.freedom.has_table else "max_datum_shift_ms"
+        far = "with a shift of {:+.0f} ms: check the datum of its times and kb_m, or set its shift_ms, or raise ties."
+        far += key
+        for words, time_ms in (times | {far: self.well.untied_ms}).items():
+            other = replace(self.well, time_ms=time_ms)
+            if other.logged_samples(self.time_ms) >= TiedWell.FEWEST_SAMPLES:
+                # With its times so wrong, it is no longer like the field's other tables.
+                freedom = Freedom(_FARTHEST_DATUM_MS if words == far else 48, 0.05, 24, has_table=False)
+                tie = replace(self, well=other, freedom=freedom).against(self.traces[None], own[0])[:, 0]
+                found.append((tie, words.format(tie[2])))
+        explaining = [(tie, words) for tie, words in found if _explains(tie, own)]
+        return [(tie[1], words) for tie, words in sorted(explaining, key=lambda each: -each[0][0])[:1]]
 
 
-def better_place(tie: WellTie, synthetic: np.ndarray, chance: Chance, reach_m: float) -> Place | None:
-    """A trace nearby that ties much better, and better than the luckiest of so many would."""
-    well, seismic = tie.well, tie.seismic
-    reach_m = reach_m or _NEARBY_M
-    halo = min(int(reach_m / max(seismic.spacing, 1e-6)), _NEARBY_TRACES)
-    if not halo or tie.independent < _FEWEST_TO_TEST:
-        return None
-    if max(well.correlation + _MUCH_BETTER, chance.level(halo)) > 0.98:
-        return None
-    section = along_path(seismic, well, halo)
-    live = np.isfinite(section).all(axis=(2, 3))
-    traces, offsets = section[live], np.argwhere(live) - np.array(live.shape) // 2
-    if len(traces) < 2:
-        return None
-    search, logged = tie.search(synthetic), np.flatnonzero(np.isfinite(synthetic[0]))
-    # A plain correlation at whole samples picks the few that are worth a search.
-    reach = int(tie.freedom.max_shift_ms / seismic.interval_ms)
-    starts = {0, -round(float(tie.lag_ms[logged].mean()) / seismic.interval_ms)}
-    shifts = range(min(starts) - reach, max(starts) + reach + 1)
-    shifted = np.array([np.roll(np.nan_to_num(synthetic), shift, axis=-1).ravel() for shift in shifts])
-    products = traces.reshape(len(traces), -1) @ shifted.T.astype(np.float32)
-    fits = products.max(axis=1) / (np.linalg.norm(traces[..., logged], axis=(1, 2)) + 1e-20)
-    likely = np.argsort(-fits)[:_PLACES_SEARCHED]
-    found = search.run(traces[likely]).correlation
-    offset = offsets[likely[found.argmax()]]
-    # Neighbours are alike: about one trace in three, along each axis, is a new try.
-    tries = max(len(traces) / 3 ** np.sum(np.array(live.shape) > 1), 1)
-    if found.max() < max(well.correlation + _MUCH_BETTER, chance.level(tries)) or not offset.any():
-        return None
-    here, there = (Block.of_cell(well.cells[well.middle] + each) for each in (0, offset))
-    inline, crossline = seismic.line_numbers(there)[0, 0].tolist()
-    offset_xy = (seismic.xy(there) - seismic.xy(here))[0, 0]
-    place = Place(offset, offset_xy, (inline, crossline), float(found.max()))
-    return place if place.distance <= reach_m else None
-
-
-def likely_cause(
-    tie: WellTie,
-    wavelets: np.ndarray,
-    chance: Chance,
-    place: Place | None,
-    datum_ms: float | None,
-    good: float,
-) -> str:
-    """A sentence; empty if nothing seems wrong. `good` is the correlation of the field's good ties."""
-    well = tie.well
-    if np.nanstd(np.log(well.logs), axis=1).max() < _NO_CONTRAST:
-        return "Its logs are constant, and reflect nothing: check which curves are used."
-    needed = max(well.correlation + _MUCH_BETTER, _NEARLY_AS_GOOD * good, chance.level())
-    causes = [(place.correlation, f"{place.words}: check its position")] if place else []
-    if tie.independent >= _FEWEST_TO_TEST and well.correlation < _NEARLY_AS_GOOD * max(good, 0.9):
-        causes += _other_times(tie, wavelets, needed, datum_ms)
-        reversed_fit = tie.search(tie.synthetic(wavelets)).run(-tie.traces[None]).correlation[0]
-        causes.append((reversed_fit, "with the opposite polarity: check its logs, and the seismic there"))
-    fit, words = max(causes, default=(-1, ""))
-    if fit >= needed:
-        return f"It would tie at {fit:.2f} {words}."
-    if not well.flagged:
-        is_weak = chance.is_telling and well.correlation < _FAR_WORSE * good
-        return "It ties far worse than the good wells: check its logs and its times." * is_weak
-    if not tie.traces[:, np.isfinite(tie.synthetic(wavelets)[0])].any():
-        return "The seismic is blank along its logs: check its position and its datum."
-    if tie.independent < _FEWEST_TO_TEST:
-        return "Its logs are too short for any tie to be told from chance."
-    return (
-        "No other datum, unit of time or depth, or position nearby ties it: check its logs and the seismic."
-    )
-
-
-def _other_times(
-    tie: WellTie, wavelets: np.ndarray, needed: float, datum_ms: float | None
-) -> list[tuple[float, str]]:
-    """The correlation and the words of each mistake in the well's times that would explain it."""
-    well, found = tie.well, []
-
-    def attempt(time_ms: np.ndarray, max_shift_ms: float) -> tuple[float, float]:
-        """The correlation, or -1 if it is too low or could be chance; and the shift."""
-        other = replace(well, time_ms=time_ms, shift_ms=0)
-        if other.logged_samples(tie.seismic.time_ms) < TiedWell.FEWEST_SAMPLES:
-            return -1, 0
-        freedom = Freedom(max_shift_ms, max(tie.freedom.max_stretch, 0.05), tie.freedom.max_drift_ms)
-        trial = WellTie(other, freedom, tie.seismic, tie.target)
-        synthetic = trial.synthetic(wavelets)
-        lags = trial.search(synthetic).run(trial.traces[None])
-        fit = float(lags.correlation[0])
-        explains = fit >= needed and fit > Chance.of(trial, synthetic).level(len(_SCALES))
-        return fit if explains else -1, float(lags.lag_ms.mean())
-
-    for scale, words in _SCALES.items():
-        found.append((attempt(scale * well.untied_ms, _SHIFT_AFTER_SCALING_MS)[0], f"with its times {words}"))
-    fit, shift = attempt(well.untied_ms, _FARTHEST_DATUM_MS)
-    if datum_ms and (doubled := attempt(well.untied_ms + datum_ms, _SHIFT_AFTER_SCALING_MS)[0]) > 0:
-        found.append((doubled, "with datum_ms doubled: it may be a one-way time"))
-    elif abs(shift - well.shift_ms) > tie.seismic.interval_ms:
-        key = "max_shift_ms" if tie.freedom.has_table else "max_datum_shift_ms"
-        remedy = f"check the datum of its times and kb_m, or set its shift_ms, or raise ties.{key}"
-        found.append((fit, f"with a shift of {shift:+.0f} ms: {remedy}"))
-    return found
+def _explains(other: np.ndarray, own: np.ndarray) -> bool:
+    """Whether another tie is far better than the well's own. Both are columns of `Trial.against`."""
+    return bool(other[0] > max(own[0], 0) + _MUCH_LIKELIER and other[1] > own[1] + _MUCH_BETTER)

@@ -1,167 +1,224 @@
-"""Refine the training wells' warps, the wavelet and its change with time, each in turn."""
+"""The one model of the tie, fitted to arrays: seismic(τ + u(τ)) = wavelet * reflectivity(τ) + noise.
+
+Phase, polarity, the ties' quality and the tables' errors are summed over on a grid (`Field`). The wavelet's gain and
+shape, and its change with time, are linear given those, and are fitted to the seismic as it lies on average over them.
+"""
 
 from collections.abc import Sequence
-from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import fft, ndimage
 
-from hpcinv.physics.filters import correlation
-from hpcinv.physics.wavelets import rotate_phase, wavelet_times
-from hpcinv.preparation.target import Target
-from hpcinv.preparation.tied_well import TiedWell
-from hpcinv.preparation.ties import phase, wavelet_fitting
-from hpcinv.preparation.ties.correction import CorrectedSeismic, Correction
-from hpcinv.preparation.ties.correction_fitting import fit_correction, fit_delays
-from hpcinv.preparation.ties.search.freedom import Freedom
-from hpcinv.preparation.ties.wavelet import Wavelet, given_wavelet, seismic_wavelet
-from hpcinv.preparation.ties.well_tie import WellTie
-from hpcinv.settings.project import Project
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.physics.wavelets import from_spectrum, rotate_phase, spectrum, wavelet_times
+from hpcinv.preparation.ties import wavelet_fitting
+from hpcinv.preparation.ties.alignment import mean_delays, scatter_of_delays
+from hpcinv.preparation.ties.correction import Correction, Corrector
+from hpcinv.preparation.ties.correction_fitting import with_changes
+from hpcinv.preparation.ties.field import PHASES_DEG, Field, phase_prior
+from hpcinv.preparation.ties.lags import QUALITIES, Band, Freedom, LagChain
+from hpcinv.preparation.ties.wavelet import SEISMIC_LENGTH_MS, Wavelet
+from hpcinv.settings.ties import WaveletSettings
 
-_LENGTHS_MS = (80, 120, 160, 240, 320, 400)
-_GOOD_TIE = 0.5
-_AS_GOOD = 0.015
-"""The constant phase is judged on the seismic that it was fitted to, which flatters it by about this much."""
-_LUCKY_SAMPLES = 10
-"""With so many independent samples, half of the differences between wells' correlations is noise."""
+_LENGTHS_MS = (100, 200, 400)
+_SHORTEST_WINDOW_MS = 1000
+"""Of the seismic whose spectrum is taken, however short the logs are."""
+FINE_LAGS = 40
+"""In a period, for the lags that are kept."""
+_HARMLESS_STD = (
+    0.005  # in ln(impedance). Predicted shear errs alike all through a bed, and so biases the gain
+)
+_SURE_OF_POLARITY = 0.97
 
 
-class JointFit:
-    """Making one does the work. It leaves `ties`, `wavelet`, and `seismic` with any correction."""
+class Lag(NamedTuple):
+    """What is added to one well's times.
 
-    def __init__(self, project: Project, seismic: SeismicStore, target: Target, wells: Sequence[TiedWell]):
-        self.seismic, self._target, self._settings = seismic, target, project.wavelet
-        freedoms = {well.name: Freedom.of(well, project.ties) for well in project.wells}
-        self.ties = [WellTie(well, freedoms[well.name], seismic, target) for well in wells]
-        self._usual_ms: tuple[float, float] | None = None
+    Attributes:
+        knots_ms, lag_ms: [knots] in the table's time; linear between them.
+        variance: of the lag halfway down the log, in ms².
+        quality: the expected ρ of its tie.
+    """
 
-        self._unrotated = self._first_wavelet()
-        allowed = self._allowed_phases()
-        phase.tie_at_best_phase(
-            self.ties, self._unrotated.samples, phase.ALL_PHASES if allowed is None else allowed
+    knots_ms: np.ndarray
+    lag_ms: np.ndarray
+    variance: float
+    quality: float
+
+    @classmethod
+    def of(cls, chain: LagChain, posterior: np.ndarray, probabilities: np.ndarray, start_ms: float) -> Self:
+        """From a posterior and its `lag_probabilities`, on an axis that starts at `start_ms`."""
+        shifts, shares = chain.band.lags_ms(chain.freedom.max_shift_ms), posterior.sum(axis=(0, 1, 2))
+        return cls(
+            start_ms + chain.knots * chain.band.interval_ms,
+            chain.median_ms(probabilities.sum(axis=0)),
+            float(shares @ shifts**2 - (shares @ shifts) ** 2),
+            float(posterior.sum(axis=(0, 2, 3)) @ QUALITIES),
         )
-        self._read()
-        self._fit_phase()
-        self._fit_correction(project.wavelet.time_varying, project.ties.align_stacks)
-        if self._settings.chosen_source in ("auto", "wells") and self._settings.phase_deg is None:
-            self._try_least_squares()
-        self._read()
-        scale = wavelet_fitting.amplitudes(self._synthetics(self.wavelet.samples), *self._observed())
-        self.wavelet: Wavelet = replace(self.wavelet, samples=self.wavelet.samples * scale)
-        for tie in self.ties:
-            tie.well = replace(tie.well, correlation=tie.measure(self.wavelet.samples))
 
-    @property
-    def wavelet_tries(self) -> int:
-        """About how many unlike wavelets a lone well would have had to choose from."""
-        if self._settings.phase_deg is not None and self.wavelet.source != "wells":
-            return 0
-        return {"wells": 20, "file": 1}.get(self.wavelet.source, 4)
 
-    def weights(self, ties: Sequence[WellTie]) -> np.ndarray:
-        """The square of each correlation over that of the good training wells, their upper quartile.
+@dataclass(frozen=True)
+class JointFit:
+    """What the training wells give. `lags` has one entry for each, and `field` and `band` serve to tie others."""
 
-        A short log's correlation is mostly luck, and is first drawn toward the wells' mean.
-        """
-        mean = np.mean([tie.well.correlation for tie in self.ties])
+    wavelet: Wavelet
+    correction: Correction
+    lags: list[Lag]
+    field: Field
+    band: Band
 
-        def expected(tie: WellTie) -> float:
-            return float(
-                mean + (tie.well.correlation - mean) * tie.independent / (tie.independent + _LUCKY_SAMPLES)
-            )
 
-        good = max(float(np.quantile([expected(tie) for tie in self.ties], 0.75)), 0.1)
-        return np.clip(np.array([expected(tie) for tie in ties]) / good, 0.2, 1) ** 2
+def weights_of(qualities: Sequence[float], training: Sequence[float]) -> np.ndarray:
+    """0 to 1: the square of each quality over that of the good training wells, their upper quartile."""
+    return np.clip(np.array(qualities) / max(np.quantile(training, 0.75), 0.1), 0.2, 1) ** 2
 
-    def tie_blind(self, well: TiedWell, freedom: Freedom) -> WellTie:
-        """Tie a well to the finished wavelet."""
-        tie = WellTie(well, self._informed(freedom, well.name), self.seismic, self._target)
-        for _ in range(2):
-            tie.retie(self.wavelet.samples)
-            tie.read(self.seismic)
-        tie.well = replace(tie.well, correlation=tie.measure(self.wavelet.samples))
-        return tie
 
-    def _informed(self, freedom: Freedom, name: str) -> Freedom:
-        others = [tie.log_odds for tie in self.ties if tie.well.name != name]
-        return freedom.among(np.reshape(others, (-1, 2)), self._usual_ms)
+def modelled(reflectivity: np.ndarray, wavelets: np.ndarray) -> np.ndarray:
+    """[..., angles, time] synthetics, NaN where the reflectivity is."""
+    known = np.nan_to_num(reflectivity)
+    rows = [ndimage.convolve1d(known[..., at, :], each, mode="constant") for at, each in enumerate(wavelets)]
+    return np.stack(rows, axis=-2) + 0 * reflectivity
 
-    def _retie(self, wavelets: np.ndarray) -> None:
-        for tie in self.ties:
-            tie.freedom = self._informed(tie.freedom, tie.well.name)
-        for tie in self.ties:
-            tie.retie(wavelets)
 
-    def _read(self) -> None:
-        for tie in self.ties:
-            if tie.seismic is not self.seismic or np.ptp(tie.well.cells, axis=0).any():
-                tie.read(self.seismic)
+def fit_ties(
+    reflectivity: np.ndarray,
+    traces: np.ndarray,
+    survey: np.ndarray,
+    time_ms: np.ndarray,
+    freedoms: Sequence[Freedom],
+    settings: WaveletSettings,
+    given: Wavelet | None = None,
+    align_stacks: bool = True,
+    log_std: np.ndarray | float = 0,
+) -> JointFit:
+    """Tie all the wells, and find what they share.
 
-    def _synthetics(self, wavelets: np.ndarray) -> np.ndarray:
-        return np.stack([tie.synthetic(wavelets) for tie in self.ties])
+    Args:
+        reflectivity: [wells, angles, time] at the tables' times, NaN where there is no log.
+        traces: [wells, angles, time] the seismic along each well, of rms 1 over the survey.
+        survey: [traces, angles, time] the same from all over the survey.
+        time_ms: [time] evenly spaced.
+        given: the wavelet that `settings` names, if any.
+        log_std: [wells, angles, time] the error of each angle's ln(impedance) that predicted shear brings.
+    """
+    interval, logged = float(time_ms[1] - time_ms[0]), np.isfinite(reflectivity)
+    window = ndimage.maximum_filter1d(
+        logged.any(axis=(0, 1)), max(round(_SHORTEST_WINDOW_MS / interval) - logged.any(axis=(0, 1)).sum(), 1)
+    )
+    length = len(wavelet_times(interval, settings.length_ms or SEISMIC_LENGTH_MS))
+    lengths = [length] if settings.length_ms else [len(wavelet_times(interval, ms)) for ms in _LENGTHS_MS]
+    measured = logged / (1 + (log_std / _HARMLESS_STD) ** 2)
+    measured /= measured.max(axis=(0, 2), keepdims=True)
+    phases, free = _freedom_of_wavelet(settings)
 
-    def _reflectivity(self) -> np.ndarray:
-        # A spike tapered near Nyquist: the fit then sees all of the band, and no ringing.
-        spike = np.sinc(0.9 * np.arange(-24, 25)) * 0.9 * np.hanning(51)[1:-1]
-        return self._synthetics(np.tile(spike, (len(self._target.angles), 1)))
+    def start(correction: Correction) -> tuple[np.ndarray, np.ndarray, "_Weighing"]:
+        correct = Corrector(correction, time_ms) if correction.is_needed else np.asarray
+        spectra = wavelet_fitting.signal_and_noise(
+            np.where(window, correct(survey), np.nan), 2 * (length - 1)
+        )
+        slopes = wavelet_fitting.blueness(reflectivity, spectra[0])
+        shapes = given.samples if given else wavelet_fitting.from_seismic(spectra[0], slopes, length)
+        seismic, band = correct(traces), Band.of(*spectra, interval)
+        return (
+            shapes,
+            seismic,
+            _Weighing(modelled(reflectivity, shapes), seismic, band, freedoms, phases, time_ms[0]),
+        )
 
-    def _observed(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.stack([tie.traces for tie in self.ties]), self.weights(self.ties)
+    def refined(shapes: np.ndarray, seismic: np.ndarray, weighing: _Weighing) -> tuple[np.ndarray, bool]:
+        power = np.nanmean(np.where(logged, seismic, np.nan) ** 2, axis=-1)
+        tied, weights = weighing.aligned, weighing.weights[:, None, None] * measured
+        return wavelet_fitting.from_wells(shapes, reflectivity, tied, power, weights, free, lengths, interval)
 
-    def _first_wavelet(self) -> Wavelet:
-        given = given_wavelet(self._settings, self.seismic.interval_ms, len(self._target.angles))
-        return given or seismic_wavelet(self.seismic, self._reflectivity(), self._settings.length_ms)
+    span = np.quantile(np.broadcast_to(time_ms, logged.shape)[logged], [0.02, 0.98])
+    correction = Correction.none(span, _band_hz(np.where(window, survey, np.nan), interval), traces.shape[1])
+    if align_stacks and traces.shape[1] > 1:
+        correction = replace(correction, delay_ms=mean_delays(survey, time_ms, correction.time_ms))
+        scatter, turn = scatter_of_delays(Corrector(correction, time_ms)(survey), interval)
+        correction = replace(correction, scatter_ms=scatter, turn=turn)
+    shapes, seismic, first = start(correction)
+    wavelets = refined(shapes, seismic, first)[0]
+    for _ in range(2 * settings.time_varying):  # the fit is linear, and falls short of a strong change
+        synthetics = modelled(reflectivity, wavelets)
+        changed = with_changes(
+            correction, synthetics, first.aligned, seismic, first.weights, time_ms, first.band.independent
+        )
+        if np.array_equal([changed.gain, changed.loss_s], [correction.gain, correction.loss_s]):
+            break
+        shapes, seismic, first = start(correction := changed)
+        wavelets = refined(shapes, seismic, first)[0]
 
-    def _allowed_phases(self) -> np.ndarray | None:
-        if self._settings.phase_deg is not None:
-            return np.array([self._settings.phase_deg])
-        return np.array([0, 180]) if self._unrotated.source == "file" else None
+    # A shift that all tables share and that is under a sample is the wavelet's shape, and no mistie.
+    if free in ("shape", "all") and abs(common := first.field.common_shift_ms) < interval and common:
+        shapes, wavelets = (_delayed(each, common / interval) for each in (shapes, wavelets))
+    # The wells have now shaped the wavelet, so they would flatter its phase: the first weighing stands for that.
+    shares = first.field.phase_probabilities
+    fine, likely = replace(first.band, lags_per_period=FINE_LAGS), phases[shares > 1e-3]
+    second = _Weighing(modelled(reflectivity, wavelets), seismic, fine, freedoms, likely, time_ms[0])
+    wavelets, departs = refined(shapes, seismic, second)
+    turns = np.roll(shares, -round(first.phase_deg * len(phases) / 360))
+    wavelet = Wavelet(
+        rotate_phase(wavelets, second.phase_deg),
+        given.source if given else "wells" if departs else "seismic",
+        given.notes if given else (),
+        bool(shares @ (np.cos(np.radians(phases - first.phase_deg)) > 0) > _SURE_OF_POLARITY),
+        tuple(turns.tolist()),
+    )
+    return JointFit(wavelet, correction, second.lags, second.field, first.band)
 
-    def _fit_phase(self) -> None:
-        first = self._unrotated
-        degrees, self._usual_ms = phase.refine_phase(self.ties, first.samples, self._allowed_phases())
-        self.wavelet = replace(first, samples=rotate_phase(first.samples, degrees))
-        self._retie(self.wavelet.samples)
 
-    def _fit_correction(self, time_varying: bool, align_stacks: bool) -> None:
-        synthetics, time_ms = self._synthetics(self.wavelet.samples), self.seismic.time_ms
-        found = fit_correction(synthetics, *self._observed(), time_ms, time_varying)
-        if align_stacks and len(self._target.angles) > 1:
-            found = replace(found, delay_ms=fit_delays(synthetics, *self._observed(), time_ms, found.time_ms))
-        if not found.is_needed:
-            return
-        self._correct(found)
-        # The fit is linear in the correction, and falls short of a strong one.
-        rest = fit_correction(synthetics, *self._observed(), time_ms, time_varying)
-        if rest.is_needed:
-            self._correct(replace(found, gain=found.gain + rest.gain, loss_s=found.loss_s + rest.loss_s))
-        self._unrotated = self._first_wavelet()
-        self._fit_phase()
+class _Weighing:
+    """The posterior of a field for [wells, angles, time] synthetics, turned by each of `phases_deg`.
 
-    def _correct(self, correction: Correction) -> None:
-        self.seismic = CorrectedSeismic(self.seismic.path, correction)
-        self._read()
+    Attributes:
+        phase_deg: its mean.
+        aligned: [wells, angles, time] the mean of the seismic, at the tables' times and with the phase taken out.
+    """
 
-    def _try_least_squares(self) -> None:
-        """Fit a free wavelet and the warps in turn. Keep them if that predicts seismic left out of the fit."""
-        interval, settings = self.seismic.interval_ms, self._settings
-        lengths_ms = [settings.length_ms] if settings.length_ms else _LENGTHS_MS
-        lengths = [len(wavelet_times(interval, ms)) for ms in lengths_ms]
-        before, usual = [copy(tie) for tie in self.ties], self._usual_ms
-        seismic, weights = self._observed()
-        scale = np.sqrt(weights)[:, None, None]
-        to_beat = correlation(scale * self._synthetics(self.wavelet.samples), scale * seismic)
-        # A shift that all wells share and that is under a sample is the wavelet's shape, not a mistie.
-        shared = float(np.median([tie.well.shift_ms for tie in self.ties]))
-        if abs(shared) < interval and all(tie.freedom.max_shift_ms for tie in self.ties):
-            self._usual_ms = usual and (usual[0] - shared, usual[1])
-            for tie in self.ties:
-                tie.well = tie.well.shifted(-shared)
-        samples, missed = wavelet_fitting.from_wells(self._reflectivity(), *self._observed(), lengths)
-        if settings.source != "wells" and np.sqrt(max(0, 1 - missed)) < max(_GOOD_TIE, to_beat - _AS_GOOD):
-            self.ties, self._usual_ms = before, usual
-            return
-        self._retie(samples)
-        samples, _ = wavelet_fitting.from_wells(self._reflectivity(), *self._observed(), [samples.shape[1]])
-        self.wavelet = Wavelet(samples, "wells")
+    def __init__(
+        self,
+        synthetics: np.ndarray,
+        seismic: np.ndarray,
+        band: Band,
+        freedoms: Sequence[Freedom],
+        phases_deg: np.ndarray,
+        start_ms: float,
+    ):
+        size, turns = fft.next_fast_len(2 * seismic.shape[-1], real=True), np.exp(1j * np.radians(phases_deg))
+        self.band, chains = band, []
+        for synthetic, traces, freedom in zip(synthetics, seismic, freedoms, strict=True):
+            turned = fft.irfft(fft.rfft(traces, size) / turns[:, None, None], size)[..., : traces.shape[-1]]
+            chains.append(LagChain(synthetic, turned * (traces != 0), band, freedom))
+        self.field = Field.weighed(chains, phase_prior(phases_deg))
+        self.phase_deg = float(np.degrees(np.angle(self.field.phase_probabilities @ turns)))
+        self.lags, aligned = [], []
+        for chain in chains:
+            probabilities = chain.lag_probabilities(posterior := self.field.of_member(chain))
+            self.lags.append(Lag.of(chain, posterior, probabilities, start_ms))
+            aligned.append(chain.aligned(probabilities))
+        self.aligned, qualities = np.array(aligned), [lag.quality for lag in self.lags]
+        self.weights = weights_of(qualities, qualities)
+
+
+def _freedom_of_wavelet(settings: WaveletSettings) -> tuple[np.ndarray, wavelet_fitting.Free]:
+    """The phases in degrees that are weighed, and what else the wells may change."""
+    if settings.phase_deg is not None:
+        return np.array([settings.phase_deg]), "gain"
+    if settings.chosen_source == "file":
+        return np.array([0, 180]), "gain"
+    kinds: dict[str, wavelet_fitting.Free] = {"auto": "shape", "wells": "all"}
+    return PHASES_DEG, kinds.get(settings.chosen_source, "phase")
+
+
+def _band_hz(traces: np.ndarray, interval_ms: float) -> np.ndarray:
+    """[3] the lowest, the middle and the highest frequency of the signal in [traces, angles, time] seismic."""
+    samples = 2 * round(128 / interval_ms)
+    share = np.cumsum(wavelet_fitting.signal_and_noise(traces, samples)[0].sum(axis=0) + 1e-30)
+    return np.interp([0.005, 0.5, 0.99], share / share[-1], fft.rfftfreq(samples, interval_ms / 1000))
+
+
+def _delayed(wavelets: np.ndarray, samples: float) -> np.ndarray:
+    size = 4 * wavelets.shape[-1]
+    later = spectrum(wavelets, size) * np.exp(-2j * np.pi * fft.rfftfreq(size) * samples)
+    return from_spectrum(later, wavelets.shape[-1])

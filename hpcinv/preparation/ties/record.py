@@ -12,7 +12,7 @@ import numpy as np
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import BadLog, TiedWell
 from hpcinv.preparation.ties.correction import CorrectedSeismic, Correction
-from hpcinv.preparation.ties.wavelet import Wavelet
+from hpcinv.preparation.ties.wavelet import POLARITY_REMEDY, UNDECIDED_POLARITY, Wavelet
 from hpcinv.progress import log
 from hpcinv.storage import check_format, provenance, write_json
 from hpcinv.store.seismic_store import SeismicStore
@@ -43,13 +43,11 @@ def correction_of(seismic: SeismicStore) -> Correction | None:
 
 def log_ties(ties: Ties) -> None:
     wavelet = ties.wavelet
+    if not wavelet.polarity_decided:
+        log.warning("  %s %s", UNDECIDED_POLARITY, POLARITY_REMEDY)
     log.info(
         "  wavelet from %s: phase %.0f°, %s polarity", wavelet.source, wavelet.phase_deg, wavelet.polarity
     )
-    if not wavelet.polarity_decided:
-        log.warning(
-            "  The wells cannot decide the polarity. If you know it, set wavelet.phase_deg to 0 or 180."
-        )
     if correction := correction_of(ties.seismic):
         log.info("  the seismic is corrected for %s", "; ".join(correction.words))
     for well in ties.wells:
@@ -90,6 +88,7 @@ def save_ties(ties: Ties, folder: Path, made_from: Mapping[str, Any]) -> None:
             "source": wavelet.source,
             "samples": wavelet.samples.tolist(),
             "polarity_decided": wavelet.polarity_decided,
+            "turns": list(wavelet.turns),
         },
         "correction": correction and correction.to_json(),
         "notes": ties.notes,

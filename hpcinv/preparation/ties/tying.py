@@ -1,143 +1,196 @@
-"""Tie the wells to the seismic: a warp for each, and the wavelet that they share."""
+"""Tie a project's wells to its seismic: read what the fit takes, and judge each well by what it gives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from hpcinv.errors import InputError
+from hpcinv.physics.filters import correlation, fill_gaps, low_pass
+from hpcinv.preparation.background.frames import Frame
+from hpcinv.preparation.sampling import along_path, sample_traces
 from hpcinv.preparation.target import Target, check_angles
-from hpcinv.preparation.tied_well import TiedWell
-from hpcinv.preparation.ties.bad_log import without_bad_log
-from hpcinv.preparation.ties.chance import Chance
-from hpcinv.preparation.ties.diagnosis import Place, better_place, likely_cause
-from hpcinv.preparation.ties.joint_fit import JointFit
-from hpcinv.preparation.ties.phase import polarity_log_odds
+from hpcinv.preparation.tied_well import TiedWell, finer_axis
+from hpcinv.preparation.ties.correction import CorrectedSeismic
+from hpcinv.preparation.ties.diagnosis import Trial
+from hpcinv.preparation.ties.joint_fit import JointFit, Lag, fit_ties, weights_of
+from hpcinv.preparation.ties.lags import Freedom
+from hpcinv.preparation.ties.neighbours import relative_shifts
 from hpcinv.preparation.ties.record import Ties
-from hpcinv.preparation.ties.search.freedom import Freedom
-from hpcinv.preparation.ties.wavelet import Wavelet
-from hpcinv.preparation.ties.well_tie import WellTie
+from hpcinv.preparation.ties.untied import untied_wells
+from hpcinv.preparation.ties.wavelet import given_wavelet
 from hpcinv.settings.project import Project
-from hpcinv.settings.wells import WellSettings
+from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.wells.well import Well
 
-_DRAWN_CURVES = ("impedance", "vp", "density", "caliper")
-_SURE_LOG_ODDS = np.log(50)
-_WEIGHT_OF_CHANCE = 0.25
-"""What is left of a well's weight if it ties no better than unrelated seismic does on average."""
+_DEFAULT_STRETCH = 0.1
+_DRIFT_OF_A_TABLE_MS, _DRIFT_OF_A_SONIC_MS = 24, 80
+_NEARBY_M, _NEARBY_TRACES = 500, 20
+_SPIKE = np.sinc(0.9 * np.arange(-24, 25)) * 0.9 * np.hanning(51)[1:-1]
+"""The wavelet that gives reflectivity: it is tapered near Nyquist's frequency, so that it does not ring."""
+_MATCHED_ABOVE_HZ = 10
+_DRIFT_GOES_ON_MS = 100  # beyond the part of a log that was tied, at its mean rate
 
 
-def tie_wells(project: Project, seismic: SeismicStore, wells: Sequence[Well]) -> Ties:
+def tie_wells(
+    project: Project, seismic: SeismicStore, wells: Sequence[Well], frame: Frame | None = None
+) -> Ties:
     """Tie the wells, and find the wavelet. Blind wells are tied last, to the finished wavelet, and change nothing.
 
-    Each well gets a lag u(τ), and all share a wavelet w, so that seismic(τ + u(τ)) ≈ w * reflectivity(τ).
-    `JointFit` finds them in turn, and docs/ties.md gives the method.
-
     Args:
-        project: its `ties`, `wavelet` and `wells` bound the search.
+        project: its `ties`, `wavelet` and `wells` bound the fit.
         wells: with logs in SI, at their tables' two-way times in ms.
+        frame: the geological time in which neighbouring wells' logs and tops are compared, if they are to be.
 
     Returns:
         The wells at their tied times, the wavelet, and the seismic with any correction.
     """
     check_angles(project.target, seismic.angles)
-    settings = {well.name: well for well in project.wells}
-    target, untied = _untied(project, seismic, wells, settings)
-    notes = [note for well in wells for note in well.notes]
-
-    fit = JointFit(project, seismic, target, [well for well in untied if not well.blind])
+    target, untied, notes = untied_wells(project, wells, seismic.angles, seismic.time_ms)
+    tying = _Tying(project, seismic, target, [well for well in untied if not well.blind])
     if project.ties.max_move_m:
-        places = {tie.well.name: _place_to_move_to(project, tie, fit.wavelet) for tie in fit.ties}
-        if any(places.values()):
-            training = [_moved(well, places[well.name]) for well in untied if not well.blind]
-            fit = JointFit(project, seismic, target, training)
-    ties = {tie.well.name: tie for tie in fit.ties}
-    for well in untied:
-        if well.blind:
-            tie = ties[well.name] = fit.tie_blind(well, Freedom.of(settings[well.name], project.ties))
-            if project.ties.max_move_m and (place := _place_to_move_to(project, tie, fit.wavelet)):
-                ties[well.name] = fit.tie_blind(_moved(well, place), tie.freedom)
+        moved = [tying.moved(well) for well in tying.training]
+        if any(well.moved_m for well in moved):
+            tying = _Tying(project, seismic, target, moved)
+    tied = tying.judged([tying.moved(well) for well in untied if well.blind], frame)
+    notes = [*(note for well in wells for note in well.notes), *notes, *tying.fit.wavelet.notes]
+    return Ties(tying.seismic, target, [tied[well.name] for well in wells], tying.fit.wavelet, tuple(notes))
 
-    tied = [_judged(ties[well.name], fit, settings[well.name]) for well in untied]
-    wavelet = fit.wavelet
-    if project.wavelet.phase_deg is None:
-        # Wells that are no better than chance must agree far more before they are believed.
-        needed = _SURE_LOG_ODDS * (3 if all(well.flagged for well in tied if not well.blind) else 1)
-        wavelet = replace(
-            wavelet, polarity_decided=bool(polarity_log_odds(fit.ties, wavelet.samples) > needed)
+
+class _Tying:
+    """Making one fits the `training` wells, which it keeps at their tables' times. `seismic` has the correction."""
+
+    def __init__(self, project: Project, seismic: SeismicStore, target: Target, training: Sequence[TiedWell]):
+        self._project, self._target, self.seismic = project, target, seismic
+        self._settings = {well.name: well for well in project.wells}
+        self.training = sorted(training, key=lambda well: well.name)
+        self.fit = self._fitted(self.training)
+        tied = [_lagged(*pair, seismic.time_ms) for pair in zip(self.training, self.fit.lags, strict=True)]
+        paths = [[well.path(seismic.time_ms) for well in each] for each in (self.training, tied)]
+        if np.abs(np.diff(paths, axis=0)).max() > 1:  # a deviated well that moves far meets other traces
+            self.fit = self._fitted(tied)
+        if self.fit.correction.is_needed:
+            self.seismic = CorrectedSeismic(seismic.path, self.fit.correction)
+
+    def moved(self, well: TiedWell) -> TiedWell:
+        """The well at a trace that ties much better, if the project allows it and there is one."""
+        reach_m = self._project.ties.max_move_m
+        if not (place := reach_m and self._better_place(self._trial(well), reach_m)):
+            return well
+        offset, offset_xy, _, words = place
+        remark = f"{well.remark} It was moved to the trace {words}.".strip()
+        distance = float(np.hypot(*offset_xy))
+        return replace(
+            well, cells=well.cells + offset, xy=well.xy + offset_xy, moved_m=distance, remark=remark
         )
-    return Ties(fit.seismic, target, tied, wavelet, (*notes, *wavelet.notes))
 
-
-def _untied(
-    project: Project, seismic: SeismicStore, wells: Sequence[Well], settings: Mapping[str, WellSettings]
-) -> tuple[Target, list[TiedWell]]:
-    """The target, and the wells without their bad log, at their tables' times and fixed shifts."""
-    cleaned = [without_bad_log(well) if project.ties.leave_out_bad_log else (well, []) for well in wells]
-    target = Target.fitted(project.target, seismic.angles, [well for well, _ in cleaned if not well.blind])
-    untied = []
-    for raw, (clean, left_out) in zip(wells, cleaned, strict=True):
-        well = TiedWell(
-            raw.name,
-            raw.blind,
-            raw.time_ms,
-            target.logs_of(clean),
-            raw.cells,
-            raw.xy,
-            raw.curves.get("facies", np.full(len(raw.time_ms), np.nan)),
-            raw.depth_m,
-            raw.time_ms,
-            left_out=tuple(left_out),
-            curves={
-                name: raw.curves[name].astype(np.float32) for name in _DRAWN_CURVES if name in raw.curves
-            },
-            mnemonics=dict(raw.mnemonics),
-            datum=raw.datum,
-            tops=dict(raw.tops),
-        ).shifted(settings[raw.name].shift_ms or 0)
-        if left_out and well.logged_samples(seismic.time_ms) < TiedWell.FEWEST_SAMPLES:
-            remark = "Nearly all of its log looks bad, and so none of it was left out."
-            well = replace(well, logs=target.logs_of(raw), left_out=(), remark=remark)
-        if (logged := well.logged_samples(seismic.time_ms)) < TiedWell.FEWEST_SAMPLES:
-            raise InputError(
-                f"Well {well.name} has logs at {logged} samples of the seismic ({seismic.time_ms[0]:g} to "
-                f"{seismic.time_ms[-1]:g} ms), and {TiedWell.FEWEST_SAMPLES} are needed. Check its time-depth "
-                "table, or remove it from the project."
+    def judged(self, blind: Sequence[TiedWell], frame: Frame | None) -> dict[str, TiedWell]:
+        """Every well at its tied times, with its correlation, its weight, and what may be wrong with it."""
+        time_ms, count = self.seismic.time_ms, len(self.training)
+        lags = self._in_step(frame) if frame and count > 1 else self.fit.lags
+        lags = [*lags, *(self._trial(well).lag() for well in blind)]
+        untied, qualities = [*self.training, *blind], [lag.quality for lag in lags]
+        trials, tied = [], []
+        for well, lag, weight in zip(untied, lags, weights_of(qualities, qualities[:count]), strict=True):
+            found = _lagged(well, lag, time_ms)
+            trials.append(trial := self._trial(well, found))
+            fit = correlation(found.synthetic(time_ms, self._target, self.fit.wavelet.samples), trial.traces)
+            # The fewer wells share the wavelet, the more it has bent toward each of them.
+            chance = trial.chance(1 if well.blind else 1 + len(self.fit.wavelet.turns) / 4 / count**2)
+            tied.append(
+                replace(found, correlation=fit, chance=chance, flagged=fit <= chance, weight=float(weight))
             )
-        untied.append(well)
-    return target, untied
+        good = float(np.quantile([well.correlation for well in tied[:count]], 0.75))
+        for at, (trial, well) in enumerate(zip(trials, tied, strict=True)):
+            place = None if well.moved_m or well.correlation > 0.85 else self._better_place(trial, _NEARBY_M)
+            cause = trial.likely_cause(well, place and place[2:], self._settings[well.name].datum_ms, good)
+            tied[at] = replace(well, remark=f"{well.remark} {cause}".strip())
+        return {well.name: well for well in tied}
+
+    def _fitted(self, paths: Sequence[TiedWell]) -> JointFit:
+        """To the seismic along `paths`."""
+        seismic, project, angles = self.seismic, self._project, len(self._target.angles)
+        spikes = np.tile(_SPIKE, (angles, 1))
+        return fit_ties(
+            np.array([well.synthetic(seismic.time_ms, self._target, spikes) for well in self.training]),
+            np.array([self._traces(well) for well in paths]),
+            sample_traces(seismic),
+            seismic.time_ms,
+            [self._freedom(well) for well in self.training],
+            project.wavelet,
+            given_wavelet(project.wavelet, seismic.interval_ms, angles),
+            project.ties.align_stacks,
+            np.abs(self._target.mixing)
+            @ np.array([well.sampled_std(seismic.time_ms) for well in self.training]),
+        )
+
+    def _traces(self, well: TiedWell) -> np.ndarray:
+        return np.nan_to_num(along_path(self.seismic, well)[0, 0]).astype(float)
+
+    def _trial(self, well: TiedWell, path: TiedWell | None = None) -> Trial:
+        traces = self._traces(path or well)
+        return Trial(well, self._freedom(well), traces, self.seismic.time_ms, self._target, self.fit)
+
+    def _freedom(self, well: TiedWell) -> Freedom:
+        keys, ties = self._settings[well.name], self._project.ties
+        reach = ties.max_shift_ms if keys.time_depth else ties.max_datum_shift_ms
+        if keys.shift_ms is not None or not (ties.max_shift_ms and reach):
+            return Freedom()
+        stretch = _DEFAULT_STRETCH if ties.max_stretch is None else ties.max_stretch
+        drift = _DRIFT_OF_A_TABLE_MS if keys.time_depth else _DRIFT_OF_A_SONIC_MS
+        return Freedom(reach, stretch, drift, bool(keys.time_depth))
+
+    def _better_place(self, trial: Trial, reach_m: float) -> tuple[np.ndarray, np.ndarray, float, str] | None:
+        """Its offset in cells and in coordinates, its correlation, and where it is in words."""
+        seismic, well = self.seismic, trial.well
+        halo = min(int(reach_m / max(seismic.spacing, 1e-6)), _NEARBY_TRACES)
+        if not (found := halo and trial.better_trace(along_path(seismic, well, halo))):
+            return None
+        here, there = (Block.of_cell(well.cells[well.middle] + each) for each in (0, found[0]))
+        offset_xy = (seismic.xy(there) - seismic.xy(here))[0, 0]
+        words = "{:.0f} m away, at inline {}, crossline {}".format(
+            np.hypot(*offset_xy), *seismic.line_numbers(there)[0, 0]
+        )
+        return (found[0], offset_xy, found[1], words) if np.hypot(*offset_xy) <= reach_m else None
+
+    def _in_step(self, frame: Frame) -> list[Lag]:
+        """The lags, shifted by what the neighbouring wells' logs and tops say."""
+        time_ms, factor = self.seismic.time_ms, max(1, round(self.seismic.interval_ms))
+        axis, step = finer_axis(time_ms, factor), self.seismic.interval_ms / factor
+        logs, tops, xy = [], [], []
+        for untied, lag in zip(self.training, self.fit.lags, strict=True):
+            well, depths = _lagged(untied, lag, time_ms), np.array(list(untied.tops.values()))
+            cells, visit = np.unique(well.path(time_ms), axis=0, return_inverse=True)
+            ahead = frame.ages_at(cells)[visit, np.arange(len(time_ms))] - time_ms
+            in_age = replace(
+                well, time_ms=np.maximum.accumulate(well.time_ms + np.interp(well.time_ms, time_ms, ahead))
+            )
+            log = np.log(in_age.sampled(axis)[0])
+            logs.append(log - low_pass(np.nan_to_num(fill_gaps(log)), _MATCHED_ABOVE_HZ, step))
+            ages = np.interp(depths, well.depth_m, in_age.time_ms, np.nan, np.nan)
+            tops.append(
+                {name.casefold(): age for name, age in zip(well.tops, ages, strict=True) if np.isfinite(age)}
+            )
+            xy.append(well.xy[well.middle] * (1 if self.seismic.has_coordinates else 25))
+        variances = np.array([lag.variance for lag in self.fit.lags])
+        shifts, lags = relative_shifts(np.array(logs), tops, np.array(xy), variances, step), []
+        for well, lag, shift in zip(self.training, self.fit.lags, shifts, strict=True):
+            limit, mean = self._freedom(well).max_shift_ms, lag.lag_ms.mean()
+            lags.append(lag._replace(lag_ms=lag.lag_ms + np.clip(shift, -limit - mean, limit - mean)))
+        return lags
 
 
-def _place_to_move_to(project: Project, tie: WellTie, wavelet: Wavelet) -> Place | None:
-    synthetic = tie.synthetic(wavelet.samples)
-    return better_place(tie, synthetic, Chance.of(tie, synthetic), project.ties.max_move_m)
-
-
-def _moved(well: TiedWell, place: Place | None) -> TiedWell:
-    if not place:
-        return well
-    return replace(
-        well,
-        cells=well.cells + place.offset,
-        xy=well.xy + place.offset_xy,
-        moved_m=place.distance,
-        remark=f"{well.remark} It was moved to the trace {place.words}.".strip(),
+def _lagged(well: TiedWell, lag: Lag, time_ms: np.ndarray) -> TiedWell:
+    """The well at its tied times; or as it is, if they would take its log out of the seismic."""
+    knots, lags = lag.knots_ms, lag.lag_ms
+    beyond = (well.time_ms - well.time_ms.clip(knots[0], knots[-1])).clip(
+        -_DRIFT_GOES_ON_MS, _DRIFT_GOES_ON_MS
     )
-
-
-def _judged(tie: WellTie, fit: JointFit, settings: WellSettings) -> TiedWell:
-    """The well with its chance level, its weight, and what may be wrong with it."""
-    wavelets = fit.wavelet.samples
-    synthetic = tie.synthetic(wavelets)
-    chance, correlation = Chance.of(tie, synthetic), tie.well.correlation
-    # The fewer wells share the wavelet, the more it has bent toward each of them.
-    level = chance.level(1 if tie.well.blind else 1 + fit.wavelet_tries / len(fit.ties) ** 2)
-    weight = fit.weights([tie])[0]
-    if chance.is_telling:
-        weight *= np.interp(correlation, [min(np.tanh(chance.mean), level), level], [_WEIGHT_OF_CHANCE, 1])
-    tie.well = replace(tie.well, chance=level, flagged=correlation <= level, weight=float(weight))
-    place = None if tie.well.moved_m else better_place(tie, synthetic, chance, 0)
-    good = float(np.quantile([each.well.correlation for each in fit.ties], 0.75))
-    cause = likely_cause(tie, wavelets, chance, place, settings.datum_ms, good)
-    return replace(tie.well, remark=f"{tie.well.remark} {cause}".strip())
+    drift = beyond * (lags[-1] - lags[0]) / max(knots[-1] - knots[0], 1)
+    moved = replace(
+        well,
+        time_ms=well.time_ms + np.interp(well.time_ms, knots, lags) + drift,
+        shift_ms=well.shift_ms + round(float(lags.mean()), 6),
+        stretch=round(float(np.abs(np.diff(lags) / np.diff(knots)).max(initial=0)), 9),
+    )
+    return moved if moved.logged_samples(time_ms) >= TiedWell.FEWEST_SAMPLES else well

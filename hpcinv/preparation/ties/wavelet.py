@@ -1,21 +1,22 @@
 """The wavelets that all wells share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from hpcinv.errors import InputError
 from hpcinv.formats.wavelet_file import read_wavelet
-from hpcinv.physics.wavelets import constant_phase, ormsby, pad_to, ricker, wavelet_times
-from hpcinv.preparation.sampling import sample_traces
-from hpcinv.preparation.ties import wavelet_fitting
+from hpcinv.physics.wavelets import constant_phase, ormsby, pad_to, ricker
 from hpcinv.settings.ties import WaveletSettings
-from hpcinv.store.seismic_store import SeismicStore
 
-_SEISMIC_LENGTH_MS = 200
-_SHORTEST_WINDOW_MS = 500
-"""Of the seismic whose spectrum is taken, however short the logs are."""
+SEISMIC_LENGTH_MS = 200
+"""Of a wavelet from the seismic's spectrum."""
+UNDECIDED_POLARITY = "The wells cannot decide the polarity, so hard beds may be shown as soft."
+POLARITY_REMEDY = (
+    "The result is damped by that doubt. If you know the polarity, set wavelet.phase_deg to 0 (an increase of "
+    "impedance is a peak) or 180."
+)
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,21 @@ class Wavelet:
         samples: [angles, length], for seismic divided by the survey's rms.
         source: `wells`, `seismic`, `ricker`, `ormsby` or `file`.
         polarity_decided: false if the wells tie about as well with the opposite polarity.
+        turns: the probabilities that the true wavelet is this one turned by each of equal steps round the circle.
     """
 
     samples: np.ndarray
     source: str
     notes: tuple[str, ...] = ()
     polarity_decided: bool = True
+    turns: Sequence[float] = (1.0,)
+
+    @property
+    def certainty(self) -> float:
+        """0 to 1: the share of this wavelet that is left in the mean of all that it may be."""
+        return float(
+            np.cos(np.linspace(0, 2 * np.pi, len(self.turns), endpoint=False)).dot(self.turns).clip(0)
+        )
 
     @property
     def phase_deg(self) -> float:
@@ -68,12 +78,3 @@ def given_wavelet(settings: WaveletSettings, interval_ms: float, angles: int) ->
     stacked = np.stack([pad_to(samples, longest) for samples, _ in read])
     notes = tuple(note for _, notes in read for note in notes)
     return Wavelet(np.broadcast_to(stacked, (angles, longest)), "file", notes)
-
-
-def seismic_wavelet(seismic: SeismicStore, reflectivity: np.ndarray, length_ms: float | None) -> Wavelet:
-    """A zero-phase wavelet from the seismic at the times of the wells' [wells, angles, time] reflectivity."""
-    logged = np.isfinite(reflectivity).any(axis=(0, 1))
-    lacking = max(round(_SHORTEST_WINDOW_MS / seismic.interval_ms) - logged.sum(), 1)
-    traces = np.where(ndimage.maximum_filter1d(logged, lacking), sample_traces(seismic), np.nan)
-    length = len(wavelet_times(seismic.interval_ms, length_ms or _SEISMIC_LENGTH_MS))
-    return Wavelet(wavelet_fitting.from_seismic(traces, reflectivity, length), "seismic")

@@ -203,7 +203,7 @@ class Sections:
             position = ndimage.uniform_filter1d(steps, len(steps) // 8 + 1, mode="nearest")
             axes.plot(position, time_ms, color=_colour(well), lw=0.7)
             if logs:
-                log = np.ma.masked_invalid(np.tile(logs.scale * well.sampled(time_ms)[logs.index], (2, 1)))
+                log = np.ma.masked_invalid(np.tile(logs.scale * well.measured(time_ms)[logs.index], (2, 1)))
                 sides, times = position + np.array([[-half], [half]]), np.tile(time_ms, (2, 1))
                 axes.pcolormesh(sides, times, log, shading="gouraud", zorder=3, **look)
                 axes.plot(np.ma.array(sides, mask=log.mask).T, time_ms, color=_colour(well), lw=0.7, zorder=4)

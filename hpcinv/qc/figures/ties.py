@@ -20,6 +20,7 @@ _MOST_PANELS = 24
 _LOG_TRACKS = {
     "caliper": ("Caliper", "in", 1 / 0.0254),
     "vp": ("Vp", "km/s", 1e-3),
+    "vs": ("Vs", "km/s", 1e-3),
     "density": ("Density", "g/cm³", 1e-3),
     "impedance": ("Impedance", "10⁶ kg/(m² s)", 1e-6),
 }
@@ -77,6 +78,8 @@ def tie_panel(ties: Ties, well: TiedWell) -> Picture:
 
     height = float(np.clip((base - top) / 170, 2.5, 9)) + 1.25  # tall enough to tell one cycle from the next
     figure, ((axes,),) = panels(1, 1, (WIDTH, height), _MARGINS)
+    if "predicted_vs" in curves:
+        curves = curves | {"vs": np.fmax(curves.get("vs", np.nan), curves["predicted_vs"])}
     names = [name for name in _LOG_TRACKS if name in curves and np.isfinite(curves[name][shown]).any()]
     edges = np.cumsum([0, *[1] * len(names), 1.6, 1.6, 0.95, 1])
     tracks = [_Track(axes, left, right - _TRACK_GAP) for left, right in pairwise(edges)]
@@ -117,7 +120,12 @@ def _draw_log(track: _Track, well: TiedWell, name: str, values: np.ndarray) -> N
     track.axes.plot(
         np.where(ndimage.binary_erosion(used, border_value=1), np.nan, x), well.time_ms, color=RED, lw=0.5
     )
-    track.axes.plot(np.where(used, x, np.nan), well.time_ms, color=INK, lw=0.5)
+    predicted = np.isfinite(well.curves.get(f"predicted_{name}", np.nan * x))
+    track.axes.plot(np.where(used & ~predicted, x, np.nan), well.time_ms, color=INK, lw=0.5)
+    if predicted.any():
+        track.axes.plot(np.where(predicted, x, np.nan), well.time_ms, color=ORANGE, lw=0.5)
+        middle = np.nanmedian(np.where(predicted & np.isfinite(x), well.time_ms, np.nan))
+        track.axes.text(track.right, middle, "predicted", color=ORANGE, ha="right", va="center", rotation=90)
 
 
 def _draw_wiggles(track: _Track, traces: np.ndarray, ties: Ties, colour: str, title: str) -> None:

@@ -30,6 +30,7 @@ _MOST_POINTS = 6000
 def _time_span(time_ms: np.ndarray, curves: Sequence[np.ndarray]) -> tuple[float, float]:
     """From the bottom to the top of what is logged in [channels, time] curves."""
     logged = time_ms[np.isfinite(np.vstack(curves)).any(axis=0)]
+    logged = logged if len(logged) else time_ms
     margin = 3 * (time_ms[1] - time_ms[0])
     return logged[-1] + margin, logged[0] - margin
 
@@ -57,7 +58,7 @@ def overlays(wells: Sequence[WellCurves], shown: Sequence[Property]) -> list[Pic
                 half = metrics.half_width(each.scale * well.std[each.index])
                 bounds = curves["result"] - half, curves["result"] + half
                 axes.fill_betweenx(time_ms, *bounds, color=BLUE, alpha=0.2, lw=0, label="90 % interval")
-            drawn = np.array([log, *curves.values()])[:, np.isfinite(log)]
+            drawn = np.array([log, *curves.values()])[:, np.isfinite(log) | np.isnan(log).all()]
             low, high = np.nanmin(drawn), np.nanmax(drawn)
             margin = 0.05 * (high - low) + 1e-3 * high
             axes.set(
@@ -92,7 +93,7 @@ def crossplots(wells: Sequence[WellCurves], shown: Sequence[Property]) -> Pictur
         log = each.scale * np.concatenate([well.log[each.index] for well in wells])
         points = np.flatnonzero(np.isfinite(log))
         points = points[:: len(points) // _MOST_POINTS + 1]
-        low, high = limits(log)
+        low, high = limits(log if len(points) else each.scale * wells[0].estimates["result"][each.index])
         span = low - 0.15 * (high - low), high + 0.15 * (high - low)
         for axes, key in zip(row, keys, strict=True):
             estimate = each.scale * np.concatenate([well.estimates[key][each.index] for well in wells])

@@ -1,1 +1,0 @@
-"""The search for one well's shift and warp."""
