@@ -1,4 +1,4 @@
-"""The one rule by which errors at wells that were left out choose among candidates."""
+"""The one rule by which errors at wells, or other data, that were left out choose among candidates."""
 
 from collections.abc import Sequence
 

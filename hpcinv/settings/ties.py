@@ -28,7 +28,7 @@ class TieSettings(SettingsModel):
     leave_out_bad_log: bool = True
     """Leave out washouts, casing, spikes and filled-in stretches."""
     align_stacks: bool = True
-    """Pre-stack: measure the time shifts between the angles at the wells, and remove them."""
+    """Pre-stack: measure the time shifts between the angles, trace by trace, and remove them."""
 
     @model_validator(mode="before")
     @classmethod
@@ -43,7 +43,7 @@ class WaveletSettings(SettingsModel):
 
     source: Literal["auto", "wells", "seismic", "ricker", "ormsby", "file"] = "auto"
     """`wells`: least squares. `seismic`: the seismic's spectrum with a constant phase. `auto`: `file`, `ricker`
-    or `ormsby` if its key is set; else `wells` where the ties are good, and `seismic` where they are weak."""
+    or `ormsby` if its key is set; else that of `seismic`, reshaped as far as the evidence at the wells goes."""
     frequency_hz: float | None = Field(None, ge=0.5)
     """The peak frequency of a Ricker wavelet."""
     corners_hz: tuple[float, float, float, float] | None = None
@@ -53,9 +53,9 @@ class WaveletSettings(SettingsModel):
     phase_deg: float | None = Field(None, ge=-180, le=180)
     """A constant phase in place of the fitted one. 0: an increase of impedance is a peak; 180: a trough."""
     length_ms: float | None = Field(None, ge=16, le=1000)
-    """The length of the wavelet. By default the one that best predicts seismic left out of the fit."""
+    """The length of the wavelet. By default 200 ms, or 400 where the wells show that it is longer."""
     time_varying: bool = True
-    """Fit attenuation and slow changes of gain with time, where seismic left out of the fit shows them."""
+    """Fit attenuation and slow changes of gain with time, where the wells clearly show them."""
 
     @property
     def chosen_source(self) -> str:

@@ -107,7 +107,8 @@ class WellSettings(SettingsModel):
     trajectory: WellTable | None = None
     """The path of a deviated well. Without one, the well is vertical."""
     tops: Tops | None = None
-    """Formation tops: a file, or measured depths in metres by name, as in `{ "Top Chalk" = 1520.5 }`."""
+    """Formation tops: a file, or measured depths in metres by name, as in `{ "Top Chalk" = 1520.5 }`.
+    Those that close wells share help to tie them."""
     x: float | None = None
     """Easting of the wellhead, in the survey's coordinates. Default: from the trajectory or the LAS header."""
     y: float | None = None

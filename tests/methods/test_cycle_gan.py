@@ -11,7 +11,7 @@ from hpcinv.settings.loading import load_project
 from hpcinv.settings.project import MethodChoice
 from hpcinv.synthetic.recording import Troubles
 from tests.support.stages import fitted_method, prepared_survey
-from tests.support.surveys import small_survey
+from tests.support.surveys import prepared_copy, small_survey
 
 SMALL = {"width": 4, "depth": 2, "forward_depth": 1}
 
@@ -30,7 +30,7 @@ def test_the_preset_or_the_key_chooses_the_form(keys, kind):
 
 
 def test_a_model_of_one_form_is_not_taken_for_the_other(tmp_path):
-    path, settings = small_survey(tmp_path, line=True), {"method.name": "cycle-gan", "train.iterations": 5}
+    path, settings = prepared_copy(tmp_path, line=True), {"method.name": "cycle-gan", "train.iterations": 5}
     projects = [load_project(path, settings | {"method.form": form}) for form in ("extended", "published")]
     assert len({Fingerprints(each, tmp_path).model["fingerprint"] for each in projects}) == 2
 

@@ -1,4 +1,5 @@
 from functools import cache
+from itertools import cycle, product
 
 import numpy as np
 import pytest
@@ -26,6 +27,9 @@ TINY = {
     "method.generator_steps": 2,
     "method.discriminator_steps": 1,
 }
+TARGETS = "impedance", "elastic-impedance", "vp-vs-density"
+BASELINES = "lstm", "cnn", "tcn", "unet", "open-loop", "closed-loop", "cycle-gan-0", "cycle-gan-refine"
+"""The papers' own. They are parts of other methods, or share all but their network, and so take one target each."""
 
 
 @cache
@@ -43,8 +47,10 @@ def projects(tmp_path_factory):
     return {"impedance": stack, "elastic-impedance": stacks, "vp-vs-density": stacks}
 
 
-@pytest.mark.parametrize("name", METHODS)
-@pytest.mark.parametrize("target", ["impedance", "elastic-impedance", "vp-vs-density"])
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [*product([name for name in METHODS if name not in BASELINES], TARGETS), *zip(BASELINES, cycle(TARGETS))],
+)
 def test_train_save_load_and_invert(projects, tmp_path, name, target):
     upsampling = 2 if target == "elastic-impedance" else 1
     settings = TINY | {"method.name": name, "target": target, "upsampling": upsampling}

@@ -17,7 +17,7 @@ from hpcinv.settings.loading import load_project
 from hpcinv.store.result_store import ResultStore
 from tests.support.surveys import small_survey
 
-QUICK = {"train": {"iterations": 2}, "method": {"name": "cnn"}}
+QUICK = {"train": {"iterations": 2}, "method": {"name": "cnn"}, "ties": {"max_stretch": 0}}
 
 
 @pytest.fixture(scope="module")

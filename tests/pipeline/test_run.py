@@ -2,6 +2,7 @@
 
 import json
 import logging
+import shutil
 import subprocess
 import sys
 
@@ -15,7 +16,7 @@ from hpcinv.cli import main
 from hpcinv.progress import log
 from hpcinv.qc.metrics import nmse
 from tests.support.stages import background, prepared_survey, result, truth
-from tests.support.surveys import small_survey
+from tests.support.surveys import prepared_copy, small_survey
 
 CLASSICAL = {"method": {"name": "model-based"}}
 QUICK = {"train": {"iterations": 4}, "method": {"width": 4, "depth": 2}}
@@ -76,7 +77,7 @@ def test_only_what_is_out_of_date_runs_again(tmp_path, command):
 
 
 def test_a_trained_model_is_kept_when_another_replaces_it(tmp_path):
-    project = small_survey(tmp_path, line=True, settings=QUICK)
+    project = prepared_copy(tmp_path, line=True, settings=QUICK)
     weights = (hpcinv.train(project) / "weights.safetensors").read_bytes()
     for damping in (1, 2):  # the second replaces a model that took no training
         hpcinv.train(project, settings={"method.name": "model-based", "method.damping": damping})
@@ -85,7 +86,7 @@ def test_a_trained_model_is_kept_when_another_replaces_it(tmp_path):
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
-    project = small_survey(tmp_path_factory.mktemp("finished"), line=True, settings=QUICK)
+    project = prepared_copy(tmp_path_factory.mktemp("finished"), line=True, settings=QUICK)
     hpcinv.run(project)
     folder = project.parent
     (folder / "cut.sgy").write_bytes((folder / "seismic.sgy").read_bytes()[:-100])
@@ -130,16 +131,19 @@ print([name for name in ("torch", "ray", "dask", "matplotlib") if name in sys.mo
 
 
 def test_a_seed_fixes_the_cube_and_a_blind_well_has_no_say_in_it(tmp_path):
-    project = small_survey(tmp_path, line=True, settings=QUICK)
-    first = result(hpcinv.invert(project, output=tmp_path / "a").parent)
+    project = prepared_copy(tmp_path, line=True, settings=QUICK)
+    first = result(hpcinv.invert(project).parent)
 
     def cube_after_changing(well, folder, settings=None):
         las = lasio.read(tmp_path / f"wells/{well}.las")
         las["DT"] = 0.8 * las["DT"][::-1]
         las.write(str(tmp_path / f"wells/{well}.las"))
+        shutil.copytree(
+            tmp_path / "out", tmp_path / folder, ignore=shutil.ignore_patterns("model*", "result*")
+        )
         return result(hpcinv.invert(project, output=tmp_path / folder, settings=settings).parent)
 
-    reseeded = result(hpcinv.invert(project, output=tmp_path / "b", settings={"train.seed": 1}).parent)
+    reseeded = result(hpcinv.invert(project, settings={"train.seed": 1}).parent)
     assert not np.array_equal(reseeded, first)
     np.testing.assert_array_equal(cube_after_changing("W5", "c", {"wells.W5.shift_ms": 9}), first)
     assert not np.allclose(cube_after_changing("W1", "d"), first, rtol=0.01)
@@ -164,8 +168,8 @@ def test_a_model_inverts_another_survey_of_another_length_and_amplitude(tmp_path
 
 
 def test_wells_in_other_units_encodings_and_layouts_give_the_same_cube(tmp_path):
-    project = small_survey(tmp_path, line=True, settings=CLASSICAL)
-    clean = result(hpcinv.invert(project, output=tmp_path / "clean").parent)
+    project = prepared_copy(tmp_path, CLASSICAL, line=True)
+    clean = result(hpcinv.invert(project).parent)
     for path in (tmp_path / "wells").glob("*.las"):
         resave_well(path)
     np.testing.assert_allclose(result(hpcinv.invert(project).parent), clean, rtol=1e-4)

@@ -10,7 +10,7 @@ from hpcinv.synthetic.earth import Earth, make_earth
 from hpcinv.synthetic.recording import Troubles
 from hpcinv.synthetic.survey import write_survey
 from tests.support.stages import background, everything, prepared_survey, truth
-from tests.support.surveys import small_survey
+from tests.support.surveys import prepared_copy, small_survey
 
 
 def test_it_is_the_wells_low_band_at_a_well_and_does_not_depend_on_the_block(tmp_path):
@@ -48,7 +48,7 @@ def test_one_well_or_sidetracks_with_partial_logs_give_a_sound_background(tmp_pa
 
 
 def test_a_supplied_cube_is_used_and_checked(tmp_path):
-    project = small_survey(tmp_path, line=True)
+    project = prepared_copy(tmp_path, line=True)
     seismic = prepared_survey(project).seismic
     cube = low_pass(truth(project), 5, 4)[None] / 1000
     grid = seismic.inlines, seismic.crosslines, seismic.xy(everything(seismic)), 4

@@ -22,7 +22,7 @@ from hpcinv.synthetic.drilling import WellPlan, coordinates, write_rows
 from hpcinv.synthetic.earth import make_earth
 from hpcinv.synthetic.survey import write_survey
 from tests.support.stages import everything, prepared_survey, result, truth
-from tests.support.surveys import small_survey
+from tests.support.surveys import prepared_copy, small_survey
 
 NO_HORIZONS = {"background.horizons": []}
 
@@ -58,7 +58,7 @@ def test_the_prior_is_surest_at_a_well_and_does_not_depend_on_the_block(reefs):
 
 
 def test_a_left_out_well_has_no_part_in_its_own_estimate(tmp_path):
-    prepared = prepared_survey(small_survey(tmp_path, line=True))
+    prepared = prepared_survey(prepared_copy(tmp_path, line=True))
     wells, background = prepared.training_wells, prepared.background
     harder = [replace(wells[0], logs=1.5 * wells[0].logs), *wells[1:]]
     guides = Guides(structure=background.structure)

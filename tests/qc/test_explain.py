@@ -8,7 +8,7 @@ import hpcinv
 from hpcinv.networks.residual_unet import ResidualUNet
 from hpcinv.networks.wang import Encoder
 from hpcinv.qc.features import Layer, preferred_patterns
-from tests.support.surveys import small_survey
+from tests.support.surveys import prepared_copy, small_survey
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +57,7 @@ def test_pairs_are_counted_once_and_without_sign():
 
 def test_two_models_of_different_depths_side_by_side(tmp_path):
     settings = {"method": {"name": "cycle-gan", "width": 4, "depth": 1}, "train": {"iterations": 1}}
-    project = small_survey(tmp_path, line=True, settings=settings)
+    project = prepared_copy(tmp_path, line=True, settings=settings)
     other = hpcinv.train(
         project, output=tmp_path / "b", settings={"method.name": "closed-loop", "method.depth": 2}
     )

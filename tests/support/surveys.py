@@ -1,9 +1,17 @@
 """A modelled survey small enough for any test."""
 
+import atexit
+import shutil
+import tempfile
+import tomllib
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
+import hpcinv
 from hpcinv.synthetic.drilling import WellPlan
 from hpcinv.synthetic.earth import Geology, make_earth
 from hpcinv.synthetic.recording import Recording
@@ -38,3 +46,21 @@ def small_survey(
             for number, (i, j) in enumerate(_PLACES, 1)
         ]
     return write_survey(folder, earth, wells, shot, settings)
+
+
+def prepared_copy(folder: Path, settings: Mapping[str, Any] | None = None, **options: Any) -> Path:
+    """As `small_survey`, with the stages before training done in `folder`/out. They run once for all tests."""
+    shutil.copytree(_prepared_once(**options), folder, dirs_exist_ok=True)
+    project = folder / "project.toml"
+    project.write_text(
+        tomli_w.dumps(tomllib.loads(project.read_text("utf-8")) | dict(settings or {})), "utf-8"
+    )
+    return project
+
+
+@cache
+def _prepared_once(**options: Any) -> Path:
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder)
+    hpcinv.prepare(small_survey(folder, **options))
+    return folder

@@ -14,13 +14,13 @@ from hpcinv.pipeline.api import opened
 from hpcinv.settings.loading import changed
 from hpcinv.training.loop import TrainingJob, train
 from tests.support.clusters import TINY_CYCLE_GAN, checkpointed
-from tests.support.surveys import small_survey
+from tests.support.surveys import prepared_copy
 
 
 @pytest.fixture(scope="module")
 def prepared_job(tmp_path_factory):
     settings = {"method": TINY_CYCLE_GAN, "train": {"iterations": 6}}
-    with opened(small_survey(tmp_path_factory.mktemp("survey"), settings=settings), None, None) as stages:
+    with opened(prepared_copy(tmp_path_factory.mktemp("survey"), settings, line=True), None, None) as stages:
         return TrainingJob(stages.project, stages.prepared, made_from={"fingerprint": "first"})
 
 

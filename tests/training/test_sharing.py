@@ -20,7 +20,7 @@ from hpcinv.training.sharding import ShardedOptimisers
 from hpcinv.training.wide_layers import WideLayers
 from hpcinv.training.worker_group import WorkerGroup
 from tests.support.gloo import on_workers
-from tests.support.surveys import small_survey
+from tests.support.surveys import prepared_copy
 
 
 def three_steps():
@@ -90,7 +90,7 @@ def prepared_job(tmp_path_factory):
         "discriminator_steps": 1,
     }
     settings = {"method": method | {"generator_steps": 1}, "train": {"iterations": 4}}
-    with opened(small_survey(tmp_path_factory.mktemp("survey"), settings=settings), None, None) as stages:
+    with opened(prepared_copy(tmp_path_factory.mktemp("survey"), settings, line=True), None, None) as stages:
         return TrainingJob(stages.project, stages.prepared, made_from={"fingerprint": "same"})
 
 

@@ -7,6 +7,7 @@ from typing import Literal, Self
 import numpy as np
 from scipy.spatial import KDTree
 
+from hpcinv.physics.cross_validation import chosen
 from hpcinv.physics.elastic import gardner_density, mudrock_shear
 from hpcinv.physics.filters import interpolate, low_pass
 from hpcinv.preparation.background.overburden import SeaFloor, under_water
@@ -21,7 +22,7 @@ STEP_MS = 50
 """Velocity functions are held at this interval, from this time on."""
 _MOST_NODES = 1600
 _NEIGHBOURS = 48
-_BANDWIDTHS = (0.4, 0.7, 1, 1.5, 2.5, 4)  # in spacings of the functions
+_BANDWIDTHS = (1, 0.4, 0.7, 1.5, 2.5, 4)  # in spacings of the functions. The first is the default
 _WANDER = 0.05  # the standard deviation of the change of ln(interval velocity) in one step
 _LEAST_ERROR = 0.005  # of a pick, as a fraction
 _POWER = {"rms": 2, "average": 1}
@@ -67,9 +68,8 @@ class VelocityFunctions:
         if count > 1:
             distance, rows = tree.query(self.xy, list(range(2, count + 1)))
             widths = max(float(np.median(distance[:, 0])), 1e-6) * np.array(_BANDWIDTHS)
-            width = min(
-                widths, key=lambda each: np.nanmean((mean_of(distance, rows, each)[0] - ln_velocity) ** 2)
-            )
+            misses = (mean_of(distance, rows, each)[0] - ln_velocity for each in widths)
+            width = widths[chosen([np.nanmean(each**2, axis=1) for each in misses])]
         distance, rows = tree.query(places, list(range(1, count + 1)))
         smoothed, averaged = mean_of(distance, rows, width)
 
