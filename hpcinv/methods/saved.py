@@ -56,7 +56,7 @@ def load_model(folder: Path) -> Method:
         settings = checked(kind.Settings, description["settings"], str(folder / "model.json"))
         method = kind(settings, Setup.from_json(description["setup"]))
         if description["format_version"] < 3:  # as they are made, these change nothing
-            added = ("certainty", "kept", "noise_correlation")
+            added = ("certainty", "kept", "noise_correlation", "smooths")
             weights |= {key: value for key, value in method.state_dict().items() if key.endswith(added)}
         method.load_state_dict(weights)
     except (OSError, SafetensorError, RuntimeError, KeyError, TypeError) as error:

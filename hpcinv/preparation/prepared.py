@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.physics.filters import fill_gaps, low_pass
 from hpcinv.preparation.background.building import Guides, build_background, frames_of
 from hpcinv.preparation.background.carried import Prior
 from hpcinv.preparation.background.sources import Background
@@ -79,13 +78,8 @@ class Prepared(Ties):
 
     @property
     def likeness(self) -> float:
-        """0 to 1: the share of the logs' variance above the cut-off that the other wells predict."""
-        logs, interval = self.well_logs, self.seismic.interval_ms
-        detail = logs - low_pass(fill_gaps(logs), self.cutoff_hz, interval)
-        missed, all_of_it = (
-            np.nansum(each**2, axis=(0, 2)) for each in (detail - self.held_out_priors.detail, detail)
-        )
-        return float(np.clip(1 - np.mean(missed / (all_of_it + 1e-12)), 0, 1))
+        """As in `CarriedLogs`. Stand-ins are the rock of their own places alone."""
+        return self.background.carried.likeness if self.background.carried else 0
 
     def background_along(self, well: TiedWell) -> np.ndarray:
         """[properties, time] ln(properties) of the background along a well's path."""

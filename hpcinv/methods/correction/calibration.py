@@ -54,6 +54,7 @@ class Calibration(nn.Module):
     far_share: `far`: 1 less the noise-to-seismic ratio at the wells, in amplitude.
     edges: [2] the limits of that band, in cycles for each sample of the seismic.
     honour: g.
+    smooths: 0 where the carried logs pull so strongly that smoothing the result would blur what they give.
     spread_scale: what the network's standard deviation is multiplied by.
     optimism: the error on withheld log over that on log that trained the network, each in its own spreads.
     level_spread: a further standard deviation of ln(properties), which no well can measure.
@@ -64,6 +65,7 @@ class Calibration(nn.Module):
     far_share: Tensor
     edges: Tensor
     honour: Tensor
+    smooths: Tensor
     spread_scale: Tensor
     optimism: Tensor
     level_spread: Tensor
@@ -74,7 +76,7 @@ class Calibration(nn.Module):
         self._upsampling = upsampling
         self.register_buffer("trust", torch.ones(3))
         self.register_buffer("edges", torch.tensor([0.025, 0.25]))
-        for name in ("far_share", "spread_scale", "optimism"):
+        for name in ("far_share", "smooths", "spread_scale", "optimism"):
             self.register_buffer(name, torch.ones(()))
         for name in ("honour", "level_spread", "measured"):
             self.register_buffer(name, torch.zeros(()))
@@ -141,6 +143,7 @@ class Calibration(nn.Module):
 
         # All of each log is used: the part that trained the network can only make the others' logs look less needed.
         self.honour.fill_(_HONOURS[chosen([errors(each) for each in _HONOURS])])
+        self.smooths.copy_(self.honour < 1)
         estimate, spread = self(wells, outputs)
         misses = (estimate - wells.logs).abs() / spread
         unseen, seen_miss = (

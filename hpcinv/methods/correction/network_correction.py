@@ -191,7 +191,7 @@ class NetworkCorrection(ModelBased):
         return torch.cat(self.calibration(traces, self.with_spread(traces)), dim=1)
 
     def finish_halo(self, is_line: bool) -> int:
-        return self.halo(is_line) if is_line and self.upsampling == 1 else 0
+        return self.halo(is_line) if is_line and self.upsampling == 1 and self.calibration.smooths else 0
 
     def finish(self, estimates: Tensor, seismic: Tensor, live: Tensor, is_line: bool) -> Tensor:
         """Smooth a line along its dips. In a cube the halo would cost more time than the small gain is worth."""

@@ -68,6 +68,7 @@ class CarriedLogs:
 
     Attributes:
         left_out_errors: [wells] the mean square by which the others miss each one's logs.
+        likeness: 0 to 1, the share of the logs' variance above the cut-off that the other wells predict.
     """
 
     def __init__(
@@ -90,10 +91,7 @@ class CarriedLogs:
         self._spacing = _usual_spacing(seismic, wells)
         straight = np.linalg.norm(flat.xy[:, :, None] - flat.xy[:, None], axis=-1) / self._spacing
         along_beds = self._detours.between_wells / self._spacing if self._detours else None
-        unlogged, mistie = (
-            (1 - flat.coverage) ** 2,
-            np.array([1 / max(well.weight, 0.04) - 1 for well in wells]),
-        )
+        mistie = np.array([1 / max(well.weight, 0.04) - 1 for well in wells])
 
         def krigings(variograms: list[Variogram], doubt: np.ndarray) -> list[Kriging]:
             useful = [each for each in variograms if self._detours or each.detour == _DETOURS[0]]
@@ -101,8 +99,10 @@ class CarriedLogs:
                 Kriging(each, straight, along_beds, doubt) for each in useful[: None if len(wells) > 1 else 1]
             ]
 
-        low_band = krigings(_LOW_BAND, _UNLOGGED_DOUBT["low band"] * unlogged)
-        detail = krigings(_DETAIL, _UNLOGGED_DOUBT["detail"] * unlogged + _MISTIE_DOUBT * mistie)
+        low_band = krigings(_LOW_BAND, _UNLOGGED_DOUBT["low band"] * (1 - flat.coverage) ** 2)
+        detail = krigings(
+            _DETAIL, _UNLOGGED_DOUBT["detail"] * (1 - flat.shared_coverage) ** 2 + _MISTIE_DOUBT * mistie
+        )
         self._shares = fitted_shares(flat, low_band[0], bool(velocity))
         self._trend, self._layering = flat.detrended(np.arange(len(wells)), self._shares)
         self._bedding = flat.levelled(self._layering)
@@ -118,7 +118,14 @@ class CarriedLogs:
         variance, unexplained = (self._at_wells(each.left_out()[1]) for each in (self._low, self._detail))
         logged = np.isfinite(flat.logs[:, :1, flat.inside])
         self._typical = max(float(np.sqrt(variance[logged]).mean()) ** 2, 1e-3) if len(wells) > 1 else 1.0
-        self._left_out = Prior(low, high, self._kriging_error(variance), (1 - unexplained).clip(0, 1))
+        wanted = flat.in_band(flat.high_band)
+        missed, whole = (np.nansum(each**2, axis=(0, 2)) for each in (wanted - high, wanted))
+        self.likeness = float(np.clip(1 - np.mean(missed / (whole + 1e-12)), 0, 0.97))
+        # The variogram says where the detail is surer, and the wells left out say how sure it is.
+        power = np.log1p(-self.likeness) / np.log(unexplained[logged].mean().clip(0.01, 0.99))
+        self._power = float(power.clip(0.3, 4) ** (len(wells) / (len(wells) + 3)))
+        support = self._support(unexplained, flat.well_ages[:, None, flat.inside])
+        self._left_out = Prior(low, high, self._kriging_error(variance), support)
 
     @property
     def description(self) -> dict[str, Any]:
@@ -160,12 +167,13 @@ class CarriedLogs:
             )
             weights, variances = zip(*(kriging.at(*distances) for kriging in krigings), strict=True)
             hung = flat.hung(weights, (self._layering, self._bedding), position[part])
-            doubts = [self._kriging_error(variances[0]), *((1 - each).clip(0, 1) for each in variances[1:])]
+            doubts = [self._kriging_error(variances[0]), *variances[1:]]
             in_time = interpolate(np.stack([each.T for each in doubts], axis=1), flat.zone_of(position[part]))
             # Filtering comes last: where a unit thins, its low band would be squeezed into the seismic's.
             prior.low[part], prior.kriging_error[part] = flat.low_band(trend[part] + hung[0]), in_time[:, :1]
             if detailed:
-                prior.detail[part], prior.support[part] = flat.high_band(hung[1]), in_time[:, 1:]
+                prior.detail[part] = flat.high_band(hung[1])
+                prior.support[part] = self._support(in_time[:, 1:], position[part])
         if self._floor:
             prior.low[:] = self._with_water(prior.low, self._floor.at(block).ravel())
         return Prior(*(values.reshape(*block.shape, -1, samples) for values in prior))
@@ -174,6 +182,9 @@ class CarriedLogs:
         """The [places, properties, time] low band, with water above [places] times."""
         is_water = self._seismic.time_ms < floor_ms[:, None, None]
         return low + self._flat.low_band(under_water(low, is_water, self._target) - low)
+
+    def _support(self, variance: np.ndarray, position: np.ndarray) -> np.ndarray:
+        return (1 - variance.clip(0, 1) ** self._power) * interpolate(self._flat.logged, position)
 
     def _kriging_error(self, variance: np.ndarray) -> np.ndarray:
         return np.minimum(np.sqrt(variance / np.float32(self._typical)), _FARTHEST)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from hpcinv.physics.filters import fill_gaps, interpolate, low_pass
 from hpcinv.preparation.background.completion import compaction, completed
@@ -40,6 +41,8 @@ class FlatLogs:
     zones_ms: the ages at which kriging weights are found. `blend` [ages, zones] interpolates between them.
     cells, xy: [zones, wells, 2] where each well is in each zone.
     coverage: [zones, wells] the share of each zone that each well has logged.
+    shared_coverage: the same, of the part of the zone that the wells have logged.
+    logged: [ages] 0 to 1, how many wells have a log, over the most that do nearby.
     """
 
     def __init__(
@@ -84,7 +87,12 @@ class FlatLogs:
         self.zones_ms = np.linspace(self.age_ms[0], self.age_ms[-1], max(2, round(count)))
         self.blend = linear_weights(self.age_ms, self.zones_ms)
         self._zone_spans = np.array([np.flatnonzero(each)[[0, -1]] + (0, 1) for each in self.blend.T])
-        self.coverage = (known @ self.blend / self.blend.sum(axis=0)).T
+        crowd = known.mean(axis=0, dtype=np.float32)
+        self.coverage, self.shared_coverage = (
+            (known * each @ self.blend / (each @ self.blend + 1e-9)).T
+            for each in (np.ones_like(crowd), crowd)
+        )
+        self.logged = crowd / (ndimage.maximum_filter1d(crowd, round(2 * _ZONE_MS / self._interval)) + 1e-9)
         rows = [
             np.searchsorted(well.time_ms, np.interp(self.zones_ms, each, self.time_ms)).clip(
                 max=len(well.xy) - 1
