@@ -3,10 +3,10 @@
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.methods.base.seismic_character import SeismicCharacter, power_band
 from hpcinv.methods.base.setup import Setup
 from hpcinv.physics.wavelets import constant_phase
 from hpcinv.pipeline.survey_stages import SurveyStages
-from hpcinv.preparation.seismic_character import SeismicCharacter, power_band
 
 _PHASE_DEG = 45
 _GAIN_RATIO = 1.3

@@ -93,16 +93,16 @@ class PseudoWells:
         self._is_parent = usable.any(axis=1)
         # Logs that go on above or below the seismic give the warps real rock to draw in.
         self._margin = margin = len(time_ms) // 8
-        wider = time_ms[0] + np.arange(-margin, len(time_ms) + margin) * self._interval
-        fine = np.log([well.sampled(finer_axis(wider, oversampling)) for well in prepared.training_wells])
+        axis = finer_axis(
+            time_ms[0] + np.arange(-margin, len(time_ms) + margin) * self._interval, oversampling
+        )
+        fine = np.log([well.sampled(axis) for well in prepared.training_wells])
         hidden = np.pad(withheld, [(0, 0), (margin, margin)]).repeat(oversampling, axis=1)
         level = upsample(np.pad(backgrounds, [(0, 0), (0, 0), (margin, margin)], "edge"), oversampling)
         whole_logs = level + _mirrored(fine - level, np.isfinite(fine[:, 0]) & ~hidden)
         trends = low_pass(whole_logs, prepared.cutoff_hz / 3, self._interval / oversampling)
         self._rock = _end_to_end(np.concatenate([trends, whole_logs - trends], axis=1))
-        stds = np.array(
-            [well.sampled_std(finer_axis(wider, oversampling)) for well in prepared.training_wells]
-        )
+        stds = np.array([well.sampled_std(axis) for well in prepared.training_wells])
         self._stds = _end_to_end(_mirrored(stds, np.isfinite(fine[:, 0]) & ~hidden)) if stds.any() else None
         seen = [low_error, held_out.kriging_error]
         padding = [(0, 0), (0, 0), (margin, margin)]
@@ -110,19 +110,19 @@ class PseudoWells:
         self._length = fine.shape[-1]
 
         layering = self._rock[len(self.background_error) :]
-        self._layering = _root_of_covariance(layering)
+        # Elastic impedances at over three angles are mixtures of three logs, so some of these variances are 0.
+        variances, axes = np.linalg.eigh(layering.astype(float) @ layering.T / layering.shape[1])
+        self._layering = axes * np.sqrt(variances.clip(0))
         self._blindness = float(np.mean(self.background_error / (layering.std(axis=1) + 1e-9)))
         # Made-up errors must not swamp those that were seen, as where the user gives a true background.
         random, distance = np.random.default_rng(0), np.ones((64, 1, 1), np.float32)
         position = self._positions(random, 64, self._is_parent / self._is_parent.sum())
-        sample = averaged_down(fine := self._logs(position, random, distance), oversampling)
-        made_up = self._low_band(
-            averaged_down(self._faulted(random, fine, distance)[0], oversampling) - sample
+        fine = self._logs(position, random, distance)
+        moved, still = (
+            averaged_down(each, oversampling) for each in (self._faulted(random, fine, distance)[0], fine)
         )
-        self._made_up_share = min(
-            1.0,
-            _MADE_UP_OVER_SEEN * float(np.mean(self.background_error / (made_up.std(axis=(0, 2)) + 1e-9))),
-        )
+        seen_over_made_up = self.background_error / (self._low_band(moved - still).std(axis=(0, 2)) + 1e-9)
+        self._made_up_share = min(1.0, _MADE_UP_OVER_SEEN * float(seen_over_made_up.mean()))
 
     def draw(
         self, random: np.random.Generator, shares: np.ndarray, kriging_error: np.ndarray
@@ -254,16 +254,6 @@ class PseudoWells:
             position[row, part] += random.normal(0, self._knot_spacing * factor / 2)
         last, position = length - factor, position + shift
         return sources * length + (last - np.abs(last - np.abs(position))).clip(0)
-
-
-def _root_of_covariance(curves: np.ndarray) -> np.ndarray:
-    """[properties, properties] Cholesky's factor, for [properties, samples] curves about zero.
-
-    Elastic impedances at over three angles are mixtures of three logs. Rounding then makes some variances negative.
-    """
-    covariance = curves @ curves.T / curves.shape[1]
-    rounding = max(0, -2 * float(np.linalg.eigvalsh(covariance.astype(float))[0]))
-    return np.linalg.cholesky(covariance + (rounding + 1e-9) * np.eye(len(curves)))
 
 
 def _fitted_filter(

@@ -33,7 +33,7 @@ def test_the_chain_sums_over_all_paths():
     """With a largest shift and drift that leave five lags, every path can be listed."""
     synthetic, trace = np.random.default_rng(0).standard_normal((2, 1, 200))
     chain = LagChain(synthetic, trace[None], Band(1, np.ones(5), 0.5, 40), Freedom(2, 0.02, 0))
-    odds, walk = chain._odds[..., 2].astype(float), chain._walks[2]
+    odds, walk = chain._odds(np.array([2]))[..., 0].astype(float), chain._walks[2]
     steps = dict(zip((-1, 0, 1), walk, strict=True))
     weights = np.zeros(odds.shape)
     for path in product(range(5), repeat=len(odds)):

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from hpcinv.methods.base.seismic_character import SeismicCharacter
 from hpcinv.preparation.prepared import Prepared
-from hpcinv.preparation.seismic_character import SeismicCharacter
 from hpcinv.preparation.target import Target
 
 

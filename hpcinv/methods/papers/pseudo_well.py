@@ -23,10 +23,10 @@ from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.base.traces import Labelled
 from hpcinv.methods.operators.forward_model import ForwardModel
 from hpcinv.methods.papers.closed_loop import ClosedLoopMethod
+from hpcinv.methods.papers.facies_chains import FaciesModel
 from hpcinv.networks.pooling_unet import OnSingleTraces, PoolingUNet
 from hpcinv.physics.filters import low_pass
 from hpcinv.physics.wavelets import scale_frequency
-from hpcinv.preparation.facies import FaciesModel
 
 _WAVELETS = 9
 

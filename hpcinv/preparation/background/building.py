@@ -11,6 +11,7 @@ from hpcinv.errors import InputError
 from hpcinv.physics.cross_validation import chosen
 from hpcinv.physics.elastic import gardner_density
 from hpcinv.preparation.background.carried import CarriedLogs
+from hpcinv.preparation.background.flat_logs import FlatLogs
 from hpcinv.preparation.background.frames import Frame, HorizonFrame, SeismicFrame
 from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.preparation.background.sources import Background, LowBand, from_cubes
@@ -78,7 +79,8 @@ def build_background(
     frames = frames_of(settings, seismic, horizons, guides)[: 1 if cube or len(wells) == 1 else None]
     floor = None if velocity or cube else SeaFloor.of(seismic)
     floor = floor if floor and floor.is_above(wells) else None
-    candidates = [CarriedLogs(seismic, wells, target, frame, velocity, floor, cutoff) for frame in frames]
+    flats = (FlatLogs(seismic, wells, target, frame, velocity, floor, cutoff) for frame in frames)
+    candidates = [CarriedLogs(seismic, wells, flat) for flat in flats]
     errors = [each.left_out_errors for each in candidates]
     if len(errors) > 1:
         seen = [float(np.sqrt(each.mean())) for each in errors]

@@ -9,12 +9,10 @@ import numpy as np
 
 from hpcinv.physics.filters import interpolate
 from hpcinv.preparation.background.flat_logs import FlatLogs
-from hpcinv.preparation.background.frames import Detours, Frame, SeismicFrame
+from hpcinv.preparation.background.frames import Detours, SeismicFrame
 from hpcinv.preparation.background.kriging import Kriging, Variogram
 from hpcinv.preparation.background.left_out import LeftOut, fitted_shares
-from hpcinv.preparation.background.overburden import SeaFloor, under_water
-from hpcinv.preparation.background.velocity import VelocityTrend
-from hpcinv.preparation.target import Target
+from hpcinv.preparation.background.overburden import under_water
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
@@ -59,32 +57,14 @@ class CarriedLogs:
 
     logᵢ is well i's ln(property) less the trend, and wᵢ its `Kriging` weight.
 
-    Args:
-        wells: those that train.
-        frame: gives the ages, in ms.
-        velocity: if given, its lateral change is part of the trend.
-        floor: if given, water lies above it.
-        cutoff_hz: parts the low band from the detail.
-
     Attributes:
         left_out_errors: [wells] the mean square by which the others miss each one's logs.
         likeness: 0 to 1, the share of the logs' variance above the cut-off that the other wells predict.
     """
 
-    def __init__(
-        self,
-        seismic: SeismicStore,
-        wells: Sequence[TiedWell],
-        target: Target,
-        frame: Frame,
-        velocity: VelocityTrend | None,
-        floor: SeaFloor | None,
-        cutoff_hz: float,
-    ):
-        self._seismic, self._frame, self._velocity = seismic, frame, velocity
-        self._names, self._target, self._floor = [well.name for well in wells], target, floor
-        surface_ms = float(floor.nodes_ms.mean()) if floor else 0
-        self._flat = flat = FlatLogs(seismic, wells, target, frame, velocity, surface_ms, cutoff_hz)
+    def __init__(self, seismic: SeismicStore, wells: Sequence[TiedWell], flat: FlatLogs):
+        self._seismic, self._names, self._flat = seismic, [well.name for well in wells], flat
+        frame, velocity, floor = flat.frame, flat.velocity, flat.floor
         self._detours = None
         if isinstance(frame, SeismicFrame):
             self._detours = Detours(frame.structure, seismic, flat.zones_ms, flat.cells)
@@ -95,9 +75,8 @@ class CarriedLogs:
 
         def krigings(variograms: list[Variogram], doubt: np.ndarray) -> list[Kriging]:
             useful = [each for each in variograms if self._detours or each.detour == _DETOURS[0]]
-            return [
-                Kriging(each, straight, along_beds, doubt) for each in useful[: None if len(wells) > 1 else 1]
-            ]
+            useful = useful if len(wells) > 1 else useful[:1]
+            return [Kriging(each, straight, along_beds, doubt) for each in useful]
 
         low_band = krigings(_LOW_BAND, _UNLOGGED_DOUBT["low band"] * (1 - flat.coverage) ** 2)
         detail = krigings(
@@ -107,13 +86,11 @@ class CarriedLogs:
         self._trend, self._layering = flat.detrended(np.arange(len(wells)), self._shares)
         self._bedding = flat.levelled(self._layering)
         left_out = LeftOut(flat, self._shares)
-        self._low, self._detail = left_out.best_for_low_band(low_band), left_out.best_for_detail(detail)
+        self._low, self._detail = left_out.best(low_band, is_low=True), left_out.best(detail, is_low=False)
         low, high = left_out.low_band(self._low), left_out.detail(self._detail)
         self.left_out_errors = np.nanmean((low + high - flat.logs[..., flat.inside]) ** 2, axis=(1, 2))
         if floor:
-            low = self._with_water(
-                low, np.array([floor.at(Block.of_cell(well.cells[0])).item() for well in wells])
-            )
+            low = self._with_water(low, np.ravel([floor.at(Block.of_cell(well.cells[0])) for well in wells]))
 
         variance, unexplained = (self._at_wells(each.left_out()[1]) for each in (self._low, self._detail))
         logged = np.isfinite(flat.logs[:, :1, flat.inside])
@@ -134,8 +111,8 @@ class CarriedLogs:
             "low_band_variogram": asdict(self._low.variogram),
             "detail_variogram": asdict(self._detail.variogram),
             "compaction_with_burial": self._shares[0],
-            "sea_floor_ms": self._floor and float(self._floor.nodes_ms.mean()),
-        } | ({"velocity_share": self._shares[1]} if self._velocity else {})
+            "sea_floor_ms": self._flat.surface_ms or None,
+        } | ({"velocity_share": self._shares[1]} if self._flat.velocity else {})
 
     def prior_without(self, well: TiedWell) -> Prior:
         index = self._names.index(well.name)
@@ -144,28 +121,21 @@ class CarriedLogs:
     def prior(self, block: Block, detailed: bool = True) -> Prior:
         """[inlines, crosslines, channels, time] arrays. Unless `detailed`, the detail and its support are 0."""
         flat, samples = self._flat, len(self._seismic.time_ms)
-        position = flat.position_of(self._frame.ages(block)).reshape(-1, 1, samples)
+        position = flat.position_of(flat.frame.ages(block)).reshape(-1, 1, samples)
         places = self._seismic.xy(block).reshape(-1, 2)
         along_beds = self._detours.at(block) if self._detours else None
-        trend = np.broadcast_to(
-            self._trend.in_time[:, flat.inside], (len(places), len(self._trend.in_time), samples)
-        )
-        if self._velocity:
-            lateral = self._velocity.at(block).reshape(trend.shape) - flat.mean_velocity[:, flat.inside]
+        trend = np.broadcast_to(usual := self._trend.in_time[:, flat.inside], (len(places), *usual.shape))
+        if flat.velocity:
+            lateral = flat.velocity.at(block).reshape(trend.shape) - flat.mean_velocity[:, flat.inside]
             trend = trend + self._trend.velocity_share * lateral
         prior = Prior.of(np.zeros(trend.shape, np.float32))
         krigings = [self._low, self._detail][: 1 + detailed]
         size = max(1, _SAMPLES_IN_CACHE // trend[0].size)
         for part in (slice(start, start + size) for start in range(0, len(places), size)):
-            east, north = (
-                ((places[part, None, at] - flat.xy[:, None, :, at]) / self._spacing).astype(np.float32)
-                for at in (0, 1)
-            )
-            distances = (
-                np.hypot(east, north),
-                None if along_beds is None else along_beds[:, part] / self._spacing,
-            )
-            weights, variances = zip(*(kriging.at(*distances) for kriging in krigings), strict=True)
+            apart = ((places[part, None, at] - flat.xy[:, None, :, at]) / self._spacing for at in (0, 1))
+            straight = np.hypot(*(each.astype(np.float32) for each in apart))
+            detours = None if along_beds is None else along_beds[:, part] / self._spacing
+            weights, variances = zip(*(kriging.at(straight, detours) for kriging in krigings), strict=True)
             hung = flat.hung(weights, (self._layering, self._bedding), position[part])
             doubts = [self._kriging_error(variances[0]), *variances[1:]]
             in_time = interpolate(np.stack([each.T for each in doubts], axis=1), flat.zone_of(position[part]))
@@ -174,14 +144,14 @@ class CarriedLogs:
             if detailed:
                 prior.detail[part] = flat.high_band(hung[1])
                 prior.support[part] = self._support(in_time[:, 1:], position[part])
-        if self._floor:
-            prior.low[:] = self._with_water(prior.low, self._floor.at(block).ravel())
+        if flat.floor:
+            prior.low[:] = self._with_water(prior.low, flat.floor.at(block).ravel())
         return Prior(*(values.reshape(*block.shape, -1, samples) for values in prior))
 
     def _with_water(self, low: np.ndarray, floor_ms: np.ndarray) -> np.ndarray:
         """The [places, properties, time] low band, with water above [places] times."""
         is_water = self._seismic.time_ms < floor_ms[:, None, None]
-        return low + self._flat.low_band(under_water(low, is_water, self._target) - low)
+        return low + self._flat.low_band(under_water(low, is_water, self._flat.target) - low)
 
     def _support(self, variance: np.ndarray, position: np.ndarray) -> np.ndarray:
         return (1 - variance.clip(0, 1) ** self._power) * interpolate(self._flat.logged, position)

@@ -8,9 +8,10 @@ from scipy import ndimage
 
 from hpcinv.physics.filters import fill_gaps, interpolate, low_pass
 from hpcinv.preparation.background.completion import compaction, completed
-from hpcinv.preparation.background.frames import Frame
-from hpcinv.preparation.background.overburden import softening
+from hpcinv.preparation.background.frames import Frame, ages_along
+from hpcinv.preparation.background.overburden import SeaFloor, softening
 from hpcinv.preparation.background.velocity import VelocityTrend
+from hpcinv.preparation.sampling import follow
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.seismic_store import SeismicStore
@@ -52,11 +53,12 @@ class FlatLogs:
         target: Target,
         frame: Frame,
         velocity: VelocityTrend | None,
-        surface_ms: float,
+        floor: SeaFloor | None,
         cutoff_hz: float,
     ):
-        """Above the logs the trend leads to soft ground at `surface_ms`, unless there are velocities."""
-        self._target, self._surface_ms, self._has_velocities = target, surface_ms, bool(velocity)
+        """With no `velocity` as the trend, that leads to soft ground above the logs: at the `floor`, if at sea."""
+        self.target, self.frame, self.velocity, self.floor = target, frame, velocity, floor
+        self.surface_ms = float(floor.nodes_ms.mean()) if floor else 0
         self._interval, self._cutoff_hz = seismic.interval_ms, cutoff_hz
         samples = len(seismic.time_ms)
         margin = samples // 3 + 1
@@ -65,16 +67,13 @@ class FlatLogs:
         self.age_ms = self.time_ms[0] + np.arange(2 * len(self.time_ms) - 1) * self._interval / 2
         self.logs = np.log([well.sampled(self.time_ms) for well in wells])
 
-        ages, velocities = [], []
-        for well in wells:
-            cells, visit = np.unique(well.path(seismic.time_ms), axis=0, return_inverse=True)
-            shift = frame.ages_at(cells)[visit, np.arange(samples)] - seismic.time_ms
-            ages.append(np.maximum.accumulate(self.time_ms + np.pad(shift, margin, "edge")))
-            if velocity:
-                along = velocity.at_cells(cells)[visit, :, np.arange(samples)].T
-                velocities.append(np.pad(along, [(0, 0), (margin, margin)], "edge"))
-        self.well_ages = self.position_of(np.array(ages))
-        self._velocities = np.array(velocities) if velocity else np.zeros_like(self.logs)
+        paths, self._velocities = [well.path(seismic.time_ms) for well in wells], np.zeros_like(self.logs)
+        shifts = [np.pad(ages_along(frame, path) - seismic.time_ms, margin, "edge") for path in paths]
+        ages = np.maximum.accumulate(self.time_ms + shifts, axis=1)
+        self.well_ages = self.position_of(ages)
+        if velocity:
+            along = [follow(path, velocity.at)[0, 0] for path in paths]
+            self._velocities = np.pad(along, [(0, 0), (0, 0), (margin, margin)], "edge")
         self.mean_velocity = self._velocities.mean(axis=0)
         """[properties, time] what the seismic velocities give, as a mean over the wells."""
 
@@ -116,9 +115,9 @@ class FlatLogs:
         calibration = compaction((self.logs - self._velocities)[sources], self._interval)
         with_age = (1 - shares[0]) * line
         in_age = interpolate(with_age, np.arange(len(self.age_ms))[None] / 2)
-        if not self._has_velocities:
+        if not self.velocity:
             top_ms = self.time_ms[top := np.isfinite(self.logs[sources, 0]).any(axis=0).argmax()]
-            calibration += softening(line[:, top], top_ms, self._surface_ms, self.time_ms, self._target)
+            calibration += softening(line[:, top], top_ms, self.surface_ms, self.time_ms, self.target)
         trend = Trend(self.mean_velocity + calibration - with_age, shares[1])
         departures = self._flattened(self.logs - self.trend_at_wells(trend)) - in_age
         layering = completed(departures, self._cutoff_hz, self._interval / 2, sources) + in_age

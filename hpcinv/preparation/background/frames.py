@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -18,14 +17,6 @@ from hpcinv.stratigraphy.nodes import NodeGrid, linear_weights
 _MOST_NODES = 1600  # each well has a map of this size for each zone
 _LEAST_COST = 0.01
 _WORST_COST = 10  # of the usual: a quiet zone, such as water, says little but is no wall
-
-
-class Frame(Protocol):
-    def ages(self, block: Block) -> np.ndarray:
-        """[inlines, crosslines, time] relative geological time in ms, float32."""
-
-    def ages_at(self, cells: np.ndarray) -> np.ndarray:
-        """[n, time] the same at [n, 2] cells."""
 
 
 class HorizonFrame:
@@ -61,6 +52,16 @@ class SeismicFrame:
     def _filled(self, ages: np.ndarray) -> np.ndarray:
         ages[np.isnan(ages[..., 0])] = self.structure.time_ms  # dead traces
         return ages
+
+
+Frame = HorizonFrame | SeismicFrame
+"""`ages` gives a block's [inlines, crosslines, time] geological time in ms, and `ages_at` that of [n, 2] cells."""
+
+
+def ages_along(frame: Frame, path: np.ndarray) -> np.ndarray:
+    """[time] along a [time, 2] path of cells."""
+    cells, visit = np.unique(path, axis=0, return_inverse=True)
+    return frame.ages_at(cells)[visit, np.arange(len(path))]
 
 
 class Detours:

@@ -1,6 +1,6 @@
 """Estimate each training well from the others. Every choice in carrying the logs is made by this."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -38,30 +38,17 @@ class LeftOut:
         beddings = [self._flat.levelled(layering) for layering in self._layerings]
         return self._flat.high_band(self._hung(kriging.left_out()[0], beddings))
 
-    def best_for_low_band(self, candidates: Sequence[Kriging]) -> Kriging:
-        flat = self._flat
-        wanted = flat.in_band(flat.low_band) - flat.low_band(self._trends)
-        return self._best(candidates, wanted, self._layerings, flat.low_band)
-
-    def best_for_detail(self, candidates: Sequence[Kriging]) -> Kriging:
-        flat = self._flat
-        beddings = [flat.levelled(layering) for layering in self._layerings]
-        return self._best(candidates, flat.in_band(flat.high_band), beddings, flat.high_band)
-
     def _hung(self, weights: np.ndarray, layerings: Sequence[np.ndarray]) -> np.ndarray:
         estimates = np.empty_like(self._trends)
         for fold, layering in zip(self._folds, layerings, strict=True):
             estimates[fold] = self._flat.hung([weights[:, fold]], [layering], self._ages[fold])[0]
         return estimates
 
-    def _best(
-        self,
-        candidates: Sequence[Kriging],
-        wanted: np.ndarray,
-        layerings: Sequence[np.ndarray],
-        band: Callable[[np.ndarray], np.ndarray],
-    ) -> Kriging:
-        """Weights change slowly with time, so the neighbours are hung and filtered once for all candidates."""
+    def best(self, candidates: Sequence[Kriging], is_low: bool) -> Kriging:
+        """For the low band or the detail. The neighbours are hung and filtered once for all candidates."""
+        band = self._flat.low_band if is_low else self._flat.high_band
+        wanted = self._flat.in_band(band) - is_low * band(self._trends)
+        layerings = self._layerings if is_low else map(self._flat.levelled, self._layerings)
         logged = np.isfinite(wanted[:, 0])
         step = int(logged.sum()) // _MOST_SAMPLES + 1
         owners, zones, neighbours, truths = [], [], [], []

@@ -130,10 +130,6 @@ class VelocityTrend:
         """[inlines, crosslines, properties, time] ln(properties), float32."""
         return self.grid.at_cells(self.nodes[self.grid.around(block)], block)
 
-    def at_cells(self, cells: np.ndarray) -> np.ndarray:
-        """[n, properties, time] the same at [n, 2] cells."""
-        return np.array([self.at(Block.of_cell(cell))[0, 0] for cell in cells])
-
     def low_band(self, cutoff_hz: float, interval_ms: float, block: Block) -> np.ndarray:
         """As `at`, under the cut-off: the background of a survey with no wells."""
         return low_pass(self.at(block), cutoff_hz, interval_ms)

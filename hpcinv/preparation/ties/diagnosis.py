@@ -51,7 +51,7 @@ class Trial:
             self.synthetic, self.traces[None], replace(self.fit.band, lags_per_period=FINE_LAGS), self.freedom
         )
         posterior = self.fit.field.of_stranger(chain)[0]
-        return Lag.of(chain, posterior, chain.lag_probabilities(posterior), self.time_ms[0])
+        return Lag.of(chain, posterior, chain.lag_probabilities(posterior))
 
     def against(self, traces: np.ndarray, least: float = -np.inf) -> np.ndarray:
         """[3, batch] after a tie to each of [batch, angles, time] traces: ln(odds), correlation and mean lag.

@@ -33,6 +33,7 @@ _TABLES = np.array(
 )
 """The shares of fields by how their tables' shifts scatter (rows: `_SHIFTS_MS`) and by their `DRIFTS`."""
 _SHIFTS_MS = (0, 2, 5)  # and last, half of the largest shift that is allowed
+_MOST_COMMON_SHIFTS = 120
 _COMMON_DATUM_ERRORS = 0.2
 """The share of fields in which all the tables are also off by one shift."""
 
@@ -86,6 +87,8 @@ class Field:
         """The chains' batches are the seismic with each of the phases taken out."""
         farthest = max(chain.freedom.max_shift_ms * chain.freedom.has_table for chain in chains)
         common = chains[0].band.lags_ms(farthest)
+        stride = len(common) // _MOST_COMMON_SHIFTS + 1
+        common = common[len(common) // 2 % stride :: stride]
         datum = _COMMON_DATUM_ERRORS * _normal(common, 0, farthest / 2) + (1 - _COMMON_DATUM_ERRORS) * (
             common == 0
         )

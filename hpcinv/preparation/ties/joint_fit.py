@@ -36,26 +36,25 @@ class Lag(NamedTuple):
     """What is added to one well's times.
 
     Attributes:
-        knots_ms, lag_ms: [knots] in the table's time; linear between them.
+        knots, lag_ms: [knots] the table's time as a sample of the seismic's axis, and the lag there.
         variance: of the lag halfway down the log, in ms².
         quality: the expected ρ of its tie.
     """
 
-    knots_ms: np.ndarray
+    knots: np.ndarray
     lag_ms: np.ndarray
     variance: float
     quality: float
 
     @classmethod
-    def of(cls, chain: LagChain, posterior: np.ndarray, probabilities: np.ndarray, start_ms: float) -> Self:
-        """From a posterior and its `lag_probabilities`, on an axis that starts at `start_ms`."""
+    def of(cls, chain: LagChain, posterior: np.ndarray, probabilities: np.ndarray) -> Self:
+        """From a posterior and its `lag_probabilities`."""
         shifts, shares = chain.band.lags_ms(chain.freedom.max_shift_ms), posterior.sum(axis=(0, 1, 2))
-        return cls(
-            start_ms + chain.knots * chain.band.interval_ms,
-            chain.median_ms(probabilities.sum(axis=0)),
-            float(shares @ shifts**2 - (shares @ shifts) ** 2),
-            float(posterior.sum(axis=(0, 2, 3)) @ QUALITIES),
+        variance, quality = (
+            shares @ shifts**2 - (shares @ shifts) ** 2,
+            posterior.sum(axis=(0, 2, 3)) @ QUALITIES,
         )
+        return cls(chain.knots, chain.median_ms(probabilities.sum(axis=0)), float(variance), float(quality))
 
 
 @dataclass(frozen=True)
@@ -67,6 +66,17 @@ class JointFit:
     lags: list[Lag]
     field: Field
     band: Band
+
+
+class _Weighing(NamedTuple):
+    """`phase_deg` is the mean. `aligned` is the seismic's mean, at the tables' times and with the phase taken out."""
+
+    field: Field
+    band: Band
+    phase_deg: float
+    lags: list[Lag]
+    aligned: np.ndarray
+    weights: np.ndarray
 
 
 def weights_of(qualities: Sequence[float], training: Sequence[float]) -> np.ndarray:
@@ -112,7 +122,7 @@ def fit_ties(
     measured /= measured.max(axis=(0, 2), keepdims=True)
     phases, free = _freedom_of_wavelet(settings)
 
-    def start(correction: Correction) -> tuple[np.ndarray, np.ndarray, "_Weighing"]:
+    def start(correction: Correction) -> tuple[np.ndarray, np.ndarray, _Weighing]:
         correct = Corrector(correction, time_ms) if correction.is_needed else np.asarray
         spectra = wavelet_fitting.signal_and_noise(
             np.where(window, correct(survey), np.nan), 2 * (length - 1)
@@ -120,11 +130,7 @@ def fit_ties(
         slopes = wavelet_fitting.blueness(reflectivity, spectra[0])
         shapes = given.samples if given else wavelet_fitting.from_seismic(spectra[0], slopes, length)
         seismic, band = correct(traces), Band.of(*spectra, interval)
-        return (
-            shapes,
-            seismic,
-            _Weighing(modelled(reflectivity, shapes), seismic, band, freedoms, phases, time_ms[0]),
-        )
+        return shapes, seismic, _weighed(modelled(reflectivity, shapes), seismic, band, freedoms, phases)
 
     def refined(shapes: np.ndarray, seismic: np.ndarray, weighing: _Weighing) -> tuple[np.ndarray, bool]:
         power = np.nanmean(np.where(logged, seismic, np.nan) ** 2, axis=-1)
@@ -155,7 +161,7 @@ def fit_ties(
     # The wells have now shaped the wavelet, so they would flatter its phase: the first weighing stands for that.
     shares = first.field.phase_probabilities
     fine, likely = replace(first.band, lags_per_period=FINE_LAGS), phases[shares > 1e-3]
-    second = _Weighing(modelled(reflectivity, wavelets), seismic, fine, freedoms, likely, time_ms[0])
+    second = _weighed(modelled(reflectivity, wavelets), seismic, fine, freedoms, likely)
     wavelets, departs = refined(shapes, seismic, second)
     turns = np.roll(shares, -round(first.phase_deg * len(phases) / 360))
     wavelet = Wavelet(
@@ -168,37 +174,22 @@ def fit_ties(
     return JointFit(wavelet, correction, second.lags, second.field, first.band)
 
 
-class _Weighing:
-    """The posterior of a field for [wells, angles, time] synthetics, turned by each of `phases_deg`.
-
-    Attributes:
-        phase_deg: its mean.
-        aligned: [wells, angles, time] the mean of the seismic, at the tables' times and with the phase taken out.
-    """
-
-    def __init__(
-        self,
-        synthetics: np.ndarray,
-        seismic: np.ndarray,
-        band: Band,
-        freedoms: Sequence[Freedom],
-        phases_deg: np.ndarray,
-        start_ms: float,
-    ):
-        size, turns = fft.next_fast_len(2 * seismic.shape[-1], real=True), np.exp(1j * np.radians(phases_deg))
-        self.band, chains = band, []
-        for synthetic, traces, freedom in zip(synthetics, seismic, freedoms, strict=True):
-            turned = fft.irfft(fft.rfft(traces, size) / turns[:, None, None], size)[..., : traces.shape[-1]]
-            chains.append(LagChain(synthetic, turned * (traces != 0), band, freedom))
-        self.field = Field.weighed(chains, phase_prior(phases_deg))
-        self.phase_deg = float(np.degrees(np.angle(self.field.phase_probabilities @ turns)))
-        self.lags, aligned = [], []
-        for chain in chains:
-            probabilities = chain.lag_probabilities(posterior := self.field.of_member(chain))
-            self.lags.append(Lag.of(chain, posterior, probabilities, start_ms))
-            aligned.append(chain.aligned(probabilities))
-        self.aligned, qualities = np.array(aligned), [lag.quality for lag in self.lags]
-        self.weights = weights_of(qualities, qualities)
+def _weighed(
+    synthetics: np.ndarray, seismic: np.ndarray, band: Band, freedoms: Sequence[Freedom], phases: np.ndarray
+) -> _Weighing:
+    """For [wells, angles, time] synthetics, turned by each of the `phases` in degrees."""
+    size, turns = fft.next_fast_len(2 * seismic.shape[-1], real=True), np.exp(1j * np.radians(phases))
+    chains, lags, aligned = [], [], []
+    for synthetic, traces, freedom in zip(synthetics, seismic, freedoms, strict=True):
+        turned = fft.irfft(fft.rfft(traces, size) / turns[:, None, None], size)[..., : traces.shape[-1]]
+        chains.append(LagChain(synthetic, turned * (traces != 0), band, freedom))
+    field = Field.weighed(chains, phase_prior(phases))
+    for chain in chains:
+        probabilities = chain.lag_probabilities(posterior := field.of_member(chain))
+        lags.append(Lag.of(chain, posterior, probabilities))
+        aligned.append(chain.aligned(probabilities))
+    phase, qualities = np.angle(field.phase_probabilities @ turns, deg=True), [lag.quality for lag in lags]
+    return _Weighing(field, band, float(phase), lags, np.array(aligned), weights_of(qualities, qualities))
 
 
 def _freedom_of_wavelet(settings: WaveletSettings) -> tuple[np.ndarray, wavelet_fitting.Free]:

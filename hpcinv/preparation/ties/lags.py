@@ -138,39 +138,28 @@ class LagChain:
         self.lags_ms = band.lags_ms(freedom.max_shift_ms + drift_ms)
         margin = (len(self.lags_ms) - len(band.lags_ms(freedom.max_shift_ms))) // 2
         self._shifts = slice(margin, len(self.lags_ms) - margin)
-        moves = np.arange(-steps, steps + 1) * band.step_ms
-        self._walks = []
-        for deviation, mean in DRIFTS["table" if freedom.has_table else "sonic"]:
-            walk = (
-                softmax(-((moves - mean * block_ms / 500) ** 2) / (deviation**2 * block_ms / 250 + 1e-9))
-                + 1e-9
-            )
-            self._walks.append(
-                walk[np.abs(moves) <= np.abs(moves[walk > _NEGLIGIBLE]).max()].astype(np.float32)
-            )
-
+        walks = DRIFTS["table" if freedom.has_table else "sonic"] * [(block_ms / 500) ** 0.5, block_ms / 500]
+        self._walks = [_walk(deviation, mean, steps) for deviation, mean in walks / band.step_ms]
         self._traces = traces.astype(np.float32)
-        odds = self._block_odds()
-        self._odds = odds.reshape(*odds.shape[:2], -1)
-        at_middle = np.array([self._inward(self._odds, walk)[1][self._shifts] for walk in self._walks])
+        self._cross, self._energy = self._block_sums()
+        odds = self._odds(np.arange(len(traces) * len(QUALITIES)))
+        at_middle = np.array([self._inward(odds, walk)[1][self._shifts] for walk in self._walks])
         self.log_odds = at_middle.reshape(*at_middle.shape[:2], len(traces), -1).transpose(2, 3, 0, 1)
 
     def lag_probabilities(self, posterior: np.ndarray) -> np.ndarray:
         """[batch, blocks, lags] from probabilities that are shaped like `log_odds`."""
-        found = np.zeros((*self._odds.shape[:2], len(posterior)))
+        found = np.zeros(self._cross.shape)
         for walk, each in zip(self._walks, posterior.transpose(2, 3, 0, 1), strict=True):
             each = each.reshape(len(each), -1)
             cases = np.flatnonzero(each.sum(axis=0) > _NEGLIGIBLE)
-            messages = self._inward(self._odds[..., cases], walk)[0]
+            messages = self._inward(self._odds(cases), walk)[0]
             paths = np.zeros_like(messages)
             paths[self._middle, self._shifts] = each[:, cases]
             for side, step in self._sides(walk):
                 for inner, outer in zip([self._middle, *side], side, strict=False):
                     ratio = np.maximum(paths[inner], _FLOOR) / _spread(messages[outer], step[::-1])
                     paths[outer] = messages[outer] * _spread(ratio, step)
-            found += paths @ (cases[:, None] // len(QUALITIES) == np.arange(len(posterior))).astype(
-                np.float32
-            )
+            found += paths @ np.eye(len(posterior), dtype=np.float32)[cases // len(QUALITIES)]
         return found.transpose(2, 0, 1)
 
     def median_ms(self, probabilities: np.ndarray) -> np.ndarray:
@@ -224,8 +213,8 @@ class LagChain:
         """[batch, logged samples, lags] from one angle of `_fine`."""
         return sliding_window_view(fine, len(self.lags_ms), -1)[:, self._logged * self.band.lags_per_sample]
 
-    def _block_odds(self) -> np.ndarray:
-        """[blocks, lags, batch, qualities] the likelihood of each block over that of noise."""
+    def _block_sums(self) -> np.ndarray:
+        """[2, blocks, lags, batch] of s d and of s² + d², over the independent values in each block."""
         band, logged = self.band, self._logged
         white = (band.whitened(each) for each in (np.nan_to_num(self._synthetic[None]), self._traces))
         modelled, recorded = (each * balancing_gain(each, band.interval_ms) for each in white)
@@ -238,17 +227,16 @@ class LagChain:
             energy += members @ windows**2
         power = energy.sum(axis=1, keepdims=True) / modelled.size
         power = np.maximum(power, 0.5 * power.mean(axis=2, keepdims=True)) + np.float32(1e-20)
-        cross, energy = (
-            cross / np.sqrt(power),
-            energy / power + (members @ (modelled**2).sum(axis=0))[:, None],
-        )
+        sums = [cross / np.sqrt(power), energy / power + (members @ (modelled**2).sum(axis=0))[:, None]]
+        return np.moveaxis(np.array(sums), 1, -1) * np.float32(band.independent / len(modelled))
 
-        rho, rate = QUALITIES.astype(np.float32), np.float32(band.independent / len(modelled))
-        terms = np.stack([cross, energy, np.broadcast_to(members.sum(axis=1)[:, None], cross.shape)], axis=-1)
-        weights = np.array([rho, -(rho**2) / 2, -(1 - rho**2) * np.log1p(-(rho**2)) * len(modelled) / 2])
-        log_odds = terms.transpose(1, 2, 0, 3).reshape(-1, 3) @ (rate * weights / (1 - rho**2))
-        odds = np.exp(log_odds.clip(-20, 40)) * (1 - _BAD_BLOCKS) + _BAD_BLOCKS
-        return odds.reshape(*cross.shape[1:], len(cross), -1)
+    def _odds(self, cases: np.ndarray) -> np.ndarray:
+        """[blocks, lags, cases] each block's likelihood over noise's. A case counts qualities, and then traces."""
+        rows, rho = cases // len(QUALITIES), QUALITIES[cases % len(QUALITIES)].astype(np.float32)
+        count = (self.band.independent * np.bincount(self._blocks)[:, None, None]).astype(np.float32)
+        fit = self._cross.take(rows, -1) - rho / 2 * self._energy.take(rows, -1)
+        log_odds = fit * (rho / (1 - rho**2)) - count / 2 * np.log1p(-(rho**2))
+        return np.exp(log_odds.clip(-20, 40)) * (1 - _BAD_BLOCKS) + _BAD_BLOCKS
 
     def _inward(self, odds: np.ndarray, walk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For [blocks, lags, cases] odds: those of each block with all beyond it, and [lags, cases] ln(all)."""
@@ -265,6 +253,13 @@ class LagChain:
                 total += np.log(peak)
             total += np.log(beyond)
         return messages, total
+
+
+def _walk(deviation: float, mean: float, most: int) -> np.ndarray:
+    """The probabilities of one block's steps of lag, from the longest back to the longest on."""
+    steps = np.arange(-most, most + 1)
+    walk = softmax(-((steps - mean) ** 2) / (2 * deviation**2 + 1e-9)) + 1e-9
+    return walk[np.abs(steps) <= np.abs(steps[walk > _NEGLIGIBLE]).max()].astype(np.float32)
 
 
 def _spread(values: np.ndarray, walk: np.ndarray) -> np.ndarray:

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcinv.formats.units import LENGTH
 from hpcinv.physics.filters import correlation, fill_gaps, low_pass
-from hpcinv.preparation.background.frames import Frame
+from hpcinv.preparation.background.frames import Frame, ages_along
 from hpcinv.preparation.sampling import along_path, sample_traces
 from hpcinv.preparation.target import Target, check_angles
-from hpcinv.preparation.tied_well import TiedWell, finer_axis
+from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.correction import CorrectedSeismic
 from hpcinv.preparation.ties.diagnosis import Trial
 from hpcinv.preparation.ties.joint_fit import JointFit, Lag, fit_ties, weights_of
@@ -29,7 +30,9 @@ _NEARBY_M, _NEARBY_TRACES = 500, 20
 _SPIKE = np.sinc(0.9 * np.arange(-24, 25)) * 0.9 * np.hanning(51)[1:-1]
 """The wavelet that gives reflectivity: it is tapered near Nyquist's frequency, so that it does not ring."""
 _MATCHED_ABOVE_HZ = 10
-_DRIFT_GOES_ON_MS = 100  # beyond the part of a log that was tied, at its mean rate
+_USUAL_BIN_M = 25  # of a survey with no coordinates
+_NEAR_PERFECT = 0.85  # no other trace can tie much better than this
+_BEYOND_MS = 100  # how far beyond the part of a log that was tied its drift goes on, at its mean rate
 
 
 def tie_wells(
@@ -95,14 +98,18 @@ class _Tying:
             found = _lagged(well, lag, time_ms)
             trials.append(trial := self._trial(well, found))
             fit = correlation(found.synthetic(time_ms, self._target, self.fit.wavelet.samples), trial.traces)
-            # The fewer wells share the wavelet, the more it has bent toward each of them.
+            # About one phase in four is a new try. The fewer wells share the wavelet, the more each has chosen it.
             chance = trial.chance(1 if well.blind else 1 + len(self.fit.wavelet.turns) / 4 / count**2)
             tied.append(
                 replace(found, correlation=fit, chance=chance, flagged=fit <= chance, weight=float(weight))
             )
         good = float(np.quantile([well.correlation for well in tied[:count]], 0.75))
         for at, (trial, well) in enumerate(zip(trials, tied, strict=True)):
-            place = None if well.moved_m or well.correlation > 0.85 else self._better_place(trial, _NEARBY_M)
+            place = (
+                None
+                if well.moved_m or well.correlation > _NEAR_PERFECT
+                else self._better_place(trial, _NEARBY_M)
+            )
             cause = trial.likely_cause(well, place and place[2:], self._settings[well.name].datum_ms, good)
             tied[at] = replace(well, remark=f"{well.remark} {cause}".strip())
         return {well.name: well for well in tied}
@@ -155,25 +162,22 @@ class _Tying:
 
     def _in_step(self, frame: Frame) -> list[Lag]:
         """The lags, shifted by what the neighbouring wells' logs and tops say."""
-        time_ms, factor = self.seismic.time_ms, max(1, round(self.seismic.interval_ms))
-        axis, step = finer_axis(time_ms, factor), self.seismic.interval_ms / factor
-        logs, tops, xy = [], [], []
+        time_ms, logs, tops = self.seismic.time_ms, [], []
+        axis = np.arange(time_ms[0], time_ms[-1], step := min(1, self.seismic.interval_ms))
         for untied, lag in zip(self.training, self.fit.lags, strict=True):
-            well, depths = _lagged(untied, lag, time_ms), np.array(list(untied.tops.values()))
-            cells, visit = np.unique(well.path(time_ms), axis=0, return_inverse=True)
-            ahead = frame.ages_at(cells)[visit, np.arange(len(time_ms))] - time_ms
-            in_age = replace(
-                well, time_ms=np.maximum.accumulate(well.time_ms + np.interp(well.time_ms, time_ms, ahead))
-            )
-            log = np.log(in_age.sampled(axis)[0])
+            well = _lagged(untied, lag, time_ms)
+            ahead = np.interp(well.time_ms, time_ms, ages_along(frame, well.path(time_ms)) - time_ms)
+            well = replace(well, time_ms=np.maximum.accumulate(well.time_ms + ahead))
+            log = np.log(well.sampled(axis)[0])
             logs.append(log - low_pass(np.nan_to_num(fill_gaps(log)), _MATCHED_ABOVE_HZ, step))
-            ages = np.interp(depths, well.depth_m, in_age.time_ms, np.nan, np.nan)
+            ages = np.interp(list(well.tops.values()), well.depth_m, well.time_ms, np.nan, np.nan)
             tops.append(
-                {name.casefold(): age for name, age in zip(well.tops, ages, strict=True) if np.isfinite(age)}
+                {top.casefold(): age for top, age in zip(well.tops, ages, strict=True) if age < np.inf}
             )
-            xy.append(well.xy[well.middle] * (1 if self.seismic.has_coordinates else 25))
-        variances = np.array([lag.variance for lag in self.fit.lags])
-        shifts, lags = relative_shifts(np.array(logs), tops, np.array(xy), variances, step), []
+        metres = LENGTH[self.seismic.xy_unit or "m"] if self.seismic.has_coordinates else _USUAL_BIN_M
+        xy = metres * np.array([well.xy[well.middle] for well in self.training])
+        variances, lags = np.array([lag.variance for lag in self.fit.lags]), []
+        shifts = relative_shifts(np.array(logs), tops, xy, variances, step)
         for well, lag, shift in zip(self.training, self.fit.lags, shifts, strict=True):
             limit, mean = self._freedom(well).max_shift_ms, lag.lag_ms.mean()
             lags.append(lag._replace(lag_ms=lag.lag_ms + np.clip(shift, -limit - mean, limit - mean)))
@@ -182,10 +186,8 @@ class _Tying:
 
 def _lagged(well: TiedWell, lag: Lag, time_ms: np.ndarray) -> TiedWell:
     """The well at its tied times; or as it is, if they would take its log out of the seismic."""
-    knots, lags = lag.knots_ms, lag.lag_ms
-    beyond = (well.time_ms - well.time_ms.clip(knots[0], knots[-1])).clip(
-        -_DRIFT_GOES_ON_MS, _DRIFT_GOES_ON_MS
-    )
+    knots, lags = time_ms[0] + lag.knots * (time_ms[1] - time_ms[0]), lag.lag_ms
+    beyond = (well.time_ms - well.time_ms.clip(knots[0], knots[-1])).clip(-_BEYOND_MS, _BEYOND_MS)
     drift = beyond * (lags[-1] - lags[0]) / max(knots[-1] - knots[0], 1)
     moved = replace(
         well,

@@ -1,7 +1,7 @@
 import lasio
 import numpy as np
 
-from hpcinv.preparation.facies import FaciesModel
+from hpcinv.methods.papers.facies_chains import FaciesModel
 from tests.support.stages import prepared_survey
 from tests.support.surveys import small_survey
 
