@@ -106,6 +106,7 @@ def close_wells(
     logs: Sequence[Logs],
     random: np.random.Generator,
     settings: Settings,
+    table_error_ms: float = 0,
     counts: Sequence[int] = (10, 70),
 ) -> Scores:
     """A gently folded line, with wells of 60 ms every 50 m. A third are blind, and `counts` of the others train."""
@@ -130,15 +131,16 @@ def close_wells(
     field = Field.shot(rock, scored, 0.7, random, spacing_m=spacing_m)
 
     order, scores = random.permutation(np.arange(0, traces, 2)), {}
-    blind = order[max(counts) :]
+    blind, errors = order[max(counts) :], random.normal(0, table_error_ms, (traces, 1))
     for count in counts:
         wells = {
             trace: Logs.in_time(fine, rock[trace]).between(*(fold[trace].item() + np.array([289, 351])))
             for trace in np.sort(order[:count])
         }
+        wells = {trace: replace(well, time_ms=well.time_ms + errors[trace]) for trace, well in wells.items()}
         found = field.inverted(folder / str(count), wells, settings)[:, 0]
-        # The rival is told the fold.
-        flat = interpolate(np.log(rock[:, 0] * rock[:, 2]), fine + fold[:, 0])
+        # The rival is told the fold, and takes the tables as they are.
+        flat = interpolate(np.log(rock[:, 0] * rock[:, 2]), fine + fold[:, 0] - errors)
         between = np.array(
             [np.interp(np.arange(traces), list(wells), each) for each in flat[list(wells)].T]
         ).T
@@ -157,7 +159,7 @@ def _error_within_logs(field: Field, estimate: np.ndarray, blind: np.ndarray) ->
 FORMS: dict[str, tuple[Any, list[tuple[float, ...]]]] = {
     "few-wells": (few_wells, list(product((150, 400, 6000), (0.45, 0.65, 0.85), (0, 6), (2, 5)))),
     "gaps-in-shear": (gaps_in_shear, [()] * 5),
-    "close-wells": (close_wells, [()]),
+    "close-wells": (close_wells, [(0,), (3,)]),
 }
 """The function, and its last arguments for each field of one seed."""
 

@@ -50,11 +50,9 @@ class Lag(NamedTuple):
     def of(cls, chain: LagChain, posterior: np.ndarray, probabilities: np.ndarray) -> Self:
         """From a posterior and its `lag_probabilities`."""
         shifts, shares = chain.band.lags_ms(chain.freedom.max_shift_ms), posterior.sum(axis=(0, 1, 2))
-        variance, quality = (
-            shares @ shifts**2 - (shares @ shifts) ** 2,
-            posterior.sum(axis=(0, 2, 3)) @ QUALITIES,
-        )
-        return cls(chain.knots, chain.median_ms(probabilities.sum(axis=0)), float(variance), float(quality))
+        variance = float(shares @ shifts**2 - (shares @ shifts) ** 2)
+        quality = float(posterior.sum(axis=(0, 2, 3)) @ QUALITIES)
+        return cls(chain.knots, chain.median_ms(probabilities.sum(axis=0)), variance, quality)
 
 
 @dataclass(frozen=True)

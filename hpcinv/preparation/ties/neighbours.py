@@ -12,6 +12,7 @@ move nothing.
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy import fft
 from scipy.special import softmax
 
 from hpcinv.physics.filters import correlation
@@ -22,8 +23,7 @@ _STRAYING_MS = np.array([2, 4, 8, 16, 64])
 _TOP_MS, _LOG_MS = 1.5, 0.4
 """The standard deviation of a top's pick, and the least of a match of logs."""
 _OUT_OF_STEP_MS = 6  # the standard deviation of dᵢⱼ before the logs are looked at
-_INDEPENDENT_MS = 12  # of log, for each independent value
-_LEAST_MOVE_MS = 0.3
+_SHORTEST_MS, _LEAST_MOVE_MS = 25, 0.3
 
 
 def relative_shifts(
@@ -75,9 +75,12 @@ def relative_shifts(
 def _out_of_step(first: np.ndarray, second: np.ndarray, step_ms: float) -> tuple[float, float] | None:
     """How much later a bed is in the first log than in the second, and the variance of that; if they are alike."""
     both = np.flatnonzero(np.isfinite(first * second))
-    independent, reach = len(both) * step_ms / _INDEPENDENT_MS, round(3 * _OUT_OF_STEP_MS / step_ms)
-    if independent < 2:
+    if len(both) * step_ms < _SHORTEST_MS:
         return None
+    # Bartlett's count of independent values, from the logs' own autocorrelations.
+    one, other = (fft.irfft(abs(fft.rfft(each[both], 2 * len(both))) ** 2) for each in (first, second))
+    independent = max(len(both) * one[0] * other[0] / (one @ other + 1e-30), 1)
+    reach = round(3 * _OUT_OF_STEP_MS / step_ms)
     lags, padded = np.arange(-reach, reach + 1), np.pad(first, reach, constant_values=np.nan)
     fits = np.array([correlation(padded[both + reach + lag], second[both]) for lag in lags]).clip(0, 0.99)
     # Against logs that are unrelated. The last term pays for the correlation that was fitted.
