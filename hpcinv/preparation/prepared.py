@@ -1,7 +1,7 @@
 """The prepare stage: everything that is derived from the wells before training, and its folder."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from hpcinv.errors import InputError
 from hpcinv.preparation.background.building import Guides, build_background, frames_of
 from hpcinv.preparation.background.carried import Prior
+from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.sampling import follow
 from hpcinv.preparation.tied_well import TiedWell
@@ -23,6 +24,8 @@ from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.stratigraphy.horizons import Horizon, read_horizons
 from hpcinv.wells.well import Well
 
+_SEA_FLOOR = "sea-floor.npz"
+
 
 @dataclass(frozen=True)
 class Prepared(Ties):
@@ -32,12 +35,14 @@ class Prepared(Ties):
         cutoff_hz: the top of the background's band.
         horizons: those that the background follows.
         stand_ins: made-up wells that train in the place of real ones, if there are none.
+        sea_floor: it is picked once and kept, since the picking reads from all over the survey.
     """
 
     background: Background
     cutoff_hz: float
     horizons: list[Horizon]
     stand_ins: Sequence[TiedWell] = ()
+    sea_floor: SeaFloor | None = None
 
     @property
     def training_wells(self) -> list[TiedWell]:
@@ -91,7 +96,7 @@ def prepare(project: Project, seismic: SeismicStore, wells: Sequence[Well], guid
     horizons = _horizons(project, seismic)
     frame = frames_of(project.background, seismic, horizons, guides)[0]
     ties = tie_wells(project, seismic, wells, frame) if wells else without_wells(project, seismic)
-    prepared = _with_background(project, ties, horizons, guides)
+    prepared = _with_background(project, ties, horizons, replace(guides, sea_floor=SeaFloor.of(ties.seismic)))
     if guides.cubes:
         _check_cube_units(project, prepared)
     return prepared
@@ -115,7 +120,12 @@ def _with_background(project: Project, ties: Ties, horizons: list[Horizon], guid
     tied: dict[str, Any] = vars(ties) | {"notes": tuple(dict.fromkeys(notes))}
     made_up = () if training else stand_ins(ties, background.at)
     return Prepared(
-        **tied, background=background, cutoff_hz=settings.cutoff_hz, horizons=horizons, stand_ins=made_up
+        **tied,
+        background=background,
+        cutoff_hz=settings.cutoff_hz,
+        horizons=horizons,
+        stand_ins=made_up,
+        sea_floor=guides.sea_floor,
     )
 
 
@@ -133,8 +143,11 @@ def save_prepared(prepared: Prepared, folder: Path, made_from: Mapping[str, Any]
     """Write the folder, whole."""
     with atomic_write(folder) as draft:
         save_ties(prepared, draft, made_from)
+        if prepared.sea_floor:
+            prepared.sea_floor.save(draft / _SEA_FLOOR)
 
 
 def load_prepared(folder: Path, project: Project, seismic: SeismicStore, guides: Guides) -> Prepared:
     """The inverse of `save_prepared`. The background is rebuilt, which is quick."""
+    guides = replace(guides, sea_floor=SeaFloor.load(folder / _SEA_FLOOR))
     return _with_background(project, load_ties(folder, seismic), _horizons(project, seismic), guides)

@@ -80,6 +80,8 @@ def test_above_the_logs_the_trend_leads_to_water_or_to_soft_ground(tmp_path, at_
     prepared = prepared_survey(project, {"wells.A.top_m": 750, "wells.B.top_m": 750})
     found, floor_ms = background(prepared)[:, 0].mean(axis=0), prepared.background.description["sea_floor_ms"]
     assert found[75] < 0.8 * found[190]
+    reopened = prepared_survey(project, {"wells.A.top_m": 750, "wells.B.top_m": 750})
+    np.testing.assert_array_equal(background(reopened), background(prepared))
     if at_sea:
         assert floor_ms == pytest.approx(200, abs=16) and found[:25] == pytest.approx(1.545e6, rel=0.1)
     else:

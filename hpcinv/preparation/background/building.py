@@ -37,11 +37,13 @@ class Guides:
     Attributes:
         cubes: the ingested `background.cube`.
         structure: None where the project does not follow the seismic.
+        sea_floor: as the seismic shows it. It counts only where the wells or the velocities confirm the water.
     """
 
     cubes: Sequence[SeismicStore] = ()
     structure: StructureStore | None = None
     velocities: VelocityFunctions | None = None
+    sea_floor: SeaFloor | None = None
 
 
 def frames_of(
@@ -66,8 +68,10 @@ def build_background(
     Args:
         wells: those that train. With none, `guides` must have a cube or velocities.
     """
-    cutoff = settings.cutoff_hz
-    velocity = _velocity_trend(guides.velocities, seismic, target, wells) if guides.velocities else None
+    cutoff, floor = settings.cutoff_hz, guides.sea_floor
+    velocity = (
+        _velocity_trend(guides.velocities, seismic, target, wells, floor) if guides.velocities else None
+    )
     description: dict[str, Any] = {"velocity": velocity.kind} if velocity else {}
     cube = (_supplied(settings, seismic, guides.cubes, target), 1) if guides.cubes else None
     if not wells and velocity:
@@ -77,8 +81,7 @@ def build_background(
         return Background(None, cube, {"follows": "cube"})
 
     frames = frames_of(settings, seismic, horizons, guides)[: 1 if cube or len(wells) == 1 else None]
-    floor = None if velocity or cube else SeaFloor.of(seismic)
-    floor = floor if floor and floor.is_above(wells) else None
+    floor = floor if floor and not (velocity or cube) and floor.is_above(wells) else None
     flats = (FlatLogs(seismic, wells, target, frame, velocity, floor, cutoff) for frame in frames)
     candidates = [CarriedLogs(seismic, wells, flat) for flat in flats]
     errors = [each.left_out_errors for each in candidates]
@@ -92,13 +95,17 @@ def build_background(
 
 
 def _velocity_trend(
-    functions: VelocityFunctions, seismic: SeismicStore, target: Target, wells: Sequence[TiedWell]
+    functions: VelocityFunctions,
+    seismic: SeismicStore,
+    target: Target,
+    wells: Sequence[TiedWell],
+    floor: SeaFloor | None,
 ) -> VelocityTrend:
     """Velocities of no stated kind are the one that fits the wells, or else rms if they can be."""
     if functions.kind:
-        return VelocityTrend.of(functions, functions.kind, seismic, target)
+        return VelocityTrend.of(functions, functions.kind, seismic, target, floor)
     kinds: list[Kind] = ["rms", "interval"]
-    rms, interval = (VelocityTrend.of(functions, kind, seismic, target) for kind in kinds)
+    rms, interval = (VelocityTrend.of(functions, kind, seismic, target, floor) for kind in kinds)
     smoothed = functions.smoothed_at(functions.xy[:: len(functions.xy) // 200 + 1])[0]
     deep = np.diff(smoothed)[:, smoothed.shape[1] // 4 :]
     if (deep.size and np.quantile(deep, 0.02) < -_STEEPEST_FALL) or (

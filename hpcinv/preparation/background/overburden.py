@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -48,6 +49,16 @@ class SeaFloor:
         nearest = KDTree(cells[live][shows]).query(cells)[1]
         found = seismic.time_ms[first[shows][nearest]].reshape(grid.shape) + seismic.interval_ms
         return cls(grid, ndimage.median_filter(found, 3, mode="nearest").astype(np.float32))
+
+    def save(self, path: Path) -> None:
+        np.savez(path, rows=self.grid.rows, columns=self.grid.columns, nodes_ms=self.nodes_ms)
+
+    @classmethod
+    def load(cls, path: Path) -> Self | None:
+        if not path.exists():
+            return None
+        with np.load(path) as saved:
+            return cls(NodeGrid(saved["rows"], saved["columns"], 1), saved["nodes_ms"])
 
     def at(self, block: Block) -> np.ndarray:
         """[inlines, crosslines] in ms."""

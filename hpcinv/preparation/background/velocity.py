@@ -112,14 +112,21 @@ class VelocityTrend:
     kind: Kind
 
     @classmethod
-    def of(cls, functions: VelocityFunctions, kind: Kind, seismic: SeismicStore, target: Target) -> Self:
+    def of(
+        cls,
+        functions: VelocityFunctions,
+        kind: Kind,
+        seismic: SeismicStore,
+        target: Target,
+        floor: SeaFloor | None,
+    ) -> Self:
         """With water above the sea floor, where the velocity down to that is water's: it doubles the density."""
         grid, time_ms = NodeGrid.of_about(seismic.shape, _MOST_NODES), seismic.time_ms
         smoothed, error = functions.smoothed_at(grid.xy(seismic))
         position = time_ms[None] / STEP_MS - (1 if kind == "interval" else 0.5)
         vp = np.exp(interpolate(interval_velocity(smoothed, kind, error), position)).reshape(*grid.shape, -1)
         nodes = np.log(target.properties_of(vp, mudrock_shear(vp), gardner_density(vp))).astype(np.float32)
-        if floor := SeaFloor.of(seismic):
+        if floor:
             rows, columns = map(linear_weights, grid.axes, floor.grid.axes)
             above = time_ms <= (rows @ floor.nodes_ms @ columns.T)[..., None]
             if _WATER_M_PER_S[0] < np.median((vp * above).sum(-1) / above.sum(-1)) < _WATER_M_PER_S[1]:
