@@ -11,7 +11,7 @@ from hpcinv.preparation.target import Target
 
 OVERSAMPLING = 4
 """Logs are modelled this much finer than the seismic, so that thin beds do not alias into its band."""
-AS_GOOD_AS_MEASURED = 0.03  # in ln(property)
+AS_GOOD_AS_MEASURED = 0.01  # in ln(property): about the accuracy of a sonic log
 
 
 def finer_axis(time_ms: np.ndarray, factor: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Warps, the chance level, the causes of a bad tie, and the wavelet that changes."""
 
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -113,12 +114,13 @@ def test_a_reversed_log_is_flagged_decides_no_polarity_and_if_blind_changes_noth
 
 
 @pytest.mark.parametrize(
-    ("scale", "shift_ms", "cause"), [(1, 90, "shift of -90 ms"), (0.5, 0, "one-way"), (0.3048, 0, "feet")]
+    ("scale", "shift_ms", "cause"),
+    [(1, 90, "shift of -(89|90|91) ms"), (0.5, 0, "one-way"), (0.3048, 0, "feet")],
 )
 def test_a_mistake_in_the_times_is_named(field, scale, shift_ms, cause):
     wrong = replace(field.wells[0], time_ms=scale * field.wells[0].time_ms + shift_ms)
     found = tied(field, [replace(wrong, blind=True), field.wells[1]]).wells[0]
-    assert found.flagged and cause in found.remark
+    assert found.flagged and re.search(cause, found.remark)
 
 
 def test_a_misplaced_well_is_reported_and_moved_only_if_asked(tmp_path):

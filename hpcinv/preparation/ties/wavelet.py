@@ -39,9 +39,8 @@ class Wavelet:
     @property
     def certainty(self) -> float:
         """0 to 1: the share of this wavelet that is left in the mean of all that it may be."""
-        return float(
-            np.cos(np.linspace(0, 2 * np.pi, len(self.turns), endpoint=False)).dot(self.turns).clip(0)
-        )
+        phases = np.linspace(0, 2 * np.pi, len(self.turns), endpoint=False)
+        return float(np.average(np.cos(phases), weights=self.turns).clip(0))
 
     @property
     def phase_deg(self) -> float:
