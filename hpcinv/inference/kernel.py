@@ -48,22 +48,12 @@ class Inverter:
         self._is_line = seismic.shape[0] == 1
 
     def read(self, block: Block) -> Inputs:
-        margin = self.method.finish_halo(self._is_line)
-        spans = block.inlines, block.crosslines
-        grown = [
-            slice(max(0, span.start - margin), min(size, span.stop + margin))
-            for span, size in zip(spans, self.seismic.shape, strict=True)
-        ]
-        inner = [
-            slice(span.start - wide.start, span.stop - wide.start)
-            for span, wide in zip(spans, grown, strict=True)
-        ]
-        outer = Block(*grown)
+        outer = block.grown(self.method.finish_halo(self._is_line), self.seismic.shape)
         return Inputs(
             read_scaled(self.seismic, outer, self.method.halo(self._is_line)),
             self.seismic.live(outer),
             self.background.prior(outer, self.method.uses_detail),
-            (inner[0], inner[1]),
+            block.index_in(outer),
         )
 
     @torch.no_grad()

@@ -48,11 +48,17 @@ def fill_store(
         ledger.keep_only(())
         with atomic_write(draft) as empty:
             create(empty)
-    with inversion_workers(compute, path.parent, len(ledger.remaining())) as map_tasks, stoppable():
-        write = _SyncedWorker(worker(draft), draft)
-        ledger.complete(label, lambda indices: map_tasks(write, indices), stop_requested)
+    complete_tasks(ledger, label, _SyncedWorker(worker(draft), draft), compute, path.parent)
     seal_and_publish(draft, path)
     discard(work)
+
+
+def complete_tasks(
+    ledger: Ledger, label: str, task: Callable[[int], tuple[int, Any]], compute: InvertSettings, folder: Path
+) -> None:
+    """Run those that the ledger lacks. A task is picklable, and returns its number and its summary, or None."""
+    with inversion_workers(compute, folder, len(ledger.remaining())) as map_tasks, stoppable():
+        ledger.complete(label, lambda indices: map_tasks(task, indices), stop_requested)
 
 
 @dataclass(frozen=True)

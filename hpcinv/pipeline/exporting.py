@@ -25,7 +25,7 @@ def _made_from(stages: SurveyStages, products: Products, suffix: str) -> MadeFro
     if suffix == ".sgy":
         return stages.made_from.export
     added, result = products.made_from, stages.made_from.result["fingerprint"]
-    return stage_made_from("export", result=result, relative=added.relative, rock=added.rock)
+    return stage_made_from("export", result=result, rock=added.rock, **added.added)
 
 
 def write_files(stages: SurveyStages, products: Products, suffix: str) -> list[Path]:
@@ -35,7 +35,8 @@ def write_files(stages: SurveyStages, products: Products, suffix: str) -> list[P
     from hpcinv.pipeline.blockwise import export_store
 
     seismic, output, made_from = stages.seismic, stages.output, _made_from(stages, products, suffix)
-    stores = products.stores(seismic, bool(made_from.get("relative")), bool(made_from.get("rock")))
+    stores = products.stores(bool(made_from.get("relative")), bool(made_from.get("rock")))
+    stores += products.added("background") if "background" in made_from else []
     names = [
         stem + suffix for store in stores for each in store.variables for stem in file_stems(seismic, each)
     ]

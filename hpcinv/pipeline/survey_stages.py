@@ -58,14 +58,10 @@ class SurveyStages:
         store = self.output / "structure.zarr"
         if not is_fresh(store / "zarr.json", self.made_from.structure):
             from hpcinv.pipeline.structuring import find_structure
-            from hpcinv.stratigraphy.horizons import read_horizons
 
             seismic = self.seismic
-            horizons = [
-                each for file in self.project.background.horizons for each in read_horizons(file, seismic)
-            ]
             with timed("structure"):
-                find_structure(store, seismic, horizons, self.made_from.structure, self.project.invert)
+                find_structure(store, seismic, self.project, self.made_from.structure)
         return store
 
     def prepare(self) -> Path:

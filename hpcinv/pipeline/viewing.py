@@ -42,7 +42,7 @@ def scene_of(stages: Stages) -> Scene:
     has_result, structure = recorded(stages.result / "zarr.json"), output / "structure.zarr"
     stores = []
     if has_result:
-        stores = products.stores(seismic, products.relative_record.exists(), products.has_rock_of(has_result))
+        stores = products.stores(products.relative_record.exists(), products.has_rock_of(has_result))
     else:
         notices.append("There is no result yet.")
     stores += [StructureStore(structure)] if recorded(structure / "zarr.json") else []

@@ -114,6 +114,7 @@ def _with_background(project: Project, ties: Ties, horizons: list[Horizon], guid
     settings, seismic, training = project.background, ties.seismic, _training(ties.wells)
     background = build_background(settings, seismic, ties.target, training, horizons, guides)
     notes = [*ties.notes, *(note for horizon in horizons for note in horizon.notes)]
+    notes += guides.structure.notes if guides.structure else []
     if guides.velocities:
         read_as = f"{guides.velocities.name} was read as {background.description['velocity']} velocities."
         notes += [*guides.velocities.notes, read_as]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hpcinv.qc import metrics
 from hpcinv.qc.evidence import Evidence
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.structure_store import StructureStore
 from hpcinv.stratigraphy.horizons import Horizon
 
 _MOST_COLUMNS = 1200
@@ -21,7 +22,7 @@ _MOST_CHUNKS = 256
 _MOST_WELLS_IN_A_FENCE = 10
 _WINDOW_SAMPLES = 1 << 26
 _MOST_BLOCKS_MAPPED = 64
-_MAP_CELLS = 160
+_MAP_CELLS, _MOST_CLARITY_CELLS = 160, 600
 
 
 @dataclass(frozen=True)
@@ -143,12 +144,13 @@ def _fence(seismic: SeismicStore, wells: Sequence[TiedWell]) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Slices:
-    """Maps of a window of a cube. `seismic` and `result` are [inlines, crosslines, channels, slices]."""
+    """Maps of a window of a cube. The arrays are [inlines, crosslines, channels, slices]."""
 
     window: Block
     titles: list[str]
     seismic: np.ndarray
     result: np.ndarray
+    faults: np.ndarray | None
 
 
 def read_slices(evidence: Evidence, horizons: Sequence[Horizon]) -> Slices:
@@ -177,7 +179,9 @@ def read_slices(evidence: Evidence, horizons: Sequence[Horizon]) -> Slices:
         return np.concatenate(strips)
 
     amplitudes = sliced(lambda block: read_scaled(seismic, block), seismic.time_ms)
-    return Slices(window, [title for title, _ in surfaces], amplitudes, sliced(evidence.result_in, fine_ms))
+    structure, titles = evidence.background.structure, [title for title, _ in surfaces]
+    faults = sliced(partial(structure.read, "fault_likelihood"), seismic.time_ms) if structure else None
+    return Slices(window, titles, amplitudes, sliced(evidence.result_in, fine_ms), faults)
 
 
 def _window(evidence: Evidence) -> Block:
@@ -189,6 +193,12 @@ def _window(evidence: Evidence) -> Block:
     side = min(256, round(np.sqrt(_WINDOW_SAMPLES / per_cell)))
     starts = np.clip(centre - side // 2, 0, np.maximum(np.array(seismic.shape) - side, 0))
     return Block(*map(slice, starts.tolist(), np.minimum(starts + side, seismic.shape).tolist()))
+
+
+def read_clarity(structure: StructureStore) -> np.ndarray:
+    """[rows, columns] the map `clear` at evenly spaced traces, NaN where they are dead."""
+    steps = (slice(None, None, -(-size // _MOST_CLARITY_CELLS)) for size in structure.array("clear").shape)
+    return structure.values("clear", tuple(steps))
 
 
 def read_outline(seismic: SeismicStore) -> tuple[np.ndarray, np.ndarray]:

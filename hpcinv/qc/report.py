@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpcinv.qc.evidence import Evidence
-from hpcinv.qc.excerpts import Section, read_section, read_slices
+from hpcinv.qc.excerpts import Section, read_clarity, read_section, read_slices
 from hpcinv.qc.figures import cube, signals, wells
 from hpcinv.qc.figures.style import shown_properties, styled
 from hpcinv.qc.figures.ties import tie_figures
@@ -22,6 +24,10 @@ def write_report(evidence: Evidence, products: ProductEvidence, path: Path) -> d
     numbers = strict(evidence.numbers() | {"seismic_fit": section.seismic_fit()})
     with styled():
         figures = _cube_figures(evidence, section) | _well_figures(evidence, section)
+        if structure := evidence.background.structure:
+            clear = read_clarity(structure)
+            figures["clarity"] = cube.clarity_map(evidence, clear)
+            numbers["unclear_structure"] = float((clear < 0.5).sum() / max(1, np.isfinite(clear).sum()))
         product_numbers, product_figures = product_sections(products, section)
     numbers |= product_numbers
     write_page(

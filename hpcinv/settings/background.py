@@ -19,6 +19,13 @@ class VelocitySettings(TableFile):
     0.04 in young clastics, and 0.12 where carbonates, salt or coal alternate with shale."""
 
 
+class FaultSettings(TableFile):
+    """A file of fault sticks in two-way time, from Petrel or OpendTect. A bare string is its path."""
+
+    domain: Literal["time"] | None = None
+    """"time" takes the sticks as two-way time, although their header says that they are in depth."""
+
+
 class BackgroundSettings(SettingsModel):
     """The low-frequency model."""
 
@@ -29,6 +36,8 @@ class BackgroundSettings(SettingsModel):
     alone, and no structure is sought. `auto`: `seismic`, unless wells left out in turn clearly favour the other."""
     horizons: list[HorizonSettings] = []
     """Horizon files, in any order, which the structure and the interpolation honour."""
+    faults: Annotated[list[FaultSettings], BeforeValidator(as_list)] = []
+    """Files of fault sticks. The structure is cut along them, and the throw is measured from the seismic."""
     velocity: VelocitySettings | None = None
     """Seismic velocities, as the trend. With them and a wavelet, a survey needs no wells."""
     cube: Annotated[list[InputPath], BeforeValidator(as_list)] = []
@@ -38,7 +47,11 @@ class BackgroundSettings(SettingsModel):
     """What takes the cube's values to SI, or a list with one for each file: 1000 for (m/s)(g/cm3)."""
 
     @model_validator(mode="after")
-    def _one_trend(self) -> Self:
+    def _nothing_unused(self) -> Self:
         if self.cube and self.velocity:
             raise ValueError("`cube` is the whole background, so `velocity` would be unused. Keep one")
+        if self.faults and self.follow == "horizons":
+            raise ValueError(
+                '`follow = "horizons"` seeks no structure, so `faults` would be unused. Keep one'
+            )
         return self

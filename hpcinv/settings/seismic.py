@@ -25,8 +25,10 @@ class AngleStack(SettingsModel):
 
 
 class ExportSettings(SettingsModel):
-    """What the result is written as, beside SEG-Y."""
+    """What is written beside the result's SEG-Y."""
 
+    background: bool = False
+    """Also write the background, in the result's units: as `background` in result.zarr, and as SEG-Y."""
     zgy: bool = False
     """Also write each cube as ZGY, for Petrel. Needs `pip install 'hpcinv[zgy]'`."""
 

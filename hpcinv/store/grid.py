@@ -43,6 +43,24 @@ class Block:
         """What selects the block from an [inline, crossline, ...] array."""
         return self.inlines, self.crosslines
 
+    def grown(self, margin: int, shape: Shape) -> Self:
+        """With a margin on each side, as far as a grid of `shape` goes."""
+        spans = zip(self.index, shape, strict=True)
+        return type(self)(*(slice(max(0, s.start - margin), min(size, s.stop + margin)) for s, size in spans))
+
+    def shared_with(self, other: Self) -> Self:
+        """The cells that are in both."""
+        spans = zip(self.index, other.index, strict=True)
+        return type(self)(*(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in spans))
+
+    def index_in(self, outer: Self) -> tuple[slice, slice]:
+        """What selects the block from an array that covers `outer`."""
+        inlines, crosslines = (
+            slice(span.start - first, span.stop - first)
+            for span, first in zip(self.index, outer.origin, strict=True)
+        )
+        return inlines, crosslines
+
     def __hash__(self) -> int:  # slices have no hash before Python 3.12
         return hash((self.origin, self.shape))
 

@@ -1,4 +1,4 @@
-"""structure.zarr: relative geological time, and the confidence in it."""
+"""structure.zarr: relative geological time, the confidence in it, and the likelihood of a fault."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,45 +7,76 @@ from typing import Any
 import numpy as np
 import zarr
 
+from hpcinv.store.grid import Block, Blocks
 from hpcinv.store.result_store import ResultStore, Variable, create_result
 from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.zarr_group import add_table, consolidate
+from hpcinv.store.zarr_group import add_map, add_table, consolidate
 
-_VARIABLES = (Variable("geological_time", "ms"), Variable("confidence", "1"))
+_VARIABLES = (
+    Variable("geological_time", "ms"),
+    Variable("confidence", "1"),
+    Variable("fault_likelihood", "1"),
+)
 _NODE_AXES = ("node_row", "node_column", "node_age")
+_SURFACES_IN_A_MEAN = 4
 
 
 def create_structure(
     path: Path,
     seismic: SeismicStore,
     made_from: Mapping[str, Any],
-    visible: bool,
-    node_axes: tuple[np.ndarray, np.ndarray, np.ndarray],
-    node_confidence: np.ndarray,
+    attributes: Mapping[str, Any],
+    ages_ms: np.ndarray,
 ) -> None:
-    """Empty cubes on the seismic's grid, and the confidence along each surface at the nodes.
-
-    `node_axes` are the nodes' inline and crossline indices, and the surfaces' ages in ms.
-    """
+    """Empty arrays. `attributes` are `visible`, `node_stride` and `notes`, and `ages_ms` those of the surfaces."""
     create_result(path, seismic, _VARIABLES, seismic.time_ms, made_from)
     group = zarr.open_group(path.absolute(), mode="r+", use_consolidated=False)
-    group.update_attributes({"kind": StructureStore.kind, "visible": visible})
-    for name, values in zip(_NODE_AXES, node_axes, strict=True):
+    group.update_attributes({"kind": StructureStore.kind, **attributes})
+    stride = attributes["node_stride"]
+    add_map(group, "clear", seismic.blocks, np.float32(np.nan))
+    rows, columns, ages = (*(np.arange(0, size, stride) for size in seismic.shape), _fewer(ages_ms))
+    for name, values in zip(_NODE_AXES, (rows, columns, ages), strict=True):
         add_table(group, name, values, [name])
-    add_table(group, "node_confidence", node_confidence, _NODE_AXES)
+    down, across = (-(-size // stride) for size in seismic.blocks.block_shape)
+    nodes = Blocks((len(rows), len(columns)), (down, across))
+    add_map(group, "node_confidence", nodes, np.float32(0), {_NODE_AXES[2]: len(ages)}, _NODE_AXES[:2])
     consolidate(path)
 
 
+def _fewer(by_surface: np.ndarray) -> np.ndarray:
+    count = by_surface.shape[-1] // _SURFACES_IN_A_MEAN
+    kept = by_surface[..., : count * _SURFACES_IN_A_MEAN]
+    return kept.reshape(*kept.shape[:-1], count, _SURFACES_IN_A_MEAN).mean(axis=-1)
+
+
 class StructureStore(ResultStore):
-    """`geological_time` is the age of each sample: the mean two-way time, in ms, of the surface through it."""
+    """`geological_time` is the age of each sample: the mean two-way time, in ms, of the surface through it.
+
+    Before format 3 it has no `fault_likelihood` and no `clear`.
+    """
 
     kind = "structure"
 
     @property
     def visible(self) -> bool:
-        """Whether the seismic showed any structure. If not, ages follow the horizons, or equal the time."""
+        """Whether the seismic showed structure anywhere. If not, ages follow the horizons, or equal the time."""
         return self.attributes["visible"]
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on how the fault sticks were read."""
+        return self.attributes.get("notes", [])
 
     @property
     def node_axes(self) -> list[np.ndarray]:
         return [self.values(name) for name in _NODE_AXES]
+
+    def write(self, seismic: SeismicStore, block: Block, traces: Mapping[str, np.ndarray]) -> None:
+        """`traces` also has the map `clear`, and the block's [rows, columns, surfaces] `node_confidence`."""
+        stride = self.attributes["node_stride"]
+        nodes = Block(*(slice(span.start // stride, -(-span.stop // stride)) for span in block.index))
+        self.array("node_confidence")[nodes.index] = _fewer(
+            traces["node_confidence"][*map(slice, nodes.shape)]
+        )
+        self.array("clear")[block.index] = np.where(seismic.live(block), traces["clear"], np.nan)
+        super().write(seismic, block, traces)

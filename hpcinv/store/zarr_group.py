@@ -50,7 +50,12 @@ def add_table(
 
 
 def add_map(
-    group: zarr.Group, name: str, blocks: Blocks, fill: np.generic, trailing: Mapping[str, int] | None = None
+    group: zarr.Group,
+    name: str,
+    blocks: Blocks,
+    fill: np.generic,
+    trailing: Mapping[str, int] | None = None,
+    axes: Sequence[str] = SURFACE,
 ) -> zarr.Array:
     """An array [inline, crossline, *trailing] of `fill`'s type, with one chunk for each block."""
     sizes = tuple((trailing or {}).values())
@@ -62,7 +67,7 @@ def add_map(
         chunks=blocks.block_shape + sizes,
         compressors=BloscCodec(cname="lz4", shuffle="noshuffle"),
         chunk_key_encoding=_FLAT_KEYS,
-        dimension_names=(*SURFACE, *(trailing or {})),
+        dimension_names=(*axes, *(trailing or {})),
     )
 
 

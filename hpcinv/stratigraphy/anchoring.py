@@ -11,8 +11,17 @@ from hpcinv.stratigraphy.horizons import Horizon
 
 def picks_in(horizons: Sequence[Horizon], seismic: SeismicStore, block: Block) -> np.ndarray:
     """[inlines, crosslines, horizons] two-way ms, for horizons from the top down. None lies above the one before."""
-    picks = np.stack([horizon.time_at(seismic, block) for horizon in horizons], axis=-1)
-    return np.maximum.accumulate(picks, axis=-1).astype(np.float32)
+    picks = [horizon.time_at(seismic, block) for horizon in horizons]
+    return np.maximum.accumulate(_last_axis(picks, block), axis=-1)
+
+
+def picked_in(horizons: Sequence[Horizon], seismic: SeismicStore, block: Block) -> np.ndarray:
+    """The same shape: 1 where each was picked, and 0 where it was filled in."""
+    return _last_axis([horizon.picked_at(seismic, block) for horizon in horizons], block)
+
+
+def _last_axis(maps: Sequence[np.ndarray], block: Block) -> np.ndarray:
+    return np.moveaxis(np.array(maps, np.float32).reshape(len(maps), *block.shape), 0, -1)
 
 
 def from_top(horizons: Sequence[Horizon]) -> list[Horizon]:

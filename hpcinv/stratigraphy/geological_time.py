@@ -1,210 +1,160 @@
-"""Relative geological time: solved at the nodes, and then given to every trace.
+"""Relative geological time at every trace of a block, from the surfaces at the nodes around it.
 
 The *age* of a surface is its mean two-way time over the survey, in ms. It rises down every trace.
 """
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
-from hpcinv.physics.filters import interpolate
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.stratigraphy import warping
-from hpcinv.stratigraphy.anchoring import from_top, picks_in, through
-from hpcinv.stratigraphy.flattening import Links, ends, flatten, rising
-from hpcinv.stratigraphy.horizons import Horizon
-from hpcinv.stratigraphy.nodes import NodeGrid
-from hpcinv.threads import computing_threads
+from hpcinv.stratigraphy.anchoring import picked_in, picks_in, through
+from hpcinv.stratigraphy.dips import Fields, NodeSurvey
+from hpcinv.stratigraphy.faults import LIKELIHOOD_HALO, crossings, fault_likelihood, middle, near
+from hpcinv.stratigraphy.flattening import ends, rising
 
-_LINK_GROWTH = 3  # each set of links is this many times as long as the last
-_LONGEST_LINK = 100  # traces; but a coarse grid still gets one set of long links
-_SHORT_REACH, _LONG_REACH, _THROW_TRACES = 12, 56, 12
-"""Samples searched on each side. Only links of this many traces span enough of a leaning fault to find its throw."""
-_LONG_WEIGHT = 0.5  # of each set, over the last
-_ENVELOPE_TRACES = 18  # this far apart, the envelope counts as much as the waveform
-_MARGIN = 0.25
-"""Surfaces go this share of the traces' length beyond each end, for those that dip into view."""
+HALO = LIKELIHOOD_HALO + 1
 _HORIZON_FADE_MS = 150
 """How far above the first horizon and below the last they overrule the seismic."""
-_VISIBLE_CORRELATION = 0.6
-"""Dynamic warping takes unrelated traces to about 0.5. The better links must beat this for structure to show."""
-_CHANCE_CORRELATION = 0.3  # what warping gives even in a short window of noise
-_POOR_WEIGHT, _BELIEF_KNOTS = 0.05, 6
-_FEWEST_TRACES = 8
+_LONGEST_REACH = 56  # samples
+_FAIR_CONFIDENCE = 0.2
+_PILOT_NODES = 2  # on each side
 
 
-@dataclass(frozen=True)
-class Structure:
-    """The solution. It is small, and can be sent to workers.
-
-    Attributes:
-        ages_ms: [surfaces] evenly spaced.
-        times_ms: [rows, columns, surfaces] each surface's two-way time at each node.
-        confidence: the same shape, 0 to 1: how alike the traces around are along the surface.
-        horizons: from the top down.
-        visible: whether the seismic showed any structure. If not, the surfaces follow the horizons, or are level.
-    """
-
-    grid: NodeGrid
-    ages_ms: np.ndarray
-    times_ms: np.ndarray
-    confidence: np.ndarray
-    horizons: Sequence[Horizon]
-    horizon_ages_ms: np.ndarray
-    visible: bool
-
-    def in_block(self, seismic: SeismicStore, block: Block) -> dict[str, np.ndarray]:
-        """`geological_time` in ms and `confidence`, each [inlines, crosslines, 1, time]."""
-        near, time_ms = self.grid.around(block), seismic.time_ms.astype(np.float32)
-        nodes = _ages_at(
-            np.broadcast_to(time_ms, (*self.times_ms[near].shape[:2], len(time_ms))),
-            self.times_ms[near],
-            self.ages_ms,
-        )
-        position = (nodes - self.ages_ms[0]) / (self.ages_ms[1] - self.ages_ms[0])
-        confidence = interpolate(np.ascontiguousarray(self.confidence[near]), position)
-        ages = self.grid.at_cells(nodes, block)
-        if self.horizons:
-            picks = picks_in(self.horizons, seismic, block)
-            picked, fade = (
-                _picked(self.horizons, seismic, block),
-                _HORIZON_FADE_MS if self.visible else np.inf,
-            )
-            for line, times, shares in zip(ages, picks, picked, strict=True):  # a line stays in cache
-                found = times + interpolate(line - time_ms, (times - time_ms[0]) / seismic.interval_ms)
-                line += through(time_ms, times, shares * (self.horizon_ages_ms - found), fade)
-                if (crossed := (np.diff(line) < 0).any(axis=-1)).any():
-                    line[crossed] = rising(line[crossed])
-        cubes = {"geological_time": ages, "confidence": self.grid.at_cells(confidence, block).clip(0, 1)}
-        return {name: values[:, :, None] for name, values in cubes.items()}
+def nodes_for(survey: NodeSurvey, block: Block) -> Block:
+    """Those whose solution `in_block` needs."""
+    return Block(*survey.grid.around(block.grown(HALO, survey.seismic.shape))).grown(
+        _PILOT_NODES, survey.grid.shape
+    )
 
 
-def solve_structure(
-    seismic: SeismicStore, grid: NodeGrid, measured: Mapping[str, np.ndarray], horizons: Sequence[Horizon]
-) -> Structure:
-    """Join the delays between nodes into surfaces of one age. `flatten` has the equation.
+def in_block(survey: NodeSurvey, block: Block, nodes: Fields, horizon_ages: np.ndarray) -> Fields:
+    """The arrays of structure.zarr for a block.
 
     Args:
-        measured: what `measure_block` gave, joined over the grid: [rows, columns, time] `traces`, and
-            [2, rows, columns, knots] `delay` in samples and `correlation`, to the next node along each axis.
-        horizons: they start the solution and guide the long links.
+        nodes: `ages` and `confidence` at each time, `clear` and `traces`, at `nodes_for` the block.
+        horizon_ages: [horizons] in samples.
     """
-    samples, horizons = measured["traces"].shape[-1], from_top(horizons)
-    start_ms, interval_ms = float(seismic.time_ms[0]), seismic.interval_ms * grid.decimation
-    knots = warping.knot_count(samples)
-    margin = round(_MARGIN * knots)
-    ages = np.arange(-margin, knots + margin, dtype=np.float32) * warping.KNOT
-    times, confidence = np.tile(ages, (*grid.shape, 1)), np.zeros((*grid.shape, len(ages)), np.float32)
-    picks, picked = _at_nodes(horizons, seismic, grid)
-    picks = (picks - start_ms) / interval_ms
-    if horizons:
-        levels = picks.mean(axis=(0, 1))
-        times += through(ages, levels, picks - levels)
+    seismic, grid, time = survey.seismic, survey.grid, survey.time
+    outer = block.grown(HALO, seismic.shape)
+    around = Block(*grid.around(outer)).index_in(nodes_for(survey, block))
+    cells = np.moveaxis(np.indices(outer.shape), 0, -1) + outer.origin
+    node_ages, confidence = nodes["ages"], grid.at_cells(nodes["confidence"][around], outer).clip(0, 1)
 
-    visible = seismic.live_traces >= _FEWEST_TRACES and _shows_structure(measured)
-    if visible:
-        links = _links(grid, measured, picks, picked)
-        times = flatten(times, links, samples)
-        confidence = _confidence(times, links, samples)
-    horizon_ages = (
-        np.average(_ages_at(picks, times, ages), (0, 1), picked + 1e-6) if horizons else np.zeros(0)
-    )
-    return Structure(
-        grid,
-        start_ms + interval_ms * ages,
-        start_ms + interval_ms * times,
-        confidence,
-        horizons,
-        (start_ms + interval_ms * horizon_ages).astype(np.float32),
-        visible,
+    ages = _interpolated(survey, node_ages[around], outer, cells)
+    trust = (confidence / _FAIR_CONFIDENCE).clip(0, 1)
+    if nodes["clear"].any():
+        ages = _aligned(survey, ages, outer, _pilot(nodes)[around], node_ages[around], trust)
+    if survey.horizons:
+        _anchor(survey, ages, outer, horizon_ages)
+    ages = rising(ages)
+    likelihood = fault_likelihood(
+        ages, trust, [crossings(survey.faults, cells, survey.in_ms(time), axis) for axis in (0, 1)]
     )
 
-
-def _shows_structure(measured: Mapping[str, np.ndarray]) -> bool:
-    """Not so where the live traces are far apart, as in a survey that is one trace at each well."""
-    likeness = measured["correlation"].max(axis=0)[measured["traces"].any(axis=-1)]
-    return bool(likeness.size and np.median(np.quantile(likeness, 0.6, axis=-1)) > _VISIBLE_CORRELATION)
-
-
-def _picked(horizons: Sequence[Horizon], seismic: SeismicStore, block: Block) -> np.ndarray:
-    return np.stack([horizon.picked_at(seismic, block) for horizon in horizons], axis=-1).astype(np.float32)
-
-
-def _at_nodes(horizons: Sequence[Horizon], seismic: SeismicStore, grid: NodeGrid) -> np.ndarray:
-    """[2, rows, columns, horizons] their times in ms, and whether they were picked there."""
-    values = np.zeros((2, *grid.shape, len(horizons)), np.float32)
-    for row, inline in enumerate(grid.rows.tolist() if horizons else []):
-        line = Block(slice(inline, inline + 1), slice(0, seismic.shape[1]))
-        values[:, row] = [read(horizons, seismic, line)[0, grid.columns] for read in (picks_in, _picked)]
-    return values
+    inner, own = block.index_in(outer), Block(*grid.within(block)).index_in(nodes_for(survey, block))
+    older, confidence, likelihood = ages[inner] - time, confidence[inner], likelihood[inner]
+    if survey.decimation > 1:
+        time = survey.in_samples(seismic.time_ms).astype(np.float32)
+        older, confidence, likelihood = (warping.read(each, time) for each in (older, confidence, likelihood))
+    return {
+        "geological_time": np.maximum.accumulate(survey.in_ms(time + older), axis=-1)[:, :, None],
+        "confidence": confidence[:, :, None],
+        "fault_likelihood": likelihood[:, :, None],
+        "clear": grid.at_cells(nodes["clear"][around], outer)[inner][..., 0],
+        "node_confidence": warping.read_at(
+            _zero_beyond(nodes["confidence"][own]), node_ages[own], survey.ages
+        ),
+    }
 
 
-def _links(
-    grid: NodeGrid, measured: Mapping[str, np.ndarray], picks: np.ndarray, picked: np.ndarray
-) -> list[Links]:
-    """The links between neighbours, and ever longer ones, each sought near a chain of the shorter."""
-    matched, links = warping.attributes(measured["traces"]), []
-    for axis in np.flatnonzero(np.array(grid.shape) > 1).tolist():
-        offset, share = 1, 1.0
-        delay, correlation = (measured[name][axis][ends(axis, 1)[0]] for name in ("delay", "correlation"))
-        while True:
-            weight = ((correlation - _CHANCE_CORRELATION) / (1 - _CHANCE_CORRELATION)).clip(0) ** 3
-            links.append(Links(axis, offset, np.ascontiguousarray(delay), share * weight))
-            delay = _believed(delay, weight)
-            short, offset, share = offset, _LINK_GROWTH * offset, _LONG_WEIGHT * share
-            if offset >= grid.shape[axis] or (short > 1 and offset * grid.stride > _LONGEST_LINK):
-                break
-            starts = np.arange(grid.shape[axis] - offset)
-            guide = delay.take(starts, axis)
-            for further in range(short, offset, short):
-                guide = warping.chained(guide, delay.take(starts + further, axis))
-            first, second = ends(axis, offset)
-            if picks.size:
-                misses = picks[second] - picks[first] - warping.at_samples(guide, picks[first])
-                places = warping.knot_samples(guide.shape[-1])
-                guide += through(
-                    places, picks[first], misses * picked[first] * picked[second], 2 * _SHORT_REACH
-                )
-            reach = (
-                _SHORT_REACH
-                if offset * grid.stride < _THROW_TRACES
-                else np.clip(matched.shape[-1] // 12, _SHORT_REACH, _LONG_REACH)
-            )
-            envelope = min(1, offset * grid.stride / _ENVELOPE_TRACES)
-            delay, correlation = warping.match(
-                matched[first], matched[second], guide, reach, envelope, computing_threads()
-            )
-    return links
+def _interpolated(survey: NodeSurvey, node_ages: np.ndarray, block: Block, cells: np.ndarray) -> np.ndarray:
+    """[inlines, crosslines, samples] ages from the nodes around, but not from those beyond an interpreted fault."""
+    grid, time_ms = survey.grid, survey.in_ms(survey.time)
+    ages, node_cells = grid.at_cells(node_ages, block), grid.cells(grid.around(block))
+    for fault in near(survey.faults, node_cells):
+        here, there = (np.sign(fault.distance(each, time_ms) + 1e-4) for each in (cells, node_cells))
+        for side in (-1, 1):
+            is_on_it = (there != -side).astype(np.float32)
+            share = grid.at_cells(is_on_it, block)
+            cut = (here == side) & (share > 0) & (share < 0.999)
+            ages[cut] = grid.at_cells(node_ages * is_on_it, block)[cut] / share[cut]
+    return ages
 
 
-def _believed(delay: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """[..., knots] delays in which poor matches give way to the good ones above and below, or else to zero."""
-    total, weights = (ndimage.gaussian_filter1d(each, _BELIEF_KNOTS) for each in (weight * delay, weight))
-    return (weight**2 * delay + _POOR_WEIGHT**2 * total * weights / (weights**2 + _POOR_WEIGHT**2)) / (
-        weight**2 + _POOR_WEIGHT**2
+def _zero_beyond(values: np.ndarray) -> np.ndarray:
+    """For `read_at`, which holds the first and the last value."""
+    return np.pad(values[..., 1:-1], [(0, 0), (0, 0), (1, 1)])
+
+
+def _pilot(nodes: Fields) -> np.ndarray:
+    """[rows, columns, samples] each node's trace, averaged with its neighbours along the surfaces."""
+    pilot, ages = warping.balanced(nodes["traces"]), nodes["ages"]
+    for axis in (0, 1):
+        traces, count = _zero_beyond(pilot), np.ones((*pilot.shape[:2], 1), np.float32)
+        for offset in range(1, min(_PILOT_NODES + 1, pilot.shape[axis])):
+            for here, there in ends(axis, offset), ends(axis, offset)[::-1]:
+                pilot[here] += warping.read_at(traces[there], ages[there], ages[here])
+                count[here] += 1
+        pilot /= count
+    return _zero_beyond(pilot)
+
+
+def _aligned(
+    survey: NodeSurvey,
+    ages: np.ndarray,
+    block: Block,
+    pilot: np.ndarray,
+    node_ages: np.ndarray,
+    trust: np.ndarray,
+) -> np.ndarray:
+    """The ages for which each trace best matches the pilot, within what the nodes around it allow.
+
+    Between nodes that a fault parts, a trace so takes the ages of its own side, and the step is one trace wide.
+    """
+    grid, time = survey.grid, survey.time
+    traces = warping.balanced(survey.stacked(survey.seismic.read(block)))
+    knots, expected = warping.knot_samples(warping.knot_count(survey.samples)), np.zeros_like(ages)
+    corners = list(product(*map(_sides, block.index, grid.axes, grid.around(block))))
+    for (rows, down), (columns, across) in corners:
+        corner = np.ix_(rows, columns)
+        expected += np.outer(down, across)[..., None] * warping.read_at(
+            pilot[corner], node_ages[corner], ages
+        )
+    # How far a trace may be from the mean of its nodes: as far as the same surface is from one to another.
+    at_knots = warping.read(ages, knots)
+    times = [
+        warping.read_at(time, node_ages[np.ix_(rows, columns)], at_knots)
+        for (rows, _), (columns, _) in corners
+    ]
+    reach = (1 + 0.8 * np.ptp(times, axis=0)).clip(max=_LONGEST_REACH)
+    delay = warping.match(traces[:, :, None], expected[:, :, None], np.zeros_like(reach), reach)[0]
+    delay *= warping.read(trust, knots)
+    moved = time + warping.at_samples(delay, time)
+    ages = moved + warping.read(ages - time, moved)
+    for axis in (0, 1):
+        lines = ages.swapaxes(0, axis)
+        lines[1:-1] = middle(lines[:-2], lines[1:-1], lines[2:])
+    return ages
+
+
+def _sides(cells: slice, nodes: np.ndarray, around: slice) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Along one axis: the node before each cell and its weight, and the same of the node after."""
+    position = np.interp(np.arange(cells.start, cells.stop), nodes[around], np.arange(len(nodes[around])))
+    before, after = np.floor(position).astype(int), np.ceil(position).astype(int)
+    share = (position - before).astype(np.float32)
+    return [(before, 1 - share), (after, share)][: len(nodes)]
+
+
+def _anchor(survey: NodeSurvey, ages: np.ndarray, block: Block, horizon_ages: np.ndarray) -> None:
+    """Make each horizon exactly one age wherever it was picked."""
+    picks = survey.in_samples(picks_in(survey.horizons, survey.seismic, block))
+    picked, time = (
+        picked_in(survey.horizons, survey.seismic, block),
+        survey.time,
     )
-
-
-def _confidence(times: np.ndarray, links: Sequence[Links], samples: int) -> np.ndarray:
-    """The mean correlation with other nodes, near and far, lowered where the surface does not follow their match."""
-    total, count = np.zeros_like(times), np.zeros((*times.shape[:2], 1), np.float32)
-    for link in links:
-        share = _LONG_WEIGHT ** round(math.log(link.offset, _LINK_GROWTH))
-        likeness = (link.misfit(times, samples, tolerance=1.5)[1] / share) ** 0.5
-        for end in link.ends:
-            total[end] += likeness
-            count[end] += 1
-    return total / count
-
-
-def _ages_at(wanted: np.ndarray, times: np.ndarray, ages: np.ndarray) -> np.ndarray:
-    """[rows, columns, any] the ages at `wanted` times, where [rows, columns, surfaces] `times` have `ages`."""
-    found = np.empty(wanted.shape, np.float32)
-    apart = 1e-4 * np.arange(len(ages))  # surfaces that have met still need an order
-    for node in np.ndindex(*wanted.shape[:2]):
-        found[node] = wanted[node] + np.interp(wanted[node], times[node] + apart, ages - times[node])
-    return found
+    fade = _HORIZON_FADE_MS / (survey.seismic.interval_ms * survey.decimation)
+    for line, times, shares in zip(ages, picks, picked, strict=True):  # a line stays in cache
+        found = times + warping.read(line - time, times)
+        line += through(time, times, shares * (horizon_ages - found), fade)

@@ -1,18 +1,23 @@
-"""Which columns of a horizon's table hold time and position, and on which traces its rows lie."""
+"""Which columns of a table of picks hold time and position, in what unit, and on which traces its rows lie."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from scipy import spatial
 
 from hpcinv.errors import InputError
+from hpcinv.formats.surfaces.reading import sign_of_depth
+from hpcinv.formats.tables.headings import Heading
 from hpcinv.formats.tables.table import TextTable
-from hpcinv.formats.units import TIME
+from hpcinv.formats.units import LENGTH, TIME
+from hpcinv.settings.background import FaultSettings
+from hpcinv.settings.wells import HorizonSettings
 from hpcinv.store.grid import Block
 from hpcinv.wells.survey import Survey
 
 EXAMPLE = ("horizon", "X", "Y", "TWT ms")
-LATEST_MS = 20_000
+_LATEST_MS = 20_000
 _SAME_PICK_MS = 8
 
 
@@ -101,7 +106,7 @@ def refuse_mixed_horizons(table: TextTable, values: np.ndarray, column: int) -> 
 def _could_be_times(values: np.ndarray) -> bool:
     """Whether neighbouring rows differ as little as a horizon's times do, and all have one sign."""
     values = values[np.isfinite(values)]
-    if len(values) < 2 or values.min() * values.max() <= 0 or np.abs(values).max() > LATEST_MS:
+    if len(values) < 2 or values.min() * values.max() <= 0 or np.abs(values).max() > _LATEST_MS:
         return False
     return bool(np.median(np.abs(np.diff(values) / values[1:])) < 0.02)
 
@@ -114,10 +119,10 @@ def locate(table: TextTable, values: np.ndarray, time: int, seismic: Survey, not
     if None not in xy and (seismic.has_coordinates or None in numbers):
         found = [_by_coordinates(values[:, xy], seismic, "x and y")]  # type: ignore[index]
     elif None not in numbers:
-        found = [_by_numbers(values[:, numbers], seismic, "inline and crossline")]  # type: ignore[index]
+        found = [by_numbers(values[:, numbers], seismic, "inline and crossline")]  # type: ignore[index]
     elif numbers[1] is not None and seismic.shape[0] == 1:
         own = np.column_stack([np.full(len(values), seismic.inlines[0]), values[:, numbers[1]]])
-        found = [_by_numbers(own, seismic, "CDP")]
+        found = [by_numbers(own, seismic, "CDP")]
     elif len(before) in (2, 3, 4) and xy == numbers == [None, None]:
         found = _unnamed(table, values[:, before], seismic)
         notes.append(f"{table.path.name} does not name its columns; {found[0].words} fit the survey.")
@@ -138,8 +143,8 @@ def _unnamed(table: TextTable, positions: np.ndarray, seismic: Survey) -> list[P
     for at in range(0, positions.shape[1] - 1, 1 if positions.shape[1] == 3 else 2):
         pair, columns = positions[:, at : at + 2], f"columns {at + 1} and {at + 2} as"
         found.append(_by_coordinates(pair, seismic, f"{columns} x and y"))
-        found.append(_by_numbers(pair, seismic, f"{columns} inline and crossline"))
-        swapped = _by_numbers(pair[:, ::-1], seismic, "")
+        found.append(by_numbers(pair, seismic, f"{columns} inline and crossline"))
+        swapped = by_numbers(pair[:, ::-1], seismic, "")
         if len(swapped.rows) > max(len(picks.rows) for picks in found) and positions.shape[1] == 2:
             raise table.unclear(
                 "it fits best with crossline first", "horizon", "crossline", "inline", "TWT ms"
@@ -168,11 +173,14 @@ def _by_coordinates(xy: np.ndarray, seismic: Survey, words: str) -> Picks:
     return Picks(rows[nearest], cells[nearest], words)
 
 
-def _by_numbers(numbers: np.ndarray, seismic: Survey, words: str) -> Picks:
+def by_numbers(numbers: np.ndarray, seismic: Survey, words: str, slack: float = 0.01) -> Picks:
+    """The rows of [rows, 2] inlines and crosslines that lie within `slack` steps of a trace."""
     if seismic.shape[0] == 1:  # a crooked line keeps the numbers of the cube that it was cut from
         own = np.reshape(seismic.line_numbers(Block(*(slice(0, size) for size in seismic.shape))), (-1, 2))
         distance, index = spatial.KDTree(own).query(np.nan_to_num(numbers, nan=-1e9))
-        rows = np.flatnonzero(distance < 0.01)
+        rows = np.flatnonzero(
+            distance <= slack * np.abs(own[-1] - own[0]).max().clip(len(own)) / len(own) * 1.5
+        )
         return Picks(rows, np.column_stack([np.zeros_like(rows), index[rows]]), words)
     axes = (seismic.inlines, seismic.crosslines)
     cells = np.column_stack(
@@ -182,7 +190,53 @@ def _by_numbers(numbers: np.ndarray, seismic: Survey, words: str) -> Picks:
         ]
     )
     inside = (
-        (np.abs(cells - np.rint(cells)) < 0.01) & (cells > -0.5) & (cells < np.array(seismic.shape) - 0.5)
+        (np.abs(cells - np.rint(cells)) <= slack) & (cells > -0.5) & (cells < np.array(seismic.shape) - 0.5)
     )
     rows = np.flatnonzero(inside.all(axis=1))
     return Picks(rows, np.rint(cells[rows]).astype(int), words)
+
+
+def refuse_depth(
+    settings: HorizonSettings | FaultSettings, heading: Heading, title: str, what: str = "a horizon"
+) -> None:
+    if settings.domain or heading.quantity in ("twt", "owt") or heading.unit in TIME:
+        return
+    if heading.unit in LENGTH or heading.quantity in ("depth", "tvd", "tvdss"):
+        sign = f"its column is headed '{heading.text}'"
+    elif heading.quantity == "time" or not (sign := sign_of_depth(settings.path, title) or ""):
+        return
+    raise InputError(
+        f"{settings.path} is {what} in depth: {sign}. Export it in two-way time, or, if it is in time, "
+        'write { path = "...", domain = "time" }.'
+    )
+
+
+def two_way_ms(
+    path: Path, heading: Heading, times: np.ndarray, seismic: Survey, notes: list[str]
+) -> np.ndarray:
+    """Picks in ms, NaN for a zero that stands for no pick."""
+    name = path.name
+    times = np.where((times == 0) & times.any(), np.nan, times)
+    if np.nanmedian(times) < 0:
+        times = -times
+        notes.append(f"The times of {name} are negative, and were read as elevations.")
+    times = times * (2 if heading.quantity == "owt" else 1)
+    # No horizon lies at under 20 ms, or at over 20 s.
+    unit = heading.unit if heading.unit in TIME else "s" if np.nanmedian(times) < 20 else "ms"
+    if unit != heading.unit or heading.quantity not in ("twt", "owt"):
+        notes.append(
+            f"{name} was read as {'one' if heading.quantity == 'owt' else 'two'}-way time in {unit}."
+        )
+    time_ms = times * TIME[unit]
+    start, end = seismic.time_ms[0], seismic.time_ms[-1]
+    if not ((time_ms >= start) & (time_ms <= end)).any():
+        raise InputError(
+            f"{path} lies at {np.nanmin(time_ms):g} to {np.nanmax(time_ms):g} ms, but the seismic runs "
+            f"from {start:g} to {end:g} ms. Check its unit, or remove it from project.toml."
+        )
+    if (absurd := (time_ms < min(start, 0)) | (time_ms > _LATEST_MS)).any():
+        raise InputError(
+            f"{path} has {absurd.sum()} pick(s) such as {time_ms[absurd][0]:g} ms. If that stands for "
+            "no pick, give the file's value as `null` beside its path."
+        )
+    return time_ms

@@ -10,22 +10,24 @@ from scipy import ndimage
 
 from hpcinv.errors import InputError, suggestion
 from hpcinv.formats.surfaces.grid import MapGrid
-from hpcinv.formats.surfaces.reading import read_surface, sign_of_depth
+from hpcinv.formats.surfaces.reading import read_surface
 from hpcinv.formats.tables.headings import Heading
 from hpcinv.formats.tables.table import TextTable
-from hpcinv.formats.units import LENGTH, TIME
+from hpcinv.formats.units import LENGTH
 from hpcinv.settings.wells import HorizonSettings
 from hpcinv.store.grid import Block
 from hpcinv.stratigraphy.horizon_picks import (
-    LATEST_MS,
     locate,
+    refuse_depth,
     refuse_mixed_horizons,
     split_horizons,
     time_column,
+    two_way_ms,
 )
 from hpcinv.wells.survey import Survey
 
-_MOST_NODES = 250_000  # a horizon guides only the low band, and travels to every worker
+_NODES = (250_000, 4_000_000)
+"""A horizon has as many as its picks justify, within these bounds. It travels to every worker."""
 _SMOOTHING_PASSES = 60
 _PLACES = ("x", "y", "inline", "crossline", "line", "trace")
 _SEED_REACH = 8  # cells: enough to join the picks of every tenth line
@@ -80,7 +82,7 @@ def _from_picks(table: TextTable, name: str, settings: HorizonSettings, seismic:
     column = time_column(table)
     heading = table.headings[column]
     if not (table.is_named_by_user and heading.unit not in LENGTH and heading.quantity == "time"):
-        _refuse_depth(
+        refuse_depth(
             settings, heading, f"{table.title}\n{name}" if name != settings.path.stem else table.title
         )
     values = table.values[np.isfinite(table.values[:, column])]
@@ -91,14 +93,14 @@ def _from_picks(table: TextTable, name: str, settings: HorizonSettings, seismic:
     notes += table.unused_note(
         i for i, h in enumerate(table.headings) if i <= column or h.quantity in _PLACES
     )
-    time_ms = _two_way_ms(table.path, heading, values[picks.rows, column], seismic, notes)
-    return _gridded(name, table.path, picks.cells, time_ms, seismic, notes)
+    time_ms = two_way_ms(table.path, heading, values[picks.rows, column], seismic, notes)
+    return _gridded(name, table.path, picks.cells, time_ms, _stride(seismic, len(time_ms)), seismic, notes)
 
 
 def _from_grid(grid: MapGrid, settings: HorizonSettings, seismic: Survey) -> Horizon:
     """Sample the grid at the middle trace of each node's square."""
-    _refuse_depth(settings, Heading(), grid.title)
-    stride, found = _stride(seismic), []
+    refuse_depth(settings, Heading(), grid.title)
+    stride, found = _stride(seismic, grid.values.size), []
     for block in seismic.blocks if seismic.has_coordinates else ():
         cells = np.indices(block.shape).reshape(2, -1).T + [span.start for span in block.index]
         is_middle = (np.abs(cells % stride - (stride - 1) / 2) < 1) | (np.array(seismic.shape) < stride)
@@ -114,41 +116,38 @@ def _from_grid(grid: MapGrid, settings: HorizonSettings, seismic: Survey) -> Hor
             f"lies on the survey{why}. Check its coordinates, or remove it from project.toml."
         )
     notes: list[str] = []
-    time_ms = _two_way_ms(grid.path, Heading(), picks[:, 2], seismic, notes)
+    time_ms = two_way_ms(grid.path, Heading(), picks[:, 2], seismic, notes)
     return _gridded(
-        settings.name or grid.path.stem, grid.path, picks[:, :2].astype(int), time_ms, seismic, notes
+        settings.name or grid.path.stem, grid.path, picks[:, :2].astype(int), time_ms, stride, seismic, notes
     )
 
 
-def _refuse_depth(settings: HorizonSettings, heading: Heading, title: str) -> None:
-    if settings.domain or heading.quantity in ("twt", "owt") or heading.unit in TIME:
-        return
-    if heading.unit in LENGTH or heading.quantity in ("depth", "tvd", "tvdss"):
-        sign = f"its column is headed '{heading.text}'"
-    elif heading.quantity == "time" or not (sign := sign_of_depth(settings.path, title) or ""):
-        return
-    raise InputError(
-        f"{settings.path} is a horizon in depth: {sign}. Export it in two-way time, or, if it is in time, "
-        'write { path = "...", domain = "time" }.'
-    )
-
-
-def _stride(seismic: Survey) -> int:
-    return math.ceil(math.sqrt(math.prod(seismic.shape) / _MOST_NODES))
+def _stride(seismic: Survey, picks: int) -> int:
+    return math.ceil(math.sqrt(math.prod(seismic.shape) / np.clip(4 * picks, *_NODES)))
 
 
 def _gridded(
-    name: str, path: Path, cells: np.ndarray, time_ms: np.ndarray, seismic: Survey, notes: list[str]
+    name: str,
+    path: Path,
+    cells: np.ndarray,
+    time_ms: np.ndarray,
+    stride: int,
+    seismic: Survey,
+    notes: list[str],
 ) -> Horizon:
-    is_pick, stride = np.isfinite(time_ms), _stride(seismic)
+    is_pick = np.isfinite(time_ms)
     shape = tuple(math.ceil(size / stride) for size in seismic.shape)
     node = np.ravel_multi_index(tuple((cells[is_pick] // stride).T), shape)
     with np.errstate(invalid="ignore"):
         sums, counts = (np.bincount(node, w, math.prod(shape)) for w in (time_ms[is_pick], None))
         nodes_ms = (sums / counts).reshape(shape)
     holes = np.isnan(nodes_ms)
+    what = path.name if name == path.stem else f"{name} in {path.name}"
+    if stride > 1 and seismic.shape[0] > 1:
+        notes.append(
+            f"{what} is held as means over {stride} x {stride} traces, so a fault in it is no sharper."
+        )
     if holes.mean() >= 0.005:
-        what = path.name if name == path.stem else f"{name} in {path.name}"
         notes.append(f"{what} has no picks over {holes.mean():.0%} of the grid; that was filled in.")
     picked = _nearness(holes, max(1.0, _SEED_REACH / stride)) if holes.any() else None
     return Horizon(name, _filled(nodes_ms), stride, tuple(notes), picked)
@@ -159,37 +158,6 @@ def _nearness(holes: np.ndarray, reach: float) -> np.ndarray:
     is_near = ndimage.distance_transform_edt(holes) <= reach
     is_closed = is_near if is_near.all() else ~holes | (ndimage.distance_transform_edt(is_near) > reach)
     return np.exp(-((ndimage.distance_transform_edt(~is_closed) / reach) ** 2)).astype(np.float32)
-
-
-def _two_way_ms(
-    path: Path, heading: Heading, times: np.ndarray, seismic: Survey, notes: list[str]
-) -> np.ndarray:
-    """Picks in ms, NaN for a zero that stands for no pick."""
-    name = path.name
-    times = np.where((times == 0) & times.any(), np.nan, times)
-    if np.nanmedian(times) < 0:
-        times = -times
-        notes.append(f"The times of {name} are negative, and were read as elevations.")
-    times = times * (2 if heading.quantity == "owt" else 1)
-    # No horizon lies at under 20 ms, or at over 20 s.
-    unit = heading.unit if heading.unit in TIME else "s" if np.nanmedian(times) < 20 else "ms"
-    if unit != heading.unit or heading.quantity not in ("twt", "owt"):
-        notes.append(
-            f"{name} was read as {'one' if heading.quantity == 'owt' else 'two'}-way time in {unit}."
-        )
-    time_ms = times * TIME[unit]
-    start, end = seismic.time_ms[0], seismic.time_ms[-1]
-    if not ((time_ms >= start) & (time_ms <= end)).any():
-        raise InputError(
-            f"{path} lies at {np.nanmin(time_ms):g} to {np.nanmax(time_ms):g} ms, but the seismic runs "
-            f"from {start:g} to {end:g} ms. Check its unit, or remove it from project.toml."
-        )
-    if (absurd := (time_ms < min(start, 0)) | (time_ms > LATEST_MS)).any():
-        raise InputError(
-            f"{path} has {absurd.sum()} pick(s) such as {time_ms[absurd][0]:g} ms. If that stands for "
-            "no pick, give the file's value as `null` beside its path."
-        )
-    return time_ms
 
 
 def _filled(nodes: np.ndarray) -> np.ndarray:

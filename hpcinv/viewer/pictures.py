@@ -119,7 +119,7 @@ class Pictures:
 
 def _limits(name: str, values: np.ndarray) -> tuple[float, float]:
     known = values[np.isfinite(values)]
-    if name.endswith(("_probability", "confidence")) or not known.size:
+    if name.endswith(("_probability", "confidence", "_likelihood")) or not known.size:
         return 0, 1
     low, high = np.percentile(known[:: known.size // 50_000 + 1], [1, 99]).tolist()
     if name.startswith(("seismic", "relative_impedance")):

@@ -75,7 +75,8 @@ def test_a_left_out_well_has_no_part_in_its_own_estimate(tmp_path):
 def test_a_deviated_well_counts_where_it_is(tmp_path):
     wells = [WellPlan("slant", (0, 10), reach=(0, 60)), WellPlan("straight", (0, 92))]
     prepared = prepared_survey(
-        small_survey(tmp_path, line=True, wells=wells), NO_HORIZONS | {"background.follow": "seismic"}
+        small_survey(tmp_path, line=True, wells=wells, geology="carbonate"),
+        NO_HORIZONS | {"background.follow": "seismic"},
     )
     kriging_error = prepared.background.prior(everything(prepared.seismic)).kriging_error[0, :80, 0]
     path = prepared.wells[0].path(prepared.seismic.time_ms)[:, 1]

@@ -1,42 +1,19 @@
 """Relative geological time, against the true ages of a modelled earth."""
 
+import json
+
 import numpy as np
 import pytest
 import segyio
-import xarray
 
 import hpcinv
-from hpcinv.errors import Interrupted
 from hpcinv.physics.wavelets import ricker
-from hpcinv.pipeline import structuring
-from hpcinv.stratigraphy import nodes, warping
+from hpcinv.stratigraphy import warping
 from hpcinv.synthetic.drilling import WellPlan
-from hpcinv.synthetic.earth import make_earth
+from tests.support.surfaces import NO_HORIZONS, ages_of, surface_error_ms, true_ages
 from tests.support.surveys import small_survey
 
 CUBE = (10, 64, 128)
-NO_HORIZONS = {"background.horizons": []}
-
-
-def ages_of(project, settings=NO_HORIZONS, **options):
-    return xarray.open_zarr(hpcinv.structure(project, settings=settings, **options))
-
-
-def true_ages(shape, geology):
-    return make_earth((*shape[:2], 4 * shape[2]), geology).age_ms[..., ::4]
-
-
-def surface_error_ms(found, true):
-    """The mean miss of surfaces that are tracked from the middle trace."""
-    time_ms, middle = 4.0 * np.arange(true.shape[-1]), (true.shape[0] // 2, true.shape[1] // 2)
-    seeds = np.arange(16, len(time_ms) - 16)
-
-    def surfaces(ages):
-        return np.array(
-            [np.interp(ages[middle][seeds], trace, time_ms) for trace in ages.reshape(-1, len(time_ms))]
-        )
-
-    return np.nanmean(np.abs(surfaces(found) - surfaces(true)))
 
 
 @pytest.fixture(scope="module")
@@ -51,16 +28,6 @@ def test_surfaces_are_followed_over_faults_and_under_an_unconformity(faulted):
     assert structure.geological_time.dims == structure.confidence.dims == ("inline", "crossline", "time")
     assert (np.diff(found) >= 0).all()
     assert surface_error_ms(found, true) < min(2.5, 0.3 * surface_error_ms(level, true))
-
-
-def test_nodes_at_every_sixth_trace_still_follow_folds(tmp_path, monkeypatch):
-    shape = (1, 300, 128)
-    monkeypatch.setitem(nodes._NODE_SAMPLES, "line", 300 * 128 / 6)
-    structure = ages_of(small_survey(tmp_path, shape=shape, geology="clinoforms"))
-    true = true_ages(shape, "clinoforms")
-    level = np.broadcast_to(structure.time.values, true.shape)
-    assert structure.sizes["node_column"] == 51
-    assert surface_error_ms(structure.geological_time.values, true) < 0.4 * surface_error_ms(level, true)
 
 
 def test_dead_traces_and_noise_are_bridged_and_lower_the_confidence(tmp_path):
@@ -107,25 +74,26 @@ def test_unrelated_traces_give_level_ages_and_the_background_falls_back(tmp_path
     hpcinv.invert(project, settings=NO_HORIZONS | {"method.name": "model-based"})
 
 
-@pytest.mark.parametrize("worker", [structuring._DipWorker, structuring._CubeWorker])
-def test_either_pass_continues_after_a_stop(tmp_path, monkeypatch, worker):
-    project = small_survey(tmp_path, shape=(1, 400, 48))
-    expected = ages_of(project, output=tmp_path / "at once").geological_time.values
-    work, done = worker.__call__, []
+def test_structure_is_judged_place_by_place_and_the_report_maps_it(tmp_path):
+    shape = (1, 300, 128)
+    wells = [WellPlan(f"W{at}", (0, at)) for at in (20, 70, 120)]
+    project = small_survey(tmp_path, shape=shape, geology="clinoforms", wells=wells)
+    with segyio.open(tmp_path / "seismic.sgy", "r+", ignore_geometry=True) as file:
+        for index in range(150, 300):
+            noise = np.convolve(np.random.default_rng(index).normal(size=128), ricker(30, 4), "same")
+            file.trace[index] = (noise * file.trace[index].std() / noise.std()).astype("f4")
+    structure, true = ages_of(project), true_ages(shape, "clinoforms")[:, :140]
+    found, clear = structure.geological_time.values, structure.clear.values[0]
+    level = np.broadcast_to(structure.time.values, true.shape)
+    assert structure.attrs["visible"] and clear[:140].min() > 0.8 and clear[170:].mean() < 0.2
+    assert surface_error_ms(found[:, :140], true) < 0.4 * surface_error_ms(level, true)
+    assert np.median(np.ptp(found[0, 180:], axis=0)) < 4  # noise is not followed
+    assert structure.fault_likelihood.values[0, 170:].mean() < 0.02
 
-    def stopping(self, index):
-        if index == 3 and "stopped" not in done:
-            done.append("stopped")
-            raise Interrupted("stopped")
-        done.append(index)
-        return work(self, index)
-
-    monkeypatch.setattr(worker, "__call__", stopping)
-    monkeypatch.setattr("hpcinv.engines.inversion.blocks_at_once", lambda *_: 1)
-    with pytest.raises(Interrupted):
-        ages_of(project)
-    np.testing.assert_array_equal(ages_of(project).geological_time.values, expected)
-    assert done.count(0) == 1 and done.count(3) == 1
+    page = hpcinv.report(project, settings=NO_HORIZONS | {"method.name": "model-based"})
+    numbers = json.loads(page.with_name("metrics.json").read_text())
+    assert numbers["background_model"]["follows"] == "seismic" and 0.4 < numbers["unclear_structure"] < 0.55
+    assert "The structure is unclear" in page.read_text()
 
 
 def test_a_match_finds_a_fraction_of_a_sample_and_a_jump():
@@ -134,7 +102,7 @@ def test_a_match_finds_a_fraction_of_a_sample_and_a_jump():
     delay = np.where(times < 100, 1.4, -6.7)
     first, second = (np.interp(10 * (times - shift) + 200, np.arange(3000), fine) for shift in (0, delay))
     found, correlation = warping.match(
-        *warping.attributes(np.array([first, second])), np.zeros(50, np.float32), 8
+        *warping.balanced(np.array([[first], [second]], np.float32)), np.zeros(50, np.float32), 8
     )
     assert np.median(np.abs(found[:23] - 1.4)) < 0.1 and np.median(np.abs(found[27:] + 6.7)) < 0.1
     assert np.median(correlation) > 0.8

@@ -25,9 +25,10 @@ def pick_reader(lines: list[str]) -> Callable[[Path, list[str]], TextTable] | No
     return _gocad if re.search(r"(?m)^GOCAD\s+(TSurf|VSet|PLine)", opening) else None
 
 
-def _table(
+def named_table(
     path: Path, rows: list[list[float]], names: list[str], headings: list[str], title: str
 ) -> TextTable:
+    """Rows of numbers, each with the name of its horizon or fault."""
     values, texts = (
         np.array(rows).reshape(-1, len(headings)),
         ((Heading("", "name"), np.array(names, object)),),
@@ -49,7 +50,7 @@ def _iesx(path: Path, lines: list[str]) -> TextTable:
             rows.append([float(pick[1]), float(pick[2]), inline, crossline, float(pick[3])])
             names.append(name)
     vertical = f"Z {unit}" if unit in ("m", "ft", "f") else f"TWT {unit}" if unit in ("s", "ms") else "Z"
-    return _table(path, rows, names, ["X", "Y", "inline", "crossline", vertical], "")
+    return named_table(path, rows, names, ["X", "Y", "inline", "crossline", vertical], "")
 
 
 def _gocad(path: Path, lines: list[str]) -> TextTable:
@@ -64,4 +65,4 @@ def _gocad(path: Path, lines: list[str]) -> TextTable:
             name = named[1].strip()
         elif line.startswith("AXIS_UNIT"):
             unit = words[-1].strip('"')
-    return _table(path, rows, names, ["X", "Y", f"Z {unit}".strip()], "")
+    return named_table(path, rows, names, ["X", "Y", f"Z {unit}".strip()], "")

@@ -33,10 +33,11 @@ _SPELLINGS = {
     "crossline": r"(3d)?(xl|crl|xline|crossline)(3d|no|nr|number)?",
     "line": r"line(no|nr|number|name)?",
     "trace": r"(trace|trc|cdp|cmp)(no|nr|number)?",
+    "stick": r"(fault)?stick(index|idx|id|no|nr|num|number)?",
     "amplitude": r"amp|ampl|amplitude|wavelet|value",
     "well": r"(common)?(well|wellbore|borehole|wlb|bronn|brønn|boring)(name|id|identifier|no|number)?",
     "uwi": r"(well)?(uwi|api|ubi|uwiapi|apiuwi|uniquewell(id|identifier))(no|number|10|12|14)?",
-    "name": r"((horizon|surface|formation|form|fm|marker|pick|tops?|zone|lsu|unit|event)(name|alias)?)|name|"
+    "name": r"((horizon|surface|formation|form|fm|marker|pick|tops?|zone|lsu|unit|event|fault)(name|alias)?)|name|"
     r"(litho)?strat\w*|formationtop|welltop",
 }
 # Failing those, the first that is found anywhere among its words. None is for what must not be mistaken.

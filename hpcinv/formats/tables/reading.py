@@ -52,8 +52,8 @@ def finished(table: TextTable, file: TableFile) -> TextTable:
         if unknown := table.unnamed:
             raise InputError(
                 f"{file.path}: '{file.columns[unknown[0]]}' in `columns` is not understood. Use MD, TVD, TVDSS, "
-                "TWT, OWT, X, Y, DX, DY, inclination, azimuth, inline, crossline, CDP, time, Vrms, Vint or "
-                'amplitude, or "-" to skip.'
+                "TWT, OWT, X, Y, DX, DY, inclination, azimuth, inline, crossline, CDP, time, Vrms, Vint, "
+                'stick or amplitude, or "-" to skip.'
             )
     return _stacked(table)
 

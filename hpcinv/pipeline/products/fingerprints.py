@@ -29,6 +29,13 @@ class ProductFingerprints:
         return self._from_result("relative") if wanted else None
 
     @cached_property
+    def added(self) -> dict[str, MadeFrom]:
+        """Of the cubes that join result.zarr."""
+        wanted = self._project.export.background and not self._stages.is_relative_only
+        both = {"relative": self.relative, "background": self._from_result("background") if wanted else None}
+        return {name: made_from for name, made_from in both.items() if made_from}
+
+    @cached_property
     def rock(self) -> MadeFrom | None:
         settings = self._settings
         if not (settings.needs_wells or settings.elastic):

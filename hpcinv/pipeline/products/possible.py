@@ -23,6 +23,8 @@ def possible_products(project: Project, is_relative_only: bool) -> tuple[Product
         )
         lacking |= set(_ELASTIC_CUBES)
         settings = settings.model_copy(update={"elastic": False})
+    if is_relative_only and project.export.background:
+        warnings.append("export.background is passed over: a project with only seismic has no background.")
     if is_relative_only:
         lacking |= {each.of for each in settings.maps if not each.of.startswith(_CUBES_OF_SEISMIC_ALONE)}
     warnings += [

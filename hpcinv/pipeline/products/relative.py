@@ -8,11 +8,10 @@ import numpy as np
 
 from hpcinv.errors import InputError
 from hpcinv.pipeline.blockwise import fill_store
-from hpcinv.pipeline.state.freshness import MadeFrom, is_fresh, recorded
+from hpcinv.pipeline.state.freshness import MadeFrom, recorded
 from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.products.coloured import ColouredInversion, ColouredWorker, relative_variable
 from hpcinv.progress import log
-from hpcinv.store.added_cube import add_cube
 from hpcinv.store.result_store import ResultStore, create_result
 
 
@@ -39,12 +38,9 @@ def invert_seismic_alone(stages: SurveyStages, made_from: Mapping[str, Any]) -> 
     _fill(stages, stages.result, made_from, stages.seismic.time_ms)
 
 
-def add_relative_impedance(stages: SurveyStages, record: Path, made_from: MadeFrom) -> None:
-    """Put `relative_impedance` into result.zarr, with `record` in its folder."""
-    beside = stages.output / ".relative.zarr"
-    if not is_fresh(beside / "zarr.json", made_from):
-        _fill(stages, beside, made_from, ResultStore(stages.result).time_ms)
-    add_cube(beside, record)
+def fill_relative_impedance(stages: SurveyStages, path: Path, made_from: MadeFrom) -> None:
+    """Write a store with the result's axes."""
+    _fill(stages, path, made_from, ResultStore(stages.result).time_ms)
 
 
 def _fill(stages: SurveyStages, path: Path, made_from: Mapping[str, Any], time_ms: np.ndarray) -> None:

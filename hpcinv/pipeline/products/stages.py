@@ -1,6 +1,6 @@
 """The products of one project. As in `SurveyStages`, heavy libraries are imported by the work that needs them."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from hpcinv.products.rock.fitting import RockAtWells
     from hpcinv.qc.product_pages import ProductEvidence
     from hpcinv.store.result_store import ResultStore
-    from hpcinv.store.seismic_store import SeismicStore
     from hpcinv.stratigraphy.horizons import Horizon
 
 _RECORD = ".exported.json"
@@ -34,8 +33,12 @@ class Products:
         self.made_from = ProductFingerprints(stages.project, self.settings, stages.made_from)
         self.folder = stages.output / "products"
         self.rock, self.maps = self.folder / "rock.zarr", self.folder / "maps.zarr"
+        background = "background_vp" if stages.project.target == "vp-vs-density" else "background"
         self.relative_record = stages.result / "relative_impedance" / "added.json"
-        self._relative_segy = stages.output / ".relative.json"
+        self._records = {
+            "relative": self.relative_record,
+            "background": stages.result / background / "added.json",
+        }
 
     def check(self) -> None:
         """Find what is wrong with the keys, the curves and the names in them, if training is still to come."""
@@ -51,21 +54,19 @@ class Products:
             check_products(stages, self.settings, self.rock_at_wells, self.horizons)
 
     def follow_result(self) -> None:
-        """Set aside what was made from another result, and add relative impedance to this one, or take it out."""
-        stages, wanted = self._stages, self.made_from.relative
-        files = superseded.listed_files(self._relative_segy)
-        superseded.set_aside_unless_from(stages.made_from.result, self._relative_segy, files)
+        """Set aside what was made from another result. Add cubes to this one, or take them out."""
+        stages = self._stages
         folder.set_aside_unless_from(self.folder, stages.made_from.result)
-        folder.remove_files(self._relative_segy, wanted)
-        if wanted and not is_fresh(self.relative_record, wanted):
-            from hpcinv.pipeline.products.relative import add_relative_impedance
+        for name, record in self._records.items():
+            wanted, segy = self.made_from.added.get(name), stages.output / f".{name}.json"
+            superseded.set_aside_unless_from(stages.made_from.result, segy, superseded.listed_files(segy))
+            folder.remove_files(segy, wanted)
+            if wanted and not is_fresh(record, wanted):
+                self._add(name, wanted)
+            elif not wanted and not stages.is_relative_only and record.parent.exists():
+                from hpcinv.store.added_cubes import remove_cubes
 
-            with timed("relative impedance"):
-                add_relative_impedance(stages, self.relative_record, wanted)
-        elif not wanted and not stages.is_relative_only and self.relative_record.parent.exists():
-            from hpcinv.store.added_cube import remove_cube
-
-            remove_cube(self.relative_record)
+                remove_cubes(record)
 
     def make(self) -> None:
         """Bring rock.zarr and maps.zarr up to date. What other keys made is deleted first."""
@@ -91,10 +92,9 @@ class Products:
         """Write the SEG-Y files, the maps' grids and the wells' LAS files. Returns the SEG-Y files."""
         self.make()
         made_from, output, segy = self.made_from, self._stages.output, []
-        if made_from.relative:
-            segy += folder.recorded_files(
-                output, self._relative_segy, made_from.relative, self._export_relative
-            )
+        for (name, wanted), cubes in zip(made_from.added.items(), self.added(*made_from.added), strict=True):
+            write = partial(self._export_segy, cubes, output)
+            segy += folder.recorded_files(output, output / f".{name}.json", wanted, write)
         if made_from.rock:
             segy += folder.recorded_files(output, self.folder / _RECORD, made_from.rock, self._export_rock)
         if made_from.maps:
@@ -110,21 +110,24 @@ class Products:
     def has_rock_of(self, result: MadeFrom) -> bool:
         return recorded(self.rock / "zarr.json").get("result") == result["fingerprint"]
 
-    def stores(self, seismic: "SeismicStore", relative: bool, rock: bool) -> list["ResultStore"]:
+    def added(self, *names: str) -> list["ResultStore"]:
+        """Cubes that were added to the result: `relative` or `background`."""
+        from hpcinv.store.added_cubes import AddedCubes
+
+        return [AddedCubes(self._records[name]) for name in names]
+
+    def stores(self, relative: bool, rock: bool) -> list["ResultStore"]:
         """The result, with its added relative impedance and with the rock."""
-        from hpcinv.products.coloured import relative_variable
-        from hpcinv.store.added_cube import AddedCube
         from hpcinv.store.result_store import ResultStore
 
-        stages = self._stages
-        added = [AddedCube(stages.result, relative_variable(seismic))] if relative else []
-        return [ResultStore(stages.result), *added, *([ResultStore(self.rock)] if rock else [])]
+        added = self.added(*["relative"] * relative)
+        return [ResultStore(self._stages.result), *added, *([ResultStore(self.rock)] if rock else [])]
 
     @property
     def cubes(self) -> dict[str, "NamedCube"]:
         from hpcinv.products.cubes import named_cubes
 
-        stores = self.stores(self._stages.seismic, bool(self.made_from.relative), bool(self.made_from.rock))
+        stores = self.stores(bool(self.made_from.relative), bool(self.made_from.rock))
         return named_cubes(self._stages.seismic, stores)
 
     @cached_property
@@ -174,6 +177,17 @@ class Products:
 
     # The work
 
+    def _add(self, name: str, made_from: MadeFrom) -> None:
+        from hpcinv.pipeline.products.background import fill_background
+        from hpcinv.pipeline.products.relative import fill_relative_impedance
+        from hpcinv.store.added_cubes import add_cubes
+
+        beside, is_relative = self._stages.output / f".{name}.zarr", name == "relative"
+        with timed("relative impedance" if is_relative else name):
+            if not is_fresh(beside / "zarr.json", made_from):
+                (fill_relative_impedance if is_relative else fill_background)(self._stages, beside, made_from)
+            add_cubes(beside, self._records[name])
+
     def _fill_rock(self, made_from: MadeFrom) -> None:
         from hpcinv.pipeline.blockwise import fill_store
         from hpcinv.products.rock.cubes import RockWorker, rock_variables
@@ -211,15 +225,8 @@ class Products:
             compute=self._stages.project.invert,
         )
 
-    def _export_relative(self) -> list[Path]:
-        return self._export_segy(
-            self.stores(self._stages.seismic, relative=True, rock=False)[-1], self._stages.output
-        )
-
     def _export_rock(self) -> list[Path]:
-        return self._export_segy(
-            self.stores(self._stages.seismic, relative=False, rock=True)[-1], self.folder
-        )
+        return self._export_segy(self.stores(relative=False, rock=True)[-1], self.folder)
 
     def _export_segy(self, store: "ResultStore", destination: Path) -> list[Path]:
         from hpcinv.pipeline.blockwise import export_store

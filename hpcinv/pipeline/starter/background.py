@@ -1,4 +1,4 @@
-"""The horizons and velocities of a first project."""
+"""The horizons, faults and velocities of a first project."""
 
 import re
 from typing import Any
@@ -9,8 +9,9 @@ from hpcinv.ingestion.scan import Scan, scan
 from hpcinv.pipeline.starter.inventory import Found
 from hpcinv.pipeline.starter.seismic import Cube
 from hpcinv.preparation.background.velocity_input import functions_from_picks
-from hpcinv.settings.background import VelocitySettings
+from hpcinv.settings.background import FaultSettings, VelocitySettings
 from hpcinv.settings.wells import HorizonSettings
+from hpcinv.stratigraphy.fault_sticks import placed_sticks
 from hpcinv.stratigraphy.horizons import read_horizons
 from hpcinv.wells.survey import Survey
 
@@ -18,6 +19,21 @@ _OTHER_SURFACES = (
     r"(?i)(?<![a-z])(faults?|sticks?|polygons?|outline|amp|amplitude|attr\w*|iso(chron|pach|chore)|thick\w*)"
     r"(?![a-z])"
 )
+_STICKS = r"(?i)(?<![a-z])(fault)?sticks?(?![a-z])"
+
+
+def usable_faults(files: list[Found], survey: Survey) -> list[Found]:
+    """The files of sticks that lie on the survey. Picks that do not show it are sticks if their name says so."""
+    for file in files:
+        if "horizon" in file.kinds and re.search(_STICKS, file.path.name):
+            file.kinds = ("faults",)
+        if "faults" in file.kinds:
+            try:
+                sticks = placed_sticks(FaultSettings(path=file.path), survey, [])
+                file.uses.append(f"{sum(map(len, sticks.values()))} fault stick(s)")
+            except InputError as error:
+                file.remark = str(error).replace(str(file.path), "it")
+    return [file for file in files if "faults" in file.kinds and file.uses]
 
 
 def usable_horizons(files: list[Found], survey: Survey) -> list[Found]:

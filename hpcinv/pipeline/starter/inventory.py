@@ -14,6 +14,7 @@ from hpcinv.formats.logs.properties import ELASTIC
 from hpcinv.formats.logs.reading import is_log_file, read_runs
 from hpcinv.formats.positions import map_unit
 from hpcinv.formats.surfaces.reading import is_surface_format
+from hpcinv.formats.surfaces.stick_files import is_charisma_sticks
 from hpcinv.formats.tables.reading import read_table, table_of_run
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.text import first_bytes
@@ -101,6 +102,8 @@ def _identified(file: Found) -> Found:
             file.kinds = ("seismic",)
         elif is_log_file(file.path) or suffix in (".las", ".dlis"):
             _identify_logs(file)
+        elif is_charisma_sticks(file.path):
+            file.kinds = ("faults",)
         elif is_surface_format(file.path):
             file.kinds = ("horizon",)
         elif read_cards(TableFile(path=file.path)):
@@ -155,7 +158,7 @@ def _identify_table(file: Found) -> None:
         kind = table_kind(table, file.label)
         if kind == "tops" or (kind and not is_named_list):
             file.kinds = (kind,)
-            file.table = None if kind in ("horizon", "velocity", "wavelet") else table
+            file.table = None if kind in ("horizon", "faults", "velocity", "wavelet") else table
             return
     if failure:
         raise failure

@@ -5,13 +5,16 @@ from typing import Literal
 
 import numpy as np
 
+from hpcinv.formats.surfaces.stick_files import looks_like_sticks
 from hpcinv.formats.tables.headings import VELOCITIES
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.velocities import unnamed_time_and_velocity
 from hpcinv.formats.wells.time_depth import DEPTHS, TIMES
 from hpcinv.formats.wells.tops import depth_column
 
-TableKind = Literal["time_depth", "trajectory", "tops", "wellheads", "horizon", "velocity", "wavelet"]
+TableKind = Literal[
+    "time_depth", "trajectory", "tops", "wellheads", "horizon", "faults", "velocity", "wavelet"
+]
 
 _NAME_HINTS: dict[TableKind, str] = {
     "trajectory": r"track|(?<![a-z])dev(?!el)|traj|(?<![a-z])path|directional",
@@ -31,6 +34,8 @@ def table_kind(table: TextTable, label: str, is_log: bool = False) -> TableKind 
     def has(*quantities: str) -> bool:
         return table.find(*quantities) is not None
 
+    if not is_log and looks_like_sticks(table):
+        return "faults"
     is_mapped = has("x") and has("y")
     is_placed = is_mapped or has("crossline", "trace")
     wells = next(

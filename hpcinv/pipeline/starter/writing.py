@@ -12,7 +12,7 @@ import jinja2
 from hpcinv.errors import InputError
 from hpcinv.formats.doubts import Caution
 from hpcinv.ingestion.scan import Scan, scan
-from hpcinv.pipeline.starter.background import usable_horizons, usable_velocity
+from hpcinv.pipeline.starter.background import usable_faults, usable_horizons, usable_velocity
 from hpcinv.pipeline.starter.header_survey import HeaderSurvey
 from hpcinv.pipeline.starter.inventory import Found, take_inventory
 from hpcinv.pipeline.starter.pairing import WellFolder, pair_files
@@ -49,7 +49,7 @@ def init(paths: list[Path], output: Path) -> Path:
     choices = seismic_choices(cubes, paths[0].resolve())
     folders = pair_files(files)
     draft = _first_with_wells(choices, folders)
-    horizons = usable_horizons(files, draft.survey)
+    faults, horizons = usable_faults(files, draft.survey), usable_horizons(files, draft.survey)
     others = [cube for cube in cubes if cube.file.path not in draft.choice.uses]
     velocity = usable_velocity(files, others, draft.scanned, draft.survey)
     _record_uses(files, draft, folders)
@@ -67,6 +67,7 @@ def init(paths: list[Path], output: Path) -> Path:
         end_ms=draft.survey.time_ms[-1],
         max_shift_ms=_LOOSE_TIE_MS if is_loose else None,
         horizons=[file.path for file in horizons],
+        faults=[file.path for file in faults],
         unchecked_horizons=[path for path in beside if all(path.resolve() != file.path for file in files)],
         velocity=velocity and velocity.path,
         impedances=[cube.file.path for cube in others if cube.kind.content == "impedance"],

@@ -10,7 +10,7 @@ from hpcinv.settings.seismic import SeismicSettings
 
 REVISIONS = {
     "ingest": 2,
-    "structure": 1,
+    "structure": 2,
     "prepare": 3,
     "train": 3,
     "invert": 3,
@@ -18,6 +18,7 @@ REVISIONS = {
     "report": 3,
     "sweep": 2,
     "relative": 1,
+    "background": 1,
     "rock": 1,
     "maps": 1,
     "well logs": 1,
@@ -56,7 +57,10 @@ class Fingerprints:
 
     @cached_property
     def structure(self) -> MadeFrom:
-        return stage_made_from("structure", seismic=self.seismic["fingerprint"], horizons=self._horizons)
+        faults = [non_defaults(file) for file in self._project.background.faults]
+        return stage_made_from(
+            "structure", seismic=self.seismic["fingerprint"], horizons=self._horizons, faults=faults
+        )
 
     @property
     def _horizons(self) -> list[dict[str, Any]]:

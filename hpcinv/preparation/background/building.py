@@ -15,6 +15,7 @@ from hpcinv.preparation.background.flat_logs import FlatLogs
 from hpcinv.preparation.background.frames import Frame, HorizonFrame, SeismicFrame
 from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.preparation.background.sources import Background, LowBand, from_cubes
+from hpcinv.preparation.background.tops import TopsFrame
 from hpcinv.preparation.background.velocity import Kind, VelocityFunctions, VelocityTrend
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
@@ -73,6 +74,8 @@ def build_background(
         _velocity_trend(guides.velocities, seismic, target, wells, floor) if guides.velocities else None
     )
     description: dict[str, Any] = {"velocity": velocity.kind} if velocity else {}
+    grids = {"velocities": velocity and velocity.grid, "sea_floor": floor and floor.grid}
+    description["traces_between_nodes"] = {name: grid.stride for name, grid in grids.items() if grid}
     cube = (_supplied(settings, seismic, guides.cubes, target), 1) if guides.cubes else None
     if not wells and velocity:
         low_band = partial(velocity.low_band, cutoff, seismic.interval_ms)
@@ -81,17 +84,23 @@ def build_background(
         return Background(None, cube, {"follows": "cube"})
 
     frames = frames_of(settings, seismic, horizons, guides)[: 1 if cube or len(wells) == 1 else None]
+    if not cube and (tied := TopsFrame.of(frames[0], seismic, wells)):
+        frames.insert(0, tied)
     floor = floor if floor and not (velocity or cube) and floor.is_above(wells) else None
     flats = (FlatLogs(seismic, wells, target, frame, velocity, floor, cutoff) for frame in frames)
     candidates = [CarriedLogs(seismic, wells, flat) for flat in flats]
     errors = [each.left_out_errors for each in candidates]
     if len(errors) > 1:
         seen = [float(np.sqrt(each.mean())) for each in errors]
-        description["left_out_error"] = dict(zip(("seismic", "horizons"), seen, strict=True))
+        description["left_out_error"] = dict(zip(map(_name_of, frames), seen, strict=True))
     best = chosen(errors)
-    structure = frame.structure if isinstance(frame := frames[best], SeismicFrame) else None
-    description["follows"] = "cube" if cube else "seismic" if structure else "horizons"
-    return Background(candidates[best], cube, description | candidates[best].description, structure)
+    description["tied_by_tops"] = isinstance(frames[best], TopsFrame)
+    description["follows"] = "cube" if cube else "seismic" if frames[best].structure else "horizons"
+    return Background(candidates[best], cube, description | candidates[best].description, guides.structure)
+
+
+def _name_of(frame: Frame) -> str:
+    return "tops" if isinstance(frame, TopsFrame) else "seismic" if frame.structure else "horizons"
 
 
 def _velocity_trend(

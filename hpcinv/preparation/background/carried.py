@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from hpcinv.physics.filters import interpolate
+from hpcinv.preparation.background.detours import Detours
 from hpcinv.preparation.background.flat_logs import FlatLogs
-from hpcinv.preparation.background.frames import Detours, SeismicFrame
 from hpcinv.preparation.background.kriging import Kriging, Variogram
 from hpcinv.preparation.background.left_out import LeftOut, fitted_shares
 from hpcinv.preparation.background.overburden import under_water
@@ -65,9 +65,7 @@ class CarriedLogs:
     def __init__(self, seismic: SeismicStore, wells: Sequence[TiedWell], flat: FlatLogs):
         self._seismic, self._names, self._flat = seismic, [well.name for well in wells], flat
         frame, velocity, floor = flat.frame, flat.velocity, flat.floor
-        self._detours = None
-        if isinstance(frame, SeismicFrame):
-            self._detours = Detours(frame.structure, seismic, flat.zones_ms, flat.cells)
+        self._detours = frame.structure and Detours(frame.structure, seismic, flat.zones_in_frame, flat.cells)
         self._spacing = _usual_spacing(seismic, wells)
         straight = np.linalg.norm(flat.xy[:, :, None] - flat.xy[:, None], axis=-1) / self._spacing
         along_beds = self._detours.between_wells / self._spacing if self._detours else None
@@ -111,6 +109,7 @@ class CarriedLogs:
             "low_band_variogram": asdict(self._low.variogram),
             "detail_variogram": asdict(self._detail.variogram),
             "compaction_with_burial": self._shares[0],
+            "zone_ms": float(np.diff(self._flat.zones_ms)[0]),
             "sea_floor_ms": self._flat.surface_ms or None,
         } | ({"velocity_share": self._shares[1]} if self._flat.velocity else {})
 

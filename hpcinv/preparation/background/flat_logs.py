@@ -20,6 +20,9 @@ from hpcinv.stratigraphy.nodes import linear_weights
 _ZONE_MS = 80
 _ZONES_TIMES_WELLS = 1600  # bounds the cost of the weights
 _FEWEST_ZONES = 8
+_BY_FRAME = 0.1
+"""Surfaces are renamed by their mean time at the wells, since in a large survey the frame may give their rock few
+of its ages. This share of the frame's own names is kept, so that beds which no well has still get some."""
 _THINNEST = 0.2
 """A bed with under this share of its mean thickness at a well is missing there: the well says nothing of it."""
 
@@ -37,9 +40,10 @@ class FlatLogs:
     """Attributes:
     time_ms: the seismic's axis with a margin at each end; `inside` finds the seismic's own samples.
     logs: [wells, properties, time] ln(properties), NaN where there is no log.
-    age_ms: an axis at half the seismic's interval.
+    age_ms: an axis of the wells' own ages, at half the seismic's interval.
     well_ages: [wells, time] the age along each well, as a position on that axis.
     zones_ms: the ages at which kriging weights are found. `blend` [ages, zones] interpolates between them.
+    zones_in_frame: the same ages as the frame names them.
     cells, xy: [zones, wells, 2] where each well is in each zone.
     coverage: [zones, wells] the share of each zone that each well has logged.
     shared_coverage: the same, of the part of the zone that the wells have logged.
@@ -64,26 +68,33 @@ class FlatLogs:
         margin = samples // 3 + 1
         self.inside = slice(margin, margin + samples)
         self.time_ms = seismic.time_ms[0] + np.arange(-margin, samples + margin) * self._interval
-        self.age_ms = self.time_ms[0] + np.arange(2 * len(self.time_ms) - 1) * self._interval / 2
         self.logs = np.log([well.sampled(self.time_ms) for well in wells])
 
         paths, self._velocities = [well.path(seismic.time_ms) for well in wells], np.zeros_like(self.logs)
         shifts = [np.pad(ages_along(frame, path) - seismic.time_ms, margin, "edge") for path in paths]
         ages = np.maximum.accumulate(self.time_ms + shifts, axis=1)
-        self.well_ages = self.position_of(ages)
+        self.age_ms = self.time_ms[0] + np.arange(2 * len(self.time_ms) - 1) * self._interval / 2
+        order = 1e-6 * np.arange(len(self.time_ms))
+        self._frame_ages = np.quantile(ages, np.linspace(0, 1, len(self.age_ms))) + 1e-6 * np.arange(
+            len(self.age_ms)
+        )
+        mean_ms = np.mean([np.interp(self._frame_ages, each + order, self.time_ms) for each in ages], axis=0)
+        by_frame = self._frame_ages - np.mean(shifts)
+        self._own_ages = mean_ms + _BY_FRAME * (by_frame - mean_ms)
+        self.well_ages, ages = self.position_of(ages), np.interp(ages, self._frame_ages, self._own_ages)
         if velocity:
             along = [follow(path, velocity.at)[0, 0] for path in paths]
             self._velocities = np.pad(along, [(0, 0), (0, 0), (margin, margin)], "edge")
         self.mean_velocity = self._velocities.mean(axis=0)
         """[properties, time] what the seismic velocities give, as a mean over the wells."""
 
-        order = 1e-6 * np.arange(len(self.time_ms))
         self._source = np.array([np.interp(self.age_ms, each + order, np.arange(len(each))) for each in ages])
         self._present = 2 * np.gradient(self._source, axis=1) > _THINNEST
         known = np.isfinite(self._flattened(self.logs)[:, 0])
 
         count = min(np.ptp(self.age_ms) / _ZONE_MS, max(_FEWEST_ZONES, _ZONES_TIMES_WELLS / len(wells)))
         self.zones_ms = np.linspace(self.age_ms[0], self.age_ms[-1], max(2, round(count)))
+        self.zones_in_frame = np.interp(self.zones_ms, self._own_ages, self._frame_ages)
         self.blend = linear_weights(self.age_ms, self.zones_ms)
         self._zone_spans = np.array([np.flatnonzero(each)[[0, -1]] + (0, 1) for each in self.blend.T])
         crowd = known.mean(axis=0, dtype=np.float32)
@@ -102,8 +113,9 @@ class FlatLogs:
         self.xy = np.stack([well.xy[at] for well, at in zip(wells, rows, strict=True)], axis=1)
 
     def position_of(self, ages_ms: np.ndarray) -> np.ndarray:
-        """Ages as fractional indices of `age_ms`."""
-        return ((ages_ms - np.float32(self.age_ms[0])) * np.float32(2 / self._interval)).astype(np.float32)
+        """The frame's ages as fractional indices of `age_ms`."""
+        positions = (self._own_ages - self.age_ms[0]) * 2 / self._interval
+        return np.interp(ages_ms, self._frame_ages, positions).astype(np.float32)
 
     def detrended(self, sources: np.ndarray, shares: Sequence[float]) -> tuple[Trend, np.ndarray]:
         """The trend of the wells `sources`, and every well's gapless [wells, properties, ages] departure from it.

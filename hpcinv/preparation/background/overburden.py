@@ -58,7 +58,7 @@ class SeaFloor:
         if not path.exists():
             return None
         with np.load(path) as saved:
-            return cls(NodeGrid(saved["rows"], saved["columns"], 1), saved["nodes_ms"])
+            return cls(NodeGrid(saved["rows"], saved["columns"]), saved["nodes_ms"])
 
     def at(self, block: Block) -> np.ndarray:
         """[inlines, crosslines] in ms."""

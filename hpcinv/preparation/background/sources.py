@@ -25,7 +25,7 @@ class Background:
         carried: None where there are no wells.
         given: a low band that takes the place of the carried logs', and its kriging error everywhere.
         description: how it was made and chosen, for metrics.json.
-        structure: the one that the logs were carried along, if the seismic showed any.
+        structure: the seismic's, if it was sought. `description` says whether the logs follow it.
     """
 
     carried: CarriedLogs | None

@@ -35,7 +35,7 @@ _MOST_NAMES = 30
 _SURFACES_DRAWN = 22
 _LETTER = 0.008
 """The width of a letter, as a share of the section's."""
-_AMPLITUDE = "Amplitude / survey rms"
+_AMPLITUDE, _FAULTS = "Amplitude / survey rms", "Likelihood of a fault"
 
 
 def _colour(well: TiedWell) -> str:
@@ -76,6 +76,26 @@ def survey_map(evidence: Evidence, section: Section) -> Picture:
     return picture(figure)
 
 
+def clarity_map(evidence: Evidence, clear: np.ndarray) -> Picture:
+    """[rows, columns] `clear`, spread over the whole grid."""
+    seismic, is_line = evidence.seismic, len(clear) == 1
+    figure, ((axes,),) = panels(1, 1, (WIDTH, 1.3 if is_line else 4.3), (0.65, 0.8, 0.3, 0.45))
+    extent = (*_edges(seismic.crosslines), *_edges(seismic.inlines))
+    image = axes.imshow(clear, "cividis", Normalize(0, 1), aspect="auto", origin="lower", extent=extent)
+    colour_bar(axes, image, "Share")
+    _mark_wells(axes, evidence.wells, _line_numbers(evidence), named=True)
+    axes.set(title="How much of each trace shows structure", xlim=extent[:2], ylim=extent[2:])
+    axes.set(xlabel="Trace along the line" if is_line else "Crossline", ylabel="Inline")
+    axes.yaxis.set_visible(not is_line)
+    return picture(figure)
+
+
+def _line_numbers(evidence: Evidence) -> np.ndarray:
+    """[wells, 2] crossline and inline."""
+    cells = np.array([well.cells[well.middle] for well in evidence.wells], int).reshape(-1, 2)
+    return np.column_stack([evidence.seismic.crosslines[cells[:, 1]], evidence.seismic.inlines[cells[:, 0]]])
+
+
 class Sections:
     """Draws the section. Each method gives rows of pictures."""
 
@@ -104,7 +124,7 @@ class Sections:
             ]
         ]
         if structure := self.evidence.background.structure:
-            rows.append(self._structure(structure))
+            rows += self._structure(structure)
         for each in shown_properties(setup.target):
             values, *std = each.scale * section.result[:, each.index :: setup.properties].swapaxes(0, 1)
             background = each.scale * upsample(section.background[:, each.index], setup.upsampling)
@@ -125,16 +145,23 @@ class Sections:
             )
         return rows
 
-    def _structure(self, structure: StructureStore) -> list[Picture]:
-        """Surfaces of one age over the seismic, and the confidence in them."""
-        ages, confidence = (
+    def _structure(self, structure: StructureStore) -> list[list[Picture]]:
+        """Surfaces of one age over the seismic, the faults, and the confidence."""
+        ages, faults, confidence = (
             self.section.gather(partial(structure.read, name))[:, 0]
-            for name in ("geological_time", "confidence")
+            for name in ("geological_time", "fault_likelihood", "confidence")
         )
         title = "Structure: surfaces of one geological time"
         return [
-            self._draw(self.section.seismic[:, 0], title, 2, "Greys", self.amplitudes, _AMPLITUDE, ages=ages),
-            self._draw(confidence, "Confidence in the structure", 2, "cividis", (0, 1), "Confidence"),
+            [
+                self._draw(
+                    self.section.seismic[:, 0], title, 1, "Greys", self.amplitudes, _AMPLITUDE, ages=ages
+                )
+            ],
+            [
+                self._draw(faults, "Faults", 2, "Reds", (0, 1), _FAULTS),
+                self._draw(confidence, "Confidence in the structure", 2, "cividis", (0, 1), "Confidence"),
+            ],
         ]
 
     def remodelled(self) -> list[list[Picture]]:
@@ -221,21 +248,20 @@ def _edges(centres: np.ndarray) -> tuple[float, float]:
 def slice_maps(evidence: Evidence, slices: Slices) -> Picture:
     seismic, window = evidence.seismic, slices.window
     rows = [(slices.seismic[:, :, 0], "Greys", _AMPLITUDE)]
+    rows += [] if slices.faults is None else [(slices.faults[:, :, 0], "Reds", _FAULTS)]
     rows += [
         (each.scale * slices.result[:, :, each.index], "viridis", each.label)
         for each in shown_properties(evidence.setup.target)
     ]
     extent = (*_edges(seismic.crosslines[window.crosslines]), *_edges(seismic.inlines[window.inlines]))
-    cells = np.array([well.cells[well.middle] for well in evidence.wells], int).reshape(-1, 2)
-    points = np.column_stack([seismic.crosslines[cells[:, 1]], seismic.inlines[cells[:, 0]]])
     size = WIDTH, 0.5 + 2.45 * len(rows)
     figure, grid = panels(len(rows), len(slices.titles), size, (0.65, 0.8, 0.3, 0.45), (0.75, 0.2))
     for (maps, colours, label), row in zip(rows, grid, strict=True):
         for at, axes in enumerate(row):
-            span = Normalize(*limits(maps[..., at], symmetric=colours == "Greys"))
+            span = Normalize(*((0, 1) if label == _FAULTS else limits(maps[..., at], colours == "Greys")))
             image = axes.imshow(maps[..., at], colours, span, aspect="auto", origin="lower", extent=extent)
             colour_bar(axes, image, label if axes is row[-1] else "")
-            _mark_wells(axes, evidence.wells, points, named=axes is grid[0, 0])
+            _mark_wells(axes, evidence.wells, _line_numbers(evidence), named=axes is grid[0, 0])
             axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="Crossline", ylabel="Inline")
             axes.locator_params(nbins=4, integer=True)
             axes.label_outer(remove_inner_ticks=True)

@@ -4,6 +4,7 @@ const SCALES = [
   [/^seismic/, ["#ffffff", "#000000"]],
   [/^relative_impedance/, ["#053061", "#4393c3", "#f7f7f7", "#d6604d", "#67001f"]],
   [/_probability$/, ["#ffffcc", "#fed976", "#fd8d3c", "#e31a1c", "#800026"]],
+  [/^fault_likelihood$/, ["#ffffff", "#fcbba1", "#fb6a4a", "#a50f15"]],
   [/_std$/, ["#000004", "#51127c", "#b73779", "#fc8961", "#fcfdbf"]],
   [/./, ["#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725"]],
 ];

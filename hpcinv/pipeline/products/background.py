@@ -1,0 +1,54 @@
+"""The background as cubes of result.zarr."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.saved import read_description
+from hpcinv.physics.filters import upsample
+from hpcinv.pipeline.blockwise import fill_store
+from hpcinv.pipeline.inversion import background_for
+from hpcinv.pipeline.state.freshness import MadeFrom
+from hpcinv.pipeline.survey_stages import SurveyStages
+from hpcinv.preparation.background.sources import Background
+from hpcinv.store.result_store import ResultStore, create_result
+from hpcinv.store.seismic_store import SeismicStore
+
+
+@dataclass(frozen=True)
+class _BackgroundWorker:
+    seismic: SeismicStore
+    background: Background
+    store: ResultStore
+
+    def __call__(self, index: int) -> int:
+        block, names = self.seismic.blocks[index], [each.name for each in self.store.variables]
+        values = np.exp(
+            upsample(self.background.at(block), len(self.store.time_ms) // len(self.seismic.time_ms))
+        )
+        self.store.write(
+            self.seismic, block, dict(zip(names, np.split(values, len(names), axis=2), strict=True))
+        )
+        return index
+
+
+def fill_background(stages: SurveyStages, path: Path, made_from: MadeFrom) -> None:
+    """Write a store with the result's axes. Its cube is `background`, or `background_vp` and the like."""
+    seismic, setup = stages.seismic, Setup.from_json(read_description(stages.model)["setup"])
+    background, own, time_ms = (
+        background_for(stages, setup),
+        setup.target.variables,
+        ResultStore(stages.result).time_ms,
+    )
+    variables = [replace(each, name="background" + f"_{each.name}" * (len(own) > 1)) for each in own]
+    fill_store(
+        path,
+        made_from,
+        label="Background",
+        blocks=len(seismic.blocks),
+        create=lambda empty: create_result(empty, seismic, variables, time_ms, made_from),
+        worker=lambda draft: _BackgroundWorker(seismic, background, ResultStore(draft)),
+        compute=stages.project.invert,
+    )

@@ -1,0 +1,27 @@
+"""Named arrays on a rectangle of nodes, in one file, of which any part can be read alone."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from hpcinv.storage import publish
+
+
+def save_piece(path: Path, fields: Mapping[str, np.ndarray]) -> None:
+    """Each field is [rows, columns, ...], and is kept as float32."""
+    layout = [(name, np.float32, values.shape[2:]) for name, values in fields.items()]
+    records = np.empty(next(iter(fields.values())).shape[:2], layout)
+    for name, values in fields.items():
+        records[name] = values
+    # A worker that was given up for lost may still be writing this piece, so each has its own draft.
+    draft = path.with_name(f".{os.urandom(4).hex()}.{path.name}")
+    np.save(draft, records)
+    publish(draft, path)
+
+
+def load_piece(path: Path, index: tuple[slice, slice], *names: str) -> dict[str, np.ndarray]:
+    """Some rows and columns of the fields that are named, or else of all."""
+    records = np.load(path, mmap_mode="r")[index]
+    return {name: np.array(records[name], order="C") for name in names or records.dtype.names}

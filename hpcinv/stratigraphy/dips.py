@@ -1,0 +1,120 @@
+"""The nodes on which the structure is solved, and the dips from each of them to the next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import scipy  # which loads `signal` on first use
+
+from hpcinv.store.grid import Block
+from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.stratigraphy import warping
+from hpcinv.stratigraphy.anchoring import from_top, picked_in, picks_in
+from hpcinv.stratigraphy.faults import Fault
+from hpcinv.stratigraphy.horizons import Horizon
+from hpcinv.stratigraphy.nodes import NodeGrid
+
+Fields = dict[str, np.ndarray]
+"""Named float32 arrays, each [rows, columns, ...] on the same nodes."""
+
+STRIDES = {"line": 2, "cube": 4}
+"""Traces from node to node, at any size. Further apart, steep reflections are matched a cycle wrong."""
+_REACH = 8  # samples
+_SAMPLES_IN_A_PERIOD = 7  # finer sampling only costs time
+_MARGIN = 0.25
+"""Surfaces go this share of the traces' length beyond each end, for those that dip into view."""
+
+
+@dataclass(frozen=True)
+class NodeSurvey:
+    """A survey as the structure sees it. Times are in *samples* from its first, each `decimation` of its own.
+
+    Attributes:
+        horizons: from the top down.
+    """
+
+    seismic: SeismicStore
+    stride: int
+    decimation: int
+    horizons: Sequence[Horizon]
+    faults: Sequence[Fault]
+
+    @classmethod
+    def of(cls, seismic: SeismicStore, horizons: Sequence[Horizon], faults: Sequence[Fault]) -> Self:
+        stride = STRIDES["line" if min(seismic.shape) == 1 else "cube"]
+        return cls(seismic, stride, _decimation(seismic), from_top(horizons), faults)
+
+    @cached_property
+    def grid(self) -> NodeGrid:
+        return NodeGrid.every(self.stride, self.seismic.shape)
+
+    @property
+    def samples(self) -> int:
+        return -(-len(self.seismic.time_ms) // self.decimation)
+
+    @property
+    def time(self) -> np.ndarray:
+        return np.arange(self.samples, dtype=np.float32)
+
+    @property
+    def ages(self) -> np.ndarray:
+        """[surfaces] in samples, one for each knot."""
+        knots = warping.knot_count(self.samples)
+        margin = round(_MARGIN * knots)
+        return np.arange(-margin, knots + margin, dtype=np.float32) * warping.KNOT
+
+    def in_ms(self, samples: np.ndarray) -> np.ndarray:
+        return float(self.seismic.time_ms[0]) + self.seismic.interval_ms * self.decimation * samples
+
+    def in_samples(self, time_ms: np.ndarray) -> np.ndarray:
+        return (time_ms - float(self.seismic.time_ms[0])) / (self.seismic.interval_ms * self.decimation)
+
+    def stacked(self, traces: np.ndarray) -> np.ndarray:
+        """[..., samples] from the store's [..., angles, time]: the mean of the angles, and zeros where dead."""
+        stack = traces.sum(axis=-2) / np.float32(traces.shape[-2] * self.seismic.rms)
+        stack[np.isnan(stack)] = 0
+        if self.decimation > 1:
+            stack = scipy.signal.resample_poly(stack, 1, self.decimation, axis=-1).astype(np.float32)
+        return stack
+
+    def measure(self, block: Block) -> Fields:
+        """What the solution needs of a block's nodes.
+
+        Returns:
+            `traces` [rows, columns, samples]; `delay` and `weight` [rows, columns, 2 axes, knots] of the match with
+            the next node; and `picks` and `picked` [rows, columns, horizons].
+        """
+        inside = self.grid.within(block)
+        rows, columns = (nodes.stop - nodes.start for nodes in inside)
+        cells = self.grid.cells(
+            (slice(inside[0].start, inside[0].stop + 1), slice(inside[1].start, inside[1].stop + 1))
+        )
+        traces = self.stacked(self.seismic.read_traces(cells.reshape(-1, 2))).reshape(*cells.shape[:2], -1)
+        matched = warping.balanced(traces)[:, :, None]
+        delay, weight = np.zeros((2, rows, columns, 2, warping.knot_count(self.samples)), np.float32)
+        for axis, following in enumerate((matched[1:, :columns], matched[:rows, 1:])):
+            if following.size:
+                here = slice(len(following)), slice(following.shape[1])
+                found, correlation = warping.match(matched[here], following, delay[*here, axis], _REACH)
+                delay[*here, axis], weight[*here, axis] = found, warping.weight_of(correlation)
+        own = tuple(np.moveaxis(cells[:rows, :columns] - block.origin, -1, 0))
+        return {
+            "traces": traces[:rows, :columns],
+            "delay": delay,
+            "weight": weight,
+            "picks": self.in_samples(picks_in(self.horizons, self.seismic, block)[own]),
+            "picked": picked_in(self.horizons, self.seismic, block)[own],
+        }
+
+
+def _decimation(seismic: SeismicStore) -> int:
+    """From the dominant period, by the correlation of neighbouring samples in traces from all over the survey."""
+    occupied = np.flatnonzero(np.isfinite(seismic.values("block_limits")[:, 0, 0]))
+    blocks = [seismic.blocks[int(number)] for number in occupied[:: len(occupied) // 8 + 1]]
+    cells = np.concatenate([np.argwhere(seismic.live(block))[:16] + block.origin for block in blocks])
+    traces = np.nan_to_num(seismic.read_traces(cells)) / seismic.rms
+    likeness = np.sum(traces[..., 1:] * traces[..., :-1]) / (np.sum(traces**2) + 1e-30)
+    period = 2 * np.pi / np.arccos(np.clip(likeness, -1, 0.999))
+    return int(np.clip(period // _SAMPLES_IN_A_PERIOD, 1, max(1, len(seismic.time_ms) // 64)))
