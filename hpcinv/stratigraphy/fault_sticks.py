@@ -31,6 +31,15 @@ class _Stick:
     def lean(self) -> np.ndarray:
         return self.cells[-1] - self.cells[0]
 
+    @property
+    def strike(self) -> np.ndarray:
+        """Of a fault that has no other stick: square to its lean, or else across the inline."""
+        return (
+            np.array([self.lean[1], -self.lean[0]]) / np.hypot(*self.lean)
+            if self.lean.any()
+            else np.array([1.0, 0])
+        )
+
     def gap_to(self, other: "_Stick") -> float:
         """In traces. Sticks that lean opposite ways are of two faults, and are infinitely far apart."""
         points = (np.c_[each.cells, each.time_ms / _MS_IN_A_TRACE][::4] for each in (self, other))
@@ -49,16 +58,19 @@ class _Stick:
 def read_faults(settings: FaultSettings, seismic: Survey, notes: list[str]) -> list[Fault]:
     """The faults of a file that lie on the survey. What was assumed, or left out, is added to `notes`."""
     sticks, is_line = placed_sticks(settings, seismic, notes), min(seismic.shape) == 1
-    strike = (np.array(seismic.shape) == 1).astype(float) if is_line else None
     faults = []
-    for name, named in sticks.items():
-        for group in [[each] for each in named] if is_line else _joined(named):
-            cells, time_ms = (
-                np.vstack([each.cells for each in group]),
-                np.hstack([each.time_ms for each in group]),
+    for group in (
+        group for each in sticks.values() for group in ([[one] for one in each] if is_line else _joined(each))
+    ):
+        cells, time_ms = (
+            np.vstack([each.cells for each in group]),
+            np.hstack([each.time_ms for each in group]),
+        )
+        strike = group[0].strike if len(group) == 1 else None
+        if np.ptp(time_ms) >= _STEP_MS:
+            faults.append(
+                Fault.through(cells, time_ms, np.equal(seismic.shape, 1) * 1.0 if is_line else strike)
             )
-            if np.ptp(time_ms) >= _STEP_MS:
-                faults.append(Fault.through(name, cells, time_ms, strike))
     count = sum(map(len, sticks.values()))
     notes.append(f"The {count} stick(s) of {settings.path.name} on the survey make {len(faults)} fault(s).")
     return faults

@@ -25,21 +25,18 @@ class Fault:
     Attributes:
         origin, strike: [2] a cell of that plane, and a unit vector along it.
         along, time_ms: rising axes of `across` [along, time], which is NaN beyond the fault's edges.
-        box: [2, 2] the least and the greatest cell that it reaches.
+        extent: the least and the greatest of `across`.
     """
 
-    name: str
     origin: np.ndarray
     strike: np.ndarray
     along: np.ndarray
     time_ms: np.ndarray
     across: np.ndarray
-    box: np.ndarray
+    extent: tuple[float, float]
 
     @classmethod
-    def through(
-        cls, name: str, cells: np.ndarray, time_ms: np.ndarray, strike: np.ndarray | None = None
-    ) -> Self:
+    def through(cls, cells: np.ndarray, time_ms: np.ndarray, strike: np.ndarray | None = None) -> Self:
         """From [points, 2] fractional cells. Without a `strike`, it is found from the points."""
         origin = cells.mean(axis=0)
         if strike is None:  # what is left of their scatter once the lean is taken out
@@ -62,17 +59,8 @@ class Fault:
         wanted = tuple(np.meshgrid(*axes, indexing="ij"))
         surface = scipy.interpolate.griddata(places, np.tile(across, 2), wanted, rescale=True)
         distance, nearest = ndimage.distance_transform_edt(np.isnan(surface), return_indices=True)
-        surface = np.where(distance <= _BEYOND_THE_STICKS, surface[*nearest], np.nan)
-        margin = (_BEYOND_THE_STICKS + 1) * _GRID_TRACES
-        return cls(
-            name,
-            origin,
-            strike,
-            axes[0],
-            axes[1],
-            surface,
-            np.array([cells.min(0) - margin, cells.max(0) + margin]),
-        )
+        surface = np.where(distance <= _BEYOND_THE_STICKS, surface[*nearest], np.nan).astype(np.float32)
+        return cls(origin, strike, axes[0], axes[1], surface, (across.min(), across.max()))
 
     def distance(self, cells: np.ndarray, time_ms: np.ndarray) -> np.ndarray:
         """[..., time] how far [..., 2] cells lie to one side of it, or, if negative, the other. NaN beyond it."""
@@ -88,9 +76,12 @@ def _turned(offsets: np.ndarray, strike: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def near(faults: Sequence[Fault], cells: np.ndarray) -> Iterator[Fault]:
     """Those that may pass among [rows, columns, 2] cells."""
-    return (
-        each for each in faults if (each.box[0] <= cells[-1, -1]).all() and (each.box[1] >= cells[0, 0]).all()
-    )
+    corners = cells[[0, 0, -1, -1], [0, -1, 0, -1]]
+    for fault in faults:
+        along, across = _turned(corners - fault.origin, fault.strike)
+        is_beside = along.max() >= fault.along[0] and along.min() <= fault.along[-1]
+        if is_beside and across.max() >= fault.extent[0] and across.min() <= fault.extent[1]:
+            yield fault
 
 
 def crossings(

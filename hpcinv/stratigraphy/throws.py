@@ -16,11 +16,11 @@ from hpcinv.stratigraphy.faults import middle
 _LIKE_DIPS = 1.5  # samples
 _BROKEN, _BIAS = 0.5, 0.03
 """A gap between nodes counts toward a fault where its traces are under this share as alike as those beside it."""
-_STEP_PRICE = 0.1
-_LEAST_EVIDENCE = 5.0  # of that, summed over the knots of a cut
+_STEP_PRICE = 0.1  # of that evidence, for each node by which a cut leans
+_LEAST_EVIDENCE = 5.0  # summed over the knots of a cut
 _CLEARANCE = 1  # nodes between a cut and the traces that stand for its sides
-_THROWS = (9, 150)
-"""In samples. Neighbouring nodes find the smaller throws by themselves."""
+_THROWS = (12, 150)
+"""In samples. The links between nodes find the smaller throws by themselves."""
 _PRICES = warping.Prices(2, 100, 0.005)
 _SMOOTH_KNOTS = 8
 _CHANCE_WEIGHT = 0.03

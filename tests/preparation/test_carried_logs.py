@@ -33,18 +33,22 @@ def reefs(tmp_path_factory):
     return project, prepared_survey(project, NO_HORIZONS)
 
 
-def test_the_seismic_carries_the_logs_better_than_level_beds_in_every_band(reefs):
-    project, prepared = reefs
-    level = prepared_survey(project, NO_HORIZONS | {"background.follow": "horizons"})
-    assert (prepared.background.description["follows"], level.background.description["follows"]) == (
-        "seismic",
-        "horizons",
-    )
-    true = np.log(truth(project))
-    low = low_pass(true, 6, 4)
-    carried, flat = (each.background.prior(everything(each.seismic)) for each in (prepared, level))
-    assert np.mean((carried.low[0, :, 0] - low) ** 2) < 0.7 * np.mean((flat.low[0, :, 0] - low) ** 2)
-    assert nmse(true - low, carried.detail[0, :, 0]) < 0.4
+def test_the_seismic_carries_the_logs_better_than_level_beds_in_every_band(tmp_path):
+    ratios = []
+    for seed in range(4):
+        project = small_survey(tmp_path / str(seed), shape=(1, 200, 160), geology="carbonate", seed=seed)
+        prepared = prepared_survey(project, NO_HORIZONS)
+        level = prepared_survey(project, NO_HORIZONS | {"background.follow": "horizons"})
+        assert [each.background.description["follows"] for each in (prepared, level)] == [
+            "seismic",
+            "horizons",
+        ]
+        true = np.log(truth(project))
+        low = low_pass(true, 6, 4)
+        carried, flat = (each.background.prior(everything(each.seismic)) for each in (prepared, level))
+        ratios.append(np.mean((carried.low[0, :, 0] - low) ** 2) / np.mean((flat.low[0, :, 0] - low) ** 2))
+        assert nmse(true - low, carried.detail[0, :, 0]) < 0.4
+    assert np.mean(ratios) < 0.7 and max(ratios) < 1
 
 
 def test_the_prior_is_surest_at_a_well_and_does_not_depend_on_the_block(reefs):

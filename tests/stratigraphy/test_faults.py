@@ -111,6 +111,16 @@ def test_sticks_that_cannot_be_placed_are_refused(cube, tmp_path, row, header, m
         read_faults(FaultSettings(path=written(tmp_path / "export.dat", earth, row, header)), seismic, [])
 
 
+def test_a_lone_stick_is_a_fault_across_its_own_section(cube, tmp_path):
+    _, earth, seismic = cube
+    points = sticks_of(throw := FAULTS["Main fault"], [8], (0, 150, 396))[0]
+    np.savetxt(tmp_path / "one.txt", np.c_[coordinates(earth, points[:, :2]), points[:, 2]])
+    (fault,) = read_faults(FaultSettings(path=tmp_path / "one.txt"), seismic, [])
+    at = throw.crossline_at(8, 200)
+    left, right, far = fault.distance(np.array([[9, at - 3], [9, at + 3], [20, at]]), np.array([200.0]))[:, 0]
+    assert left * right < -4 and np.isnan(far)
+
+
 def test_faults_are_sharp_steps_with_a_high_likelihood(cube, tmp_path):
     project, earth, _ = cube
     inline, crossline, time_ms = np.indices((24, 60, 100)) * np.reshape([1, 1, 4], (3, 1, 1, 1))

@@ -84,7 +84,7 @@ def build_background(
         return Background(None, cube, {"follows": "cube"})
 
     frames = frames_of(settings, seismic, horizons, guides)[: 1 if cube or len(wells) == 1 else None]
-    if not cube and (tied := TopsFrame.of(frames[0], seismic, wells)):
+    if not cube and settings.follow != "horizons" and (tied := TopsFrame.of(frames[0], seismic, wells)):
         frames.insert(0, tied)
     floor = floor if floor and not (velocity or cube) and floor.is_above(wells) else None
     flats = (FlatLogs(seismic, wells, target, frame, velocity, floor, cutoff) for frame in frames)

@@ -25,6 +25,7 @@ _UNLOGGED_DOUBT = {"low band": 0.5, "detail": 30}
 """The nugget of a well in a zone that it has not logged. Its filled-in log keeps some of its level, but no detail."""
 _MISTIE_DOUBT = 0.1
 _FARTHEST = 2.0  # kriging error
+_LONE_TRACES = 400  # a lone well says no more of far places because the survey is larger
 _SAMPLES_IN_CACHE = 2**18
 
 
@@ -165,10 +166,14 @@ class CarriedLogs:
 
 
 def _usual_spacing(seismic: SeismicStore, wells: Sequence[TiedWell]) -> float:
-    """The median distance from a well to its nearest neighbour; for a lone well, half the survey's length."""
+    """The median distance from a well to its nearest neighbour; for a lone well, up to half the survey's length."""
     xy = np.array([well.xy[well.middle] for well in wells])
     between = np.linalg.norm(xy[:, None] - xy, axis=-1)
     between[between < seismic.spacing] = np.inf  # itself, and its sidetracks
     nearest = between.min(axis=1)
-    usual = np.median(nearest) if np.isfinite(nearest).all() else seismic.spacing * max(seismic.shape) / 2
+    usual = (
+        np.median(nearest)
+        if np.isfinite(nearest).all()
+        else seismic.spacing * min(max(seismic.shape) / 2, _LONE_TRACES)
+    )
     return max(float(usual), seismic.spacing)
