@@ -20,7 +20,7 @@ from hpcinv.stratigraphy.throws import faults_passed
 
 _LINK_GROWTH = 3  # each set of links is this many times as long as the last
 _LONGEST_LINK = 170  # traces
-_REACH_FOR_A_TRACE, _LONGEST_REACH = 2, 150  # samples searched on each side
+_REACH_FOR_A_TRACE, _LONGEST_REACH = 2, 56  # samples searched on each side
 _FAR_TRACES = 12
 _HORIZON_FADE = 24  # samples beyond the horizons, in which they still guide a match
 _LONG_WEIGHT = 0.8  # of each set, over the last
