@@ -67,7 +67,8 @@ def structure(project: Place, *, output: Place | None = None, settings: Settings
     """Find relative geological time from the seismic, and from the horizons if there are any.
 
     Returns:
-        structure.zarr. `geological_time`, in ms, and `confidence`, from 0 to 1, are [inline, crossline, time].
+        structure.zarr. `geological_time` in ms, and `confidence` and `fault_likelihood` from 0 to 1, are
+        [inline, crossline, time].
     """
     with opened(project, output, settings, check=False) as stages:
         return stages.find_structure()

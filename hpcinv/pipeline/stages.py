@@ -38,6 +38,7 @@ class Stages(SurveyStages):
         return self.model
 
     def invert(self) -> Path:
+        self.products.refuse_own_background()
         if not self.is_relative_only:
             self.train()
         if not is_fresh(self.result / "zarr.json", self.made_from.result):

@@ -108,7 +108,7 @@ class WellSettings(SettingsModel):
     """The path of a deviated well. Without one, the well is vertical."""
     tops: Tops | None = None
     """Formation tops: a file, or measured depths in metres by name, as in `{ "Top Chalk" = 1520.5 }`.
-    Those that close wells share help to tie them."""
+    Those that wells share help to tie them, and to carry the logs from one to another."""
     x: float | None = None
     """Easting of the wellhead, in the survey's coordinates. Default: from the trajectory or the LAS header."""
     y: float | None = None

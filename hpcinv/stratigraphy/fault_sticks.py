@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from hpcinv.errors import InputError
-from hpcinv.formats.surfaces.stick_files import EXAMPLE, read_sticks, stick_numbers
+from hpcinv.formats.surfaces.stick_files import EXAMPLE, read_sticks, stick_starts
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.settings.background import FaultSettings
 from hpcinv.stratigraphy.faults import Fault
@@ -17,6 +17,7 @@ from hpcinv.wells.survey import Survey
 _STEP_MS = 8  # between the points of a stick, so that the part of it within the survey is kept
 _MS_IN_A_TRACE = 10  # in the distance between two sticks
 _WIDEST_GAP = 4  # between the sticks of one fault, over the usual gap
+_STRAIGHT = 0.3  # the least cosine of a fault's turn at a stick
 _SAME_SECTION = 1.5  # traces
 
 
@@ -45,6 +46,15 @@ class _Stick:
         points = (np.c_[each.cells, each.time_ms / _MS_IN_A_TRACE][::4] for each in (self, other))
         apart = cdist(*points)
         return np.inf if self.lean @ other.lean < -8 else min(apart.min(0).mean(), apart.min(1).mean())
+
+    def way_to(self, other: "_Stick") -> np.ndarray:
+        """[2] a unit vector, at the time that is midway between their middles."""
+        time_ms = (self.time_ms.mean() + other.time_ms.mean()) / 2
+        here, there = (
+            [np.interp(time_ms, each.time_ms, axis) for axis in each.cells.T] for each in (self, other)
+        )
+        way = np.subtract(there, here)
+        return way / (np.hypot(*way) + 1e-9)
 
     def is_beside(self, other: "_Stick") -> bool:
         """Whether both were picked on one section, at the same times, so that no one surface holds them."""
@@ -79,7 +89,7 @@ def read_faults(settings: FaultSettings, seismic: Survey, notes: list[str]) -> l
 def placed_sticks(settings: FaultSettings, seismic: Survey, notes: list[str]) -> dict[str, list[_Stick]]:
     """By the name of their fault."""
     table = read_sticks(settings)
-    column = time_column(table)
+    column = time_column(table, EXAMPLE)
     refuse_depth(settings, table.headings[column], table.title, "a fault")
     table = table.only(np.isfinite(table.values[:, column]))
     if not len(table.values):
@@ -87,11 +97,10 @@ def placed_sticks(settings: FaultSettings, seismic: Survey, notes: list[str]) ->
     times = table.values[:, column]
     # A stick may start at time zero, which in a horizon would stand for no pick.
     time_ms = np.nan_to_num(two_way_ms(table.path, table.headings[column], times, seismic, notes))
-    names, numbers = _names(table), stick_numbers(table, time_ms)
-    starts = np.flatnonzero(np.append(True, (names[1:] != names[:-1]) | (np.diff(numbers) != 0)))
+    starts, names = stick_starts(table, time_ms, notes)
     stick, rows = _finer_rows(time_ms, starts)
     values = np.column_stack(
-        [np.interp(rows, np.arange(len(names)), each) for each in (*table.values.T, time_ms)]
+        [np.interp(rows, np.arange(len(times)), each) for each in (*table.values.T, time_ms)]
     )
     kept, cells = _located(table, values[:, :-1], seismic)
 
@@ -100,9 +109,7 @@ def placed_sticks(settings: FaultSettings, seismic: Survey, notes: list[str]) ->
         own = np.flatnonzero(stick[kept] == number)
         own = own[np.argsort(values[kept[own], -1], kind="stable")]
         if len(own) > 1:
-            sticks.setdefault(str(names[starts[number]]), []).append(
-                _Stick(cells[own], values[kept[own], -1])
-            )
+            sticks.setdefault(str(names[number]), []).append(_Stick(cells[own], values[kept[own], -1]))
     if not sticks:
         first = ", ".join(f"{value:.10g}" for value in table.values[0])
         raise InputError(
@@ -115,12 +122,6 @@ def placed_sticks(settings: FaultSettings, seismic: Survey, notes: list[str]) ->
             f"{lost} stick(s) of {table.path.name} lie off the survey or have one point, and are not used."
         )
     return sticks
-
-
-def _names(table: TextTable) -> np.ndarray:
-    names = table.labels("name")
-    unheaded = (cells for heading, cells in table.texts if heading.quantity is None)
-    return next(unheaded, np.full(len(table.values), "", object)) if names is None else names
 
 
 def _finer_rows(time_ms: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -181,14 +182,19 @@ def _joined(sticks: list[_Stick]) -> list[list[_Stick]]:
     for pair, gap in gaps.items():
         least[list(pair)] = least[list(pair)].clip(max=gap)
     widest = _WIDEST_GAP * np.median(least[np.isfinite(least)]) if np.isfinite(least).any() else 0
-    groups = [[at] for at in range(len(sticks))]
+    groups, ways = [[at] for at in range(len(sticks))], np.zeros((len(sticks), 2, 2))
     for (i, j), gap in sorted(gaps.items(), key=lambda item: item[1]):
-        first, second = groups[i], groups[j]
-        if (
-            gap <= widest
-            and first is not second
-            and not any(sticks[a].is_beside(sticks[b]) for a in first for b in second)
-        ):
+        first, second, way = groups[i], groups[j], sticks[i].way_to(sticks[j])
+        # A fault goes on past a stick, and neither forks there nor turns a corner.
+        goes_on = all(
+            not ways[at, 1].any() and (not ways[at, 0].any() or ways[at, 0] @ out < -_STRAIGHT)
+            for at, out in ((i, way), (j, -way))
+        )
+        if gap > widest or first is second or not goes_on:
+            continue
+        if not any(sticks[a].is_beside(sticks[b]) for a in first for b in second):
+            for at, out in (i, way), (j, -way):
+                ways[at, int(ways[at, 0].any())] = out
             first += second
             for at in second:
                 groups[at] = first

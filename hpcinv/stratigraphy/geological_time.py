@@ -14,17 +14,17 @@ from hpcinv.stratigraphy.dips import Fields, NodeSurvey
 from hpcinv.stratigraphy.faults import LIKELIHOOD_HALO, crossings, fault_likelihood, middle, near
 from hpcinv.stratigraphy.flattening import ends, rising
 
-HALO = LIKELIHOOD_HALO + 1
+_HALO = LIKELIHOOD_HALO + 1
 _HORIZON_FADE_MS = 150
 """How far above the first horizon and below the last they overrule the seismic."""
 _LONGEST_REACH = 56  # samples
-_FAIR_CONFIDENCE = 0.2
+_FAIR_CONFIDENCE = 0.2  # under it there are too few reflections to align a trace by, or for a fault to offset
 _PILOT_NODES = 2  # on each side
 
 
 def nodes_for(survey: NodeSurvey, block: Block) -> Block:
     """Those whose solution `in_block` needs."""
-    return Block(*survey.grid.around(block.grown(HALO, survey.seismic.shape))).grown(
+    return Block(*survey.grid.around(block.grown(_HALO, survey.seismic.shape))).grown(
         _PILOT_NODES, survey.grid.shape
     )
 
@@ -37,7 +37,7 @@ def in_block(survey: NodeSurvey, block: Block, nodes: Fields, horizon_ages: np.n
         horizon_ages: [horizons] in samples.
     """
     seismic, grid, time = survey.seismic, survey.grid, survey.time
-    outer = block.grown(HALO, seismic.shape)
+    outer = block.grown(_HALO, seismic.shape)
     around = Block(*grid.around(outer)).index_in(nodes_for(survey, block))
     cells = np.moveaxis(np.indices(outer.shape), 0, -1) + outer.origin
     node_ages, confidence = nodes["ages"], grid.at_cells(nodes["confidence"][around], outer).clip(0, 1)
@@ -133,7 +133,7 @@ def _aligned(
     delay *= warping.read(trust, knots)
     moved = time + warping.at_samples(delay, time)
     ages = moved + warping.read(ages - time, moved)
-    for axis in (0, 1):
+    for axis in (0, 1):  # a lone trace that strays has followed noise
         lines = ages.swapaxes(0, axis)
         lines[1:-1] = middle(lines[:-2], lines[1:-1], lines[2:])
     return ages
@@ -150,10 +150,7 @@ def _sides(cells: slice, nodes: np.ndarray, around: slice) -> list[tuple[np.ndar
 def _anchor(survey: NodeSurvey, ages: np.ndarray, block: Block, horizon_ages: np.ndarray) -> None:
     """Make each horizon exactly one age wherever it was picked."""
     picks = survey.in_samples(picks_in(survey.horizons, survey.seismic, block))
-    picked, time = (
-        picked_in(survey.horizons, survey.seismic, block),
-        survey.time,
-    )
+    picked, time = picked_in(survey.horizons, survey.seismic, block), survey.time
     fade = _HORIZON_FADE_MS / (survey.seismic.interval_ms * survey.decimation)
     for line, times, shares in zip(ages, picks, picked, strict=True):  # a line stays in cache
         found = times + warping.read(line - time, times)

@@ -30,7 +30,7 @@ class Picks:
     words: str
 
 
-def time_column(table: TextTable) -> int:
+def time_column(table: TextTable, example: tuple[str, ...] = EXAMPLE) -> int:
     """The column of times, or else that of depths, which the caller refuses."""
     column, unnamed = table.find("twt", "owt", "time", "z", "depth", "tvd", "tvdss"), table.unnamed
     has_coordinates = table.find("x") is not None
@@ -40,7 +40,7 @@ def time_column(table: TextTable) -> int:
         times = [i for i in unnamed[2:] if _could_be_times(table.values[:, i])]
         column = times[-1] if len(times) == 1 or (times and table.texts) else None
     if column is None:
-        raise table.unclear("which column holds the time cannot be told", *EXAMPLE)
+        raise table.unclear("which column holds the time cannot be told", *example)
     return column
 
 

@@ -20,8 +20,8 @@ from hpcinv.stratigraphy.throws import faults_passed
 
 _LINK_GROWTH = 3  # each set of links is this many times as long as the last
 _LONGEST_LINK = 170  # traces
-_REACH_FOR_A_TRACE, _LONGEST_REACH = 2, 56  # samples searched on each side
-_FAR_TRACES = 12
+_REACH_FOR_A_TRACE, _LONGEST_REACH = 2, 56  # samples searched on each side: a wider search invents throws
+_FAR_TRACES = 12  # from which a match has the prices of `warping.FAR`
 _HORIZON_FADE = 24  # samples beyond the horizons, in which they still guide a match
 _LONG_WEIGHT = 0.8  # of each set, over the last
 _ENVELOPE_TRACES = 18  # this far apart, the envelope counts as much as the waveform
@@ -85,15 +85,10 @@ def _links(survey: NodeSurvey, measured: Fields, cells: np.ndarray, clarity: np.
     for axis in np.flatnonzero(np.array(cells.shape[:2]) > 1).tolist():
         offset, share, (first, second) = 1, 1.0, ends(axis, 1)
         delay, weight = (measured[name][:, :, axis][first] for name in ("delay", "weight"))
-        sections = (each.swapaxes(1, axis) for each in (matched[:, :, 0], delay, weight))
-        picked_faults = crossings(survey.faults, cells, survey.in_ms(places), axis)
-        count, drop = (
-            each.swapaxes(1, axis)
-            for each in faults_passed(next(sections), next(sections), next(sections), picked_faults)
-        )
+        sticks = crossings(survey.faults, cells, survey.in_ms(places), axis)
+        count, drop = faults_passed(matched[:, :, 0], delay, weight, sticks, axis)
         bond = (count[first] == count[second]).astype(np.float32)
-        weight = weight * bond
-        throw = np.zeros_like(delay)
+        weight, throw = weight * bond, np.zeros_like(delay)
         while True:
             weight *= np.minimum(clarity[first], clarity[second])
             links.append(Links(axis, offset, delay.copy(), share * weight, bond if offset == 1 else None))

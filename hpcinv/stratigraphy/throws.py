@@ -1,7 +1,7 @@
 """The throw of faults, by warping along their two sides (Hale, 2013, Geophysics 78(2), O33).
 
-A vertical trace crosses a leaning fault and loses section, but a trace that leans with the fault does not. Arrays
-here are of sections: [sections, nodes, ...], along one axis of a tile. A *cut* is a fault within one section.
+A vertical trace crosses a leaning fault and loses section, but a trace that leans with the fault does not. The helpers'
+arrays are of sections: [sections, nodes, ...], along one axis of a tile. A *cut* is a fault within one section.
 """
 
 from collections.abc import Iterable, Iterator
@@ -31,15 +31,16 @@ Cut = tuple[int, np.ndarray]
 
 
 def faults_passed(
-    traces: np.ndarray, delay: np.ndarray, weight: np.ndarray, picked: Iterable[np.ndarray]
+    traces: np.ndarray, delay: np.ndarray, weight: np.ndarray, picked: Iterable[np.ndarray], axis: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """[sections, nodes, knots] how many faults lie before each node, and the sum of their throws in samples.
+    """[rows, columns, knots] how many faults lie before each node along an axis, and their throws' sum in samples.
 
     Args:
-        traces: [sections, nodes, samples], balanced.
-        delay, weight: [sections, nodes - 1, knots] of the match of each node with the next.
-        picked: the same shape for each of the interpreter's faults: the gaps that it lies in.
+        traces: [rows, columns, samples], balanced.
+        delay, weight: [rows, columns, knots], less one along the axis: the match of each node with the next.
+        picked: the `crossings` of the interpreter's faults.
     """
+    traces, delay, weight = (each.swapaxes(1, axis) for each in (traces, delay, weight))
     cuts = [
         (section, np.where(mask[section].any(axis=0), mask[section].argmax(axis=0), -1))
         for mask in picked
@@ -58,7 +59,7 @@ def faults_passed(
         if number < given or (is_believed and np.abs(throw[knots]).mean() > _THROWS[0]):
             count[cut[0], cut[1][knots] + 1, knots] += 1
             drop[cut[0], cut[1][knots] + 1, knots] += is_believed * throw[knots]
-    return count.cumsum(axis=1), drop.cumsum(axis=1)
+    return count.cumsum(axis=1).swapaxes(1, axis), drop.cumsum(axis=1).swapaxes(1, axis)
 
 
 def _evidence(delay: np.ndarray, weight: np.ndarray) -> np.ndarray:

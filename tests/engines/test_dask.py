@@ -16,6 +16,7 @@ from hpcinv.engines.dask.pool import Pool
 from hpcinv.store.grid import tiling
 from hpcinv.store.ledger import Ledger
 from tests.support.clusters import blocks_done, cube, hpcinv, last_block_held, until
+from tests.support.surfaces import ages_of
 from tests.support.surveys import small_survey
 
 
@@ -81,6 +82,16 @@ def test_each_worker_keeps_one_copy_of_the_function(scheduler):
 
     with Client(scheduler, set_as_default=False) as client:
         assert len(set(Pool(client).map(Copy(), range(40)))) <= 2
+
+
+def test_every_level_of_the_structure_runs_on_the_workers_and_gives_the_local_store(
+    scheduler, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("hpcinv.stratigraphy.tiles.TILES", {"cube": (8, 2), "tiles": (3, 1)})
+    project, done = small_survey(tmp_path, shape=(40, 100, 64)), scheduler.scheduler.n_tasks
+    on_dask = ages_of(project, {"invert.cluster": scheduler.scheduler_address})
+    assert scheduler.scheduler.n_tasks - done > 2 * 8  # each of eight tiles is flattened, and then joined
+    assert on_dask.equals(ages_of(project, {}, output=tmp_path / "local"))
 
 
 def test_a_batch_on_the_users_scheduler_reports_bad_surveys_and_finishes_the_rest(

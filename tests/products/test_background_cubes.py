@@ -33,6 +33,9 @@ def test_the_background_joins_the_result_and_leaves_it_again(tmp_path, prestack,
         with segyio.open(store.with_name(f"{name}.sgy"), ignore_geometry=True) as file:
             np.testing.assert_array_equal(file.trace.raw[:], background)
 
+    given_back = {"background.cube": [str(store.with_name(f"{name}.sgy")) for name in names]}
+    with pytest.raises(hpcinv.InputError, match="Copy it out of"):
+        hpcinv.export(project, settings=settings | given_back)
     hpcinv.export(project, settings=settings)
     assert not [*store.glob("background*"), *store.parent.glob("background*")]
     assert not names.keys() & set(xarray.open_zarr(store))

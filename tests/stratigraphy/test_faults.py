@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import hpcinv
+from hpcinv.formats.tables.reading import read_table
+from hpcinv.pipeline.starter.table_kinds import table_kind
 from hpcinv.settings.background import FaultSettings
+from hpcinv.settings.wells import TableFile
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.stratigraphy import throws, warping
 from hpcinv.stratigraphy.fault_sticks import read_faults
@@ -55,6 +58,9 @@ LAYOUTS = {
     "OpendTect's faults": ('"{name}"\t{x:.2f}\t{y:.2f}\t{ms:g}\t{stick}\t{node}', ""),
     "OpendTect's stick set": ("{x:.2f}\t{y:.2f}\t{s:g}\t{running}", ""),
     "the same, by lines": ("{il}\t{xl}\t{ms:g}\t{running}\t{node}", ""),
+    "the points' numbers alone": ("{x:.2f}\t{y:.2f}\t{ms:g}\t{node}", ""),
+    "sticks with gaps in their numbers": ("{il} {xl} {x:.2f} {y:.2f} {up:.0f} {running}0", ""),
+    "sticks with names": ("{name};Stick_{stick};{x:.2f};{y:.2f};{ms:g}", "Fault name;Stick;X;Y;TWT\n"),
     "no numbers": ("{x:.2f} {y:.2f} {ms:g}", ""),
     "a table": ("{name},{stick},{x:.2f},{y:.2f},{ms:g}", "Fault,Stick,X,Y,TWT (ms)\n"),
 }
@@ -119,6 +125,39 @@ def test_a_lone_stick_is_a_fault_across_its_own_section(cube, tmp_path):
     at = throw.crossline_at(8, 200)
     left, right, far = fault.distance(np.array([[9, at - 3], [9, at + 3], [20, at]]), np.array([200.0]))[:, 0]
     assert left * right < -4 and np.isnan(far)
+
+
+def test_upright_faults_of_one_stick_set_stay_apart(cube, tmp_path):
+    rows = [
+        (FIRST_INLINE + i, FIRST_CROSSLINE + j, ms, i + j)
+        for i in (1, 8, 15, 22)
+        for j in (20, 32)
+        for ms in (20, 380)
+    ]
+    np.savetxt(tmp_path / "set.dat", rows, "%d")
+    faults = read_faults(FaultSettings(path=tmp_path / "set.dat"), cube[2], [])
+    assert [round(np.ptp(each.extent)) for each in faults] == [0, 0]
+
+
+def test_sticks_with_no_numbers_that_run_both_ways_are_refused(cube, tmp_path):
+    rows = [
+        (FIRST_INLINE + i, FIRST_CROSSLINE + 20, ms)
+        for i in range(4)
+        for ms in (20, 200, 380 + i)[:: (-1) ** i]
+    ]
+    np.savetxt(tmp_path / "sticks.dat", rows, "%d")
+    with pytest.raises(hpcinv.InputError, match="Export it with the sticks' numbers"):
+        read_faults(FaultSettings(path=tmp_path / "sticks.dat"), cube[2], [])
+
+
+def test_other_tables_that_end_in_counters_are_no_sticks(tmp_path):
+    level = np.arange(1, 30)
+    for name, columns in {
+        "time_depth": (100.0 * level, 98.5 * level, 90.3 * level, level),
+        "horizon": (6e5 + 25 * level, 6e6 + 0 * level, 101 + 0 * level, 200 + 10 * level, -1200 - level // 3),
+    }.items():
+        np.savetxt(tmp_path / "table.txt", np.transpose(columns), "%.1f")
+        assert table_kind(read_table(TableFile(path=tmp_path / "table.txt")), "table.txt") == name
 
 
 def test_faults_are_sharp_steps_with_a_high_likelihood(cube, tmp_path):

@@ -31,47 +31,82 @@ def is_charisma_sticks(path: Path) -> bool:
 
 
 def read_sticks(file: TableFile) -> TextTable:
-    """A table in which the columns that number the sticks and their points are headed as `stick` and `-`."""
+    """A table in which a column that counts the sticks is headed as `stick`."""
     if is_charisma_sticks(file.path):
         return finished(_charisma(file.path), file)
     if isinstance(table := read_surface(file), MapGrid):
         raise InputError(f"{file.path} is a grid, and not fault sticks. Export the fault as sticks.")
     if table.is_named:
         return table
-    if not (counters := _counters(table.values)) and len(table.headings) != 3:
+    if (table := _with_counted_sticks(table)).find("stick") is None and len(table.headings) not in (3, 5):
         raise table.unclear("which columns hold the time and the stick cannot be told", *EXAMPLE)
-    headings = [*table.headings[: -len(counters) or None], *counters]
-    return replace(table, headings=tuple(headings))
+    return table
 
 
-def stick_numbers(table: TextTable, times: np.ndarray) -> np.ndarray:
-    """[rows] a number that changes from stick to stick. Failing a column, a stick ends where its time turns back."""
-    if (column := table.find("stick")) is not None:
-        return table.values[:, column]
+def stick_starts(table: TextTable, times: np.ndarray, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each stick, and the name of its fault."""
+    names = _fault_names(table)
+    sticks = [cells for heading, cells in table.texts if heading.quantity == "stick"]
+    sticks += [] if (column := table.find("stick")) is None else [table.values[:, column]]
     steps = np.sign(np.diff(times))
-    return np.append(0, np.cumsum(steps * (np.sign(steps.sum()) or steps[:1]) < 0))
+    numbers = (
+        _filled_down(sticks[0])
+        if sticks
+        else np.append(0, np.cumsum(steps * np.sign(steps.sum() or steps[:1]) < 0))
+    )
+    starts = np.flatnonzero(np.append(True, (names[1:] != names[:-1]) | (numbers[1:] != numbers[:-1])))
+    if not sticks and ((np.diff(starts, append=len(times)) == 1).any() or not steps.all()):
+        raise InputError(
+            f"{table.path} does not number its sticks, and they do not all run one way in time, so where each ends "
+            "cannot be told. Export it with the sticks' numbers."
+        )
+    if not sticks:
+        notes.append(f"{table.path.name} does not number its sticks; each ends where the time turns back.")
+    return starts, names[starts]
 
 
 def looks_like_sticks(table: TextTable) -> bool:
-    """Whether it has a column of sticks, by its heading or by its shape."""
-    if table.is_named or not (counters := _counters(table.values)):
-        return table.find("stick") is not None
-    times = table.values[:, -len(counters) - 1]
-    steps = np.abs(np.diff(times))
-    return bool(
-        np.ptp(table.values[:, -len(counters) :]) and np.median(steps) > _LEAST_STEP * np.abs(times).max()
-    )
+    """Whether a table with no headings ends in counters, and its times step too far for a horizon's."""
+    if (
+        table.is_named
+        or (table := _with_counted_sticks(table)).find("stick") is None
+        or len(table.unnamed) not in (3, 5)
+    ):
+        return False
+    times = table.values[:, table.unnamed[-1]]
+    return bool(np.median(np.abs(np.diff(times))) > _LEAST_STEP * np.abs(times).max())
 
 
-def _counters(values: np.ndarray) -> list[Heading]:
-    """The headings of the last columns of x, y and z, if those count sticks or the points within them."""
-    headings: list[Heading] = []
-    for column in values[:, 3:][:, -2:].T[::-1]:
-        steps, restarts = np.diff(column), column[1:] <= 1
-        if (column % 1).any() or not (np.isin(steps, (0, 1)) | restarts).all() or len(steps) < 1:
+def _with_counted_sticks(table: TextTable) -> TextTable:
+    """After x, y and z may come the stick's number, the point's number within it, or both. They become one column."""
+    values, headings, changes = table.values, table.headings, []
+    for counts_points in (True, False):
+        column, steps = values[:, -1], np.diff(values[:, -1])
+        if values.shape[1] <= 3 or not len(steps) or (column < 0).any() or (column % 1).any():
             break
-        headings.insert(0, Heading("-") if steps.all() else Heading("stick", "stick"))
-    return headings
+        counts = ((steps == 1) | (column[1:] <= 1)).all() and steps.all()
+        if counts if counts_points else (steps == 0).mean() > 1 / 3:
+            changes.append(steps != counts_points)
+            values, headings = values[:, :-1], headings[:-1]
+    if not changes:
+        return table
+    sticks = np.append(0, np.cumsum(np.any(changes, axis=0)))
+    return replace(table, values=np.c_[values, sticks], headings=(*headings, Heading("stick", "stick")))
+
+
+def _fault_names(table: TextTable) -> np.ndarray:
+    """[rows] from a column that is headed as the fault's or as a name, or else from text with no heading."""
+    columns = [*table.texts, *zip(table.headings, table.values.T, strict=True)]
+    found = [cells for heading, cells in columns if "fault" in heading.text.lower() and not heading.quantity]
+    found += [] if (names := table.labels("name")) is None else [names]
+    found += [cells for heading, cells in table.texts if not heading.text]
+    return _filled_down(found[0]) if found else np.full(len(table.values), "")
+
+
+def _filled_down(cells: np.ndarray) -> np.ndarray:
+    """As text. A blank stands for the one above."""
+    cells = cells.astype(str)
+    return cells[np.maximum.accumulate(np.where(np.isin(cells, ("", "nan")), 0, np.arange(len(cells))))]
 
 
 def _charisma(path: Path) -> TextTable:

@@ -37,7 +37,7 @@ _SPELLINGS = {
     "amplitude": r"amp|ampl|amplitude|wavelet|value",
     "well": r"(common)?(well|wellbore|borehole|wlb|bronn|brønn|boring)(name|id|identifier|no|number)?",
     "uwi": r"(well)?(uwi|api|ubi|uwiapi|apiuwi|uniquewell(id|identifier))(no|number|10|12|14)?",
-    "name": r"((horizon|surface|formation|form|fm|marker|pick|tops?|zone|lsu|unit|event|fault)(name|alias)?)|name|"
+    "name": r"((horizon|surface|formation|form|fm|marker|pick|tops?|zone|lsu|unit|event)(name|alias)?)|name|"
     r"(litho)?strat\w*|formationtop|welltop",
 }
 # Failing those, the first that is found anywhere among its words. None is for what must not be mistaken.

@@ -4,6 +4,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hpcinv.errors import InputError
 from hpcinv.pipeline.products import folder
 from hpcinv.pipeline.products.fingerprints import ProductFingerprints
 from hpcinv.pipeline.products.possible import possible_products
@@ -25,7 +26,7 @@ _RECORD = ".exported.json"
 
 
 class Products:
-    """But for `check`, call these only once the result is up to date."""
+    """But for `check` and `refuse_own_background`, call these only once the result is up to date."""
 
     def __init__(self, stages: SurveyStages):
         self._stages = stages
@@ -33,12 +34,7 @@ class Products:
         self.made_from = ProductFingerprints(stages.project, self.settings, stages.made_from)
         self.folder = stages.output / "products"
         self.rock, self.maps = self.folder / "rock.zarr", self.folder / "maps.zarr"
-        background = "background_vp" if stages.project.target == "vp-vs-density" else "background"
         self.relative_record = stages.result / "relative_impedance" / "added.json"
-        self._records = {
-            "relative": self.relative_record,
-            "background": stages.result / background / "added.json",
-        }
 
     def check(self) -> None:
         """Find what is wrong with the keys, the curves and the names in them, if training is still to come."""
@@ -52,6 +48,25 @@ class Products:
             from hpcinv.pipeline.products.checks import check_products
 
             check_products(stages, self.settings, self.rock_at_wells, self.horizons)
+
+    def refuse_own_background(self) -> None:
+        """An exported background that is given back as the input would be replaced, or set aside, by this run."""
+        stages = self._stages
+        written = superseded.listed_files(stages.output / ".background.json")
+        written += stages.output.glob("background*.sgy") if stages.project.export.background else []
+        for path in stages.project.background.cube:
+            if path.resolve() in map(Path.resolve, written):
+                raise InputError(
+                    f"background.cube is {path}, where export.background writes. Copy it out of {stages.output}, "
+                    "and name the copy."
+                )
+
+    @property
+    def _records(self) -> dict[str, Path]:
+        """Of the cubes that may be added to the result."""
+        result = self._stages.result
+        background = "background_vp" if (result / "vp").exists() else "background"
+        return {"relative": self.relative_record, "background": result / background / "added.json"}
 
     def follow_result(self) -> None:
         """Set aside what was made from another result. Add cubes to this one, or take them out."""

@@ -34,7 +34,7 @@ def table_kind(table: TextTable, label: str, is_log: bool = False) -> TableKind 
     def has(*quantities: str) -> bool:
         return table.find(*quantities) is not None
 
-    if not is_log and looks_like_sticks(table):
+    if has("stick") or any(heading.quantity == "stick" for heading, _ in table.texts):
         return "faults"
     is_mapped = has("x") and has("y")
     is_placed = is_mapped or has("crossline", "trace")
@@ -59,7 +59,8 @@ def table_kind(table: TextTable, label: str, is_log: bool = False) -> TableKind 
         return "velocity"
     if is_placed:
         return "horizon"
-    return _by_shape(table, label)
+    kind = _by_shape(table, label)
+    return "faults" if kind in ("horizon", None) and looks_like_sticks(table) else kind
 
 
 def _is_named_list(table: TextTable) -> bool:

@@ -75,9 +75,8 @@ class FlatLogs:
         ages = np.maximum.accumulate(self.time_ms + shifts, axis=1)
         self.age_ms = self.time_ms[0] + np.arange(2 * len(self.time_ms) - 1) * self._interval / 2
         order = 1e-6 * np.arange(len(self.time_ms))
-        self._frame_ages = np.quantile(ages, np.linspace(0, 1, len(self.age_ms))) + 1e-6 * np.arange(
-            len(self.age_ms)
-        )
+        shares = np.linspace(0, 1, len(self.age_ms))
+        self._frame_ages = np.quantile(ages, shares) + 1e-6 * np.arange(len(shares))
         mean_ms = np.mean([np.interp(self._frame_ages, each + order, self.time_ms) for each in ages], axis=0)
         by_frame = self._frame_ages - np.mean(shifts)
         self._own_ages = mean_ms + _BY_FRAME * (by_frame - mean_ms)
