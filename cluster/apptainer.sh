@@ -19,6 +19,7 @@ runtime=$(command -v apptainer || command -v singularity) || { echo "There is no
 # As variables, these also reach the containers on the other nodes.
 [[ ! -e /dev/nvidiactl ]] || export APPTAINER_NV=1 SINGULARITY_NV=1
 [[ ! -e /dev/kfd ]] || export APPTAINER_ROCM=1 SINGULARITY_ROCM=1
+export PYTHONNOUSERSITE=1 # in any image, the packages under the user's home must not replace its own
 case ${command[0]} in
 doctor) ;;
 cluster) command+=(--allocation) ;;

@@ -30,7 +30,11 @@ spec:
           labels: { app: hpcinv-sweep }
         spec:
           securityContext: &security
-            fsGroup: 1000 # the image's user may then write to the claim
+            # Set these to the owner of the project's folder. Most ReadWriteMany volumes, NFS among them, ignore
+            # fsGroup, so it is the user and the group that decide whether the job may write there.
+            runAsUser: 1000
+            runAsGroup: 1000
+            fsGroup: 1000
             fsGroupChangePolicy: OnRootMismatch # or every start would walk through all the stores' files
           containers:
             - name: ray

@@ -11,6 +11,8 @@ from typing import Any
 MapTasks = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 """A lazy map of a picklable function over items, which yields the results in any order."""
 
+THREAD_VARIABLES = tuple(f"{library}_NUM_THREADS" for library in ("OMP", "MKL", "OPENBLAS"))
+
 _OWN_CGROUPS, _CGROUP_TREES = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _MOST_THREADS = 8  # beyond this the interpreter lock is the limit, and each thread holds a block
 

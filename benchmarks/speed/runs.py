@@ -1,13 +1,17 @@
 """Training, and whole runs as surveys grow."""
 
+import json
+import subprocess
+import sys
 from pathlib import Path
 
 from benchmarks.speed.surveys import CUBE_TILES, SAMPLES, tiled_survey
-from benchmarks.speed.timing import HPCINV, Measurement, measure, stage
+from benchmarks.speed.timing import HPCINV, Measurement, measure, pinned, stage
 from hpcinv.methods.saved import read_description
 from hpcinv.storage import remove
 
 _HEAP_CAP_BYTES = 2 * 10**9
+_SHORT = "--set=train.iterations=20"
 
 
 def data_wait(work: Path) -> Measurement:
@@ -33,21 +37,30 @@ def scaling(work: Path) -> Measurement:
 
 
 def whole_cube(work: Path, release: Path | None) -> Measurement:
-    """0.5 GB from SEG-Y to SEG-Y, training aside; and the same by the source tree of an earlier `release`."""
-    project = tiled_survey(work, CUBE_TILES, SAMPLES)
+    """0.5 GB from SEG-Y to SEG-Y, training aside; the same at 2 ms; and by an earlier `release`'s source tree."""
 
-    def timed(*before: str) -> Measurement:
-        found = measure(
-            [*before, HPCINV, "export", project, "--set", "train.iterations=20"], project.parent / "out"
-        )
-        return found | {"seconds": found["seconds"] - found["train_seconds"]}
+    def timed(project: Path, *before: str) -> Measurement:
+        found = measure([*before, HPCINV, "export", project, _SHORT], project.parent / "out")
+        size = found["written_mb"] * 1e6 / project.with_name("seismic.sgy").stat().st_size
+        return found | {"seconds": found["seconds"] - found["train_seconds"], "outputs_over_segy": size}
 
-    now = timed()
-    found = {"now": now, "structure_over_invert": now["structure_seconds"] / now["invert_seconds"]}
+    project, finer = tiled_survey(work, CUBE_TILES, SAMPLES), tiled_survey(work, CUBE_TILES, 2 * SAMPLES, 2)
+    now = timed(project)
+    found: Measurement = {"now": now}
     if release:
-        earlier = timed("env", f"PYTHONPATH={release}")
+        earlier = timed(project, "env", f"PYTHONPATH={release}")
         found |= {"release": earlier, "over_release": now["seconds"] / earlier["seconds"]}
-    return found
+    at_2_ms = timed(finer)
+    return found | {"at_2_ms": at_2_ms, "2_ms_over_4": at_2_ms["seconds"] / now["seconds"]}
+
+
+def host_share(work: Path) -> Measurement:
+    """What a GPU could not take of that cube's CPU time."""
+    project = tiled_survey(work, CUBE_TILES, SAMPLES)
+    remove(project.parent / "out")
+    words = [sys.executable, "-m", "benchmarks.speed.host_share", "export", str(project), _SHORT]
+    printed = subprocess.check_output([*pinned(1), *words], stderr=subprocess.DEVNULL, text=True)
+    return dict(json.loads(printed.splitlines()[-1]))
 
 
 def large(work: Path) -> Measurement:

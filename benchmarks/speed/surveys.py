@@ -8,6 +8,7 @@ import segyio
 from benchmarks.accuracy.protocols import well_cells
 from hpcinv.synthetic.drilling import WellPlan, coordinates
 from hpcinv.synthetic.earth import make_earth
+from hpcinv.synthetic.recording import Recording
 from hpcinv.synthetic.survey import FIRST_CROSSLINE, FIRST_INLINE, write_survey
 
 TILE = 64
@@ -15,15 +16,15 @@ CUBE_TILES, SAMPLES = (5, 6), 1000
 """The cube of 0.5 GB that most studies share."""
 
 
-def tiled_survey(work: Path, tiles: tuple[int, int], samples: int) -> Path:
+def tiled_survey(work: Path, tiles: tuple[int, int], samples: int, interval_ms: int = 4) -> Path:
     """A modelled survey of 64 x 64 traces with six wells, mirrored to fill `tiles`. Returns its project file."""
-    folder = work / f"survey-{tiles[0]}x{tiles[1]}x{samples}"
+    folder = work / (f"survey-{tiles[0]}x{tiles[1]}x{samples}" + f"-{interval_ms}ms" * (interval_ms != 4))
     project = folder / "project.toml"
     if (folder / "tile.sgy").exists():
         return project
-    earth = make_earth((TILE, TILE, 4 * samples))
+    earth = make_earth((TILE, TILE, interval_ms * samples))
     plans = [WellPlan(f"W{number}", cell) for number, cell in enumerate(well_cells(6, TILE, TILE))]
-    write_survey(folder, earth, plans)
+    write_survey(folder, earth, plans, Recording(interval_ms=interval_ms))
     tile = segyio.tools.cube(folder / "seismic.sgy")
     rows, columns = (np.pad(np.arange(TILE), (0, TILE * (count - 1)), "symmetric") for count in tiles)
     raw = (folder / "seismic.sgy").read_bytes()

@@ -7,13 +7,17 @@ import json
 import time
 from pathlib import Path
 
+import numpy as np
 import segyio
 import xarray
 from tensorboardX.proto import event_pb2
 
 import hpcinv
+from benchmarks.accuracy.protocols import PROTOCOLS, build
+from benchmarks.accuracy.scoring import away_from_wells
 from benchmarks.speed.timing import HPCINV, Measurement, measure, pinned
 from hpcinv.methods.saved import read_description
+from hpcinv.pipeline.api import opened
 from hpcinv.qc.metrics import nmse
 from hpcinv.storage import remove
 from hpcinv.synthetic.drilling import WellPlan
@@ -81,6 +85,27 @@ def two_nodes(work: Path, iterations: int | None = None) -> Measurement:
         f"projected_to_{_LONG_TRAINING}": two / one,
         "error_over_one": found[2]["nmse"] / found[1]["nmse"],
     }
+
+
+def to_the_same_error(work: Path, release: Path | None, marmousi: Path | None) -> Measurement:
+    """The default training and a short one, on one core, beside the default of an earlier `release`'s source tree."""
+    runs: dict[str, tuple[list[str], list[str]]] = {
+        "default": ([], []),
+        "short": ([], ["--set=train.iterations=400"]),
+    }
+    if release:
+        runs["release"] = ["env", f"PYTHONPATH={release}"], []
+    found: Measurement = {}
+    for name in ["marmousi"] * bool(marmousi) + ["field-troubles"]:
+        project = build(PROTOCOLS[name], marmousi or Path(), work / name)
+        with opened(project, work / name / "prepared", None) as stages:
+            scored = away_from_wells(stages.prepared)
+        for run, (before, after) in runs.items():
+            timing = measure([*pinned(1), *before, HPCINV, "invert", project, *after], project.parent / "out")
+            cube = xarray.open_zarr(project.parent / "out/result.zarr").impedance.values
+            error = nmse(np.load(project.with_name("truth.npy"))[:, :, 0][scored], cube[scored])
+            found[f"{name}, {run}"] = {"train_seconds": timing["train_seconds"], "nmse": error}
+    return found
 
 
 def cycle_gan(work: Path, iterations: int | None = None) -> Measurement:

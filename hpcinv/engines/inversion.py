@@ -6,8 +6,9 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from hpcinv.engines.dask.node import CORES_FOR_A_WORKER, blocks_at_once
-from hpcinv.engines.machine import threads_for_each, usable_memory, visible_gpus
+from hpcinv.engines.dask.node import blocks_at_once, plan_workers
+from hpcinv.engines.idleness import note_use
+from hpcinv.engines.machine import usable_memory, visible_gpus
 from hpcinv.engines.slurm import allocated_nodes
 from hpcinv.settings.compute import InvertSettings
 from hpcinv.threads import MapTasks, map_in_threads, usable_cores
@@ -54,8 +55,16 @@ def ingest_workers(settings: InvertSettings, folder: Path) -> Iterator[MapTasks 
 
 @contextmanager
 def inversion_workers(settings: InvertSettings, folder: Path, blocks: int) -> Iterator[MapTasks]:
-    is_local = not blocks or (_is_one_machine(settings) and not _repays_dask(settings, blocks))
-    with _in_this_process() if is_local else _on_dask(settings, folder) as map_tasks:
+    """A cluster that is already running takes even a few blocks, each of which may be long."""
+    is_running = settings in (_kept.get() or {})
+    is_local = not blocks or (
+        _is_one_machine(settings) and not (is_running or _repays_dask(settings, blocks))
+    )
+    with (
+        _in_this_process(settings, blocks)
+        if is_local
+        else _on_dask(settings, folder, settings.device == "cuda") as map_tasks
+    ):
         yield map_tasks
 
 
@@ -66,12 +75,17 @@ def _is_one_machine(settings: InvertSettings) -> bool:
 def _repays_dask(settings: InvertSettings, blocks: int) -> bool:
     if settings.workers != "auto":
         return settings.workers > 1
-    gpus = visible_gpus() if settings.device != "cpu" else []
-    return blocks >= _BLOCKS_THAT_REPAY_A_START and (len(gpus) or usable_cores() // CORES_FOR_A_WORKER) > 1
+    if blocks < _BLOCKS_THAT_REPAY_A_START:
+        return False
+    return len(plan_workers(usable_cores(), usable_memory(), _gpus(settings), None)) > 1
+
+
+def _gpus(settings: InvertSettings) -> list[dict[str, str]]:
+    return visible_gpus() if settings.device != "cpu" else []
 
 
 @contextmanager
-def _on_dask(settings: InvertSettings, folder: Path) -> Iterator[MapTasks]:
+def _on_dask(settings: InvertSettings, folder: Path, needs_gpu: bool = False) -> Iterator[MapTasks]:
     from hpcinv.engines.dask.cluster import dask_pool
 
     with clusters_kept() as pools, ExitStack() as maps:
@@ -80,16 +94,18 @@ def _on_dask(settings: InvertSettings, folder: Path) -> Iterator[MapTasks]:
             pools[settings] = cluster.enter_context(dask_pool(settings, folder)), cluster
         pool, _ = pools[settings]
         # A map that is left halfway must withdraw its tasks while the cluster is still there.
-        yield lambda function, items: maps.enter_context(closing(pool.map(function, items)))
+        yield lambda function, items: maps.enter_context(closing(pool.map(function, items, needs_gpu)))
 
 
 @contextmanager
-def _in_this_process() -> Iterator[MapTasks]:
+def _in_this_process(settings: InvertSettings, blocks: int) -> Iterator[MapTasks]:
     """Work as a Dask worker does: several blocks at once, with one thread each in torch and in BLAS."""
     import torch
     from threadpoolctl import threadpool_limits
 
-    threads = blocks_at_once(threads_for_each(1), usable_memory())
+    threads = blocks_at_once(usable_cores(), usable_memory())
+    if blocks:
+        note_use("The work on blocks", "invert", min(threads, usable_cores()), min(1, len(_gpus(settings))))
     with ExitStack() as stack:
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(1)

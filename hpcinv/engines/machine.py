@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 
+from hpcinv.engines.slurm import is_in_job
 from hpcinv.errors import InputError
 from hpcinv.threads import cgroup_values, usable_cores
 
@@ -21,8 +22,11 @@ _JOB_COPY = "runtime_resources/working_dir_files"  # where Ray unpacks a job's -
 
 
 def threads_for_each(workers: int) -> int:
-    """An equal share of the cores, within the user's OMP_NUM_THREADS."""
-    share, limit = usable_cores() // workers, os.environ.get("OMP_NUM_THREADS", "")
+    """For training: an equal share of the cores, within the user's OMP_NUM_THREADS.
+
+    In a Slurm job that variable is a site's default for one of many tasks, and the cores are the job's own.
+    """
+    share, limit = usable_cores() // workers, "" if is_in_job() else os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(share, int(limit)) if limit.isdecimal() else share)
 
 

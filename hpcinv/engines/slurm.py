@@ -5,7 +5,10 @@ import re
 import shutil
 import subprocess
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from typing import Self
 
 from hpcinv.errors import HpcinvError, InputError
 
@@ -13,10 +16,8 @@ OLDEST_VERSION = (22, 5)
 
 # srun takes these from sbatch's options, and would narrow a step to one task's share of its node.
 _NARROWING = re.compile(
-    r"(SLURM|SRUN)_(CPUS_PER_|NTASKS_PER_|TRES_|GPUS$|GPUS_PER_(TASK|SOCKET)|(CPU|GPU|MEM)_BIND|DIST)"
+    r"(SLURM|SRUN)_(CPUS_PER_|NTASKS_PER_|TRES_|GRES$|GPUS$|GPUS_PER_|(CPU|GPU|MEM)_BIND|DIST)"
 )
-# A step gets all the GPUs of a job that asked for them by the node. After these requests it gets fewer or none.
-_GPUS_NOT_BY_NODE = ("SLURM_GPUS", "SLURM_GPUS_PER_TASK", "SLURM_GPUS_PER_SOCKET", "SLURM_NTASKS_PER_GPU")
 _ONE_TASK_WITH_ITS_WHOLE_NODE = ("--ntasks-per-node=1", "--whole", "--overlap", "--cpu-bind=none")
 _MANNER = ("--mpi=none", "--export=ALL", "--input=all", "--kill-on-bad-exit=1")
 
@@ -43,6 +44,45 @@ class Step:
     nodes: int
 
 
+@dataclass(frozen=True)
+class Allocation:
+    """What the job has: its cores on all nodes together, and the GPUs of each node by its name."""
+
+    cores: int
+    gpus: dict[str, int]
+
+    @classmethod
+    def described_by(cls, details: str) -> Self:
+        """From `scontrol --details show job`, with lines as `Nodes=n[1-2] CPU_IDs=0-7 Mem=0 GRES=gpu:a100:2(IDX:0-1)`.
+
+        The job's variables would not do: which of them tell of GPUs changes with the request and with the version.
+        """
+        details = details.split("\nJobId=")[0]  # the id of an array's last task also names the others
+        cores, gpus = 0, dict[str, int]()
+        for nodes, ids, rest in re.findall(r"^\s*Nodes=(\S+) CPU_IDs=(\S+)(.*)$", details, re.MULTILINE):
+            names = _scontrol("show", "hostnames", nodes).split() if re.search(r"[\[,]", nodes) else [nodes]
+            spans = re.findall(r"(\d+)(?:-(\d+))?", ids)
+            cores += len(names) * sum(int(last or first) - int(first) + 1 for first, last in spans)
+            counts = re.findall(
+                r"[=,](?:gres[:/])?gpu(?::[^:(,]+)??(?:[:=](\d+)(?=[(,]|$)|\(CNT:(\d+))", rest
+            )
+            gpus |= dict.fromkeys(names, sum(int(listed or counted) for listed, counted in counts))
+        return cls(cores, gpus)
+
+
+@cache
+def _allocation(job: str) -> Allocation:
+    return Allocation.described_by(_scontrol("--details", "show", "job", job))
+
+
+def allocation() -> Allocation | None:
+    """None outside a job, and where Slurm does not say."""
+    with suppress(HpcinvError, KeyError):
+        if is_in_job() and len((found := _allocation(os.environ["SLURM_JOB_ID"])).gpus) == allocated_nodes():
+            return found
+    return None
+
+
 def steps_over_job() -> list[Step]:
     """Steps that together give one task on each node all the job's cores and GPUs there."""
     cleared = [f"--unset={name}" for name in os.environ if _NARROWING.match(name)]
@@ -51,29 +91,19 @@ def steps_over_job() -> list[Step]:
         srun = ["srun", f"--nodes={nodes}", f"--ntasks={nodes}", *_ONE_TASK_WITH_ITS_WHOLE_NODE, *_MANNER]
         return Step([*_on_host("env", *cleared, *srun, *options), *_into_container()], nodes)
 
-    if not any(name in os.environ for name in _GPUS_NOT_BY_NODE):
+    # Unless it names its GPUs, a step repeats the job's request, which may have been for each of many tasks.
+    gpus = found.gpus if (found := allocation()) else {}
+    if not any(gpus.values()):
         return [step(allocated_nodes())]
-    gpus = _gpus_of_nodes()
     if len(counts := set(gpus.values())) == 1:
         return [step(len(gpus), f"--gres=gpu:{counts.pop()}")]
-    # With --gpus, a step of several nodes does not divide the GPUs as the job did.
+    # A step of several nodes would not divide the GPUs as the job did. Slurm 22.05 refuses a --gres that the
+    # smallest node lacks, and 24.11 never starts a --gpus on that node.
+    option = "--gpus=" if version() <= OLDEST_VERSION else "--gres=gpu:"
     return [
-        step(1, f"--nodelist={node}", f"--gpus={count}" if count else "--gres=none")
+        step(1, f"--nodelist={node}", f"{option}{count}" if count else "--gres=none")
         for node, count in gpus.items()
     ]
-
-
-def _gpus_of_nodes() -> dict[str, int]:
-    """From lines such as `Nodes=n[1-2] CPU_IDs=0-7 Mem=0 GRES=gpu:a100:2(IDX:0-1)`."""
-    gpus: dict[str, int] = {}
-    details = _scontrol("--details", "show", "job", os.environ["SLURM_JOB_ID"])
-    details = details.split("\nJobId=")[0]  # the id of an array's last task also names the others
-    for nodes, resources in re.findall(r"^\s*Nodes=(\S+) CPU_IDs=.* GRES=(.*)$", details, re.MULTILINE):
-        count = sum(map(int, re.findall(r"(?:^|,)gpu(?::[^:(,]+)?:(\d+)\(", resources)))
-        gpus |= dict.fromkeys(_scontrol("show", "hostnames", nodes).split(), count)
-    if len(gpus) != allocated_nodes():
-        raise HpcinvError("scontrol does not say which GPUs the job has. Ask for them with --gpus-per-node.")
-    return gpus
 
 
 def version() -> tuple[int, ...]:

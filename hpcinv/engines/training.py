@@ -8,6 +8,7 @@ from typing import Any
 
 import torch
 
+from hpcinv.engines.idleness import note_use
 from hpcinv.engines.inversion import release_queued_workers
 from hpcinv.engines.machine import BYTES_FOR_A_TRAINING, threads_for_each, usable_memory, visible_gpus
 from hpcinv.engines.processes import map_in_processes
@@ -17,7 +18,7 @@ from hpcinv.engines.stopping import stop_requested, stoppable
 from hpcinv.progress import log
 from hpcinv.settings.compute import TrainSettings
 from hpcinv.settings.project import Project
-from hpcinv.threads import usable_cores
+from hpcinv.threads import THREAD_VARIABLES, usable_cores
 from hpcinv.training.loop import TrainingJob, planned_iterations, train
 
 _ITERATIONS_THAT_REPAY_A_START = 100  # no preset has fewer
@@ -37,6 +38,7 @@ def run_training(job: TrainingJob) -> None:
 
                 train_on_ray(job, check_cluster)
             return
+        note_use("Training", "train", threads_for_each(1), min(1, len(_gpus(settings))))
     end_early_start()
     with _own_share_of_cores(settings):
         train_here(job)
@@ -97,6 +99,8 @@ def side_by_side(task: Task, items: Sequence[Any], project: Project) -> Generato
     if waiting:
         places = _local_places(settings, len(waiting))
         log.info("%d trainings run at a time, each in a process of its own.", len(places))
+        cores = len(places) * threads_for_each(len(places))
+        note_use("Training", "train", cores, min(len(places), len(_gpus(settings))))
         with stoppable():
             yield from map_in_processes(call, waiting, places)
 
@@ -111,9 +115,7 @@ def _local_places(settings: TrainSettings, tasks: int) -> list[dict[str, str]]:
     if count == "auto":
         count = min(len(gpus) or usable_cores(), max(1, usable_memory() // BYTES_FOR_A_TRAINING))
     count = min(count, tasks)
-    threads = {
-        f"{library}_NUM_THREADS": str(threads_for_each(count)) for library in ("OMP", "MKL", "OPENBLAS")
-    }
+    threads = dict.fromkeys(THREAD_VARIABLES, str(threads_for_each(count)))
     return [threads | (gpus[index % len(gpus)] if gpus else {}) for index in range(count)]
 
 
@@ -125,5 +127,6 @@ def _on_ray(task: Task, items: Sequence[Any], settings: TrainSettings) -> Iterat
         fitting = room.places(BYTES_FOR_A_TRAINING) if settings.workers == "auto" else settings.workers
         at_once = min(fitting, len(items))
         log.info("Ray: %d trainings run at a time, each with %s.", at_once, room.share(at_once))
+        room.note_use(at_once)
         call = partial(_with_workers, task, room.data_parallel_workers(settings))
         yield from map_on_ray(call, items, at_once, room.share(at_once), check_cluster)

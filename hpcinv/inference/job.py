@@ -1,7 +1,6 @@
 """Invert a survey's blocks into a draft of the result, remembering which are done."""
 
 import threading
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from hpcinv.errors import HpcinvError
 from hpcinv.inference.kernel import Inverter, result_variables
 from hpcinv.methods.saved import load_model
-from hpcinv.networks.devices import choose_device
+from hpcinv.networks.devices import choose_device, turn_on
 from hpcinv.preparation.background.sources import Background
 from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore
@@ -31,11 +30,11 @@ class InversionJob:
 class BlockWorker:
     """Inverts whichever of `seismic.blocks` it is called with. Each copy loads the model once.
 
-    Call it from several threads. A GPU takes their blocks in turn, while the others are read or written.
+    Call it from several threads.
     """
 
     def __init__(self, job: InversionJob):
-        self._job, self._loading, self._gpu = job, threading.Lock(), threading.Lock()
+        self._job, self._loading = job, threading.Lock()
         self._result = ResultStore(job.result)
 
     def __reduce__(self) -> tuple[type, tuple[InversionJob]]:
@@ -52,10 +51,12 @@ class BlockWorker:
         with self._loading:
             inverter = self._inverter
         block = inverter.seismic.blocks[index]
-        inputs = inverter.read(block)
-        with self._gpu if inverter.method.device.type == "cuda" else nullcontext():
-            values = inverter.compute(inputs)
-        if not np.isfinite(values).all(axis=(2, 3))[inputs.live[inputs.inner]].all():
+        if not (live := inverter.seismic.live(block)).any():
+            self._result.write_dead(inverter.seismic, block)
+            return index
+        with turn_on(self._job.device):
+            values = inverter.invert(block)
+        if not np.isfinite(values).all(axis=(2, 3))[live].all():
             inline, crossline = inverter.seismic.line_numbers(block)[0, 0]
             raise HpcinvError(
                 f"The result is not finite in the block that starts at inline {inline}, crossline "

@@ -1,15 +1,18 @@
 """Invert one block of traces, or the traces along a well."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 
 from hpcinv.methods.base.data import live_traces
 from hpcinv.methods.base.method import Method
+from hpcinv.networks.devices import gpu_among
+from hpcinv.numerics.arrays import Array, moved, on_host, space
 from hpcinv.physics.filters import upsample
 from hpcinv.preparation.background.carried import Prior
 from hpcinv.preparation.background.sources import Background
+from hpcinv.preparation.decimation import decimated_traces
 from hpcinv.preparation.sampling import follow, read_scaled
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
@@ -27,7 +30,7 @@ class Inputs:
     The arrays cover the block and the margin that `Method.finish` needs; `inner` finds the block within them.
     """
 
-    section: np.ndarray
+    section: Array
     live: np.ndarray
     prior: Prior
     inner: tuple[slice, slice]
@@ -36,23 +39,27 @@ class Inputs:
 def result_variables(method: Method) -> list[Variable]:
     """The variables of the result, in the order of `Inverter`'s channels."""
     variables = method.setup.target.variables
-    spreads = [Variable(f"{each.name}_std", each.units, each.per_angle) for each in variables]
-    return variables + spreads if method.has_uncertainty else variables
+    return variables + [each.spread for each in variables if method.has_uncertainty]
 
 
 class Inverter:
     """A trained method, in evaluation mode, applied to one survey."""
 
     def __init__(self, method: Method, seismic: SeismicStore, background: Background):
-        self.method, self.seismic, self.background = method, seismic, background
+        self.method, self.seismic, self._step = method, seismic, method.setup.decimation
+        self.background = background if self._step == 1 else replace(background, step=self._step)
+        self._gpu = gpu_among(method.device)
         self._is_line = seismic.shape[0] == 1
 
     def read(self, block: Block) -> Inputs:
         outer = block.grown(self.method.finish_halo(self._is_line), self.seismic.shape)
         return Inputs(
-            read_scaled(self.seismic, outer, self.method.halo(self._is_line)),
+            decimated_traces(
+                moved(read_scaled(self.seismic, outer, self.method.halo(self._is_line)), self._gpu),
+                self._step,
+            ),
             self.seismic.live(outer),
-            self.background.prior(outer, self.method.uses_detail),
+            self.background.prior(outer, self.method.uses_detail, self._gpu),
             block.index_in(outer),
         )
 
@@ -63,8 +70,13 @@ class Inverter:
         The channels are the properties, then their standard deviations if the method has any.
         """
         method, setup = self.method, self.method.setup
-        arrays = inputs.section, setup.relative_time(self.seismic.time_ms), inputs.live, *inputs.prior
-        section, times, live, *prior = map(self._on_device, arrays)
+        arrays = (
+            inputs.section,
+            setup.relative_time(self.seismic.time_ms[:: self._step]),
+            inputs.live,
+            *inputs.prior,
+        )
+        section, times, live, *prior = (torch.as_tensor(moved(each, self._gpu)) for each in arrays)
         seismic = method.condition(section)
         traces = live_traces(seismic, prior, times, live)
         channels = setup.properties * (1 + method.has_uncertainty)
@@ -77,11 +89,15 @@ class Inverter:
             inputs.inner
         ]
 
-        values = upsample(estimates.cpu().numpy(), setup.upsampling // method.upsampling)
+        values = upsample(
+            estimates if self._gpu else estimates.numpy(), self._step * setup.upsampling // method.upsampling
+        )
+        xp, values = space(values), values[..., : len(self.seismic.time_ms) * setup.upsampling]
         properties, spreads = values[:, :, : setup.properties], values[:, :, setup.properties :]
-        np.exp(properties, out=properties)
+        xp.exp(properties, out=properties)
         if method.has_uncertainty:
-            np.abs(spreads * properties, out=spreads)
+            xp.abs(spreads * properties, out=spreads)
+        values = on_host(values)
         values[~inputs.live[inputs.inner]] = np.nan
         return values
 
@@ -91,7 +107,3 @@ class Inverter:
     def along(self, well: TiedWell, time_ms: np.ndarray) -> np.ndarray:
         """[channels, time] the result along a well's path. `time_ms` is the result's axis."""
         return follow(well.path(time_ms), self.invert)[0, 0]
-
-    def _on_device(self, array: np.ndarray) -> torch.Tensor:
-        tensor, device = torch.from_numpy(array), self.method.device
-        return tensor.pin_memory().to(device, non_blocking=True) if device.type == "cuda" else tensor

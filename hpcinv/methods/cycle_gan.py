@@ -90,7 +90,7 @@ class CycleGan(NetworkCorrection):
     def _generator_update(self, data: TrainingData, progress: float) -> tuple[Update, list[Tensor]]:
         """Also returns what D1 and D2 judge: each a batch of real traces and then as many made ones."""
         settings, forward = self.settings, self.forward_generator
-        pseudo = self.pseudo_wells(data, progress).to(self.device)
+        pseudo = self.pseudo_wells(data, progress)
         logs = averaged(pseudo.logs, self.upsampling)
         seismic = pseudo.seismic + forward.remainder(logs, pseudo.time)
         with torch.no_grad():  # only the few that D2 judges are run again, for their gradient

@@ -1,9 +1,11 @@
 """`guided`: a network that corrects the linear inversion, trained on fresh pseudo-wells."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, ClassVar
 
 from pydantic import Field, model_validator
+from safetensors.torch import load_file
 from torch import Tensor
 
 from hpcinv.methods.base.data import TrainingData
@@ -13,10 +15,17 @@ from hpcinv.methods.base.traces import Traces, joined
 from hpcinv.methods.correction.calibration import Calibration
 from hpcinv.methods.correction.network_correction import CorrectionSettings, NetworkCorrection
 
+PRETRAINED = Path(__file__).with_suffix(".safetensors")
+"""`pipeline/pretraining.py` makes them."""
+
 
 class GuidedSettings(CorrectionSettings):
     width: int = Field(32, ge=2, le=512)
     slim: bool = True
+    finest_width: int | None = Field(16, ge=2, le=512)
+    pretrained: bool = True
+    """Whether training starts from the weights that come with hpcinv, which were learned on generated earths. They
+    fit the default network, for one stack and with no `upsampling`."""
     seismic_weight: float = Field(0, ge=0)
     """The weight of the misfit of re-modelled real traces, where ties are perfect. It fades as they worsen.
     It has shown no gain."""
@@ -24,15 +33,26 @@ class GuidedSettings(CorrectionSettings):
     @model_validator(mode="before")
     @classmethod
     def _a_given_width_widens(cls, given: Any) -> Any:
-        """So it means the network that it meant before there was a slim one, in projects and in saved models."""
-        return {"slim": False} | given if isinstance(given, dict) and "width" in given else given
+        """So these keys mean the networks that they have always meant, in projects and in saved models."""
+        if not isinstance(given, dict) or not given.keys() & {"width", "slim"}:
+            return given
+        return {"slim": "width" not in given, "finest_width": None} | given
 
 
 class Guided(NetworkCorrection):
     Settings: ClassVar = GuidedSettings
-    iterations: ClassVar = {"default": 1500, "paper": 20_000}
+    iterations: ClassVar = {"default": 1000, "paper": 20_000}
     pairs_iterations: ClassVar = True
     settings: GuidedSettings
+
+    def fit(self, data: TrainingData) -> None:
+        super().fit(data)
+        if self.settings.pretrained:
+            weights, own = load_file(PRETRAINED), self.network.state_dict()
+            if {name: each.shape for name, each in weights.items()} == {
+                name: each.shape for name, each in own.items()
+            }:
+                self.network.load_state_dict(weights)
 
     @classmethod
     def upgrade(cls, settings: dict[str, Any], weights: dict[str, Tensor]) -> None:

@@ -19,6 +19,9 @@ class ModelBasedSettings(SettingsModel):
     """Multiplies the noise level measured at the wells. More keeps the result nearer the background."""
     lateral_radius: int = Field(8, ge=0, le=16)
     """How many traces on each side are averaged along the dip: on a line. In 3D, a quarter of it."""
+    decimate: bool = True
+    """Whether seismic at 1 or 2 ms is inverted at up to 4 ms where its band allows, and the result interpolated.
+    With `upsampling` it never is."""
 
 
 class ModelBased(Method):

@@ -54,7 +54,7 @@ def load_model(folder: Path) -> Method:
         if description["format_version"] == 1:
             kind.upgrade(description["settings"], weights)
         settings = checked(kind.Settings, description["settings"], str(folder / "model.json"))
-        method = kind(settings, Setup.from_json(description["setup"]))
+        method = kind(settings, Setup.from_json(description["setup"]).working)
         if description["format_version"] < 3:  # as they are made, these change nothing
             added = ("certainty", "kept", "noise_correlation", "smooths")
             weights |= {key: value for key, value in method.state_dict().items() if key.endswith(added)}

@@ -1,6 +1,9 @@
 """Choose where to compute, and say what to install when torch cannot use the machine's GPU."""
 
 import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import torch
@@ -11,6 +14,7 @@ from hpcinv.progress import log
 _DRIVER_FILE = Path("/proc/driver/nvidia/version")
 _OLDEST_DRIVER = {11: 450, 12: 525, 13: 580}
 """For each major version of CUDA."""
+_TURNS = threading.Semaphore(4)  # one computes while the others read or wait for a copy
 _INSTALL_CU126 = "Install torch's build for CUDA 12.6 (cu126): pytorch.org gives the command."
 
 
@@ -23,7 +27,21 @@ def choose_device(wanted: str) -> torch.device:
         raise InputError(
             f"device = 'cuda', but torch {torch.__version__} finds no GPU here. Set it to 'auto'."
         )
+    # TF32 keeps 10 bits, which would show as seams between the blocks of a GPU and those of CPUs.
+    torch.backends.cudnn.allow_tf32 = False
     return torch.device("cuda", torch.cuda.current_device())
+
+
+def gpu_among(device: torch.device) -> torch.device | None:
+    """The device as `numerics` takes it."""
+    return device if device.type == "cuda" else None
+
+
+@contextmanager
+def turn_on(wanted: str) -> Iterator[torch.device | None]:
+    """For the work on one block: the GPU, if there is one. Few threads hold it at once, which bounds its memory."""
+    with _TURNS if (gpu := gpu_among(choose_device(wanted))) else nullcontext():
+        yield gpu
 
 
 def check_device(wanted: str) -> None:

@@ -62,7 +62,7 @@ class OnnxUNet(nn.Module):
 
     def __init__(self, network: ResidualUNet):
         super().__init__()
-        self._multiple, self._upsampling = FOLD * 2 ** len(network.down), network.upsampling
+        self._multiple, self._upsampling = network.period, network.upsampling
         graph, skips = _Graph(), []
         features = graph.convolve(graph.node("Transpose", "traces", perm=[0, 2, 3, 1]), network.input, FOLD)
         for block, down in zip(network.encoder, network.down, strict=True):

@@ -52,17 +52,26 @@ class _Residual(nn.Module):
 class ResidualUNet(nn.Module):
     """[batch, inputs, time] to [batch, outputs, time * upsampling]. It starts out returning zeros.
 
-    Its levels widen from `width` channels to twice that, unless it is `slim`.
+    Its levels widen from `width` channels to twice that, unless it is `slim`. The first may have another number,
+    `finest_width`: it has half of all positions, and so half of the arithmetic.
     """
 
     def __init__(
-        self, inputs: int, outputs: int, depth: int, width: int, upsampling: int = 1, slim: bool = False
+        self,
+        inputs: int,
+        outputs: int,
+        depth: int,
+        width: int,
+        upsampling: int = 1,
+        slim: bool = False,
+        finest_width: int | None = None,
     ):
         super().__init__()
         widths = [width if slim else width * min(2 + level, 4) // 2 for level in range(depth)]
         widths[1:] = [each + -each % _LANES for each in widths[1:]]
+        widths[0] = width = finest_width or width
         pairs = list(pairwise(widths))
-        self.upsampling = upsampling
+        self.upsampling, self.period = upsampling, FOLD * 2 ** len(pairs)
         self.input = _convolution(FOLD * inputs, width, 5)
         self.encoder = nn.ModuleList(_Residual(upper) for upper, _ in pairs)
         self.down = nn.ModuleList(_convolution(2 * upper, lower, 1) for upper, lower in pairs)
@@ -75,7 +84,7 @@ class ResidualUNet(nn.Module):
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def forward(self, traces: Tensor) -> Tensor:
-        padded = pad_to_multiple(traces, FOLD * 2 ** len(self.down))
+        padded = pad_to_multiple(traces, self.period)
         features = self.input(_fold(padded[:, :, None], FOLD))
         skips = []
         for layer, down in zip(self.encoder, self.down, strict=True):

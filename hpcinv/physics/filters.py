@@ -3,8 +3,10 @@
 import numpy as np
 from scipy import fft
 
+from hpcinv.numerics.arrays import Array, beside, cosine_transform, fourier, is_on_host, padded
 
-def low_pass(values: np.ndarray, cutoff_hz: float, interval_ms: float, order: int = 4) -> np.ndarray:
+
+def low_pass(values: Array, cutoff_hz: float, interval_ms: float, order: int = 4) -> Array:
     """Zero-phase Butterworth filter, as if run forward and back. The ends are mirrored.
 
         gain(f) = 1 / (1 + (f / cutoff_hz)^(2 order))
@@ -17,8 +19,10 @@ def low_pass(values: np.ndarray, cutoff_hz: float, interval_ms: float, order: in
     """
     samples = values.shape[-1]
     hertz = np.arange(samples) * 500 / (samples * interval_ms)
-    gain = (1 / (1 + (hertz / cutoff_hz) ** (2 * order))).astype(values.dtype)
-    return fft.idct(fft.dct(values) * gain)
+    transform = cosine_transform(values)
+    gain = 1 / (1 + (hertz / cutoff_hz) ** (2 * order))
+    transform *= gain.astype(transform.dtype) if is_on_host(values) else beside(gain, values)
+    return cosine_transform(transform, inverse=True)
 
 
 def band_pass(values: np.ndarray, band_hz: tuple[float, float], interval_ms: float) -> np.ndarray:
@@ -81,13 +85,13 @@ def interpolate(values: np.ndarray, position: np.ndarray) -> np.ndarray:
     return result
 
 
-def upsample(values: np.ndarray, factor: int) -> np.ndarray:
+def upsample(values: Array, factor: int) -> Array:
     """Band-limited interpolation of [..., time] values to [..., time * factor], starting at the same time."""
     if factor == 1:
         return values
-    samples = values.shape[-1]
-    mirrored = np.concatenate([values, values[..., ::-1]], axis=-1)
-    return factor * fft.irfft(fft.rfft(mirrored), 2 * samples * factor)[..., : samples * factor]
+    samples, transforms = values.shape[-1], fourier(values)
+    mirrored = padded(values, 0, samples, "symmetric")
+    return factor * transforms.irfft(transforms.rfft(mirrored), 2 * samples * factor)[..., : samples * factor]
 
 
 def power_spectrum(traces: np.ndarray, samples: int) -> np.ndarray:

@@ -15,10 +15,11 @@ from pathlib import Path
 from typing import Any
 
 from hpcinv.engines.inversion import clusters_kept
+from hpcinv.engines.lock import exclusive
 from hpcinv.engines.machine import require_lasting
 from hpcinv.engines.ray.cluster import started_early
 from hpcinv.pipeline.stages import Stages
-from hpcinv.pipeline.state.lock import exclusive
+from hpcinv.pipeline.state.failures import failures_explained
 from hpcinv.progress import log
 from hpcinv.settings.loading import load_project
 
@@ -46,7 +47,12 @@ def opened(
     folder = _output_folder(path, output)
     require_lasting(folder)
     is_untrained = trains and not model and not (folder / "model").exists()
-    with exclusive(folder), clusters_kept(), started_early(loaded.train) if is_untrained else nullcontext():
+    with (
+        exclusive(folder),
+        failures_explained(folder),
+        clusters_kept(),
+        started_early(loaded.train) if is_untrained else nullcontext(),
+    ):
         stages = Stages(loaded, folder, Path(model).absolute() if model else None)
         if check:
             stages.check()

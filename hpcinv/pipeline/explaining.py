@@ -47,7 +47,7 @@ def explain(stages: Stages, compare: Path | None) -> Path:
         means = ", ".join(f"e{level} {layer.pairs.mean():.3f}" for level, layer in enumerate(layers, 1))
         log.info("%s: the mean correlation of patterns is %s", title, means)
 
-    page = stages.output / "explain.html"
+    page, setup = stages.output / "explain.html", load_model(folders[0]).setup
     write_page(page, "explain.html", models=models, titles=titles, figures=drawn, setup=setup)
     made_from = fingerprinted(models=[folder / "weights.safetensors" for folder in folders])
     write_json(page.with_suffix(".json"), provenance(made_from) | {"models": strict(models)})
@@ -76,7 +76,7 @@ def _check_comparable(folder: Path, setup: Setup) -> None:
     _encoder(method, f"The model {folder} ({read_description(folder)['method']})")
     theirs, ours = (
         f"{each.target.name} from the angles {list(each.target.angles)} at {each.interval_ms:g} ms"
-        for each in (method.setup, setup)
+        for each in (method.setup.as_surveyed, setup)
     )
     if theirs != ours:
         raise InputError(

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from hpcinv.engines.stopping import stop_requested
 from hpcinv.pipeline.products.stages import Products
 from hpcinv.pipeline.state import superseded
 from hpcinv.pipeline.state.fingerprints import stage_made_from
@@ -32,7 +33,7 @@ def write_files(stages: SurveyStages, products: Products, suffix: str) -> list[P
     """Write the files of one of `superseded.EXPORT_RECORDS`."""
     from hpcinv.ingestion.export import file_stems
     from hpcinv.ingestion.zgy_export import export_zgy
-    from hpcinv.pipeline.blockwise import export_store
+    from hpcinv.pipeline.blockwise import copying_workers, export_store
 
     seismic, output, made_from = stages.seismic, stages.output, _made_from(stages, products, suffix)
     stores = products.stores(bool(made_from.get("relative")), bool(made_from.get("rock")))
@@ -47,7 +48,12 @@ def write_files(stages: SurveyStages, products: Products, suffix: str) -> list[P
     # Listed first, so that those which a kill leaves are known to be of this result.
     write_json(record, provenance({"result": made_from["result"]}) | {"files": names})
     if suffix == ".zgy":
-        written = [file for store in stores for file in export_zgy(seismic, store, output)]
+        with copying_workers(stages.project.invert, output) as map_tasks:
+            written = [
+                file
+                for store in stores
+                for file in export_zgy(seismic, store, output, map_tasks, stop_requested)
+            ]
     else:
         written = export_store(seismic, stores[0], output, stages.project.invert)
     write_json(record, provenance(made_from) | {"files": names})
@@ -57,8 +63,6 @@ def write_files(stages: SurveyStages, products: Products, suffix: str) -> list[P
 
 def require_zgy(stages: SurveyStages) -> None:
     """Refuse, before the long work, what would stop the export of ZGY."""
-    from hpcinv.formats.volumes.zgy import library
     from hpcinv.ingestion.zgy_export import grid_corners
 
-    library("export.zgy")
     grid_corners(stages.seismic)

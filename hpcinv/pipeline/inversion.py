@@ -23,14 +23,15 @@ from hpcinv.store.result_store import create_result
 def invert(stages: SurveyStages, made_from: Mapping[str, Any]) -> None:
     """Continue the draft that an interrupted run left, if it is of the same model and survey."""
     method, seismic = load_model(stages.model), stages.seismic
-    borrowed_model.require_fit(stages, method.setup)
-    doubts = borrowed_model.doubts(stages, method.setup)
+    setup = method.setup.as_surveyed
+    borrowed_model.require_fit(stages, setup)
+    doubts = borrowed_model.doubts(stages, setup)
     for doubt in doubts:
         log.warning("%s", doubt)
-    background = background_for(stages, method.setup)
+    background = background_for(stages, setup)
     if stages.has_background:
         seismic = stages.prepared.seismic  # with its correction for a wavelet that changes
-    time_ms, compute = finer_axis(seismic.time_ms, method.setup.upsampling), stages.project.invert
+    time_ms, compute = finer_axis(seismic.time_ms, setup.upsampling), stages.project.invert
     fill_store(
         stages.result,
         made_from,

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hpcinv.engines.inversion import clusters_kept
+from hpcinv.networks.devices import check_device, turn_on
+from hpcinv.numerics.arrays import Gpu
 from hpcinv.pipeline.blockwise import complete_tasks, fill_store
 from hpcinv.progress import log
 from hpcinv.settings.project import Project
@@ -21,10 +23,12 @@ from hpcinv.stratigraphy.tiles import Tiling
 
 @dataclass(frozen=True)
 class _StepWorker:
-    do: Callable[[int], None]
+    do: Callable[[int, Gpu], None]
+    device: str
 
     def __call__(self, index: int) -> tuple[int, None]:
-        self.do(index)
+        with turn_on(self.device) as gpu:
+            self.do(index, gpu)
         return index, None
 
 
@@ -32,15 +36,22 @@ class _StepWorker:
 class _CubeWorker:
     pyramid: Pyramid
     store: StructureStore
+    device: str
 
     def __call__(self, index: int) -> int:
         seismic = self.pyramid.survey.seismic
-        self.store.write(seismic, seismic.blocks[index], self.pyramid.in_block(seismic.blocks[index]))
+        if not seismic.live(block := seismic.blocks[index]).any():
+            self.store.write_dead(seismic, block)
+            return index
+        with turn_on(self.device) as gpu:
+            found = self.pyramid.in_block(block, gpu)
+        self.store.write(seismic, block, found)
         return index
 
 
 def find_structure(path: Path, seismic: SeismicStore, project: Project, made_from: Mapping[str, Any]) -> None:
     """Write structure.zarr. After a kill each step goes on from its last block or tile."""
+    check_device(project.invert.device)
     notes: list[str] = []
     horizons = [each for file in project.background.horizons for each in read_horizons(file, seismic)]
     faults = [each for file in project.background.faults for each in read_faults(file, seismic, notes)]
@@ -52,7 +63,11 @@ def find_structure(path: Path, seismic: SeismicStore, project: Project, made_fro
     with clusters_kept():
         for number, (label, tasks, do) in enumerate(pyramid.steps()):
             complete_tasks(
-                Ledger(folder / f"done-{number}", tasks), label, _StepWorker(do), compute, path.parent
+                Ledger(folder / f"done-{number}", tasks),
+                label,
+                _StepWorker(do, compute.device),
+                compute,
+                path.parent,
             )
         visible, ages_ms = bool(pyramid.summary["clear"].any()), survey.in_ms(survey.ages)
         attributes = {"visible": visible, "node_stride": survey.stride, "notes": notes}
@@ -62,7 +77,7 @@ def find_structure(path: Path, seismic: SeismicStore, project: Project, made_fro
             label="Structure",
             blocks=len(seismic.blocks),
             create=lambda empty: create_structure(empty, seismic, made_from, attributes, ages_ms),
-            worker=lambda draft: _CubeWorker(pyramid, StructureStore(draft)),
+            worker=lambda draft: _CubeWorker(pyramid, StructureStore(draft), compute.device),
             compute=compute,
         )
     discard(folder)

@@ -13,6 +13,7 @@ from hpcinv.preparation.background.building import Guides, build_background, fra
 from hpcinv.preparation.background.carried import Prior
 from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.preparation.background.sources import Background
+from hpcinv.preparation.decimation import DecimatedSeismic, decimated_wavelets
 from hpcinv.preparation.sampling import follow
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.record import Ties, load_ties, save_ties
@@ -85,6 +86,17 @@ class Prepared(Ties):
     def likeness(self) -> float:
         """As in `CarriedLogs`. Stand-ins are the rock of their own places alone."""
         return self.background.carried.likeness if self.background.carried else 0
+
+    def decimated(self, factor: int) -> "Prepared":
+        """The same survey at every `factor`-th sample."""
+        if factor == 1:
+            return self
+        return replace(
+            self,
+            seismic=DecimatedSeismic(self.seismic, factor),
+            wavelet=replace(self.wavelet, samples=decimated_wavelets(self.wavelet.samples, factor)),
+            background=replace(self.background, step=factor),
+        )
 
     def background_along(self, well: TiedWell) -> np.ndarray:
         """[properties, time] ln(properties) of the background along a well's path."""

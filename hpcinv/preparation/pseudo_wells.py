@@ -5,7 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from hpcinv.physics.filters import interpolate, low_pass, upsample
+from hpcinv.numerics.arrays import Array, Gpu, moved, space, taken
+from hpcinv.numerics.loops import boxcar, filtered, read
+from hpcinv.physics.filters import low_pass, upsample
 from hpcinv.preparation.background.carried import Prior
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.tied_well import finer_axis
@@ -47,24 +49,21 @@ class Variation:
     likeness: float = 1
 
 
-def smooth_noise(random: np.random.Generator, rows: int, samples: int, spacing: float) -> np.ndarray:
+def smooth_noise(
+    random: np.random.Generator, rows: int, samples: int, spacing: float, gpu: Gpu = None
+) -> Array:
     """[rows, samples] curves of variance about 1 that change over `spacing` samples."""
     knots = random.standard_normal((rows, int(samples / spacing) + 3), np.float32) * np.float32(
         _UNIT_VARIANCE
     )
-    position = np.arange(samples, dtype=np.float32) / np.float32(spacing)
-    return interpolate(knots, position + random.random((rows, 1), np.float32))
+    position = moved(np.arange(samples, dtype=np.float32) / np.float32(spacing), gpu)
+    return read(moved(knots, gpu), position + moved(random.random((rows, 1), np.float32), gpu))
 
 
-def averaged_down(ln_logs: np.ndarray, factor: int) -> np.ndarray:
+def averaged_down(ln_logs: Array, factor: int) -> Array:
     """The mean of the property over the interval centred on every `factor`-th sample."""
-    if factor == 1:
-        return ln_logs
-    half, samples = factor // 2, ln_logs.shape[-1]
-    padded = np.exp(np.pad(ln_logs, [(0, 0)] * (ln_logs.ndim - 1) + [(half, half)], mode="edge"))
-    taps = [padded[..., start : start + samples : factor] for start in range(2 * half + 1)]
-    total = sum(taps) - (0 if factor % 2 else (taps[0] + taps[-1]) / 2)
-    return np.log(total / factor)
+    xp = space(ln_logs)
+    return ln_logs if factor == 1 else xp.log(filtered(xp.exp(ln_logs), boxcar(factor), factor, "edge"))
 
 
 class PseudoWells:
@@ -75,7 +74,7 @@ class PseudoWells:
 
     def __init__(self, prepared: Prepared, oversampling: int, variation: Variation, withheld: np.ndarray):
         """`withheld` [wells, time] marks samples of the logs that no pseudo-well may be made from."""
-        self._oversampling, self._variation = oversampling, variation
+        self._oversampling, self._variation, self._gpu = oversampling, variation, None
         time_ms, self._interval = prepared.seismic.time_ms, prepared.seismic.interval_ms
         self._knot_spacing = _KNOT_SPACING_MS / self._interval
         logs, backgrounds, held_out = prepared.well_logs, prepared.well_backgrounds, prepared.held_out_priors
@@ -124,9 +123,18 @@ class PseudoWells:
         seen_over_made_up = self.background_error / (self._low_band(moved - still).std(axis=(0, 2)) + 1e-9)
         self._made_up_share = min(1.0, _MADE_UP_OVER_SEEN * float(seen_over_made_up.mean()))
 
+    def move_to(self, gpu: Gpu) -> None:
+        """From now on only the random numbers are drawn on the host, so that the GPU does not wait for its batches."""
+        if gpu != self._gpu:
+            self._gpu, self._rock, self._errors = gpu, moved(self._rock, gpu), moved(self._errors, gpu)
+            self._stds = None if self._stds is None else moved(self._stds, gpu)
+
+    def _moved(self, values: np.ndarray) -> Array:
+        return moved(values.astype(np.float32), self._gpu)
+
     def draw(
         self, random: np.random.Generator, shares: np.ndarray, kriging_error: np.ndarray
-    ) -> tuple[np.ndarray, Prior]:
+    ) -> tuple[Array, Prior]:
         """One pseudo-well for each [count] mean kriging error, from wells drawn with the probabilities `shares`.
 
         Returns [count, properties, time * oversampling] logs, and their [count, channels, time] backgrounds.
@@ -136,30 +144,35 @@ class PseudoWells:
         position = self._positions(random, count, shares)
         expected = (kriging_error[:, None, None] + _LEAST_DISTANCE).astype(np.float32)
         logs = self._logs(position, random, expected)
-        carried, bodies = averaged_down(logs, factor), self._bodies(random, count, logs.shape[-1])
+        carried, bodies = (
+            averaged_down(logs, factor),
+            self._moved(self._bodies(random, count, logs.shape[-1])),
+        )
 
         distance = expected * np.exp(_ERROR_SCATTER * random.standard_normal((count, 1, 1), np.float32))
-        seen, seen_kriging_error = np.split(_read(self._errors, position[:, ::factor] / factor), [-1], axis=1)
+        errors = _read(self._errors, position[:, ::factor] / factor)
+        xp, seen, seen_kriging_error = space(errors), errors[:, :-1], errors[:, -1:]
         # The error is of either sign, and partly another place's, or the network would learn it by heart.
-        turn = random.uniform(-np.pi, np.pi, (count, 1, 1)).astype(np.float32)
-        elsewhere = np.roll(seen, (1, random.integers(seen.shape[-1])), (0, 2))
-        error = distance * (np.cos(turn) * seen + np.sin(turn) * elsewhere)
+        turn = random.uniform(-np.pi, np.pi, (count, 1, 1))
+        elsewhere = xp.roll(seen, (1, int(random.integers(seen.shape[-1]))), (0, 2))
+        error = self._moved(distance * np.cos(turn)) * seen + self._moved(distance * np.sin(turn)) * elsewhere
         logs, lost = self._faulted(random, logs, distance)
         rock, lost = averaged_down(logs, factor), lost[..., ::factor]
-        met = 1 - np.minimum(1, distance / _UNSEEN_FROM * self._blindness)
+        met = self._moved(1 - np.minimum(1, distance / _UNSEEN_FROM * self._blindness))
         low = self._low_band(
             rock + error + self._made_up_share * (carried - rock) + met * bodies[..., ::factor]
         )
-        warning = lost * random.random((count, 1, 1), np.float32)  # the structure may know that it is lost
-        kriging_error = np.minimum(expected * seen_kriging_error + warning, _LARGEST_KRIGING_ERROR)
-        return logs + bodies, Prior.of(low.astype(np.float32))._replace(kriging_error=kriging_error)
+        warning = lost * self._moved(random.random((count, 1, 1)))  # the structure may know that it is lost
+        doubt = (self._moved(expected) * seen_kriging_error + warning).clip(max=_LARGEST_KRIGING_ERROR)
+        return logs + bodies, Prior.of(low)._replace(kriging_error=doubt)
 
-    def _low_band(self, logs: np.ndarray) -> np.ndarray:
+    def _low_band(self, logs: Array) -> Array:
         return low_pass(logs, self._filter[0], self._interval, self._filter[1])
 
-    def _logs(self, position: np.ndarray, random: np.random.Generator, distance: np.ndarray) -> np.ndarray:
+    def _logs(self, position: Array, random: np.random.Generator, distance: np.ndarray) -> Array:
         """The wells' rock at `position`, as unlike itself as it is at these [count, 1, 1] kriging errors."""
-        trend, layering = np.split(_read(self._rock, position), 2, axis=1)
+        trends, layerings = self._rock.reshape(2, -1, self._rock.shape[-1])
+        trend, layering = _read(trends, position), _read(layerings, position)
         (count, samples), spacing = position.shape, self._knot_spacing * self._oversampling
         unlike = 1 - np.float32(max(self._variation.likeness, 0.01)) ** distance**2
         # A network that has seen only the wells' own sequences of beds finds them again where they are not.
@@ -167,47 +180,41 @@ class PseudoWells:
             shift = random.normal(0, _OTHER_BEDS_MS / self._interval * self._oversampling, (len(rows), 1))
             other = self._positions(random, len(rows), self._is_parent / self._is_parent.sum(), shift)
             turn = random.uniform(-np.pi / 2, np.pi / 2, (len(rows), 1, 1))  # it keeps the variance
-            layering[rows] = np.cos(turn) * layering[rows] + np.sin(turn) * _read(
-                self._rock[len(trend[0]) :], other
-            )
-        contrast, level = (smooth_noise(random, count, samples, each * spacing)[:, None] for each in (2, 3))
-        logs = trend + unlike * self._level_change.astype(np.float32) * level
-        logs += layering * np.exp(self._variation.contrast * contrast)
+            own, foreign, rows = self._moved(np.cos(turn)), self._moved(np.sin(turn)), moved(rows, self._gpu)
+            layering[rows] = own * layering[rows] + foreign * _read(layerings, other)
+
+        def wander(knots_apart: float) -> Array:
+            return smooth_noise(random, count, samples, knots_apart * spacing, self._gpu)[:, None]
+
+        logs = trend + layering * space(trend).exp(self._variation.contrast * wander(2))
+        logs += self._moved(unlike * self._level_change) * wander(3)
         if self._stds is not None:  # predicted shear follows Vp too faithfully
-            strays = (
-                sum(smooth_noise(random, count, samples, spacing / each) for each in (2, 10, 50)) / 3**0.5
-            )
-            logs += _read(self._stds, position) * np.asarray(strays)[:, None]
+            logs += _read(self._stds, position) * sum(map(wander, (1 / 2, 1 / 10, 1 / 50))) / 3**0.5
         return logs
 
-    def _faulted(
-        self, random: np.random.Generator, logs: np.ndarray, distance: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _faulted(self, random: np.random.Generator, logs: Array, distance: np.ndarray) -> tuple[Array, Array]:
         """Some of the [count, properties, time] logs with a stretch thrown up or down; and [count, 1, time] where.
 
         The stretch tends to begin at a strong contrast, as a fault block does under an unconformity.
         """
-        count, _, samples = logs.shape
-        times, step_ms = np.arange(samples), self._interval / self._oversampling
-        odds = np.diff(logs[:, 0], append=logs[:, 0, -1:]) ** 2 + 1e-12
-        top = np.argmax(
-            odds.cumsum(axis=1) >= random.random((count, 1)) * odds.sum(axis=1, keepdims=True), axis=1
+        xp, (count, properties, samples), step_ms = (
+            space(logs),
+            logs.shape,
+            self._interval / self._oversampling,
         )
+        times, odds = self._moved(np.arange(samples)), (xp.diff(logs[:, :1]) ** 2 + 1e-12).cumsum(-1)
+        is_above = odds < self._moved(random.random((count, 1, 1))) * odds[..., -1:]
+        top = is_above.sum(axis=-1, keepdims=True, dtype=times.dtype)
         length = np.exp(random.uniform(np.log(_LOST_MS[0]), np.log(_LOST_MS[1]), (count, 1, 1))) / step_ms
-        below = times - top[:, None, None]
-        lost = (
-            (below > 0)
-            & (below < length)
-            & (
-                random.random((count, 1, 1))
-                < _LOST_SHARE * min(self._variation.splices, 1) * (0.5 + distance)
-            )
+        length *= random.random((count, 1, 1)) < _LOST_SHARE * min(self._variation.splices, 1) * (
+            0.5 + distance
         )
-        source = times + lost * np.rint(_THROW_MS / step_ms * random.standard_normal((count, 1, 1))).astype(
-            int
+        lost = (times > top) & (times < top + self._moved(length))
+        source = times + lost * self._moved(
+            np.rint(_THROW_MS / step_ms * random.standard_normal((count, 1, 1)))
         )
-        source = (samples - 1 - np.abs(samples - 1 - np.abs(source))).clip(0)
-        return np.take_along_axis(logs, source, axis=-1), lost.astype(np.float32)
+        source = samples - 1 - abs(samples - 1 - abs(source))
+        return read(logs, xp.broadcast_to(source, (count, properties, samples))), lost
 
     def _bodies(self, random: np.random.Generator, count: int, samples: int) -> np.ndarray:
         """[count, properties, samples] beds, thin and thick, whose contrasts are like those within the logs.
@@ -229,7 +236,7 @@ class PseudoWells:
 
     def _positions(
         self, random: np.random.Generator, count: int, shares: np.ndarray, shift: np.ndarray | float = 0
-    ) -> np.ndarray:
+    ) -> Array:
         """[count, time * oversampling] where to read the logs, laid end to end, `shift` samples late."""
         factor, length = self._oversampling, self._length
         samples = length // factor - 2 * self._margin + 1
@@ -240,20 +247,20 @@ class PseudoWells:
         drift = np.cumsum(np.expm1(stretch * (rate - mean_of_exponential)), axis=1)
         drift -= drift[np.arange(count), random.integers(samples, size=count), None]
         coarse = factor * (np.arange(samples) + self._margin + drift)
-        position = (coarse[:, :-1, None] + np.diff(coarse)[..., None] * (np.arange(factor) / factor)).reshape(
-            count, -1
-        )
+        fine = np.arange(factor * (samples - 1))
+        position = read(self._moved(coarse), fine, step=factor)
 
         spliced = np.repeat(np.arange(count), random.poisson(self._variation.splices, count))
         parents = random.choice(len(shares), count + len(spliced), p=shares)
-        sources = np.repeat(parents[:count, None], position.shape[1], axis=1)
+        sources, jumps = np.repeat(parents[:count, None], samples, axis=1), np.zeros_like(coarse) + shift
         for row, parent in zip(spliced, parents[count:], strict=True):
-            cut = random.integers(position.shape[1])
+            cut = random.integers(samples)
             part = slice(cut, None) if random.random() < 0.5 else slice(cut)
             sources[row, part] = parent
-            position[row, part] += random.normal(0, self._knot_spacing * factor / 2)
-        last, position = length - factor, position + shift
-        return sources * length + (last - np.abs(last - np.abs(position))).clip(0)
+            jumps[row, part] += random.normal(0, self._knot_spacing * factor / 2)
+        sources, jumps = taken(self._moved(np.array([sources, jumps])), fine // factor)
+        last = length - factor
+        return sources * length + (last - abs(last - abs(position + jumps))).clip(0)
 
 
 def _fitted_filter(
@@ -286,6 +293,6 @@ def _end_to_end(curves: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(curves.swapaxes(0, 1), np.float32).reshape(curves.shape[1], -1)
 
 
-def _read(curves: np.ndarray, position: np.ndarray) -> np.ndarray:
+def _read(curves: Array, position: Array) -> Array:
     """[count, channels, time] from curves laid end to end."""
-    return interpolate(curves, position.reshape(1, -1)).reshape(-1, *position.shape).swapaxes(0, 1)
+    return read(curves, position.reshape(-1)).reshape(-1, *position.shape).swapaxes(0, 1)

@@ -12,8 +12,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
+from hpcinv.networks.devices import turn_on
+from hpcinv.numerics.arrays import Array, Gpu, beside, fourier, moved, on_host
 from hpcinv.physics.filters import fill_gaps, power_spectrum, upsample
 from hpcinv.physics.wavelets import from_spectrum, taper
 from hpcinv.preparation.prepared import Prepared
@@ -85,11 +87,12 @@ class ColouredInversion:
         operators *= taper(samples - 1)
         return cls(seismic, operators, slope, phase_deg, (float(band[0]), float(band[1])), from_wells)
 
-    def at(self, block: Block) -> np.ndarray:
+    def at(self, block: Block, gpu: Gpu = None) -> Array:
         """[inlines, crosslines, angles, time] ln(impedance) less its trend, float32; NaN where dead."""
-        traces, operators = read_scaled(self.seismic, block), self.operators.astype(np.float32)
-        half = operators.shape[1] // 2
-        filtered = signal.fftconvolve(traces, operators[None, None], axes=-1)
+        traces, half = moved(read_scaled(self.seismic, block), gpu), self.operators.shape[1] // 2
+        size, transforms = fft.next_fast_len(traces.shape[-1] + 2 * half, real=True), fourier(traces)
+        gain = beside(fft.rfft(self.operators.astype(np.float32), size), traces)
+        filtered = transforms.irfft(transforms.rfft(traces, size) * gain, size)
         return filtered[..., half : half + traces.shape[-1]]
 
 
@@ -103,11 +106,14 @@ class ColouredWorker:
 
     inversion: ColouredInversion
     store: ResultStore
+    device: str
 
     def __call__(self, index: int) -> int:
         seismic = self.inversion.seismic
         block, factor = seismic.blocks[index], len(self.store.time_ms) // len(seismic.time_ms)
-        self.store.write(seismic, block, {"relative_impedance": upsample(self.inversion.at(block), factor)})
+        with turn_on(self.device) as gpu:
+            values = on_host(upsample(self.inversion.at(block, gpu), factor))
+        self.store.write(seismic, block, {"relative_impedance": values})
         return index
 
 

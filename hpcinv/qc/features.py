@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +57,7 @@ def encoder_of(method: Method) -> Encoder | ResidualUNet | None:
 def encoder_inputs(method: Method, encoder: nn.Module, prepared: Prepared) -> Tensor:
     """[traces, channels, time] D and D*, the wells' traces and others, just as the encoder is given them."""
     seen: list[Tensor] = []
+    method.setup = replace(method.setup, skips_empty=False)  # so that all traces are whole
     hook = encoder.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0]))
     with closing(TrainingData(prepared, method)) as data, hook:
         traces = joined(data.wells, data.survey_sample(_UNLABELLED_TRACES))

@@ -62,8 +62,8 @@ class InvertSettings(SettingsModel):
     """Inversion. None of these makes a result out of date."""
 
     workers: Workers = "auto"
-    """Dask worker processes. `auto`: one for each GPU, or for each four cores; but a small survey on this
-    machine is inverted in the calling process."""
+    """Dask worker processes. `auto`: one for each GPU, and one for each four of the other cores; but a small survey
+    on this machine is inverted in the calling process."""
     cluster: str = "local"
     """Where the workers run: `local`; `allocation`, the Slurm job that hpcinv is in; `slurm`, jobs of their
     own; or the address of a running Dask scheduler. Off this machine they share the ingest and export too."""
@@ -72,7 +72,7 @@ class InvertSettings(SettingsModel):
     interface: _OneLine | None = None
     """The network interface for Dask, as in `ib0` or `ib*`. By default that of the host's name."""
     device: Device = "auto"
-    """`auto` takes CUDA where there is one."""
+    """For the structure, the inversion and the products. `auto` takes the GPUs, and the cores that they leave free."""
 
     @field_validator("cluster")
     @classmethod

@@ -30,7 +30,7 @@ class ExportSettings(SettingsModel):
     background: bool = False
     """Also write the background, in the result's units: as `background` in result.zarr, and as SEG-Y."""
     zgy: bool = False
-    """Also write each cube as ZGY, for Petrel. Needs `pip install 'hpcinv[zgy]'`."""
+    """Also write each cube as ZGY, for Petrel."""
 
 
 class SeismicSettings(SettingsModel):

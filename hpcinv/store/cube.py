@@ -2,7 +2,7 @@
 
 The shard files are handled here, to the Zarr v3 specification: zarr-python copies each one several times on
 a single event loop, which doubled the time of an ingest. A shard is its chunks, then the offset and size of
-each as uint64, and each of these pieces ends with its CRC-32C.
+each as uint64, and each of these pieces ends with its CRC-32C. A compressed chunk is a frame of Blosc.
 """
 
 import math
@@ -11,11 +11,12 @@ from collections.abc import Callable, Iterator, Sequence
 from io import BufferedReader
 from itertools import product
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import google_crc32c
 import numpy as np
 import zarr
+from numcodecs import Blosc
 
 from hpcinv.errors import InputError
 from hpcinv.store.grid import Block, Blocks
@@ -23,8 +24,12 @@ from hpcinv.store.grid import Block, Blocks
 Place = Sequence[int]
 """A pair of indices along the inline and crossline axes."""
 
+BLOSC: dict[str, Any] = {"cname": "zstd", "clevel": 1}
+"""With shuffled bits, which puts together those that rounding has made zero."""
+
 _ABSENT = 2**64 - 1
 _CHECKSUM_BYTES = 4
+_CODEC = Blosc(**BLOSC, shuffle=Blosc.BITSHUFFLE)
 
 
 class Cube:
@@ -40,6 +45,7 @@ class Cube:
         self.blocks = Blocks(shape, (shard[0], shard[1]))
         self.chunks = Blocks(shape, (array.chunks[0], array.chunks[1]))
         self.trace_shape = (array.shape[2] if array.ndim == 4 else 1, array.shape[-1])
+        self.is_compressed = len(array.compressors) > 1
         self._folder, self._array, self._has_traces = folder, array, has_traces
         self._chunks_in_shard = Blocks(self.blocks.block_shape, self.chunks.block_shape).counts
 
@@ -68,7 +74,8 @@ class Cube:
     def read_unchecked(self, cells: np.ndarray, channel: int) -> np.ndarray:
         """The traces [n, time] of one channel at `cells` [n, 2], without their chunks, and so without checksums.
 
-        It is for looking at scattered traces, where whole chunks would be hundreds of times the bytes.
+        It is for looking at scattered traces, where whole chunks would be hundreds of times the bytes. A cube that
+        `is_compressed` cannot be read so.
         """
         traces = np.full((len(cells), self.trace_shape[1]), np.nan, "<f4")
         index, size = np.empty((*self._chunks_in_shard, 2), "<u8"), traces[0].nbytes
@@ -112,11 +119,12 @@ class Cube:
                     if values.shape != buffer.shape:
                         buffer[...] = np.nan
                     buffer[: part.shape[0], : part.shape[1]] = values
+                    stored = np.frombuffer(_CODEC.encode(buffer), np.uint8) if self.is_compressed else buffer
                     index[*np.mod(place, self._chunks_in_shard)] = (
                         file.tell(),
-                        buffer.nbytes + _CHECKSUM_BYTES,
+                        stored.nbytes + _CHECKSUM_BYTES,
                     )
-                    _write_checked(file, buffer)
+                    _write_checked(file, stored)
                 _write_checked(file, index)
                 file.flush()
                 os.fsync(file.fileno())
@@ -159,8 +167,11 @@ class Cube:
             return False
         with file:
             _read_checked(file, file.seek(0, os.SEEK_END) - index.nbytes - _CHECKSUM_BYTES, index)
-            offset = int(index[*np.mod(place, self._chunks_in_shard), 0])
-            if offset != _ABSENT:
+            offset, size = index[*np.mod(place, self._chunks_in_shard)].tolist()
+            if offset != _ABSENT and self.is_compressed:
+                _read_checked(file, offset, frame := np.empty(size - _CHECKSUM_BYTES, np.uint8))
+                _CODEC.decode(frame, buffer)
+            elif offset != _ABSENT:
                 _read_checked(file, offset, buffer)
         return offset != _ABSENT
 

@@ -16,11 +16,31 @@ from hpcinv.store.zarr_group import SURFACE_ARRAYS, Store, add_cube, add_surface
 
 @dataclass(frozen=True)
 class Variable:
-    """A property of the result. One that is `per_angle` has a channel for each angle of the seismic."""
+    """A property of the result. One that is `per_angle` has a channel for each angle of the seismic.
+
+    A smooth one is rounded, and then compresses well: to multiples of `step`, a power of two; or to so many `bits`
+    after the leading one.
+    """
 
     name: str
     units: str
     per_angle: bool = False
+    step: float = 0
+    bits: int = 0
+
+    @property
+    def spread(self) -> "Variable":
+        """Its standard deviation, which is kept to 0.4 %."""
+        return Variable(f"{self.name}_std", self.units, self.per_angle, bits=7)
+
+    def rounded(self, values: np.ndarray) -> np.ndarray:
+        if self.step:
+            values = np.rint(values * (1 / self.step))
+            values *= self.step
+        elif self.bits:  # Veltkamp's splitting
+            scaled = (values := values.astype(np.float32, copy=False)) * np.float32(2 ** (23 - self.bits) + 1)
+            values = scaled - (scaled - values)
+        return values
 
 
 def create_result(
@@ -46,7 +66,15 @@ def create_result(
     add_surface(group, seismic.blocks)
     for variable in variables:
         trailing = {axis: len(axes[axis]) for axis in (["angle", "time"] if variable.per_angle else ["time"])}
-        add_cube(group, variable.name, seismic.blocks, seismic.chunks, trailing, variable.units)
+        add_cube(
+            group,
+            variable.name,
+            seismic.blocks,
+            seismic.chunks,
+            trailing,
+            variable.units,
+            bool(variable.step or variable.bits),
+        )
     consolidate(path)
     return ResultStore(path)
 
@@ -68,10 +96,17 @@ class ResultStore(Store):
         surface = {name: seismic.values(name, block.index) for name in SURFACE_ARRAYS}
         live = surface["trace_mask"][..., None, None]
         for variable in self.variables:
-            values = traces[variable.name]
+            values = variable.rounded(traces[variable.name])
             self.cube(variable.name).write(block, values if live.all() else np.where(live, values, np.nan))
         for name, values in surface.items():
             self.array(name)[block.index] = values
+
+    def write_dead(self, seismic: SeismicStore, block: Block) -> None:
+        """The same for a block with no live trace."""
+        shapes = {each.name: block.shape + self.cube(each.name).trace_shape for each in self.variables}
+        ResultStore.write(
+            self, seismic, block, {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
+        )
 
     def read(self, name: str, block: Block) -> np.ndarray:
         """One variable, [inline, crossline, channel, time]."""

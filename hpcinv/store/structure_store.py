@@ -13,9 +13,9 @@ from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.zarr_group import add_map, add_table, consolidate
 
 _VARIABLES = (
-    Variable("geological_time", "ms"),
-    Variable("confidence", "1"),
-    Variable("fault_likelihood", "1"),
+    Variable("geological_time", "ms", step=1 / 8),
+    Variable("confidence", "1", step=1 / 64),
+    Variable("fault_likelihood", "1", step=1 / 64),
 )
 _NODE_AXES = ("node_row", "node_column", "node_age")
 _SURFACES_IN_A_MEAN = 4

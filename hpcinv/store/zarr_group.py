@@ -15,7 +15,7 @@ from zarr.storage import LocalStore
 
 from hpcinv.errors import InputError
 from hpcinv.storage import check_format, sync
-from hpcinv.store.cube import Cube
+from hpcinv.store.cube import BLOSC, Cube
 from hpcinv.store.grid import Block, Blocks
 
 SURFACE = ("inline", "crossline")
@@ -79,11 +79,17 @@ def add_surface(group: zarr.Group, blocks: Blocks) -> None:
 
 
 def add_cube(
-    group: zarr.Group, name: str, blocks: Blocks, chunks: Blocks, trailing: Mapping[str, int], units: str
+    group: zarr.Group,
+    name: str,
+    blocks: Blocks,
+    chunks: Blocks,
+    trailing: Mapping[str, int],
+    units: str,
+    compressed: bool = False,
 ) -> zarr.Array:
     """A float32 array of traces: one file for each block, of chunks that are read singly.
 
-    It is not compressed: LZ4 and Zstandard save about a tenth of float seismic, and would set the pace.
+    Only rounded values are worth compressing. Of float seismic it saves a tenth, and sets the pace.
     """
     sizes = tuple(trailing.values())
     return group.create_array(
@@ -93,7 +99,7 @@ def add_cube(
         fill_value=np.nan,
         shards=blocks.block_shape + sizes,
         chunks=chunks.block_shape + sizes,
-        compressors=Crc32cCodec(),
+        compressors=[*[BloscCodec(**BLOSC, shuffle="bitshuffle", typesize=4)] * compressed, Crc32cCodec()],
         chunk_key_encoding=_FLAT_KEYS,
         dimension_names=(*SURFACE, *trailing),
         attributes={"units": units, "coordinates": "cdp_x cdp_y"},

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hpcinv.numerics.arrays import Array, space
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.stratigraphy.horizons import Horizon
@@ -28,17 +29,18 @@ def from_top(horizons: Sequence[Horizon]) -> list[Horizon]:
     return sorted(horizons, key=lambda horizon: float(horizon.nodes_ms.mean()))
 
 
-def through(places: np.ndarray, anchors: np.ndarray, values: np.ndarray, fade: float = np.inf) -> np.ndarray:
+def through(places: Array, anchors: Array, values: Array, fade: float = np.inf) -> Array:
     """[..., places] the broken line through [..., anchors] `values` at rising `anchors`.
 
     Beyond the first and the last it falls to zero over `fade`.
     """
-    line = values[..., :1] + np.zeros_like(places)
-    gaps, rises = np.maximum(np.diff(anchors), 1e-2), np.diff(values)
+    xp = space(anchors)
+    line = values[..., :1] + xp.zeros_like(places)
+    gaps, rises = xp.diff(anchors).clip(1e-2), xp.diff(values)
     for index in range(gaps.shape[-1]):
         part = slice(index, index + 1)
         line += rises[..., part] * ((places - anchors[..., part]) / gaps[..., part]).clip(0, 1)
     if np.isfinite(fade):
-        beyond = np.maximum(anchors[..., :1] - places, places - anchors[..., -1:])
+        beyond = xp.maximum(anchors[..., :1] - places, places - anchors[..., -1:])
         line *= (1 - beyond / fade).clip(0, 1)
     return line

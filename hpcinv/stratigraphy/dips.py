@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-import scipy  # which loads `signal` on first use
 
+from hpcinv.numerics.arrays import Array, Gpu, moved, on_host, space, zeros
+from hpcinv.numerics.loops import decimated
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.stratigraphy import warping
@@ -16,7 +17,7 @@ from hpcinv.stratigraphy.faults import Fault
 from hpcinv.stratigraphy.horizons import Horizon
 from hpcinv.stratigraphy.nodes import NodeGrid
 
-Fields = dict[str, np.ndarray]
+Fields = dict[str, Array]
 """Named float32 arrays, each [rows, columns, ...] on the same nodes."""
 
 STRIDES = {"line": 2, "cube": 4}
@@ -71,15 +72,13 @@ class NodeSurvey:
     def in_samples(self, time_ms: np.ndarray) -> np.ndarray:
         return (time_ms - float(self.seismic.time_ms[0])) / (self.seismic.interval_ms * self.decimation)
 
-    def stacked(self, traces: np.ndarray) -> np.ndarray:
+    def stacked(self, traces: Array) -> Array:
         """[..., samples] from the store's [..., angles, time]: the mean of the angles, and zeros where dead."""
-        stack = traces.sum(axis=-2) / np.float32(traces.shape[-2] * self.seismic.rms)
-        stack[np.isnan(stack)] = 0
-        if self.decimation > 1:
-            stack = scipy.signal.resample_poly(stack, 1, self.decimation, axis=-1).astype(np.float32)
-        return stack
+        stack = traces.sum(axis=-2) / (traces.shape[-2] * self.seismic.rms)
+        stack[space(stack).isnan(stack)] = 0
+        return decimated(stack, self.decimation)
 
-    def measure(self, block: Block) -> Fields:
+    def measure(self, block: Block, gpu: Gpu = None) -> Fields:
         """What the solution needs of a block's nodes.
 
         Returns:
@@ -91,19 +90,21 @@ class NodeSurvey:
         cells = self.grid.cells(
             (slice(inside[0].start, inside[0].stop + 1), slice(inside[1].start, inside[1].stop + 1))
         )
-        traces = self.stacked(self.seismic.read_traces(cells.reshape(-1, 2))).reshape(*cells.shape[:2], -1)
+        traces = self.stacked(moved(self.seismic.read_traces(cells.reshape(-1, 2)), gpu)).reshape(
+            *cells.shape[:2], -1
+        )
         matched = warping.balanced(traces)[:, :, None]
-        delay, weight = np.zeros((2, rows, columns, 2, warping.knot_count(self.samples)), np.float32)
+        delay, weight = zeros((2, rows, columns, 2, warping.knot_count(self.samples)), traces)
         for axis, following in enumerate((matched[1:, :columns], matched[:rows, 1:])):
-            if following.size:
+            if all(following.shape):
                 here = slice(len(following)), slice(following.shape[1])
                 found, correlation = warping.match(matched[here], following, delay[*here, axis], _REACH)
                 delay[*here, axis], weight[*here, axis] = found, warping.weight_of(correlation)
         own = tuple(np.moveaxis(cells[:rows, :columns] - block.origin, -1, 0))
         return {
-            "traces": traces[:rows, :columns],
-            "delay": delay,
-            "weight": weight,
+            "traces": on_host(traces[:rows, :columns]),
+            "delay": on_host(delay),
+            "weight": on_host(weight),
             "picks": self.in_samples(picks_in(self.horizons, self.seismic, block)[own]),
             "picked": picked_in(self.horizons, self.seismic, block)[own],
         }

@@ -8,13 +8,15 @@ import numpy as np
 import scipy
 from scipy import ndimage
 
+from hpcinv.numerics.arrays import Array, beside, padded, space, zeros
+from hpcinv.numerics.loops import boxcar, filtered, read, read_at
 from hpcinv.physics.filters import interpolate
-from hpcinv.stratigraphy.warping import read_at
 
 _GRID_MS, _GRID_TRACES = 16, 2
 _BEYOND_THE_STICKS = 2  # steps of that grid
 _CLEAR_THROW = 1.0  # samples
-_TALLEST_STEP = 13  # samples: a step that lasts less is an unconformity, or noise
+_THROW_EVERY = 4  # samples
+_TALLEST_STEP = 3  # of those: a step that lasts less is an unconformity, or noise
 LIKELIHOOD_HALO = 3
 
 
@@ -96,14 +98,13 @@ def crossings(
         yield np.abs(np.diff(sides, axis=1)) > 1
 
 
-def middle(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.ndarray:
+def middle(first: Array, second: Array, third: Array) -> Array:
     """The median of three arrays. It keeps both a step and a slope."""
-    return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
+    xp = space(first)
+    return xp.maximum(xp.minimum(first, second), xp.minimum(xp.maximum(first, second), third))
 
 
-def fault_likelihood(
-    ages: np.ndarray, trust: np.ndarray, crossed: Sequence[Iterable[np.ndarray]]
-) -> np.ndarray:
+def fault_likelihood(ages: Array, trust: Array, crossed: Sequence[Iterable[np.ndarray]]) -> Array:
     """[inlines, crosslines, time] 0 to 1, on the traces at both sides of a fault.
 
         1 − exp(−(s / s₀)²),    s = |D(x) − median(D(x − 2), D(x), D(x + 2))|
@@ -115,19 +116,20 @@ def fault_likelihood(
         trust: the same shape, 0 to 1: whether there are reflections for a fault to offset.
         crossed: for each axis, the `crossings` of the interpreter's faults, which count as certain.
     """
-    throw = np.zeros_like(ages)
+    xp, time = space(ages), np.arange(ages.shape[-1], dtype=np.float32)
+    ages = filtered(ages, boxcar(_THROW_EVERY), _THROW_EVERY, "edge")
+    throw, coarse = zeros(ages.shape, ages), time[::_THROW_EVERY]
     for axis in np.flatnonzero(np.array(ages.shape[:2]) > 1).tolist():
-        time, lines = np.arange(ages.shape[-1], dtype=np.float32), ages.swapaxes(0, axis)
+        lines = ages.swapaxes(0, axis)
         between = (lines[1:] + lines[:-1]) / 2
-        change = read_at(time, lines[1:], between) - read_at(time, lines[:-1], between)
-        padded = np.pad(change, [(2, 2), (0, 0), (0, 0)], "reflect")
-        change -= middle(padded[:-4], change, padded[4:])
-        change = np.abs(ndimage.uniform_filter1d(change, _TALLEST_STEP))
+        change = read_at(coarse, lines[1:], between) - read_at(coarse, lines[:-1], between)
+        wider = padded(change, 2, 2, "reflect", axis=0)
+        change = abs(filtered(change - middle(wider[:-4], change, wider[4:]), boxcar(_TALLEST_STEP)))
         for side in throw.swapaxes(0, axis)[:-1], throw.swapaxes(0, axis)[1:]:
-            np.maximum(side, change, out=side)
-    likelihood = -np.expm1(-((throw / np.float32(_CLEAR_THROW)) ** 2)) * trust
+            side[:] = xp.maximum(side, change)
+    likelihood = read(-xp.expm1(-((throw / _CLEAR_THROW) ** 2)), time, step=_THROW_EVERY) * trust
     for axis, masks in enumerate(crossed):
         sections = likelihood.swapaxes(1, axis)
         for mask in masks:
-            sections[:, :-1][mask] = sections[:, 1:][mask] = 1
+            sections[:, :-1][beside(mask, ages)] = sections[:, 1:][beside(mask, ages)] = 1
     return likelihood

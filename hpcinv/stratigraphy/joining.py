@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcinv.numerics.loops import read, read_at
 from hpcinv.store.grid import Block
 from hpcinv.stratigraphy.dips import Fields
 from hpcinv.stratigraphy.flattening import Index, ends, rising
 from hpcinv.stratigraphy.surfaces import ages_at
 from hpcinv.stratigraphy.tiles import Place, Tiling
-from hpcinv.stratigraphy.warping import read, read_at
 
 _PAIRS = 512  # of ages, that describe a seam
 _AGREEMENT = 2.0  # samples

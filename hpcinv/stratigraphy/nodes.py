@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from hpcinv.numerics.arrays import Array, beside
 from hpcinv.store.grid import Block, Shape
 from hpcinv.store.seismic_store import SeismicStore
 
@@ -70,10 +71,10 @@ class NodeGrid:
         )
         return rows, columns
 
-    def at_cells(self, values: np.ndarray, block: Block) -> np.ndarray:
+    def at_cells(self, values: Array, block: Block) -> Array:
         """[inlines, crosslines, ...] interpolated bilinearly from `values` at the nodes `around` the block."""
         inlines, crosslines = (
-            linear_weights(np.arange(span.start, span.stop), axis[near])
+            beside(linear_weights(np.arange(span.start, span.stop), axis[near]), values)
             for span, axis, near in zip(block.index, self.axes, self.around(block), strict=True)
         )
         along = crosslines @ values.reshape(*values.shape[:2], -1)

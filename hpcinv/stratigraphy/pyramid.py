@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcinv.numerics.arrays import Gpu
 from hpcinv.store.grid import Block
 from hpcinv.store.pieces import load_piece, save_piece
 from hpcinv.stratigraphy import joining
@@ -15,8 +16,8 @@ from hpcinv.stratigraphy.geological_time import in_block, nodes_for
 from hpcinv.stratigraphy.surfaces import ages_at, solve_nodes
 from hpcinv.stratigraphy.tiles import Place, Tiling
 
-Step = tuple[str, int, Callable[[int], None]]
-"""Its name, how many tasks it has, and what does the task of a number."""
+Step = tuple[str, int, Callable[[int, Gpu], None]]
+"""Its name, how many tasks it has, and what does the task of a number, on a GPU or on none."""
 
 
 @dataclass(frozen=True)
@@ -35,38 +36,38 @@ class Pyramid:
             if len(tiling) > 1:
                 yield f"Overlaps {level + 1}", len(tiling), partial(self._measure_tile, level)
 
-    def in_block(self, block: Block) -> Fields:
+    def in_block(self, block: Block, gpu: Gpu = None) -> Fields:
         """The arrays of structure.zarr, once the steps are done."""
         window = nodes_for(self.survey, block)
         nodes = self._ages(0, window) | self._measured(0, window, "traces")
-        return in_block(self.survey, block, nodes, self.summary["pick_ages"][0, 0])
+        return in_block(self.survey, block, nodes, self.summary["pick_ages"][0, 0], gpu)
 
     @cached_property
     def summary(self) -> Fields:
         """`joining.summary` of the whole survey."""
         return joining.summary(self._solved(len(self.levels) - 1, (0, 0), self.levels[-1][0, 0]))
 
-    def _measure_block(self, number: int) -> None:
+    def _measure_block(self, number: int, gpu: Gpu) -> None:
         blocks = self.survey.seismic.blocks
         if all(Block(*self.survey.grid.within(blocks[number])).shape):
             place = divmod(number, blocks.counts[1])
-            save_piece(self._path("measured", 0, place), self.survey.measure(blocks[number]))
+            save_piece(self._path("measured", 0, place), self.survey.measure(blocks[number], gpu))
 
-    def _measure_tile(self, level: int, number: int) -> None:
+    def _measure_tile(self, level: int, number: int, _gpu: Gpu) -> None:
         tiling = self.levels[level]
         node = joining.as_node(
             tiling, tiling.place_of(number), partial(self._solved, level), self._time(level)
         )
         save_piece(self._path("measured", level + 1, tiling.place_of(number)), node)
 
-    def _solve(self, level: int, number: int) -> None:
+    def _solve(self, level: int, number: int, gpu: Gpu) -> None:
         place = self.levels[level].place_of(number)
         tile = self.levels[level][place]
         measured = self._measured(level, tile)
         if level:
             solved = joining.solve_tiles(measured, self._time(level))
         else:
-            solved = solve_nodes(self.survey, measured, self.survey.grid.cells(tile.index))
+            solved = solve_nodes(self.survey, measured, self.survey.grid.cells(tile.index), gpu)
         save_piece(self._path("solved", level, place), solved)
 
     def _time(self, level: int) -> np.ndarray:

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import ndimage
 
+from hpcinv.numerics.compiled import kernel
 from hpcinv.stratigraphy import warping
-from hpcinv.stratigraphy.compiled import kernel
 from hpcinv.stratigraphy.faults import middle
 
 _LIKE_DIPS = 1.5  # samples

@@ -7,9 +7,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy.fft import next_fast_len
 
-from hpcinv.stratigraphy.compiled import kernel
+from hpcinv.numerics.arrays import Array, beside, fourier, is_on_host, space, zeros
+from hpcinv.numerics.compiled import kernel
+from hpcinv.numerics.loops import between, boxcar, filtered, gaussian, read, rows
 
 KNOT = 4
 """Samples from one knot to the next. With one sample of delay for each, beds may thin by a quarter."""
@@ -18,6 +20,8 @@ _BALANCE_SAMPLES = 41  # a few periods: long enough to keep a bright reflection 
 _QUIET_POWER = 0.3
 """Seismic with this share of its trace's power is neither raised in full nor believed in full: it may be noise."""
 _WINDOW_KNOTS = 1.5  # the Gaussian in which delays are refined and correlations taken
+_BARRED = 1e9
+_MIDDLE = np.float32((KNOT - 1) / 2 / KNOT)  # of a knot, in knots from its first sample
 _CHANCE_CORRELATION = 0.3  # what warping gives even in a short window of noise
 
 
@@ -36,19 +40,19 @@ FAR = Prices(2, 100)
 """For a wide search, in which short stretches would match by chance."""
 
 
-def balanced(traces: np.ndarray) -> np.ndarray:
+def balanced(traces: Array) -> Array:
     """[..., time] float32 seismic over its own running rms. Dead traces must be zeros."""
-    power = ndimage.uniform_filter1d(traces**2, _BALANCE_SAMPLES)
-    power += _QUIET_POWER * power.mean(axis=-1, keepdims=True) + np.float32(1e-12)
-    return traces / np.sqrt(power, out=power)
+    power = filtered(traces * traces, boxcar(_BALANCE_SAMPLES))
+    power += _QUIET_POWER * power.mean(axis=-1, keepdims=True) + 1e-12
+    return traces / space(power).sqrt(power, out=power)
 
 
-def envelope_of(traces: np.ndarray) -> np.ndarray:
+def envelope_of(traces: Array) -> Array:
     """[..., time] ln(envelope), less its mean. It follows a bright package of reflections whose waveform changes."""
-    size = fft.next_fast_len(traces.shape[-1], real=True)
-    quadrature = fft.irfft(1j * fft.rfft(traces, size), size)[..., : traces.shape[-1]]
-    typical = (traces**2).mean(axis=-1, keepdims=True) + np.float32(1e-12)
-    envelope = np.log(ndimage.uniform_filter1d(traces**2 + quadrature**2, 5).clip(0) / typical + 0.3)
+    size, transforms = next_fast_len(traces.shape[-1], real=True), fourier(traces)
+    quadrature = transforms.irfft(1j * transforms.rfft(traces, size), size)[..., : traces.shape[-1]]
+    typical = (traces**2).mean(axis=-1, keepdims=True) + 1e-12
+    envelope = space(traces).log(filtered(traces**2 + quadrature**2, boxcar(5)) / typical + 0.3)
     return envelope - envelope.mean(axis=-1, keepdims=True)
 
 
@@ -61,44 +65,25 @@ def knot_samples(count: int) -> np.ndarray:
     return (np.arange(count) * KNOT + (KNOT - 1) / 2).astype(np.float32)
 
 
-def read(values: np.ndarray, position: np.ndarray, first: float = 0, step: float = 1) -> np.ndarray:
-    """[..., count] values that lie at `first`, `first` + `step` ..., read linearly at [..., any] positions."""
-    out = np.empty((*values.shape[:-1], position.shape[-1]), np.float32)
-    _read(_rows(values), _rows(position), float(first), float(step), _rows(out))
-    return out
-
-
-def read_at(values: np.ndarray, places: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """[..., any] values that lie at rising `places`, read linearly at `wanted` ones, and constant beyond the ends.
-
-    Any of the three may be a single row, which then serves for all.
-    """
-    leading = max(values.shape[:-1], places.shape[:-1], wanted.shape[:-1], key=len)
-    out = np.empty((*leading, wanted.shape[-1]), np.float32)
-    if out.size:
-        _read_at(_rows(values), _rows(places), _rows(wanted), _rows(out))
-    return out
-
-
-def at_samples(knots: np.ndarray, position: np.ndarray) -> np.ndarray:
+def at_samples(knots: Array, position: Array) -> Array:
     """[..., knots] values, read at [..., any] positions in samples."""
     return read(knots, position, (KNOT - 1) / 2, KNOT)
 
 
-def chained(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def chained(first: Array, second: Array) -> Array:
     """[..., knots] the delay of one step and then another: u(t) = u₁(t) + u₂(t + u₁(t))."""
-    return first + at_samples(second, knot_samples(first.shape[-1]) + first)
+    return first + at_samples(second, beside(knot_samples(first.shape[-1]), first) + first)
 
 
-def weight_of(correlation: np.ndarray) -> np.ndarray:
+def weight_of(correlation: Array) -> Array:
     """0 to 1: how far a match is believed."""
     excess = ((correlation - _CHANCE_CORRELATION) / (1 - _CHANCE_CORRELATION)).clip(0)
     return excess * excess * excess
 
 
 def match(
-    first: np.ndarray, second: np.ndarray, guide: np.ndarray, reach: np.ndarray | int, prices: Prices = NEAR
-) -> tuple[np.ndarray, np.ndarray]:
+    first: Array, second: Array, guide: Array, reach: Array | int, prices: Prices = NEAR
+) -> tuple[Array, Array]:
     """The delay u for which second(t + u) is most like first(t), and the correlation that it gives.
 
     Whole samples are found by dynamic warping (Hale, 2013, Geophysics 78(2), S105), here with jumps allowed
@@ -112,70 +97,49 @@ def match(
     Returns:
         [..., knots] delays in samples, and [..., knots] correlations from -1 to 1.
     """
-    first, second = (np.ascontiguousarray(each.reshape(-1, *each.shape[-2:])) for each in (first, second))
-    lags, reaches = np.empty(guide.shape, np.float32), np.full(guide.shape, reach, np.int32)
-    _cheapest_lags(
-        first,
-        second,
-        _rows(guide),
-        reaches.reshape(len(first), -1),
-        _rows(lags),
-        *np.array(prices, np.float32),
-    )
-    delay = chained(ndimage.gaussian_filter1d(lags, 0.8, mode="nearest"), guide)
+    first, second = (each.reshape(-1, *each.shape[-2:]) for each in (first, second))
+    shape, guide = guide.shape, guide.reshape(len(first), -1)
+    reach = (zeros(shape, guide) + reach).reshape(guide.shape)
+    if is_on_host(first):
+        first, second, lags = (
+            np.ascontiguousarray(first),
+            np.ascontiguousarray(second),
+            np.empty_like(guide, order="C"),
+        )
+        _cheapest_lags(
+            first, second, rows(guide), reach.astype(np.int32), lags, *np.array(prices, np.float32)
+        )
+    else:
+        lags = _cheapest_lags_on_gpu(first, _delayed_on_gpu(second, guide), reach, prices)
+    delay = chained(filtered(lags, gaussian(0.8), mode="edge"), guide)
 
-    sums = np.zeros((len(first), 4, guide.shape[-1]), np.float32)
-    _knot_sums(first, second, _rows(delay), sums)
-    sums = ndimage.gaussian_filter1d(sums, _WINDOW_KNOTS, truncate=3, mode="nearest") / np.float32(KNOT)
-    pull, stiffness, energy, misfit = (each.reshape(guide.shape) for each in sums.swapaxes(0, 1))
+    if is_on_host(first):
+        _knot_sums(first, second, delay, sums := zeros((4, *guide.shape), guide))
+    else:
+        sums = _knot_sums_on_gpu(first, _delayed_on_gpu(second, delay), guide.shape[-1])
+    sums = filtered(sums, gaussian(_WINDOW_KNOTS, truncate=3) / KNOT, mode="edge")
+    delay, (pull, stiffness, energy, misfit) = delay.reshape(shape), sums.reshape(4, *shape)
     step = (pull / (stiffness + 0.02)).clip(-0.7, 0.7)
     return delay + step, (energy - misfit + step * pull) / (energy + _QUIET_POWER)
-
-
-def _rows(values: np.ndarray) -> np.ndarray:
-    """The one form of array that the kernels are compiled for."""
-    return np.require(values.reshape(-1, values.shape[-1]), np.float32, ["C", "W"])
-
-
-@kernel
-def between(values: np.ndarray, position: float) -> float:
-    """[count] values at a fractional index, linearly, and constant beyond the ends."""
-    position = min(max(position, 0.0), len(values) - 1.0)
-    before = min(int(position), len(values) - 2)
-    return values[before] + (position - before) * (values[before + 1] - values[before])
-
-
-@kernel
-def _read(values: np.ndarray, position: np.ndarray, first: float, step: float, out: np.ndarray) -> None:
-    for row in range(len(out)):
-        source, places = values[row], position[min(row, len(position) - 1)]
-        for at in range(len(places)):
-            out[row, at] = between(source, (places[at] - first) / step)
-
-
-@kernel
-def _read_at(values: np.ndarray, places: np.ndarray, wanted: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(out)):
-        source, known = values[min(row, len(values) - 1)], places[min(row, len(places) - 1)]
-        targets, before = wanted[min(row, len(wanted) - 1)], 0
-        for at in range(len(targets)):
-            while before < len(known) - 2 and known[before + 1] < targets[at]:
-                before += 1
-            while before > 0 and known[before] > targets[at]:
-                before -= 1
-            share = (targets[at] - known[before]) / max(known[before + 1] - known[before], np.float32(1e-6))
-            out[row, at] = source[before] + min(max(share, 0), 1) * (source[before + 1] - source[before])
 
 
 @kernel
 def _delay(traces: np.ndarray, delay: np.ndarray, out: np.ndarray, start: int) -> None:
     """Put [channels, time] traces, read at t + u(t) and zero beyond their ends, into `out` from `start` on."""
-    samples = traces.shape[1]
-    for channel in range(len(traces)):
-        trace = traces[channel]
+    samples, position = traces.shape[1], out[-1, start:]
+    for time in range(samples):
+        position[time] = np.float32(time) + between(delay, np.float32(time) * np.float32(1 / KNOT) - _MIDDLE)
+    for channel in range(len(traces)):  # the last overwrites the positions
+        trace, found = traces[channel], out[channel, start:]
         for time in range(samples):
-            position = time + between(delay, (time - (KNOT - 1) / 2) / KNOT)
-            out[channel, start + time] = between(trace, position) if -1 < position < samples else 0
+            place = position[time]
+            found[time] = between(trace, place) if -1 < place < samples else np.float32(0)
+
+
+def _delayed_on_gpu(traces: Array, delay: Array) -> Array:
+    time = beside(np.arange(samples := traces.shape[-1], dtype=np.float32), traces)
+    position = (time + at_samples(delay, time))[:, None]
+    return read(traces, position) * ((position > -1) & (position < samples))
 
 
 @kernel
@@ -190,7 +154,7 @@ def _cheapest_lags(
     stray: float,
 ) -> None:
     """Fill [pairs, knots] `lags` with the whole samples from the guide that cost least, by Viterbi's recursion."""
-    (pairs, channels, samples), knots, barred = first.shape, guide.shape[1], np.float32(1e9)
+    (pairs, channels, samples), knots, barred = first.shape, guide.shape[1], np.float32(_BARRED)
     for pair in range(pairs):
         widest = reach[pair].max()
         there = np.zeros((channels, knots * KNOT + 2 * widest), np.float32)
@@ -223,20 +187,58 @@ def _cheapest_lags(
                 best = side
 
 
+def _cheapest_lags_on_gpu(first: Array, second: Array, reach: Array, prices: Prices) -> Array:
+    """The same, for all pairs at once. `second` is already delayed by the guide."""
+    torch, knots, widest = space(first), reach.shape[1], int(reach.max())
+    pad, lags = torch.nn.functional.pad, beside(np.arange(-widest, widest + 1), first).abs()
+    totals = (prices.stray * lags).where(lags <= reach[..., None], _BARRED)  # [pairs, knots, lags]
+    there = pad(second, (widest, widest)).unfold(-1, len(lags), 1)
+    for channel, sample in np.ndindex(first.shape[1], KNOT):
+        misses = first[:, channel, sample::KNOT, None] - there[:, channel, sample::KNOT]
+        totals[:, : misses.shape[1]] += misses.square_()
+    walled = pad(totals, (1, 1), value=_BARRED)
+    totals = walled[..., 1:-1]
+    for knot in range(1, knots):
+        before = walled[:, knot - 1]
+        stepped = torch.minimum(before[:, 1:-1], torch.minimum(before[:, :-2], before[:, 2:]) + prices.strain)
+        totals[:, knot] += torch.minimum(stepped, before.amin(-1, keepdim=True) + prices.jump)
+    least, cheapest = walled.min(-1, keepdim=True)
+    moves, charges = beside(np.array([0, 1, -1]), first), beside(np.array([0.0, 1, 1]) * prices.strain, first)
+    path = [cheapest[:, -1]]
+    for knot in range(knots - 2, -1, -1):
+        cost, move = (walled[:, knot].gather(-1, path[-1] + moves) + charges).min(-1, keepdim=True)
+        path.append(cheapest[:, knot].where(least[:, knot] + prices.jump < cost, path[-1] + moves[move]))
+    return torch.cat(path[::-1], dim=1).float() - 1 - widest
+
+
 @kernel
 def _knot_sums(first: np.ndarray, second: np.ndarray, delay: np.ndarray, sums: np.ndarray) -> None:
-    """Add to [pairs, 4, knots] each knot's slope × difference, slope², energy and difference², after the delay."""
-    pairs, channels, samples = first.shape
-    moved = np.empty((channels, samples), np.float32)
+    """Fill [4, pairs, knots] with each knot's slope × difference, slope², energy and difference², after the delay."""
+    (pairs, channels, samples), knots = first.shape, delay.shape[1]
+    moved, terms = np.empty((channels, samples), np.float32), np.zeros((4, knots * KNOT), np.float32)
+    pull, stiffness, energy, misfit = terms[0, 1:], terms[1, 1:], terms[2], terms[3]
     for pair in range(pairs):
         _delay(second[pair], delay[pair], moved, 0)
+        here, there = first[pair, 0], moved[0]
+        for time in range(samples - 2):
+            slope = np.float32(0.25) * (here[time + 2] + there[time + 2] - here[time] - there[time])
+            pull[time], stiffness[time] = slope * (here[time + 1] - there[time + 1]), slope * slope
+        terms[2:] = 0
         for channel in range(channels):
-            here, there, total = first[pair, channel], moved[channel], sums[pair]
+            here, there = first[pair, channel], moved[channel]
             for time in range(samples):
-                knot, difference = time // KNOT, here[time] - there[time]
-                if channel == 0 and 0 < time < samples - 1:
-                    slope = (here[time + 1] + there[time + 1] - here[time - 1] - there[time - 1]) / 4
-                    total[0, knot] += slope * difference
-                    total[1, knot] += slope * slope
-                total[2, knot] += here[time] * here[time] + there[time] * there[time]
-                total[3, knot] += difference * difference
+                energy[time] += here[time] * here[time] + there[time] * there[time]
+                misfit[time] += (here[time] - there[time]) * (here[time] - there[time])
+        for term in range(4):
+            values, total = terms[term], sums[term, pair]
+            for knot in range(knots):
+                for sample in range(KNOT):
+                    total[knot] += values[KNOT * knot + sample]
+
+
+def _knot_sums_on_gpu(first: Array, second: Array, knots: int) -> Array:
+    torch, both, difference = space(first), (first + second)[:, 0], first - second
+    slope = torch.nn.functional.pad(both[:, 2:] - both[:, :-2], (1, 1)) / 4
+    terms = [slope * difference[:, 0], slope**2, (first**2 + second**2).sum(1), (difference**2).sum(1)]
+    whole = torch.nn.functional.pad(torch.stack(terms), (0, knots * KNOT - first.shape[-1]))
+    return whole.unflatten(-1, (knots, KNOT)).sum(-1)

@@ -29,7 +29,6 @@ from hpcinv.training.allocator import freed_memory_kept
 from hpcinv.training.checkpoint import Record, restore_checkpoint, save_checkpoint
 from hpcinv.training.loss_curves import LossCurves
 from hpcinv.training.sharding import ShardedOptimisers
-from hpcinv.training.wide_layers import WideLayers
 from hpcinv.training.worker_group import WorkerGroup
 
 _POINTS_ON_A_CURVE = 200
@@ -89,7 +88,8 @@ def train(
     device = choose_device(project.train.device)
     group = WorkerGroup(device)
     torch.manual_seed(project.train.seed)
-    setup, settings = Setup.of(job.prepared, project.upsampling), method_settings(project.method)
+    settings = method_settings(project.method)
+    setup = Setup.of(job.prepared, project.upsampling, getattr(settings, "decimate", False)).working
     sharing = 1 if has_own_batch_size(project) else group.size
     kind, is_long = method_of(project.method), planned_iterations(project) >= _FEWEST_TO_PAIR
     stride = 2 if kind.pairs_iterations and sharing > 1 and is_long else 1
@@ -150,10 +150,7 @@ class _Run:
         if start := job.resume_from or job.checkpoint:
             self.record = restore_checkpoint(start, self.fingerprint, method, self.optimisers)
         group.follow_leader(list(method.state_dict().values()))
-        self.wide = WideLayers(method, self.optimisers, getattr(method.settings, "batch_size", 0), group)
-        self.sharded = {
-            name: ShardedOptimisers(each, group, self.wide.weights) for name, each in by_update.items()
-        }
+        self.sharded = {name: ShardedOptimisers(each, group) for name, each in by_update.items()}
         self.statistics = [buffer for name, buffer in method.named_buffers() if ".running_" in name]
         self.recent: dict[str, list[Tensor]] = {}
         self.curves: LossCurves | None = None
@@ -164,7 +161,6 @@ class _Run:
         record = self.record
         saved_at = reported_at = time.monotonic()
         unreported_checkpoint = None
-        self.wide.divide()
         with self._running() as advance:
             while record.iterations < self.total:
                 count = min(self.stride, self.total - record.iterations)
@@ -181,7 +177,7 @@ class _Run:
                         "method.learning_rate or the loss weights. The last good checkpoint is untouched."
                     )
                 if (stop or save_is_due) and (path := self.job.checkpoint):
-                    self._save(path)
+                    save_checkpoint(path, self.fingerprint, self.method, self.optimisers, record, self.group)
                     saved_at, unreported_checkpoint = time.monotonic(), path
                 if stop:
                     self._agree(True)  # no worker leaves before the checkpoint is whole
@@ -196,12 +192,7 @@ class _Run:
                 advance(count)
                 if observe:
                     observe(self.method, record.iterations, self.total)
-        self.wide.join()
         return record
-
-    def _save(self, path: Path) -> None:
-        with self.wide.joined():
-            save_checkpoint(path, self.fingerprint, self.method, self.optimisers, self.record, self.group)
 
     @contextmanager
     def _running(self) -> Iterator[Advance]:

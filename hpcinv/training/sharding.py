@@ -8,7 +8,7 @@ DistributedDataParallel does not serve: it expects one forward pass for each bac
 runs each network several times, under two optimisers.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import torch
@@ -69,18 +69,14 @@ def _unpack(flat: Tensor, tensors: Sequence[Tensor]) -> None:
 
 
 class ShardedOptimisers:
-    """Optimisers that step together, down the workers' mean gradient of one loss.
+    """Optimisers that step together, down the workers' mean gradient of one loss."""
 
-    Of each weight in `divided`, every worker has its own part, which needs no exchange.
-    """
-
-    def __init__(self, optimisers: Sequence[Optimizer], group: WorkerGroup, divided: Collection[Tensor] = ()):
+    def __init__(self, optimisers: Sequence[Optimizer], group: WorkerGroup):
         self._optimisers, self._group = optimisers, group
         self._weights = [
             weight for each in optimisers for options in each.param_groups for weight in options["params"]
         ]
-        replicated = [weight for weight in self._weights if weight not in divided]
-        self._buckets = _buckets(replicated, group.size) if group.size > 1 else []
+        self._buckets = _buckets(self._weights, group.size) if group.size > 1 else []
         self._foreign = [
             weight for bucket in self._buckets if bucket.owner != group.rank for weight in bucket.weights
         ]

@@ -85,14 +85,6 @@ class WorkerGroup:
 
         return wait
 
-    def all_to_all(self, parts: Tensor) -> Tensor:
-        """[workers, ...]: send part j to worker j, and return what each has sent here."""
-        sent = parts.contiguous()
-        received = torch.empty_like(sent)
-        with exchanging():
-            distributed.all_to_all_single(received, sent)
-        return received
-
     def gather(self, content: bytes) -> list[bytes]:
         """For the leader, each worker's bytes in order of rank. For the others, nothing."""
         if self.size == 1:

@@ -7,10 +7,12 @@ import numpy as np
 
 from hpcinv.preparation.background.sources import Background
 from hpcinv.products.cubes import NamedCube
+from hpcinv.store.cube import Cube
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
 
 _CHECKED_BYTES = 64 << 20  # of whole chunks, which takes about 40 ms. Beyond it, traces are read singly
+_COMPRESSED_BYTES = 1 << 30  # of chunks that can only be read whole. Beyond it, a slice is shown coarser
 _COLUMNS_AT_ONCE = 2048
 
 
@@ -54,9 +56,23 @@ class StoredLayer:
         chunk_bytes = 4 * np.prod(cube.chunks.block_shape + cube.trace_shape)
         if len(np.unique(cube.chunks.numbers_of(cells))) * chunk_bytes <= _CHECKED_BYTES:
             traces = cube.read_traces(cells)[:, channel]
+        elif cube.is_compressed:
+            traces = cube.read_traces(_in_fewer_chunks(cube, cells, int(_COMPRESSED_BYTES // chunk_bytes)))[
+                :, channel
+            ]
         else:
             traces = cube.read_unchecked(cells, channel)
         return traces.reshape(len(rows), len(columns), -1)
+
+
+def _in_fewer_chunks(cube: Cube, cells: np.ndarray, most: int) -> np.ndarray:
+    """For each of [n, 2] cells, itself or the first of them in its square, which is as small as `most` chunks allow."""
+    found, side = cells, max(cube.chunks.block_shape)
+    while len(np.unique(cube.chunks.numbers_of(found))) > max(most, 1):
+        side *= 2
+        _, first, square = np.unique(cells // side, axis=0, return_index=True, return_inverse=True)
+        found = cells[first[square]]
+    return found
 
 
 @dataclass(frozen=True)

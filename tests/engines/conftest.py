@@ -40,7 +40,6 @@ class WatchedRun:
     listeners: set[tuple[str, int]]
     command_lines: str
     ray_environment: dict[str, str]
-    workers_parents: list[str]
     left_behind: list[object]
 
 
@@ -54,9 +53,8 @@ def two_workers(project: Path, tmp_path_factory: pytest.TempPathFactory) -> Watc
         listeners = run.listeners()
         command_lines = " ".join(word for process in run.offspring() for word in process.cmdline())
         environment = run.offspring("raylet")[0].environ()
-        parents = [" ".join(worker.parent().cmdline()) for worker in run.offspring("ray::RayTrainWorker")]
         run.finish()
-    return WatchedRun(output, listeners, command_lines, environment, parents, list(run.offspring()))
+    return WatchedRun(output, listeners, command_lines, environment, list(run.offspring()))
 
 
 @pytest.fixture(scope="session")

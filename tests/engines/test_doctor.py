@@ -23,7 +23,7 @@ def test_from_an_image_it_checks_both_nodes_inside_the_image(slurm, tmp_path):
     output = slurm.submit(*words, cwd=tmp_path, more_path=REPOSITORY / "tests/bin").finish()
     subjects = "versions", "devices", "folder", "locks", "network", "all-reduce"
     expected = {(host, subject, "ok") for host in ("alpha", "beta") for subject in subjects}
-    assert checks(output) == expected | {("alpha", "Slurm", "ok")}
+    assert checks(output) == expected | {("alpha", "Slurm", "ok"), ("alpha", "allocation", "ok")}
     assert sorted(image.read_text().split()) == ["alpha", "alpha", "beta"]
 
 

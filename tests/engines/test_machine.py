@@ -9,7 +9,7 @@ import pytest
 
 import hpcinv as api
 from hpcinv import threads
-from hpcinv.engines.dask.node import blocks_at_once
+from hpcinv.engines.dask.node import blocks_at_once, plan_workers
 from hpcinv.engines.machine import gpu_selections, own_address, usable_memory
 from tests.support.clusters import REPOSITORY, require_root
 
@@ -64,6 +64,27 @@ def test_each_process_gets_one_of_the_gpus_that_the_job_has(monkeypatch, variabl
     monkeypatch.setattr(os, "environ", {f"{key}_VISIBLE_DEVICES": value for key, value in variables.items()})
     variable = "HIP_VISIBLE_DEVICES" if is_rocm else "CUDA_VISIBLE_DEVICES"
     assert [each[variable] for each in gpu_selections(2, is_rocm)] == names
+
+
+@pytest.mark.parametrize(
+    ("cores", "gpus", "count", "with_gpu", "without"),
+    [
+        (64, 1, None, [8], [4] * 14),
+        (64, 8, None, [8] * 8, []),
+        (18, 2, None, [8, 8], [2]),
+        (11, 0, None, [], [6, 5]),
+        (2, 4, None, [2] * 4, []),
+        (16, 2, 4, [4] * 4, []),
+        (16, 2, 0, [], []),
+    ],
+)
+def test_a_gpu_leaves_no_core_without_blocks(monkeypatch, cores, gpus, count, with_gpu, without):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    plans = plan_workers(cores, 256 * GIB, gpu_selections(gpus, is_rocm=False), count)
+    assert [plan.threads for plan in plans if plan.has_gpu] == with_gpu
+    assert [plan.threads for plan in plans if not plan.has_gpu] == without
+    given = {plan.environment["CUDA_VISIBLE_DEVICES"] for plan in plans if gpus}
+    assert given == {*map(str, range(min(gpus, len(with_gpu)))), *["-1"] * bool(gpus and without)}
 
 
 def test_the_address_is_of_the_chosen_interface_or_else_of_one_that_leads_somewhere():

@@ -8,7 +8,6 @@ import pytest
 
 from hpcinv import InputError
 from hpcinv.engines.ray.cluster import Capacity
-from hpcinv.engines.ray.internals import starts_quickly
 from tests.support.clusters import REPOSITORY, Command, training_record
 
 
@@ -29,10 +28,6 @@ def test_ray_has_a_token_that_no_command_line_shows(two_workers):
     assert two_workers.ray_environment["RAY_AUTH_MODE"] == "token"
     token = two_workers.ray_environment["RAY_AUTH_TOKEN"]
     assert len(token) == 64 and token not in two_workers.command_lines
-
-
-def test_workers_are_forked_where_ray_allows_it(two_workers):
-    assert ["fork_server" in parent for parent in two_workers.workers_parents] == [starts_quickly()] * 2
 
 
 def test_rays_private_names_stand_in_one_file():
@@ -77,3 +72,15 @@ def test_gpus_and_memory_that_are_not_there_are_refused_and_not_waited_for():
         Capacity.of([{"CPU": 8, "memory": 8e9}], "auto").share(500)
     with pytest.raises(InputError, match="finds no GPU"):
         Capacity.of([{"CPU": 8}], "cuda")
+
+
+@pytest.mark.slow
+def test_each_task_with_a_gpu_gets_a_process_of_its_own():
+    """One that had used a GPU would stay on it."""
+    script = """
+import os, ray
+from hpcinv.engines.ray.tasks import map_on_ray
+ray.init(address="local", num_cpus=1, num_gpus=1, include_dashboard=False, object_store_memory=10**8)
+print("processes:", len(set(map_on_ray(lambda _: os.getpid(), range(2), 1, {"CPU": 1, "GPU": 1}, bool))))
+"""
+    assert "processes: 2" in Command(sys.executable, "-c", script, RAY_USAGE_STATS_ENABLED="0").finish()

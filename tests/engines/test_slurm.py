@@ -8,7 +8,7 @@ import pytest
 import xarray
 
 import hpcinv as api
-from tests.support.clusters import Job, checkpointed, cube, slurm_cluster, training_record
+from tests.support.clusters import REPOSITORY, Job, checkpointed, cube, slurm_cluster, training_record
 
 
 @pytest.mark.slow
@@ -35,6 +35,7 @@ def test_one_job_does_everything_over_two_nodes(slurm, project, trained, tmp_pat
     words = project, "--output", tmp_path, "--set=train.iterations=3"
     output = slurm.submit("slurm/run.sh", *words, cwd=tmp_path).finish()
     assert output.count("Dask: 2 workers on 2 nodes") == 1  # for every stage
+    assert "are idle" not in output
     assert sorted(training_record(tmp_path)["hosts"]) == ["alpha", "beta"]
     assert (tmp_path / "impedance.sgy").exists() and (tmp_path / "report.html").exists()
     folders = tmp_path, project.parent / "out"
@@ -65,9 +66,9 @@ def test_a_node_gets_all_its_cores_and_gpus_however_the_job_asked(tmp_path):
         "--ntasks=3 --gpus-per-task=1": [both[0], [1, "beta", 1, "0"]],
         "--cpus-per-task=2": [[0, "alpha", 2, None], [1, "beta", 2, None]],
     }
-    probe = (
-        "--wrap=SLURM_CPU_BIND=map_cpu:0 python -m tests.support.node_probe"  # as a site's profile may bind
-    )
+    # As a site's profile may bind; and from 23.11 on, a request for each task is only in SLURM_TRES_PER_TASK.
+    as_in_23_11 = "${SLURM_GPUS_PER_TASK:+-u SLURM_GPUS_PER_TASK SLURM_TRES_PER_TASK=gres/gpu=1}"
+    probe = f"--wrap=SLURM_CPU_BIND=map_cpu:0 env {as_in_23_11} python -m tests.support.node_probe"
     with slurm_cluster(GPUS="2", BIND="1") as slurm:
         jobs = {
             request: Job(slurm, slurm.start("sbatch", *options, *request.split()), tmp_path)
@@ -75,6 +76,9 @@ def test_a_node_gets_all_its_cores_and_gpus_however_the_job_asked(tmp_path):
             for request in requests
         }
         assert {request: json.loads(job.finish()) for request, job in jobs.items()} == requests
+        words = "--parsable", "--gpus=2", f"--output={tmp_path}/job-%j.log", REPOSITORY / "slurm/doctor.sh"
+        doctor = Job(slurm, slurm.start("sbatch", *words, tmp_path, "--interface=absent"), tmp_path)
+        assert "reaches only 0 of the job's 2 GPUs" in doctor.finish(1)  # torch cannot use the dummies
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ import segyio
 import zarr
 
 import hpcinv
-from hpcinv.errors import InputError
+from hpcinv.errors import InputError, Interrupted
 from hpcinv.ingestion.export import export
 from hpcinv.ingestion.scan import scan
 from hpcinv.ingestion.zgy_export import export_zgy
@@ -33,7 +33,9 @@ def openzgy():
 
 
 def copied(store):
-    result = create_result(store.path.with_name("r"), store, [Variable("vp", "m/s")], store.time_ms, {})
+    result = create_result(
+        store.path.with_name("r"), store, [Variable("vp", "m/s")], store.time_ms, {"fingerprint": "a"}
+    )
     for block in store.blocks:
         result.write(store, block, {"vp": store.read(block)})
     return result
@@ -91,6 +93,31 @@ def test_a_result_is_written_as_zgy(openzgy, tmp_path):
     line = ingested(SURVEY[:70].write(tmp_path / "a.sgy"))
     with pytest.raises(InputError, match="only 3D"):
         export_zgy(line, copied(line), tmp_path)
+
+
+def test_a_stopped_export_of_zgy_continues_to_the_file_that_the_library_would_write(openzgy, tmp_path):
+    traces = np.random.default_rng(0).normal(5, 2, (131, 70, 67)).astype("f4")
+    store = ingested(theirs := zgy(openzgy, tmp_path / "theirs.zgy", traces))
+    result, done = copied(store), []
+
+    def noting(task, numbers):
+        return (done.append(number) or task(number) for number in numbers)
+
+    with pytest.raises(Interrupted):
+        export_zgy(store, result, tmp_path, noting, lambda: len(done) == 4)
+    assert list(tmp_path.glob("*.zgy")) == [theirs]
+    [path] = export_zgy(store, result, tmp_path, noting)
+    assert done == [*range(6), 0, 1, 0]  # the columns of bricks at each level, once each
+    with openzgy.ZgyReader(str(path)) as ours, openzgy.ZgyReader(str(theirs)) as file:
+        assert (ours.brickcount, ours.zunitdim.name, ours.hunitname) == (file.brickcount, "time", "m")
+        np.testing.assert_allclose(ours.statistics, file.statistics, rtol=1e-5)
+        limits = traces.min() - (half := np.ptp(traces) / 510), traces.max() + half
+        np.testing.assert_allclose(ours.histogram.bin, np.histogram(traces, 256, limits)[0], atol=8)
+        for level in range(3):
+            pairs = traces[:: 2**level, :: 2**level, :64].reshape(-1, 64 >> level, 2**level).mean(axis=-1)
+            found = np.empty((*traces[:: 2**level, :: 2**level].shape[:2], 64 >> level), "f4")
+            ours.read((0, 0, 0), found, lod=level)
+            np.testing.assert_allclose(found.reshape(pairs.shape), pairs, atol=1e-5)
 
 
 def mdio(path, traces, axes):

@@ -122,8 +122,13 @@ def test_the_fast_path_agrees_with_eager_torch(projects, target, upsampling):
 
 @pytest.mark.parametrize(
     ("keys", "channels"),
-    [({}, (32, 32)), ({"width": 32}, (32, 64)), ({"width": 16, "slim": True}, (16, 16))],
-    ids=["default", "a width alone widens", "both"],
+    [
+        ({}, (16, 32)),
+        ({"slim": True}, (32, 32)),
+        ({"width": 32}, (32, 64)),
+        ({"width": 16, "slim": True}, (16, 16)),
+    ],
+    ids=["default", "slim alone", "a width alone widens", "both"],
 )
 def test_the_channels_of_guided(line, keys, channels):
     network = fitted_method(line, "guided", **keys)[0].network

@@ -1,12 +1,18 @@
 """What a GPU asks of every method, on a pretended one; and the check of a real one's driver and kernels."""
 
+import shutil
+from contextlib import closing
+
 import numpy as np
 import pytest
 import torch
+import xarray
 
+import hpcinv
 from hpcinv.errors import InputError, Interrupted
 from hpcinv.inference.job import BlockWorker, InversionJob
 from hpcinv.inference.kernel import Inverter, result_variables
+from hpcinv.methods.base.data import TrainingData
 from hpcinv.methods.registry import METHODS
 from hpcinv.methods.saved import load_model, read_description
 from hpcinv.networks import devices
@@ -52,7 +58,10 @@ def test_training_a_checkpoint_and_inversion_keep_to_one_device(surveys, tmp_pat
         if planned_iterations(project):
             with pytest.raises(Interrupted):
                 train(job, should_stop=lambda: True)
-        variables = result_variables(train(job))
+        variables = result_variables(method := train(job))
+        if name == "guided":
+            with closing(TrainingData(prepared, method)) as data:
+                assert method.pseudo_wells(data, 0).logs.is_cuda
         create_result(tmp_path / "result.zarr", seismic, variables, seismic.time_ms, {})
         BlockWorker(InversionJob(job.model, seismic, prepared.background, tmp_path / "result.zarr", "cuda"))(
             0
@@ -60,6 +69,51 @@ def test_training_a_checkpoint_and_inversion_keep_to_one_device(surveys, tmp_pat
     assert read_description(job.model)["training"]["device"] == "cuda"
     on_cpu = Inverter(load_model(job.model), seismic, prepared.background).invert(everything(seismic))
     np.testing.assert_allclose(result(tmp_path), on_cpu[:, :, 0].reshape(-1, len(seismic.time_ms)), rtol=1e-4)
+
+
+def test_the_structure_and_the_products_on_a_gpu_are_those_of_the_cpu(tmp_path, monkeypatch):
+    """With a fault's sticks, horizons, several tiles, and sampling that is decimated."""
+    monkeypatch.setattr("hpcinv.stratigraphy.tiles.TILES", {"cube": (10, 4), "tiles": (3, 1)})
+    monkeypatch.setattr(
+        "hpcinv.engines.inversion.map_in_threads", lambda task, items, _: (task(each) for each in items)
+    )
+    products = {
+        "facies": {"sand": "FACIES = 1"},
+        "properties": {"porosity": "PHIE"},
+        "relative_impedance": True,
+    }
+    settings = {"method": {"name": "model-based"}, "products": products, "export": {"background": True}}
+    path = small_survey(
+        tmp_path, shape=(18, 44, 190), interval_ms=2, geology="fault-blocks", settings=settings
+    )
+    rows = [
+        f"F1 {101 + inline} {223 + time / 80} {time} {inline}" for inline in (0, 17) for time in (150, 370)
+    ]
+    (tmp_path / "sticks.txt").write_text("\n".join(["Fault Inline Crossline TWT Stick", *rows]))
+    keys = {"background.faults": ["sticks.txt"]}
+    hpcinv.export(path, settings=keys)
+    with pretended_cuda() as device:
+        hpcinv.structure(path, settings=keys, output=tmp_path / "gpu")
+    assert {"searchsorted", "conv1d", "rsqrt", "unfold", "cummax"} <= device.calls.keys()
+    on_cpu, on_gpu = (xarray.open_zarr(tmp_path / each / "structure.zarr") for each in ("out", "gpu"))
+    assert on_cpu.fault_likelihood.max() == 1 and np.ptp(on_cpu.geological_time.values[:, :, 120]) > 8
+    for name, tolerance in {"geological_time": 0.3, "confidence": 0.04, "fault_likelihood": 0.04}.items():
+        assert (abs(on_cpu[name] - on_gpu[name]) < tolerance).mean() > 0.99, name
+
+    shutil.copytree(
+        tmp_path / "out",
+        tmp_path / "again",
+        ignore=shutil.ignore_patterns("result.zarr", "products", "*.sgy"),
+    )
+    with pretended_cuda() as device:
+        hpcinv.export(path, settings=keys, output=tmp_path / "again")
+    assert {"fft_rfft", "searchsorted", "amax", "matmul"} <= device.calls.keys()
+    for store in ("result.zarr", "products/rock.zarr"):
+        on_cpu, on_gpu = (xarray.open_zarr(tmp_path / each / store) for each in ("out", "again"))
+        for name in on_cpu.data_vars.keys() - {"trace_mask"}:
+            assert np.quantile(abs(on_cpu[name] - on_gpu[name]) / abs(on_cpu[name]).max(), 0.999) < 0.005, (
+                name
+            )
 
 
 @pytest.mark.parametrize(

@@ -110,6 +110,28 @@ def test_a_result_is_written_block_by_block(store, tmp_path):
     assert (data.impedance.units, data.made_from) == ("kg/(m2 s)", {"seed": 1})
 
 
+@pytest.mark.parametrize(
+    ("variable", "tolerance"),
+    [(Variable("age", "ms", step=1 / 8), {"atol": 1 / 16}), (Variable("vp", "m/s").spread, {"rtol": 0.004})],
+)
+def test_a_smooth_cube_is_kept_to_its_precision_in_a_fraction_of_the_space(
+    store, tmp_path, variable, tolerance
+):
+    time_ms = 4.0 * np.arange(200)
+    smooth = (100 + time_ms + 20 * np.sin(np.indices(SHAPE).sum(axis=0) / 9)[..., None]).astype(np.float32)
+    result = create_result(tmp_path / "r.zarr", store, [variable], time_ms, {})
+    for block in store.blocks:
+        result.write(store, block, {variable.name: smooth[block.index][:, :, None]})
+    found = opened_quietly(result.path)[variable.name].values
+    np.testing.assert_allclose(found, np.where(PRESENT[..., None], smooth, np.nan), **tolerance)
+    np.testing.assert_array_equal(result.read(variable.name, everything(store))[:, :, 0], found)
+    shards = list((result.path / variable.name).glob("c.*"))
+    assert sum(each.stat().st_size for each in shards) < 0.4 * smooth[PRESENT].nbytes
+    (shard := min(shards)).write_bytes(shard.read_bytes()[:40] + b"\xff\0" + shard.read_bytes()[42:])
+    with pytest.raises(InputError, match="is damaged"):
+        result.read(variable.name, store.blocks[0])
+
+
 def test_pre_stack_stores_have_an_angle_axis(tmp_path):
     seismic = ingested(gathers(cube(), [10, 20]).write(tmp_path / "a.sgy"), angles="header")
     variables = [Variable("elastic_impedance", "kg/(m2 s)", per_angle=True), Variable("vp", "m/s")]

@@ -4,8 +4,10 @@ The mark is on the storage, so views have it. Every torch call that Python makes
 which marks the results of marked arguments, and raises where a GPU would. Only the calling thread is covered.
 """
 
+from collections import Counter
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 import torch
 from torch import Tensor
@@ -33,6 +35,10 @@ def _is_device(value):
 
 
 class _Mode(TorchFunctionMode):
+    def __init__(self):
+        super().__init__()
+        self.calls = Counter()
+
     def __torch_function__(self, function, _types, args=(), kwargs=None):
         kwargs, name = dict(kwargs or {}), function.__name__
         if name == "__get__":
@@ -43,8 +49,15 @@ class _Mode(TorchFunctionMode):
             return args[0]
         tensors = [leaf for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, Tensor)]
         is_marked = any(map(on_gpu, tensors))
+        self.calls.update([name] * is_marked)
         if is_marked and name in ("numpy", "__array__"):
             raise TypeError("can't convert cuda:0 device type tensor to numpy")
+        if (
+            is_marked
+            and any(isinstance(leaf, np.ndarray) and leaf.ndim for leaf in tree_leaves((args, kwargs)))
+            and name not in {"new_tensor", *_INDEXING}
+        ):
+            raise TypeError(f"{name} got an array of numpy's beside a tensor on the device")
         if is_marked and name not in _MAY_MIX:
             self._require_one_device(name, args, tensors)
         if (device := kwargs.get("device")) is not None and name != "_parse_to":
@@ -86,7 +99,7 @@ class _Mode(TorchFunctionMode):
 
 @contextmanager
 def pretended_cuda():
-    """Within this, hpcinv finds one GPU."""
+    """Within this, hpcinv finds one GPU. `calls`, of what is yielded, counts the operations on it."""
     answers = {
         "is_available": True,
         "device_count": 1,
@@ -98,8 +111,8 @@ def pretended_cuda():
         "is_current_stream_capturing": False,
     }
     torch.optim.SGD([torch.zeros(1)])  # so that what the first optimiser imports sees the real machine
-    with pytest.MonkeyPatch.context() as patch, _Mode():
+    with pytest.MonkeyPatch.context() as patch, _Mode() as mode:
         for name, answer in answers.items():
             patch.setattr(torch.cuda, name, lambda *_, answer=answer, **__: answer)
         patch.setattr(torch.backends.cudnn, "deterministic", False)
-        yield
+        yield mode

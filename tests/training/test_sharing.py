@@ -17,7 +17,6 @@ from hpcinv.pipeline.api import opened
 from hpcinv.settings.loading import changed
 from hpcinv.training.loop import TrainingJob, train
 from hpcinv.training.sharding import ShardedOptimisers
-from hpcinv.training.wide_layers import WideLayers
 from hpcinv.training.worker_group import WorkerGroup
 from tests.support.gloo import on_workers
 from tests.support.surveys import prepared_copy
@@ -49,34 +48,6 @@ def test_three_workers_take_the_steps_of_one_and_each_keeps_part_of_the_state():
             np.testing.assert_array_equal(weight, leaders)
             np.testing.assert_allclose(weight, expected, atol=2e-5)
     assert sum(states for _, states in shared) == all_states and all(states for _, states in shared)
-
-
-def wide_steps():
-    """The weights, Adam's means of their gradients, and how many values this worker held meanwhile."""
-    group = WorkerGroup(torch.device("cpu"))
-    torch.manual_seed(0)
-    layers = nn.Conv1d(2, 600, 1), nn.Conv1d(600, 600, 3), nn.Tanh(), nn.Flatten(), nn.Linear(1200, 900)
-    network = nn.Sequential(*layers)
-    adam = torch.optim.Adam(network.parameters(), 1e-2, eps=1e-3, fused=True)
-    wide = WideLayers(network, [adam], 2, group)
-    sharded = ShardedOptimisers([adam], group, wide.weights)
-    wide.divide()
-    for batch in torch.randn(2, 4, 2, 4):
-        with wide.joined():  # as for a checkpoint
-            assert network[1].weight.shape == (600, 600, 3)
-        sharded.step(network(batch.chunk(group.size)[group.rank]).square().mean())
-    held = sum(weight.numel() for weight in network.parameters())
-    wide.join()
-    means = [adam.state[network[index].weight]["exp_avg"] for index in (1, 4)]
-    return [each.detach().numpy() for each in (*network.parameters(), *means)], held
-
-
-def test_wide_layers_are_divided_between_two_workers_and_learn_as_on_one():
-    (alone, all_values), shared = wide_steps(), on_workers(2, wide_steps)
-    for tensors, held in shared:
-        assert held < 0.51 * all_values
-        for found, expected in zip(tensors, alone, strict=True):
-            np.testing.assert_allclose(found, expected, atol=1e-4 * np.abs(expected).max())
 
 
 @pytest.fixture(scope="module")

@@ -15,8 +15,15 @@ from typing import Any
 import dask
 from distributed import Client, LocalCluster, Security
 
-from hpcinv.engines.dask.node import WORKER_ENVIRONMENT, blocks_at_once, tls_options, worker_options
+from hpcinv.engines.dask.node import (
+    GPU_RESOURCE,
+    WORKER_ENVIRONMENT,
+    blocks_at_once,
+    tls_options,
+    worker_options,
+)
 from hpcinv.engines.dask.pool import Pool
+from hpcinv.engines.idleness import note_use
 from hpcinv.engines.machine import LOOPBACK, interface_of, own_address
 from hpcinv.engines.slurm import allocated_nodes
 from hpcinv.engines.supervisors import supervisors
@@ -73,12 +80,13 @@ def _on_nodes(settings: InvertSettings, nodes: int) -> Iterator[Pool]:
                 "use_gpus": settings.device != "cpu",
             }
         )
-        workers = sum(running.answer() for _ in range(nodes))
+        workers, cores, gpus = map(sum, zip(*(running.answer() for _ in range(nodes)), strict=True))
         running.wait_until(
             lambda: len(client.nthreads()) >= workers, f"Not all {workers} Dask workers started"
         )
         log.info("Dask: %d workers on %d node%s.", workers, nodes, "s" * (nodes > 1))
-        yield Pool(client, running.check)
+        note_use("Dask", "invert", cores, gpus)
+        yield Pool(client, running.check, {GPU_RESOURCE: 1} if gpus else None)
 
 
 @contextmanager

@@ -1,21 +1,20 @@
 """The supervisor of one node's Dask workers."""
 
 import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from hpcinv.engines.machine import (
-    LOOPBACK,
-    own_address,
-    require_memory_for,
-    threads_for_each,
-    usable_memory,
-    visible_gpus,
-)
+from hpcinv.engines.machine import LOOPBACK, own_address, require_memory_for, usable_memory, visible_gpus
 from hpcinv.engines.supervisors import Daemon, supervisor
-from hpcinv.threads import usable_cores
+from hpcinv.threads import THREAD_VARIABLES, usable_cores
 
-CORES_FOR_A_WORKER = 4
+GPU_RESOURCE = "gpu"
+"""Dask's name for what only the workers with a GPU have."""
 
-WORKER_ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")} | {
+_CORES_FOR_A_WORKER = 4
+_CORES_FOR_A_GPU = 8  # to read, compress and write its blocks
+
+WORKER_ENVIRONMENT = dict.fromkeys(THREAD_VARIABLES, "1") | {
     "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "[]",
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     # By default these take the interpreter lock from the working threads every 20 ms.
@@ -31,6 +30,44 @@ def blocks_at_once(cores: int, memory: float) -> int:
     return max(1, min(max(2, cores), _MOST_BLOCKS_AT_ONCE, int(memory / _BYTES_FOR_A_BLOCK)))
 
 
+@dataclass(frozen=True)
+class WorkerPlan:
+    """A process: its cores, how many blocks it has in hand, and the variables that give it a GPU or hide them all."""
+
+    cores: float
+    threads: int
+    environment: dict[str, str]
+
+    @property
+    def has_gpu(self) -> bool:
+        return any(name != "-1" for name in self.environment.values())
+
+
+def plan_workers(
+    cores: int, memory: float, gpus: Sequence[dict[str, str]], count: int | None
+) -> list[WorkerPlan]:
+    """`count` equal workers that take the `gpus` in turn. Without it: one for each GPU, and others on the other cores.
+
+    So a GPU only ever adds to what a node does.
+    """
+    if count is not None:
+        shares = [
+            (each, gpus[at % len(gpus)] if gpus else {}) for at, each in enumerate(_split(cores, count))
+        ]
+    else:
+        feeding = min(cores, _CORES_FOR_A_GPU * len(gpus))
+        shares = list(zip(_split(feeding, len(gpus)), gpus, strict=True))
+        others = _split(cores - feeding, max(1, (cores - feeding) // _CORES_FOR_A_WORKER))
+        shares += [(each, dict.fromkeys(gpus[0] if gpus else (), "-1")) for each in others if each]
+    return [
+        WorkerPlan(each, blocks_at_once(int(each), memory * each / cores), place) for each, place in shares
+    ]
+
+
+def _split(cores: int, count: int) -> list[float]:
+    return [len(range(at, cores, count)) if cores >= count else cores / count for at in range(count)]
+
+
 def worker_options(threads: int) -> list[str]:
     """Tasks return next to nothing, so there is no memory to manage."""
     hidden = ["--no-dashboard", f"--dashboard-address={LOOPBACK}:0"]
@@ -43,26 +80,35 @@ def tls_options(credentials: str) -> list[str]:
 
 
 def main() -> None:
-    """Hear the order, start this node's share of the workers, and say how many that is."""
+    """Hear the order, start this node's share of the workers, and say how many those are and what they use."""
     with supervisor() as node:
-        order = node.hear()
+        order, count = node.hear(), None
         gpus = visible_gpus() if order["use_gpus"] else []
-        if order["workers"] == "auto":
-            count = len(gpus) or max(1, usable_cores() // CORES_FOR_A_WORKER)
-        else:
+        if order["workers"] != "auto":
             count = len(range(node.rank, order["workers"], node.nodes))
             require_memory_for(count, usable_memory(), "invert.workers")
+        plans = plan_workers(usable_cores(), usable_memory(), gpus, count)
         credentials = node.folder / "tls.pem"
         credentials.write_text(order["credentials"], encoding="ascii")
         command = [sys.executable, "-m", "distributed.cli.dask_worker", order["scheduler"], "--no-nanny"]
         address = own_address(order["interface"]) if node.nodes > 1 else LOOPBACK
-        threads = blocks_at_once(threads_for_each(max(1, count)), usable_memory() / max(1, count))
-        command += [f"--host={address}", "--protocol=tls"]
-        command += [*worker_options(threads), *tls_options(str(credentials))]
-        command.append(f"--local-directory={node.folder}")
-        places = [gpus[index % len(gpus)] if gpus else {} for index in range(count)]
-        node.say(count)
-        node.keep([Daemon(command, WORKER_ENVIRONMENT | place) for place in places])
+        command += [f"--host={address}", "--protocol=tls", f"--local-directory={node.folder}"]
+        command += tls_options(str(credentials))
+        cores = sum(min(plan.cores, plan.threads) for plan in plans)
+        node.say([len(plans), cores, min(len(gpus), len(plans))])
+        node.keep(
+            [
+                Daemon(
+                    [
+                        *command,
+                        *worker_options(plan.threads),
+                        *[f"--resources={GPU_RESOURCE}={plan.threads}"] * plan.has_gpu,
+                    ],
+                    WORKER_ENVIRONMENT | plan.environment,
+                )
+                for plan in plans
+            ]
+        )
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -32,23 +33,31 @@ def _call(plugin: str, item: Any) -> Any:
 
 
 class Pool:
-    """A client's workers. `check` raises if no more can be expected."""
+    """A client's workers. `check` raises if no more can be expected. Only GPUs have the `gpu_resources`."""
 
-    def __init__(self, client: Client, check: Callable[[], None] = lambda: None):
-        self.client, self._check = client, check
+    def __init__(
+        self,
+        client: Client,
+        check: Callable[[], None] = lambda: None,
+        gpu_resources: dict[str, int] | None = None,
+    ):
+        self.client, self._check, self._gpu_resources = client, check, gpu_resources
         self._threads, self._counted_at, self._seen_at = 0, -1.0, time.monotonic()
 
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    def map(
+        self, function: Callable[[Any], Any], items: Iterable[Any], needs_gpu: bool = False
+    ) -> Iterator[Any]:
         """A `MapTasks`. A lost worker's tasks go to the others."""
         name, waiting = f"hpcinv-{uuid.uuid4().hex}", iter(items)
         self.client.register_plugin(_Resident(function), name=name)
+        submit = partial(self.client.submit, pure=False, resources=self._gpu_resources if needs_gpu else None)
         running: set[Future] = set()
         finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         try:
             while True:
                 room = _TASKS_FOR_A_THREAD * max(1, self._count_threads()) - len(running)
                 for item in islice(waiting, max(0, room)):
-                    running.add(future := self.client.submit(_call, name, item, pure=False))
+                    running.add(future := submit(_call, name, item))
                     future.add_done_callback(finished.put)
                 if not running or (not self._threads and stop_requested()):
                     break

@@ -1,16 +1,17 @@
 """Send the checks to every node at hand, and say what they found and what to do about it."""
 
-import fcntl
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
 from hpcinv.engines import slurm
-from hpcinv.engines.doctor.node import LOCK, Content, all_reduce, examine, versions
+from hpcinv.engines.doctor.node import Content, all_reduce, examine, versions
+from hpcinv.engines.idleness import idle_share
+from hpcinv.engines.lock import exclusive
 from hpcinv.engines.ray.cluster import connected, users_cluster
 from hpcinv.engines.supervisors import START_SECONDS, supervisors
 from hpcinv.errors import HpcinvError, InputError
@@ -46,6 +47,8 @@ def diagnose(folder: Path, interface: str | None) -> Iterator[Finding]:
             raise HpcinvError("No node of the Ray cluster offers a CPU. Start its workers first.")
         for node in nodes:
             yield from _describe(node, folder, (scratch / str(node["rank"])).exists())
+        if slurm.allocation() and not users_cluster(TrainSettings()):
+            yield _allocation_reached(nodes)
         if not any(node["network_problem"] for node in nodes):
             yield from _all_reduce(ask, nodes, interface)
 
@@ -58,6 +61,16 @@ def _slurm_version() -> Finding:
     return Finding(os.uname().nodename, "Slurm", text, found >= slurm.OLDEST_VERSION)
 
 
+def _allocation_reached(nodes: Sequence[Content]) -> Finding:
+    cores, gpus = sum(node["cores"] for node in nodes), sum(len(node["gpus"]) for node in nodes)
+    text = f"hpcinv reaches all the job's cores and GPUs: {cores} and {gpus}"
+    if idle := idle_share(cores, gpus):
+        text = (
+            f"hpcinv reaches only {idle}. Start it once, without srun, and ask for GPUs with --gpus-per-node."
+        )
+    return Finding(os.uname().nodename, "allocation", text, not idle)
+
+
 @contextmanager
 def _locked_scratch(folder: Path) -> Iterator[Path]:
     try:
@@ -66,9 +79,7 @@ def _locked_scratch(folder: Path) -> Iterator[Path]:
         raise InputError(
             f"{folder} cannot be written: {error.strerror}. Name the folder that will hold the outputs."
         ) from error
-    with scratch as name, Path(name, LOCK).open("w", encoding="utf-8") as lock:
-        with suppress(OSError):  # the nodes then find it unlocked
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    with scratch as name, exclusive(Path(name)):
         yield Path(name)
 
 
@@ -115,9 +126,7 @@ def _describe(node: Content, folder: Path, file_arrived: bool) -> Iterator[Findi
         )
     else:
         yield finding("folder", f"{folder} has {node['free_bytes'] / _GB:.0f} GB free")
-        unlocked = (
-            "Another run's lock is not seen here. On Lustre, mount with `flock`; or start one run at a time."
-        )
+        unlocked = "Another run's lock is not seen here. Start one run at a time in a folder."
         yield finding("locks", "another run's lock is honoured", None if node["sees_lock"] else unlocked)
     yield finding("network", f"{node.get('interface')}, {node.get('address')}", node["network_problem"])
 

@@ -1,7 +1,5 @@
 """The checks that run on each node. Orders and findings are plain JSON."""
 
-import errno
-import fcntl
 import json
 import os
 import platform
@@ -14,6 +12,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from hpcinv.engines.lock import FolderInUse, exclusive
 from hpcinv.engines.machine import (
     LOOPBACK,
     free_port,
@@ -29,7 +28,6 @@ from hpcinv.version import __version__
 
 Content = dict[str, Any]
 
-LOCK = "lock"
 _LIBRARIES = ("torch", "ray", "distributed", "numpy", "zarr")
 _GPU_VARIABLES = ("CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES")
 _SECONDS_TO_IMPORT_TORCH = 120  # on a busy shared file system
@@ -74,15 +72,12 @@ def _gpus() -> Content:
 def _folder(folder: Path, rank: int) -> Content:
     try:
         (folder / str(rank)).touch()
-        file = (folder / LOCK).open("a", encoding="utf-8")
+        with exclusive(folder):
+            is_locked = False
     except OSError as error:
         return {"folder_error": error.strerror}
-    with file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            is_locked = False
-        except OSError as error:
-            is_locked = error.errno in (errno.EAGAIN, errno.EACCES)
+    except FolderInUse:
+        is_locked = True
     return {"folder_error": None, "sees_lock": is_locked, "free_bytes": shutil.disk_usage(folder).free}
 
 

@@ -14,6 +14,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
+from hpcinv.engines.idleness import note_use
 from hpcinv.engines.machine import is_own_address, require_memory_for
 from hpcinv.engines.ray import internals
 from hpcinv.engines.ray.node import is_listening
@@ -230,6 +231,9 @@ class Capacity:
         places = self.gpus or [math.ceil(workers / len(self.cores))] * len(self.cores)
         cores = min(cores / count for cores, count in zip(self.cores, places, strict=True))
         return {"CPU": int(cores) or int(cores * 1000) / 1000} | ({"GPU": 1} if self.gpus else {})
+
+    def note_use(self, workers: int) -> None:
+        note_use("Ray", "train", workers * self.share(workers)["CPU"], workers * bool(self.gpus))
 
 
 def capacity(device: str) -> Capacity:

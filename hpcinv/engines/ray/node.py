@@ -7,8 +7,9 @@ import time
 
 from hpcinv.engines.machine import LOOPBACK, free_port, gpu_selections, own_address, usable_memory
 from hpcinv.engines.ray import internals
+from hpcinv.engines.slurm import is_in_job
 from hpcinv.engines.supervisors import START_SECONDS, Daemon, supervisor
-from hpcinv.threads import usable_cores
+from hpcinv.threads import THREAD_VARIABLES, usable_cores
 
 _OBJECT_STORE_BYTES = 256 << 20  # data travels through Zarr; Ray would take a third of the memory
 _WITHOUT_A_DASHBOARD = {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_ms": "0"}
@@ -61,6 +62,10 @@ def main() -> None:
     """Hear the order; as the head, say where it is; as any other node, hear that."""
     with supervisor() as node, socket.socket() as closed:
         order = node.hear()
+        for name in (
+            THREAD_VARIABLES if is_in_job() else ()
+        ):  # or Ray would not give a worker its cores' number
+            os.environ.pop(name, None)
         address = LOOPBACK if order["loopback"] else own_address(order["interface"])
         closed.bind((LOOPBACK, 0))
         options = [f"--{name}=0" for name in _ANY_PORT] + [
@@ -87,20 +92,11 @@ def main() -> None:
         command = [sys.executable, "-m", "ray.scripts.scripts", "start", "--block", *options]
         environment = _environment(order["token"], address)
         environment |= _kept_from_the_internet(address, closed.getsockname()[1])
-        daemons = []
-        if not order["takes_jobs"] and internals.starts_quickly():  # other jobs may bring their own code
-            environment |= _WITHOUT_A_DASHBOARD
-            environment[internals.FORK_SERVER] = str(node.folder / "forks")
-            server = [
-                sys.executable,
-                "-m",
-                "hpcinv.engines.ray.fork_server",
-                environment[internals.FORK_SERVER],
-            ]
+        if not order["takes_jobs"]:
             # Ray Train trains in a thread, and only glibc's first arena keeps freed memory for the next step.
-            daemons.append(Daemon(server, environment | {"MALLOC_ARENA_MAX": "1"}))
+            environment |= _WITHOUT_A_DASHBOARD | {"MALLOC_ARENA_MAX": "1"}
         # Ray gives its own processes only seconds to start. A second try finds their files in the cache.
-        node.keep([*daemons, Daemon(command, environment, "Ray runtime started" if is_head else None)])
+        node.keep([Daemon(command, environment, "Ray runtime started" if is_head else None)])
 
 
 if __name__ == "__main__":

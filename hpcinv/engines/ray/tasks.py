@@ -22,6 +22,14 @@ def _call(function: Callable[[Any], Any], item: Any) -> tuple[Any, Exception | N
         return None, error
 
 
+def _task(**options: Any) -> Any:
+    """A worker that has used a GPU stays on it, whichever Ray gives it next. So each task gets a new one.
+
+    Ray sees to that by itself only where the GPUs are asked of `ray.remote`, and not of `options`.
+    """
+    return ray.remote(max_calls=int(bool(options["num_gpus"])), **options)(_call)
+
+
 def _result(reference: Any) -> Any:
     try:
         value, error = ray.get(reference)
@@ -52,7 +60,7 @@ def map_on_ray(
     check_cluster: Callable[[], None],
 ) -> Iterator[Any]:
     """Yield the results in any order. Ray gives a lost worker's item to another."""
-    task = ray.remote(_call).options(num_cpus=resources["CPU"], num_gpus=resources.get("GPU", 0))
+    task = _task(num_cpus=resources["CPU"], num_gpus=resources.get("GPU", 0))
     shared, waiting = ray.put(function), iter(items)
     running = [task.remote(shared, item) for item in islice(waiting, at_once)]
     with _cancelled_at_exit(running):
@@ -71,13 +79,11 @@ def on_each_node(function: Callable[[Any], Any], orders: Callable[[int], Any], s
     """Call it at once on every node that takes work, with all its GPUs and the order for its rank."""
     nodes = [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
     references = [
-        ray.remote(_call)
-        .options(
+        _task(
             num_cpus=0,
             num_gpus=node["Resources"].get("GPU", 0),
             scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False),
-        )
-        .remote(function, orders(rank))
+        ).remote(function, orders(rank))
         for rank, node in enumerate(sorted(nodes, key=lambda node: node["NodeID"]))
     ]
     with _cancelled_at_exit(references):

@@ -49,6 +49,7 @@ def train_on_ray(job: TrainingJob, check_cluster: Callable[[], None]) -> None:
     room = capacity(settings.device)
     workers = room.data_parallel_workers(settings)
     log.info("Ray Train: %d workers, each with %s.", workers, room.share(workers))
+    room.note_use(workers)
     here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
     mailbox: Any = ray.remote(num_cpus=0)(_mailbox_class()).options(scheduling_strategy=here).remote()
     storage = job.checkpoint.with_name(".ray-train") if job.checkpoint else Path(tempfile.mkdtemp())

@@ -43,6 +43,7 @@ def tune_on_ray(
     fitting = sum(room.gpus) or max(len(room.cores), min(places, total // _FEWEST_WAVES))
     at_once = fitting if settings.workers == "auto" else settings.workers
     log.info("Ray Tune: trials run %d at a time, each with %s.", at_once, room.share(at_once))
+    room.note_use(at_once)
     ended = sum(trial.state != "unfinished" for trial in journal.trials)
     total = max(total, len(journal.trials))
     logging.getLogger("ray.tune").setLevel(logging.CRITICAL)

@@ -15,7 +15,8 @@ from hpcinv.formats.segy.writer import file_header_for, new_file_header, set_tim
 from hpcinv.formats.volumes import is_mdio, is_volume
 from hpcinv.formats.volumes.mdio import MdioVolume
 from hpcinv.formats.volumes.volume import Area, Volume
-from hpcinv.formats.volumes.zgy import BRICK, ZgyVolume
+from hpcinv.formats.volumes.zgy import ZgyVolume
+from hpcinv.formats.volumes.zgy_writer import BRICK
 from hpcinv.settings.seismic import SeismicSettings
 
 _LARGEST_INT32 = 2**31 - 1

@@ -1,7 +1,7 @@
-"""ZGY, the bricked format of Petrel, through the OpenZGY library that `pyzgy` brings."""
+"""Read ZGY, the bricked format of Petrel, through the OpenZGY library that `pyzgy` brings."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
@@ -13,14 +13,11 @@ from hpcinv.errors import InputError
 from hpcinv.formats.units import LENGTH
 from hpcinv.formats.volumes.volume import Area, Volume
 
-BRICK = 64
-"""The cells along each side of a brick."""
-
 _LONGEST_INTERVAL_S = 0.05
 _LEVELS = {"int8": 255, "int16": 65_535}
 
 
-def library(need: str) -> ModuleType:
+def _library(need: str) -> ModuleType:
     """OpenZGY's interface. `need` starts the message that says how to get it."""
     try:
         with warnings.catch_warnings():  # about the cloud and compression, which it does without
@@ -55,7 +52,7 @@ class ZgyVolume(Volume):
     @contextmanager
     def _opened(self) -> Iterator[Any]:
         """A reader serves one thread, so each read has its own."""
-        api = library(f"Reading the ZGY file {self.path}")
+        api = _library(f"Reading the ZGY file {self.path}")
         try:
             with api.ZgyReader(str(self.path)) as file:
                 yield file
@@ -77,39 +74,3 @@ class ZgyVolume(Volume):
         last = np.maximum([len(self.inlines) - 1, len(self.crosslines) - 1], 1)
         shares = np.moveaxis(np.mgrid[area], 0, -1) / last
         return self._corners[0] + shares @ (self._corners[1:3] - self._corners[0])
-
-
-def write_zgy(
-    path: Path,
-    parts: Iterable[tuple[Area, np.ndarray]],
-    axes: tuple[np.ndarray, np.ndarray, np.ndarray],
-    corners: np.ndarray,
-    xy_unit: str,
-) -> None:
-    """Write uncompressed floats.
-
-    Args:
-        parts: areas with their traces [inline, crossline, time]. Those of whole bricks are quickest.
-        axes: the inline numbers, crossline numbers and times in ms, each in even steps.
-        corners: [4, 2] x and y at the first and the last inline of the first crossline, then of the last.
-    """
-    api = library("Writing ZGY")
-    starts, steps = [float(axis[0]) for axis in axes], [float(axis[1] - axis[0]) for axis in axes]
-    with api.ZgyWriter(
-        str(path),
-        size=tuple(len(axis) for axis in axes),
-        datatype=api.SampleDataType.float,
-        annotstart=starts[:2],
-        annotinc=steps[:2],
-        zstart=starts[2],
-        zinc=steps[2],
-        zunitdim=api.UnitDimension.time,
-        zunitname="ms",
-        zunitfactor=0.001,
-        hunitdim=api.UnitDimension.length,
-        hunitname=xy_unit,
-        hunitfactor=LENGTH[xy_unit],
-        corners=corners.tolist(),
-    ) as file:
-        for area, traces in parts:
-            file.write((area[0].start, area[1].start, 0), np.ascontiguousarray(traces, np.float32))

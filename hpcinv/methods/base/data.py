@@ -58,7 +58,7 @@ class TrainingData:
     """
 
     def __init__(self, prepared: Prepared, method: Consumer, seed: int = 0, rank: int = 0, sharing: int = 1):
-        self.prepared = prepared
+        self.prepared = prepared = prepared.decimated(method.setup.decimation)
         self.random = self.common_random = np.random.default_rng(seed)
         self.sharing = sharing
         self.waited_seconds = 0.0
@@ -70,6 +70,10 @@ class TrainingData:
         self._round = 0
         weights = np.array([well.weight for well in prepared.training_wells])
         self.well_shares = weights / weights.sum()
+
+    @property
+    def device(self) -> torch.device:
+        return self._method.device
 
     def begin(self, iteration: int) -> None:
         """Seed every random choice of an iteration."""

@@ -1,11 +1,12 @@
 """What a model must remember of the survey that it was trained on."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from hpcinv.methods.base.seismic_character import SeismicCharacter
+from hpcinv.preparation.decimation import decimated_wavelets, decimation_for
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.target import Target
 
@@ -19,6 +20,9 @@ class Setup:
         trend: [properties, time] the mean background at the wells, as ln(properties), from `start_ms` on.
         centre, spread: [properties] mean and standard deviation of ln(properties) in the logs.
         character: the band and amplitudes of the seismic; None in format 1.
+        decimation: the method works on every so many samples, and its result is interpolated.
+        skips_empty: whether a network leaves out water and mutes. Before format 3 none did.
+        surveyed: in the `working` form, the setup that it was made from.
     """
 
     target: Target
@@ -31,9 +35,12 @@ class Setup:
     centre: np.ndarray
     spread: np.ndarray
     character: SeismicCharacter | None = None
+    decimation: int = 1
+    skips_empty: bool = False
+    surveyed: "Setup | None" = None
 
     @classmethod
-    def of(cls, prepared: Prepared, upsampling: int) -> Self:
+    def of(cls, prepared: Prepared, upsampling: int, decimates: bool = False) -> Self:
         seismic, logs = prepared.seismic, np.hstack(list(prepared.well_logs))
         return cls(
             target=prepared.target,
@@ -46,7 +53,26 @@ class Setup:
             centre=np.nanmean(logs, axis=1),
             spread=np.maximum(np.nanstd(logs, axis=1), 1e-3),
             character=SeismicCharacter.of(seismic),
+            decimation=decimation_for(prepared.wavelet.samples, seismic)
+            if decimates and upsampling == 1
+            else 1,
+            skips_empty=True,
         )
+
+    @property
+    def working(self) -> Self:
+        """At the sampling that the method works on. This is the form that a method is given."""
+        if (factor := self.decimation) == 1:
+            return self
+        wavelets, trend = decimated_wavelets(self.wavelets, factor), self.trend[:, ::factor]
+        return replace(
+            self, interval_ms=factor * self.interval_ms, wavelets=wavelets, trend=trend, surveyed=self
+        )
+
+    @property
+    def as_surveyed(self) -> "Setup":
+        """At the survey's own sampling. This is the form that is saved."""
+        return self.surveyed or self
 
     @property
     def angles(self) -> int:
@@ -67,7 +93,8 @@ class Setup:
     def to_json(self) -> dict[str, Any]:
         return {
             key: value.tolist() if isinstance(value, np.ndarray) else value
-            for key, value in asdict(self).items()
+            for key, value in asdict(self.as_surveyed).items()
+            if key != "surveyed"
         }
 
     @classmethod

@@ -17,13 +17,15 @@ from hpcinv.methods.base.network_settings import NetworkSettings
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.base.traces import Labelled, Traces
 from hpcinv.methods.correction.calibration import Calibration, withheld_samples
+from hpcinv.methods.correction.live_windows import in_live_windows
 from hpcinv.methods.correction.simulator import Simulator
 from hpcinv.methods.model_based import ModelBased, ModelBasedSettings
 from hpcinv.methods.operators.forward_model import ForwardModel, upsampled
 from hpcinv.methods.operators.resolution import keeping
 from hpcinv.networks.muon import Muon
 from hpcinv.networks.residual_unet import ResidualUNet
-from hpcinv.physics.wavelets import spectrum
+from hpcinv.preparation.background.overburden import ln_water
+from hpcinv.preparation.decimation import highest_frequency
 from hpcinv.preparation.pseudo_wells import Variation
 from hpcinv.preparation.tied_well import AS_GOOD_AS_MEASURED
 
@@ -34,6 +36,7 @@ _UNCALIBRATED_SPREAD = 0.05
 _LEAST_SPREAD = 0.002  # in ln(properties). No log repeats better, however well the network fits it
 _PSEUDO_WELLS_FOR_EACH_TRACE = 8  # real traces teach less, and cost as much
 _UNCERTAINTY_WEIGHT = 0.01  # small, so that the second output takes nothing from the first
+_LIKE_WATER = 0.1  # in ln(properties)
 _TRUSTED_MISFIT = 0.1  # where the logs miss this share of the seismic, re-modelling it counts 1/e as much
 
 
@@ -42,6 +45,9 @@ class CorrectionSettings(ModelBasedSettings, NetworkSettings):
     slim: bool = False
     """Whether all levels have `width` channels. Otherwise they widen to twice that, as they do in a project
     that sets `width` and not this."""
+    finest_width: int | None = Field(None, ge=2, le=512)
+    """The channels of the finest level, if they are not `width`. They are in a project that sets `width` or `slim`
+    and not this."""
     learning_rate: float = Field(5e-3, gt=0)
     window: int = Field(768, ge=64)
     """The samples in a training window. Whole traces are inverted at once."""
@@ -63,6 +69,7 @@ class NetworkCorrection(ModelBased):
     has_uncertainty: ClassVar = True
     settings: CorrectionSettings
 
+    water: Tensor
     unit: Tensor
     """[properties, 1] the rms of what the background misses, in which the network counts."""
 
@@ -73,9 +80,17 @@ class NetworkCorrection(ModelBased):
         self.uses_detail = settings.carried_logs
         inputs, outputs = setup.angles + 2 * setup.properties + 2, 2 * setup.properties
         self.network = ResidualUNet(
-            inputs, outputs, settings.depth, settings.width, self.upsampling, settings.slim
+            inputs,
+            outputs,
+            settings.depth,
+            settings.width,
+            self.upsampling,
+            settings.slim,
+            settings.finest_width,
         )
         self.register_buffer("unit", torch.ones(setup.properties, 1))
+        self.register_buffer("water", torch.from_numpy(ln_water(setup.target)), persistent=False)
+        self._period = self.network.period
         self.calibration = Calibration(self.upsampling)
 
     def fit(self, data: TrainingData) -> None:
@@ -109,7 +124,7 @@ class NetworkCorrection(ModelBased):
         wells, say = self._left_out_wells(data)
         withheld = torch.tensor(self._simulator.withheld.repeat(self.upsampling, axis=1)[:, None])
         cutoff = data.prepared.cutoff_hz * self.setup.interval_ms / 1000
-        band = cutoff, min(max(_highest_frequency(self.setup.wavelets), 2 * cutoff), 0.45)
+        band = cutoff, min(max(highest_frequency(self.setup.wavelets), 2 * cutoff), 0.45)
         outputs, unexplained = self.with_spread(wells), float(self.linear.unexplained)
         self.calibration.fit(
             wells, say, withheld.to(self.device), outputs, band, self.setup.interval_ms, unexplained
@@ -138,12 +153,12 @@ class NetworkCorrection(ModelBased):
         return min(0.1 + 30 * progress, 1, (1 - progress) / 0.8) if self.decays else 1.0
 
     def pseudo_wells(self, data: TrainingData, progress: float) -> Labelled:
-        """A batch of whole traces, on the CPU. On the way through training, this measures the trust."""
-        if progress >= _CALIBRATED_AT and self._simulator.withheld.any():
-            with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
+        """A batch of whole traces. On the way through training, this measures the trust."""
+        with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
+            if progress >= _CALIBRATED_AT and self._simulator.withheld.any():
                 self._measure_trust(data)
-            self._simulator.withhold(np.zeros_like(self._simulator.withheld))
-        return self._simulator.draw(data, self.settings.batch_size)
+                self._simulator.withhold(np.zeros_like(self._simulator.withheld))
+            return self._simulator.draw(data, self.settings.batch_size)
 
     def real_traces(self, data: TrainingData, window: int | None) -> Traces:
         """Those of the survey that go with a batch of pseudo-wells."""
@@ -169,10 +184,19 @@ class NetworkCorrection(ModelBased):
         """The linear inversion, the network's correction to it, and ln(the mean absolute error left, in `unit`)."""
         update = self.linear(traces.seismic, traces.background)
         context = [self.standardised(traces.background), traces.kriging_error, traces.time]
-        output = self.network(torch.cat([traces.seismic, 2 * update / self.unit, *context], dim=1))
+        inputs = torch.cat([traces.seismic, 2 * update / self.unit, *context], dim=1)
+        if torch.is_grad_enabled() or not self.setup.skips_empty:
+            output = self.network(inputs)
+        else:
+            output = in_live_windows(self.network, inputs, self._is_empty(traces), self._period)
         correction, ln_spread = output.float().chunk(2, dim=1)
         start = upsampled(traces.background + update, self.upsampling)
         return start, self.unit * correction, (ln_spread - 1).clamp(-6, 2)
+
+    def _is_empty(self, traces: Traces) -> Tensor:
+        """[batch, time] where the seismic is muted, or the background is water."""
+        is_water = (traces.background - self.water).abs().amax(dim=1) < _LIKE_WATER
+        return is_water | (traces.seismic == 0).all(dim=1)
 
     def accelerate(self) -> None:
         self.uses_detail = bool(self.uses_detail and self.calibration.honour > 0)
@@ -199,9 +223,3 @@ class NetworkCorrection(ModelBased):
             return estimates
         guides = seismic.shape[2]
         return self.denoiser.smooth(torch.cat([seismic, estimates], dim=2), live, guides)[:, :, guides:]
-
-
-def _highest_frequency(wavelets: np.ndarray) -> float:
-    """In cycles for each sample: where [angles, length] wavelets fall to a fifth of their peak."""
-    amplitude = np.abs(spectrum(wavelets, 256)).mean(axis=0)
-    return float(np.flatnonzero(amplitude > amplitude.max() / 5)[-1] / 256)

@@ -12,6 +12,8 @@ from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.base.traces import Labelled
 from hpcinv.methods.operators.forward_model import ForwardModel
 from hpcinv.methods.operators.linear_inverse import LinearInverse
+from hpcinv.networks.devices import gpu_among
+from hpcinv.numerics.arrays import Array, moved
 from hpcinv.preparation.pseudo_wells import PseudoWells, Variation, averaged_down, smooth_noise
 from hpcinv.preparation.tied_well import OVERSAMPLING
 
@@ -22,7 +24,7 @@ _NOISE_SCATTER = 0.3  # of ln(noise level) from trace to trace
 
 
 class Simulator:
-    """Draws labelled traces on the CPU. Their noise has the spectrum of the tie residuals.
+    """Draws labelled traces on the method's device. Their noise has the spectrum of the tie residuals.
 
     Amplitude and phase drift along each trace, the more so the worse the wells tie. Each trace's phase and polarity
     are drawn from what the wells leave possible, so the network learns to allow for that doubt.
@@ -56,28 +58,39 @@ class Simulator:
 
     def draw(self, data: TrainingData, count: int) -> Labelled:
         random, samples = data.random, self._time.shape[-1]
+        self._wells.move_to(gpu := gpu_among(data.device))
+
+        def tensor(values: Array) -> torch.Tensor:
+            return torch.as_tensor(moved(values, gpu)).float()
+
         fine, prior = self._wells.draw(random, data.well_shares, random.choice(self._kriging_error, count))
-        clean = self._model(torch.from_numpy(fine)).numpy()
+        clean = self._model.to(data.device)(tensor(fine))
 
         spacing = _DRIFT_SPACING_MS / self._setup.interval_ms
-        gain, phase = (self._drift * smooth_noise(random, count, samples, spacing)[:, None] for _ in range(2))
-        turn = random.choice(len(self._turns), (count, 1, 1), p=self._turns)
-        phase += (2 * np.pi / len(self._turns) * turn).astype(np.float32)
-        rotated = fft.irfft(1j * fft.rfft(clean, self._size), self._size)[..., :samples]
-        white = random.standard_normal((count, self._setup.angles, self._size), np.float32)
-        noise = fft.irfft(fft.rfft(white) * self._noise, self._size)[..., :samples]
-        level = np.exp(_NOISE_SCATTER * random.standard_normal((count, 1, 1), np.float32))
-        seismic = np.exp(gain) * (np.cos(phase) * clean + np.sin(phase) * rotated) + level * noise
+        gain, phase = (
+            self._drift * tensor(smooth_noise(random, count, samples, spacing, gpu))[:, None]
+            for _ in range(2)
+        )
+        phase += tensor(
+            2 * np.pi / len(self._turns) * random.choice(len(self._turns), (count, 1, 1), p=self._turns)
+        )
+        white = tensor(random.standard_normal((count, self._setup.angles, self._size), np.float32))
+        rotated, noise = (
+            torch.fft.irfft(factor * torch.fft.rfft(each, self._size), self._size)[..., :samples]
+            for factor, each in ((1j, clean), (tensor(self._noise), white))
+        )
+        level = tensor(np.exp(_NOISE_SCATTER * random.standard_normal((count, 1, 1))))
+        seismic = gain.exp() * (phase.cos() * clean + phase.sin() * rotated) + level * noise
 
-        logs = torch.from_numpy(averaged_down(fine, self._oversampling // self._setup.upsampling))
-        background, detail, kriging_error, support = map(torch.from_numpy, prior)
+        logs = tensor(averaged_down(fine, self._oversampling // self._setup.upsampling))
+        background, detail, kriging_error, support = map(tensor, prior)
         return Labelled(
-            seismic=torch.from_numpy(seismic),
+            seismic=seismic,
             background=background,
             detail=detail,
             kriging_error=kriging_error,
             support=support,
-            time=self._time.expand(count, 1, -1),
+            time=self._time.to(data.device).expand(count, 1, -1),
             logs=logs,
             mask=torch.ones_like(logs[:, :1]),
             held_out_background=background,

@@ -7,11 +7,13 @@ do not depend on how the survey is cut into blocks.
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from hpcinv.methods.base.data import TrainingData
+from hpcinv.numerics.compiled import kernel
 
 _HALF_WINDOW = 8  # a power of two
 _SAMPLES_IN_CACHE = 2**18
@@ -91,13 +93,88 @@ def _neighbours(section: Tensor, dips: Tensor, radius: int) -> Iterator[tuple[sl
 
 
 def _along_crosslines(section: Tensor, live: Tensor, radius: int, tolerance: float, guides: int) -> Tensor:
-    total, weights = section.clone(), torch.ones_like(section[:, :, :1])
-    for here, there, values in _neighbours(section, _dips(section[:, :, :guides], live), radius):
+    dips, total = _dips(section[:, :, :guides], live), section.clone()
+    if section.device.type == "cpu" and section.dtype == torch.float32:
+        given, delays, alive = (each.contiguous().numpy() for each in (section, dips[:, :, 0], live))
+        _average_lines(given, delays, alive, total.numpy(), radius, np.float32(tolerance), guides)
+        return total
+    weights = torch.ones_like(section[:, :, :1])
+    for here, there, values in _neighbours(section, dips, radius):
         misfit = _running_mean((values[:, :, :guides] - section[:, here, :guides]).square_())
         weight = live[:, there, None, None] * tolerance**2 / misfit.square_().add_(tolerance**2)
         total[:, here].addcmul_(values, weight)
         weights[:, here] += weight
     return total.div_(weights)
+
+
+@kernel
+def _average_lines(
+    section: np.ndarray,
+    dips: np.ndarray,
+    live: np.ndarray,
+    total: np.ndarray,
+    radius: int,
+    tolerance: np.float32,
+    guides: int,
+) -> None:
+    """The rest of `_along_crosslines` as one loop, which on a CPU takes a third of the time."""
+    lines, count, channels, samples = section.shape
+    values, squares = (
+        np.empty((channels, samples), np.float32),
+        np.zeros(samples + 2 * _HALF_WINDOW, np.float32),
+    )
+    delay, weight, weights = (
+        np.empty(samples, np.float32),
+        np.empty(samples, np.float32),
+        np.empty(samples, np.float32),
+    )
+    inside, scale = squares[_HALF_WINDOW:], np.float32(1 / (2 * _HALF_WINDOW + 1) / guides) / tolerance
+    for line, here in np.ndindex(lines, count):
+        weights[:] = 1
+        for side in (-1, 1):
+            delay[:] = 0
+            for there in range(here + side, min(max(here + side * (radius + 1), -1), count), side):
+                step = dips[line, min(there, there - side)]
+                for time in range(samples):
+                    delay[time] += np.float32(side) * step[time]
+                if not live[line, there]:
+                    continue
+                squares[:], weight[:] = 0, 0
+                for channel in range(channels):
+                    _read_late(section[line, there, channel], delay, values[channel])
+                for channel in range(guides):
+                    own, found = section[line, here, channel], values[channel]
+                    for time in range(samples):
+                        inside[time] += (found[time] - own[time]) ** 2
+                for time in range(samples):
+                    misfit = np.float32(0)
+                    for tap in range(2 * _HALF_WINDOW + 1):
+                        misfit += squares[time + tap]
+                    weight[time] = np.float32(1) / (np.float32(1) + (scale * misfit) ** 2)
+                    weights[time] += weight[time]
+                for channel in range(channels):
+                    summed, found = total[line, here, channel], values[channel]
+                    for time in range(samples):
+                        summed[time] += weight[time] * found[time]
+        for channel in range(channels):
+            summed = total[line, here, channel]
+            for time in range(samples):
+                summed[time] /= weights[time]
+
+
+@kernel
+def _read_late(trace: np.ndarray, delay: np.ndarray, out: np.ndarray) -> None:
+    """As `_Sampler.at`."""
+    last, half = len(trace) - 1, np.float32(0.5)
+    for time in range(len(trace)):
+        whole = np.rint(delay[time])
+        at, rest = min(max(time + int(whole), 0), last), delay[time] - whole
+        before, value, after = (
+            trace[np.uint32(max(at - 1, 0))],
+            trace[np.uint32(at)],
+            trace[np.uint32(min(at + 1, last))],
+        )
+        out[time] = value + rest * (half * (after - before) + rest * (half * (after + before) - value))
 
 
 def mean_along_dips(section: Tensor, live: Tensor, radius: int, tolerance: float, guides: int) -> Tensor:

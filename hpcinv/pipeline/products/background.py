@@ -7,6 +7,8 @@ import numpy as np
 
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.saved import read_description
+from hpcinv.networks.devices import turn_on
+from hpcinv.numerics.arrays import on_host
 from hpcinv.physics.filters import upsample
 from hpcinv.pipeline.blockwise import fill_store
 from hpcinv.pipeline.inversion import background_for
@@ -22,12 +24,13 @@ class _BackgroundWorker:
     seismic: SeismicStore
     background: Background
     store: ResultStore
+    device: str
 
     def __call__(self, index: int) -> int:
         block, names = self.seismic.blocks[index], [each.name for each in self.store.variables]
-        values = np.exp(
-            upsample(self.background.at(block), len(self.store.time_ms) // len(self.seismic.time_ms))
-        )
+        with turn_on(self.device) as gpu:
+            low = self.background.prior(block, detailed=False, gpu=gpu).low
+            values = np.exp(on_host(upsample(low, len(self.store.time_ms) // len(self.seismic.time_ms))))
         self.store.write(
             self.seismic, block, dict(zip(names, np.split(values, len(names), axis=2), strict=True))
         )
@@ -49,6 +52,8 @@ def fill_background(stages: SurveyStages, path: Path, made_from: MadeFrom) -> No
         label="Background",
         blocks=len(seismic.blocks),
         create=lambda empty: create_result(empty, seismic, variables, time_ms, made_from),
-        worker=lambda draft: _BackgroundWorker(seismic, background, ResultStore(draft)),
+        worker=lambda draft: _BackgroundWorker(
+            seismic, background, ResultStore(draft), stages.project.invert.device
+        ),
         compute=stages.project.invert,
     )

@@ -51,6 +51,6 @@ def _fill(stages: SurveyStages, path: Path, made_from: Mapping[str, Any], time_m
         label="Coloured inversion",
         blocks=len(seismic.blocks),
         create=lambda empty: create_result(empty, seismic, [relative_variable(seismic)], time_ms, made_from),
-        worker=lambda draft: ColouredWorker(inversion, ResultStore(draft)),
+        worker=lambda draft: ColouredWorker(inversion, ResultStore(draft), stages.project.invert.device),
         compute=stages.project.invert,
     )

@@ -219,7 +219,9 @@ class Products:
             label="Rock",
             blocks=len(seismic.blocks),
             create=lambda empty: create_result(empty, seismic, variables, result.time_ms, made_from),
-            worker=lambda draft: RockWorker(seismic, result, structure, predictor, ResultStore(draft)),
+            worker=lambda draft: RockWorker(
+                seismic, result, structure, predictor, ResultStore(draft), self._stages.project.invert.device
+            ),
             compute=self._stages.project.invert,
         )
 

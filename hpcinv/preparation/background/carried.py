@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hpcinv.numerics.arrays import Array, Gpu, beside, moved, space, zeros
+from hpcinv.numerics.loops import boxcar, filtered, read
 from hpcinv.physics.filters import interpolate
 from hpcinv.preparation.background.detours import Detours
 from hpcinv.preparation.background.flat_logs import FlatLogs
@@ -39,16 +41,16 @@ class Prior(NamedTuple):
         support: one channel, the share of the rock's variance above the cut-off that `detail` explains.
     """
 
-    low: np.ndarray
-    detail: np.ndarray
-    kriging_error: np.ndarray
-    support: np.ndarray
+    low: Array
+    detail: Array
+    kriging_error: Array
+    support: Array
 
     @classmethod
-    def of(cls, low: np.ndarray) -> Self:
+    def of(cls, low: Array) -> Self:
         """A background alone."""
-        single = np.zeros_like(low[..., :1, :])
-        return cls(low, np.zeros_like(low), single + 1, single)
+        single = space(low).zeros_like(low[..., :1, :])
+        return cls(low, space(low).zeros_like(low), single + 1, single)
 
 
 class CarriedLogs:
@@ -114,47 +116,65 @@ class CarriedLogs:
             "sea_floor_ms": self._flat.surface_ms or None,
         } | ({"velocity_share": self._shares[1]} if self._flat.velocity else {})
 
-    def prior_without(self, well: TiedWell) -> Prior:
+    def prior_without(self, well: TiedWell, step: int = 1) -> Prior:
         index = self._names.index(well.name)
-        return Prior(*(values[index] for values in self._left_out))
+        return Prior(*(filtered(values[index], boxcar(step), step) for values in self._left_out))
 
-    def prior(self, block: Block, detailed: bool = True) -> Prior:
-        """[inlines, crosslines, channels, time] arrays. Unless `detailed`, the detail and its support are 0."""
-        flat, samples = self._flat, len(self._seismic.time_ms)
-        position = flat.position_of(flat.frame.ages(block)).reshape(-1, 1, samples)
-        places = self._seismic.xy(block).reshape(-1, 2)
+    def prior(self, block: Block, detailed: bool = True, step: int = 1, gpu: Gpu = None) -> Prior:
+        """[inlines, crosslines, channels, time] arrays, at every `step`-th sample.
+
+        Unless `detailed`, the detail and its support are 0.
+        """
+        flat = self._flat
+        position = flat.position_of(moved(flat.frame.ages(block)[..., ::step], gpu))
+        samples = position.shape[-1]
+        position, places = position.reshape(-1, 1, samples), self._seismic.xy(block).reshape(-1, 2)
         along_beds = self._detours.at(block) if self._detours else None
-        trend = np.broadcast_to(usual := self._trend.in_time[:, flat.inside], (len(places), *usual.shape))
+        usual = self._trend.in_time[:, flat.inside][:, ::step].astype(np.float32)
+        prior = Prior.of(zeros((len(places), *usual.shape), position))
+        prior.low[:] = moved(usual, gpu)
         if flat.velocity:
-            lateral = flat.velocity.at(block).reshape(trend.shape) - flat.mean_velocity[:, flat.inside]
-            trend = trend + self._trend.velocity_share * lateral
-        prior = Prior.of(np.zeros(trend.shape, np.float32))
+            lateral = flat.velocity.at(block)[..., ::step] - flat.mean_velocity[:, flat.inside][:, ::step]
+            prior.low[:] += moved(self._trend.velocity_share * lateral, gpu).reshape(prior.low.shape)
+        bedding = self._bedding if step == 1 else filtered(self._bedding, boxcar(2 * step))
+        layerings = moved(self._layering, gpu), moved(bedding, gpu)
         krigings = [self._low, self._detail][: 1 + detailed]
-        size = max(1, _SAMPLES_IN_CACHE // trend[0].size)
+        size = len(places) if gpu else max(1, _SAMPLES_IN_CACHE // usual.size)
         for part in (slice(start, start + size) for start in range(0, len(places), size)):
-            apart = ((places[part, None, at] - flat.xy[:, None, :, at]) / self._spacing for at in (0, 1))
-            straight = np.hypot(*(each.astype(np.float32) for each in apart))
-            detours = None if along_beds is None else along_beds[:, part] / self._spacing
-            weights, variances = zip(*(kriging.at(straight, detours) for kriging in krigings), strict=True)
-            hung = flat.hung(weights, (self._layering, self._bedding), position[part])
-            doubts = [self._kriging_error(variances[0]), *variances[1:]]
-            in_time = interpolate(np.stack([each.T for each in doubts], axis=1), flat.zone_of(position[part]))
+            weights, variances = self._weights(
+                krigings, places[part], None if along_beds is None else along_beds[:, part]
+            )
+            hung = flat.hung([moved(each, gpu) for each in weights], layerings, position[part])
+            zone = flat.zone_of(position[part, 0])
             # Filtering comes last: where a unit thins, its low band would be squeezed into the seismic's.
-            prior.low[part], prior.kriging_error[part] = flat.low_band(trend[part] + hung[0]), in_time[:, :1]
+            prior.low[part] = flat.low_band(prior.low[part] + hung[0], step)
+            prior.kriging_error[part, 0] = read(moved(self._kriging_error(variances[0]).T, gpu), zone)
             if detailed:
-                prior.detail[part] = flat.high_band(hung[1])
-                prior.support[part] = self._support(in_time[:, 1:], position[part])
+                prior.detail[part] = flat.high_band(hung[1], step)
+                prior.support[part, 0] = self._support(
+                    read(moved(variances[1].T, gpu), zone), position[part, 0]
+                )
         if flat.floor:
-            prior.low[:] = self._with_water(prior.low, flat.floor.at(block).ravel())
+            prior.low[:] = self._with_water(prior.low, flat.floor.at(block).ravel(), step)
         return Prior(*(values.reshape(*block.shape, -1, samples) for values in prior))
 
-    def _with_water(self, low: np.ndarray, floor_ms: np.ndarray) -> np.ndarray:
-        """The [places, properties, time] low band, with water above [places] times."""
-        is_water = self._seismic.time_ms < floor_ms[:, None, None]
-        return low + self._flat.low_band(under_water(low, is_water, self._flat.target) - low)
+    def _weights(
+        self, krigings: Sequence[Kriging], places: np.ndarray, along_beds: np.ndarray | None
+    ) -> list[Any]:
+        """What each gives at [places, 2] coordinates: all the weights, and all the variances. They need float64."""
+        apart = ((places[:, None, at] - self._flat.xy[:, None, :, at]) / self._spacing for at in (0, 1))
+        straight = np.hypot(*(each.astype(np.float32) for each in apart))
+        detours = None if along_beds is None else along_beds / self._spacing
+        return list(zip(*(kriging.at(straight, detours) for kriging in krigings), strict=True))
 
-    def _support(self, variance: np.ndarray, position: np.ndarray) -> np.ndarray:
-        return (1 - variance.clip(0, 1) ** self._power) * interpolate(self._flat.logged, position)
+    def _with_water(self, low: Array, floor_ms: np.ndarray, step: int = 1) -> Array:
+        """The [places, properties, time] low band, with water above [places] times."""
+        is_water = beside(self._seismic.time_ms[::step], low) < beside(floor_ms[:, None, None], low)
+        return low + self._flat.low_band(under_water(low, is_water, self._flat.target) - low, step)
+
+    def _support(self, variance: Array, position: Array) -> Array:
+        logged = read(beside(self._flat.logged, position), position.reshape(-1)).reshape(position.shape)
+        return (1 - variance.clip(0, 1) ** self._power) * logged
 
     def _kriging_error(self, variance: np.ndarray) -> np.ndarray:
         return np.minimum(np.sqrt(variance / np.float32(self._typical)), _FARTHEST)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from hpcinv.numerics.arrays import Array, beside, is_on_host, zeros
+from hpcinv.numerics.loops import read, read_at
 from hpcinv.physics.filters import fill_gaps, interpolate, low_pass
 from hpcinv.preparation.background.completion import compaction, completed
 from hpcinv.preparation.background.frames import Frame, ages_along
@@ -111,10 +113,10 @@ class FlatLogs:
         self.cells = np.stack([well.cells[at] for well, at in zip(wells, rows, strict=True)], axis=1)
         self.xy = np.stack([well.xy[at] for well, at in zip(wells, rows, strict=True)], axis=1)
 
-    def position_of(self, ages_ms: np.ndarray) -> np.ndarray:
+    def position_of(self, ages_ms: Array) -> Array:
         """The frame's ages as fractional indices of `age_ms`."""
         positions = (self._own_ages - self.age_ms[0]) * 2 / self._interval
-        return np.interp(ages_ms, self._frame_ages, positions).astype(np.float32)
+        return read_at(positions, self._frame_ages, ages_ms)
 
     def detrended(self, sources: np.ndarray, shares: Sequence[float]) -> tuple[Trend, np.ndarray]:
         """The trend of the wells `sources`, and every well's gapless [wells, properties, ages] departure from it.
@@ -138,37 +140,44 @@ class FlatLogs:
         """[wells, properties, time]"""
         return trend.in_time + trend.velocity_share * (self._velocities - self.mean_velocity)
 
-    def hung(
-        self, weights: Sequence[np.ndarray], layerings: Sequence[np.ndarray], position: np.ndarray
-    ) -> np.ndarray:
+    def hung(self, weights: Sequence[Array], layerings: Sequence[Array], position: Array) -> Array:
         """[sets, places, properties, time] blends of the wells, at [places, 1, time] positions on the axis of ages.
 
         Each set has its [zones, places, wells] `weights`, and its [wells, properties, ages] layering.
         """
         last = len(self.age_ms) - 1
-        start = int(np.clip(position.min(), 0, last - 1))
-        stop = int(np.clip(np.ceil(position.max()), start + 1, last)) + 1
-        blended = np.zeros((len(weights), len(position), layerings[0].shape[1], stop - start), np.float32)
+        start = int(np.clip(float(position.min()), 0, last - 1))
+        stop = int(np.clip(np.ceil(float(position.max())), start + 1, last)) + 1
+        blended = zeros((len(weights), len(position), layerings[0].shape[1], stop - start), position)
+        blend = beside(self.blend, position)
         for zone, (first, end) in enumerate(self._zone_spans.clip(start, stop).tolist()):
             if first == end:
                 continue
-            taper = self.blend[first:end, zone]
+            taper = blend[first:end, zone]
             for total, each, layering in zip(blended, weights, layerings, strict=False):
                 tapered = (layering[..., first:end] * taper).reshape(len(layering), -1)
                 total[..., first - start : end - start] += (each[zone] @ tapered).reshape(
                     *total.shape[:2], -1
                 )
-        return interpolate(blended, position - np.float32(start))
+        found = zeros((*blended.shape[:-1], position.shape[-1]), position)
+        for each, channel in np.ndindex(len(blended), blended.shape[2]):
+            found[each, :, channel] = read(blended[each, :, channel], position[:, 0], start)
+        return found
 
-    def zone_of(self, position: np.ndarray) -> np.ndarray:
+    def zone_of(self, position: Array) -> Array:
         """Positions on the axis of ages as fractional indices of `zones_ms`."""
-        return position * np.float32((len(self.zones_ms) - 1) / (len(self.age_ms) - 1))
+        return position * ((len(self.zones_ms) - 1) / (len(self.age_ms) - 1))
 
-    def low_band(self, curves: np.ndarray) -> np.ndarray:
-        return low_pass(curves.astype(np.float32, copy=False), self._cutoff_hz, self._interval)
+    def low_band(self, curves: Array, step: int = 1) -> Array:
+        """Of curves at every `step`-th sample of the seismic."""
+        return low_pass(
+            curves.astype(np.float32, copy=False) if is_on_host(curves) else curves,
+            self._cutoff_hz,
+            step * self._interval,
+        )
 
-    def high_band(self, curves: np.ndarray) -> np.ndarray:
-        return curves - self.low_band(curves)
+    def high_band(self, curves: Array, step: int = 1) -> Array:
+        return curves - self.low_band(curves, step)
 
     def in_band(self, band: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """[wells, properties, time] a band of the logs at the seismic's times, NaN where there is no log."""

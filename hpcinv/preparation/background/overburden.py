@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from hpcinv.numerics.arrays import Array, beside, space
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
@@ -79,9 +80,14 @@ class SeaFloor:
         return any(room)
 
 
-def under_water(ln_properties: np.ndarray, is_water: np.ndarray, target: Target) -> np.ndarray:
+def ln_water(target: Target) -> np.ndarray:
+    """[properties, 1]"""
+    return np.log(target.properties_of(*_WATER), dtype=np.float32)
+
+
+def under_water(ln_properties: Array, is_water: Array, target: Target) -> Array:
     """[..., properties, time] values with water's where [..., 1, time] says so."""
-    return np.where(is_water, np.log(target.properties_of(*_WATER), dtype=np.float32), ln_properties)
+    return space(is_water).where(is_water, beside(ln_water(target), is_water), ln_properties)
 
 
 def softening(

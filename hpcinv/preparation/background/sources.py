@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.numerics.arrays import Gpu, moved, space
 from hpcinv.preparation.background.carried import CarriedLogs, Prior
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
@@ -26,34 +27,40 @@ class Background:
         given: a low band that takes the place of the carried logs', and its kriging error everywhere.
         description: how it was made and chosen, for metrics.json.
         structure: the seismic's, if it was sought. `description` says whether the logs follow it.
+        step: it is given at every so many samples of the seismic.
     """
 
     carried: CarriedLogs | None
     given: tuple[LowBand, float] | None = None
     description: dict[str, Any] = field(default_factory=dict)
     structure: StructureStore | None = None
+    step: int = 1
 
     def at(self, block: Block) -> np.ndarray:
         """[inlines, crosslines, properties, time] ln(properties) in the low band, float32."""
         return self.prior(block, detailed=False).low
 
-    def prior(self, block: Block, detailed: bool = True) -> Prior:
+    def prior(self, block: Block, detailed: bool = True, gpu: Gpu = None) -> Prior:
         """[inlines, crosslines, channels, time] arrays. Unless `detailed`, the detail and its support are 0."""
-        prior = self.carried.prior(block, detailed) if self.carried and (detailed or not self.given) else None
-        return self._with_given(prior, lambda low_band: low_band(block))
+        prior = (
+            self.carried.prior(block, detailed, self.step, gpu)
+            if self.carried and (detailed or not self.given)
+            else None
+        )
+        return self._with_given(prior, lambda low_band: moved(low_band(block), gpu))
 
     def prior_without(self, well: TiedWell) -> Prior:
         """[channels, time] arrays at a training well, had that well not been there."""
         cell = Block.of_cell(well.cells[well.middle])
         return self._with_given(
-            self.carried.prior_without(well) if self.carried else None, lambda low: low(cell)[0, 0]
+            self.carried.prior_without(well, self.step) if self.carried else None, lambda low: low(cell)[0, 0]
         )
 
     def _with_given(self, prior: Prior | None, read: Callable[[LowBand], np.ndarray]) -> Prior:
         if self.given:
-            low = read(self.given[0])
+            low = read(self.given[0])[..., :: self.step]
             prior = prior or Prior.of(low)
-            return prior._replace(low=low, kriging_error=np.full_like(prior.support, self.given[1]))
+            return prior._replace(low=low, kriging_error=space(low).full_like(prior.support, self.given[1]))
         assert prior
         return prior
 

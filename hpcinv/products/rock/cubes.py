@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcinv.networks.devices import turn_on
+from hpcinv.numerics.arrays import moved, on_host
 from hpcinv.physics.filters import interpolate
 from hpcinv.products.rock.predictor import RockPredictor, probability_name
 from hpcinv.settings.products import file_stem
@@ -25,7 +27,7 @@ def rock_variables(elastic: bool, facies: Sequence[str], units: Mapping[str, str
     variables = list(ELASTIC_VARIABLES) if elastic else []
     variables += [Variable(probability_name(name), "1") for name in facies]
     for name, unit in units.items():
-        variables += [Variable(file_stem(name), unit), Variable(f"{file_stem(name)}_std", unit)]
+        variables += [variable := Variable(file_stem(name), unit), variable.spread]
     return variables
 
 
@@ -49,6 +51,7 @@ class RockWorker:
     structure: Store | None
     predictor: RockPredictor | None
     rock: ResultStore
+    device: str
 
     def __call__(self, index: int) -> int:
         block, time_ms = self.seismic.blocks[index], self.result.time_ms
@@ -61,7 +64,9 @@ class RockWorker:
             cubes += [vp * density, vs * density, vp / vs]
         if self.predictor:
             levels = levels_in(self.structure, block, time_ms).reshape(-1, len(time_ms))
-            cubes += list(self.predictor.predict(result.reshape(-1, *result.shape[2:]), levels, time_ms))
+            with turn_on(self.device) as gpu:
+                given = moved(result.reshape(-1, *result.shape[2:]), gpu), moved(levels, gpu)
+                cubes += list(on_host(self.predictor.predict(*given, time_ms)))
         traces = {
             variable.name: cube.reshape(*block.shape, 1, -1)
             for variable, cube in zip(self.rock.variables, cubes, strict=True)

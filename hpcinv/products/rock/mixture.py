@@ -22,7 +22,7 @@ from typing import Self
 
 import numpy as np
 
-from hpcinv.store.grid import groups
+from hpcinv.numerics.arrays import Array, beside, space, taken, zeros
 
 _MOST_AXES = 3  # any number of elastic impedances are made from three properties
 _WEAKEST_AXIS = 1e-4  # of the variance along the strongest
@@ -64,9 +64,12 @@ class Whitening:
         limits = samples.min(axis=0), samples.max(axis=0)
         return cls(*limits, samples.mean(axis=0), whitening @ turn, errors / errors.mean(), weights)
 
-    def __call__(self, samples: np.ndarray) -> np.ndarray:
+    def __call__(self, samples: Array) -> Array:
         """[samples, axes] of [samples, properties]."""
-        return (np.clip(samples, self.lowest, self.highest) - self.mean) @ self.matrix
+        lowest, highest, mean, matrix = (
+            beside(each, samples) for each in (self.lowest, self.highest, self.mean, self.matrix)
+        )
+        return (samples.clip(lowest, highest) - mean) @ matrix
 
 
 @dataclass(frozen=True)
@@ -110,35 +113,43 @@ class Mixture:
         return np.argmax(constants[:, None] - distances / 2, axis=0)
 
     def conditioned(
-        self, whitening: Whitening, estimates: np.ndarray, variances: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        self, whitening: Whitening, estimates: Array, variances: Array
+    ) -> tuple[Array, Array, Array]:
         """Given [samples, properties] estimates, and the variances of their errors.
 
         Returns:
             Three of [components, samples]: ln(weight × likelihood), and the mean and variance of the log.
             Without a log, the last two are empty.
         """
-        axes = whitening.matrix.shape[1]
+        xp, axes = space(estimates), whitening.matrix.shape[1]
         has_log = self.means.shape[1] > axes
-        ln_weights = np.empty((len(self.weights), len(estimates)), np.float32)
-        log_means, log_variances = np.empty((2, len(self.weights), len(estimates) * has_log), np.float32)
-        # Samples with the same error share their matrices.
-        levels = np.searchsorted(_ERROR_LEVELS[:-1], variances @ whitening.error_weights).astype(np.uint8)
-        for level, rows in groups(levels):
-            error = _ERROR_LEVELS[level] * whitening.error_shares
-            gain = 1 - np.minimum(error, _MOST_SHRINKAGE)
-            measured = (whitening(estimates[rows]) / gain).T.astype(np.float32)
-            roots = np.linalg.inv(
-                np.linalg.cholesky(self.covariances[:, :axes, :axes] + np.diag(error / gain))
-            )
-            offsets = measured - self.means[:, :axes, None].astype(np.float32)
-            distances = np.einsum("kij,kjn->kin", roots.astype(np.float32), offsets)
-            constants = np.log(self.weights) + np.log(np.einsum("kii->ki", roots)).sum(axis=1)
-            ln_weights[:, rows] = constants[:, None].astype(np.float32) - np.square(distances).sum(axis=1) / 2
+        # The matrices are made once for each level of error, and each sample looks up its own.
+        errors = _ERROR_LEVELS[:, None] * whitening.error_shares
+        gains = 1 - np.minimum(errors, _MOST_SHRINKAGE)
+        noise = (errors / gains)[..., None] * np.eye(axes)
+        roots = np.linalg.inv(np.linalg.cholesky(self.covariances[:, None, :axes, :axes] + noise))
+        constants = np.log(self.weights)[:, None] + np.log(np.einsum("klii->kli", roots)).sum(axis=-1)
+        slopes = np.einsum("klij,kj->kli", roots, self.covariances[:, :axes, -1])
+        left = self.covariances[:, -1, -1:] - np.square(slopes).sum(axis=-1)
+        level = xp.searchsorted(
+            beside(_ERROR_LEVELS[:-1], estimates), variances @ beside(whitening.error_weights, estimates)
+        )
+
+        def own(table: np.ndarray) -> Array:
+            return taken(beside(table.astype(np.float32), estimates), level)
+
+        measured = zeros((axes, len(level)), estimates)
+        measured[:] = whitening(estimates).T / own(gains.T)
+        means = beside(self.means.astype(np.float32), estimates)
+        offsets = [measured[axis] - means[:, axis, None] for axis in range(axes)]
+        ln_weights, log_means = own(constants), means[:, -1:]
+        for row in range(axes):
+            distance = sum(own(roots[..., row, column]) * offsets[column] for column in range(row + 1))
+            ln_weights -= distance * distance / 2
             if has_log:
-                slopes = np.einsum("kij,kj->ki", roots, self.covariances[:, :axes, -1]).astype(np.float32)
-                log_means[:, rows] = self.means[:, -1:] + np.einsum("ki,kin->kn", slopes, distances)
-                log_variances[:, rows] = (self.covariances[:, -1, -1] - np.square(slopes).sum(axis=1))[
-                    :, None
-                ]
-        return ln_weights, log_means, log_variances
+                log_means = log_means + own(slopes[..., row]) * distance
+        return (
+            (ln_weights, log_means, own(left))
+            if has_log
+            else (ln_weights, ln_weights[:, :0], ln_weights[:, :0])
+        )

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import softmax
 
+from hpcinv.numerics.arrays import Array, beside, space
 from hpcinv.products.rock.logs import RockLogs
 from hpcinv.products.rock.mixture import Mixture, Whitening
 from hpcinv.products.rock.trends import ProportionCurve, Trend
@@ -31,24 +31,30 @@ class Estimates:
         time_index: [samples] where each lies on it.
     """
 
-    elastic: np.ndarray
-    variances: np.ndarray
-    level_ms: np.ndarray
+    elastic: Array
+    variances: Array
+    level_ms: Array
     time_ms: np.ndarray
-    time_index: np.ndarray
+    time_index: Array
 
     @classmethod
     def of_traces(
-        cls, elastic: np.ndarray, variances: np.ndarray, level_ms: np.ndarray, time_ms: np.ndarray
-    ) -> tuple[Self, np.ndarray]:
+        cls, elastic: Array, variances: Array, level_ms: Array, time_ms: np.ndarray
+    ) -> tuple[Self, Array]:
         """From [traces, properties, time] arrays and [traces, time] levels. Also gives which samples it holds."""
-        known = np.isfinite(elastic.sum(axis=1) + variances.sum(axis=1) + level_ms)
+        known = space(elastic).isfinite(elastic.sum(axis=1) + variances.sum(axis=1) + level_ms)
         rows = (values.swapaxes(1, 2)[known] for values in (elastic, variances))
-        return cls(next(rows), next(rows), level_ms[known], time_ms, np.nonzero(known)[1]), known
+        return cls(next(rows), next(rows), level_ms[known], time_ms, space(known).where(known)[1]), known
 
-    def trend(self, trend: Trend) -> np.ndarray:
+    def trend(self, trend: Trend) -> Array:
         """[samples, columns]"""
-        return trend.at(self.time_ms).astype(np.float32)[self.time_index]
+        return beside(trend.at(self.time_ms).astype(np.float32), self.elastic)[self.time_index]
+
+
+def _likelihoods(ln_likelihood: Array) -> Array:
+    """[components, samples] each over the greatest of its sample."""
+    xp = space(ln_likelihood)
+    return xp.exp(ln_likelihood - xp.amax(ln_likelihood, 0))
 
 
 def _pooled(wells: Sequence[RockLogs], time_ms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -122,13 +128,13 @@ class FaciesClassifier:
         """[facies, samples] the probabilities from the wells alone."""
         return self.proportions.at(estimates.level_ms)
 
-    def predict(self, estimates: Estimates) -> np.ndarray:
+    def predict(self, estimates: Estimates) -> Array:
         """[facies, samples] probabilities."""
         residuals = estimates.elastic - estimates.trend(self.trend)
         ln_likelihood = self.mixture.conditioned(self.whitening, residuals, estimates.variances)[0]
         prior = self.prior(estimates)
         membership = self.facies == np.arange(len(prior))[:, None]
-        odds = prior * (membership.astype(np.float32) @ softmax(ln_likelihood, axis=0))
+        odds = prior * (beside(membership.astype(np.float32), prior) @ _likelihoods(ln_likelihood))
         return odds / odds.sum(axis=0)
 
 
@@ -180,20 +186,18 @@ class PropertyRegression:
         trend = estimates.trend(self.trend)[:, -1]
         return self._moments(trend, self.proportions.at(estimates.level_ms), means, variances)
 
-    def predict(self, estimates: Estimates) -> np.ndarray:
+    def predict(self, estimates: Estimates) -> Array:
         """[2, samples] the expected value and the standard deviation."""
         trend = estimates.trend(self.trend)
         residuals = estimates.elastic - trend[:, :-1]
         ln_likelihood, means, variances = self.mixture.conditioned(
             self.whitening, residuals, estimates.variances
         )
-        odds = (self.proportions.at(estimates.level_ms) + _LEAST_SHARE) * softmax(ln_likelihood, axis=0)
+        odds = (self.proportions.at(estimates.level_ms) + _LEAST_SHARE) * _likelihoods(ln_likelihood)
         return self._moments(trend[:, -1], odds / odds.sum(axis=0), means, variances)
 
-    def _moments(
-        self, trend: np.ndarray, weights: np.ndarray, means: np.ndarray, variances: np.ndarray
-    ) -> np.ndarray:
+    def _moments(self, trend: Array, weights: Array, means: Array, variances: Array) -> Array:
         """Of the whole mixture, in the log's unit, from those of its [components, samples]."""
-        mean = np.sum(weights * means, axis=0)
-        variance = np.sum(weights * (variances + np.square(means - mean)), axis=0)
-        return np.stack([np.clip(trend + self.spread * mean, *self.limits), self.spread * np.sqrt(variance)])
+        xp, mean = space(trend), (weights * means).sum(axis=0)
+        variance = (weights * (variances + (means - mean) ** 2)).sum(axis=0)
+        return xp.stack([(trend + self.spread * mean).clip(*self.limits), self.spread * xp.sqrt(variance)])

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.numerics.arrays import Array, beside, is_on_host, space, zeros
 from hpcinv.products.rock.logs import RockLogs
 from hpcinv.products.rock.models import (
     FEWEST_SAMPLES,
@@ -18,7 +19,7 @@ from hpcinv.products.rock.models import (
 )
 from hpcinv.settings.products import UNNAMED_REMAINDER, ProductSettings, file_stem
 
-_SAMPLES_IN_CACHE = 1 << 17
+_SAMPLES_IN_CACHE, _SAMPLES_ON_A_GPU = 1 << 15, 1 << 21
 
 
 def probability_name(facies: str) -> str:
@@ -84,27 +85,25 @@ class RockPredictor:
         classifier = FaciesClassifier.fitted(wells, time_ms, facies, error_covariance) if has_facies else None
         return cls(classifier, regressions, error_covariance)
 
-    def estimates(
-        self, result: np.ndarray, level_ms: np.ndarray, time_ms: np.ndarray
-    ) -> tuple[Estimates, np.ndarray]:
+    def estimates(self, result: Array, level_ms: Array, time_ms: np.ndarray) -> tuple[Estimates, Array]:
         """`Estimates.of_traces` of a [traces, channels, time] result: properties, then any standard deviations."""
-        values, std = np.split(result, [len(self.error_covariance)], axis=1)
-        typical = np.broadcast_to(np.diag(self.error_covariance)[:, None].astype(np.float32), values.shape)
-        variances = np.square(std / values) if std.size else typical
-        return Estimates.of_traces(np.log(values), variances, level_ms, time_ms)
+        values, std = result[:, : len(self.error_covariance)], result[:, len(self.error_covariance) :]
+        typical = beside(np.diag(self.error_covariance)[:, None].astype(np.float32), result)
+        variances = (std / values) ** 2 if std.shape[1] else typical + zeros(values.shape, values)
+        return Estimates.of_traces(space(result).log(values), variances, level_ms, time_ms)
 
-    def predict(self, result: np.ndarray, level_ms: np.ndarray, time_ms: np.ndarray) -> np.ndarray:
+    def predict(self, result: Array, level_ms: Array, time_ms: np.ndarray) -> Array:
         """[variables, traces, time] each facies' probability, then each property's expected value and spread."""
         models = [each.predict for each in [self.classifier] if each] + [
             each.predict for each in self.regressions.values()
         ]
         facies = len(self.classifier.proportions.shares) if self.classifier else 0
-        rock = np.full((facies + 2 * len(self.regressions), len(result), len(time_ms)), np.nan, np.float32)
-        size = max(1, _SAMPLES_IN_CACHE // len(time_ms))
+        rock = zeros((facies + 2 * len(self.regressions), len(result), len(time_ms)), result) + np.nan
+        size = max(1, (_SAMPLES_IN_CACHE if is_on_host(result) else _SAMPLES_ON_A_GPU) // len(time_ms))
         for part in (slice(start, start + size) for start in range(0, len(result), size)):
             estimates, known = self.estimates(result[part], level_ms[part], time_ms)
             if known.any():
-                rock[:, part][:, known] = np.concatenate([model(estimates) for model in models])
+                rock[:, part][:, known] = space(result).concatenate([model(estimates) for model in models])
         return rock
 
 

@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
+from hpcinv.numerics.arrays import Array, as_index, beside
+
 _CURVED_FROM_MS = 500  # logs shorter than this cannot tell a curved trend from their beds
 _SHORTEST_TREND_MS = 100  # the slope of logs shorter than this is their beds', and is mostly damped away
 _STEP_MS = 2
@@ -88,7 +90,7 @@ class ProportionCurve:
                 least_loss = np.minimum(loss, least_loss)
         return cls(first, best / best.sum(axis=0))
 
-    def at(self, level_ms: np.ndarray) -> np.ndarray:
+    def at(self, level_ms: Array) -> Array:
         """[facies, samples]"""
-        levels = np.rint((level_ms - self.first_ms) / _STEP_MS).clip(0, self.shares.shape[1] - 1)
-        return self.shares.astype(np.float32)[:, levels.astype(np.intp)]
+        levels = ((level_ms - self.first_ms) / _STEP_MS).round().clip(0, self.shares.shape[1] - 1)
+        return beside(self.shares.astype(np.float32), levels)[:, as_index(levels)]

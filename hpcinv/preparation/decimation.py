@@ -1,0 +1,63 @@
+"""Seismic that is sampled more finely than its band needs, seen at every few samples."""
+
+from typing import Any
+
+import numpy as np
+
+from hpcinv.numerics.arrays import Array
+from hpcinv.numerics.loops import decimated
+from hpcinv.physics.wavelets import spectrum
+from hpcinv.store.grid import Block
+from hpcinv.store.seismic_store import SeismicStore
+
+_COARSEST_MS = 4  # beds are wanted at least this finely, whatever the band
+_HIGHEST_CYCLES = 1 / 3  # for each sample: two thirds of Nyquist's frequency, which `decimated` passes whole
+_FEWEST_SAMPLES = 64
+
+
+def highest_frequency(wavelets: np.ndarray) -> float:
+    """In cycles for each sample: where [angles, length] wavelets fall to a fifth of their peak."""
+    size = 256 * (1 + wavelets.shape[-1] // 256)
+    amplitude = np.abs(spectrum(wavelets, size)).mean(axis=0)
+    return float(np.flatnonzero(amplitude > amplitude.max() / 5)[-1] / size)
+
+
+def decimation_for(wavelets: np.ndarray, seismic: SeismicStore) -> int:
+    """The largest factor that loses nothing of the wavelets' band."""
+    by_band = _HIGHEST_CYCLES / max(highest_frequency(wavelets), 1e-3)
+    return max(
+        1,
+        int(min(by_band, _COARSEST_MS / seismic.interval_ms + 1e-6, len(seismic.time_ms) / _FEWEST_SAMPLES)),
+    )
+
+
+def decimated_traces(traces: Array, factor: int) -> Array:
+    """[..., time] seismic without aliasing. A mute stays one."""
+    return traces if factor == 1 else decimated(traces, factor) * (traces[..., ::factor] != 0)
+
+
+def decimated_wavelets(wavelets: np.ndarray, factor: int) -> np.ndarray:
+    """[angles, length] wavelets, whose time zero stays at the centre."""
+    margin = -(wavelets.shape[-1] // 2) % factor + 2 * factor
+    return decimated(np.pad(wavelets, [(0, 0), (margin, margin)]), factor).astype(float)
+
+
+class DecimatedSeismic(SeismicStore):
+    """Another survey's traces, as `decimated_traces` gives them."""
+
+    def __init__(self, whole: SeismicStore, factor: int):
+        super().__init__(whole.path)
+        self._whole, self._factor, self.time_ms = whole, factor, whole.time_ms[::factor]
+
+    def __reduce__(self) -> tuple[Any, ...]:  # type: ignore[override]
+        return type(self), (self._whole, self._factor)
+
+    @property
+    def interval_ms(self) -> float:
+        return self._factor * self._whole.interval_ms
+
+    def read(self, block: Block, halo: int = 0) -> np.ndarray:
+        return decimated_traces(self._whole.read(block, halo), self._factor)
+
+    def read_traces(self, cells: np.ndarray) -> np.ndarray:
+        return decimated_traces(self._whole.read_traces(cells), self._factor)
