@@ -22,7 +22,9 @@ ON_A_GPU = (
     "stratigraphy/geological_time.py:in_block",
 )
 ON_THE_HOST = (
-    "hpcinv/store/",
+    "store/cube.py",
+    "store/seismic_store.py",
+    "store/zarr_group.py",
     "ties/correction.py",
     "background/detours.py",
     "background/frames.py",
@@ -31,7 +33,6 @@ ON_THE_HOST = (
     "stratigraphy/horizons.py",
     "stratigraphy/throws.py",
     "sampling.py:read_scaled",
-    "carried.py:_weights",
     "numba/core/",
     "<frozen importlib",
 )

@@ -52,6 +52,19 @@ def beside(values: Array, other: Array) -> Array:
     return moved(values, gpu_of(other))
 
 
+def in_double(values: Array, other: Array) -> Array:
+    """As float64, where `other` is."""
+    return (
+        np.asarray(values, float)
+        if is_on_host(other)
+        else space(other).as_tensor(values).to(other.device).double()
+    )
+
+
+def in_single(values: Array) -> Array:
+    return values.astype(np.float32, copy=False) if is_on_host(values) else values.float()
+
+
 def on_host(values: Array) -> np.ndarray:
     return values if is_on_host(values) else values.cpu().numpy()
 

@@ -11,12 +11,13 @@ from collections.abc import Callable, Iterator, Sequence
 from io import BufferedReader
 from itertools import product
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import google_crc32c
 import numpy as np
 import zarr
 from numcodecs import Blosc
+from zarr.codecs import BloscCodec
 
 from hpcinv.errors import InputError
 from hpcinv.store.grid import Block, Blocks
@@ -24,12 +25,8 @@ from hpcinv.store.grid import Block, Blocks
 Place = Sequence[int]
 """A pair of indices along the inline and crossline axes."""
 
-BLOSC: dict[str, Any] = {"cname": "zstd", "clevel": 1}
-"""With shuffled bits, which puts together those that rounding has made zero."""
-
 _ABSENT = 2**64 - 1
 _CHECKSUM_BYTES = 4
-_CODEC = Blosc(**BLOSC, shuffle=Blosc.BITSHUFFLE)
 
 
 class Cube:
@@ -45,7 +42,9 @@ class Cube:
         self.blocks = Blocks(shape, (shard[0], shard[1]))
         self.chunks = Blocks(shape, (array.chunks[0], array.chunks[1]))
         self.trace_shape = (array.shape[2] if array.ndim == 4 else 1, array.shape[-1])
-        self.is_compressed = len(array.compressors) > 1
+        self.is_compressed, self._codec = len(array.compressors) > 1, Blosc()
+        if isinstance(given := array.compressors[0], BloscCodec):
+            self._codec = Blosc(given.to_dict()["configuration"]["cname"], given.clevel, Blosc.BITSHUFFLE)  # type: ignore[call-overload, index]
         self._folder, self._array, self._has_traces = folder, array, has_traces
         self._chunks_in_shard = Blocks(self.blocks.block_shape, self.chunks.block_shape).counts
 
@@ -119,7 +118,9 @@ class Cube:
                     if values.shape != buffer.shape:
                         buffer[...] = np.nan
                     buffer[: part.shape[0], : part.shape[1]] = values
-                    stored = np.frombuffer(_CODEC.encode(buffer), np.uint8) if self.is_compressed else buffer
+                    stored = (
+                        np.frombuffer(self._codec.encode(buffer), np.uint8) if self.is_compressed else buffer
+                    )
                     index[*np.mod(place, self._chunks_in_shard)] = (
                         file.tell(),
                         stored.nbytes + _CHECKSUM_BYTES,
@@ -170,7 +171,7 @@ class Cube:
             offset, size = index[*np.mod(place, self._chunks_in_shard)].tolist()
             if offset != _ABSENT and self.is_compressed:
                 _read_checked(file, offset, frame := np.empty(size - _CHECKSUM_BYTES, np.uint8))
-                _CODEC.decode(frame, buffer)
+                self._codec.decode(frame, buffer)
             elif offset != _ABSENT:
                 _read_checked(file, offset, buffer)
         return offset != _ABSENT

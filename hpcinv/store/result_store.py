@@ -33,6 +33,11 @@ class Variable:
         """Its standard deviation, which is kept to 0.4 %."""
         return Variable(f"{self.name}_std", self.units, self.per_angle, bits=7)
 
+    @property
+    def codec(self) -> str | None:
+        """Zstandard takes twice as long as LZ4, and pays only for fractions, which keep few bits."""
+        return ("zstd" if self.units == "1" else "lz4") if self.step or self.bits else None
+
     def rounded(self, values: np.ndarray) -> np.ndarray:
         if self.step:
             values = np.rint(values * (1 / self.step))
@@ -73,7 +78,7 @@ def create_result(
             seismic.chunks,
             trailing,
             variable.units,
-            bool(variable.step or variable.bits),
+            variable.codec,
         )
     consolidate(path)
     return ResultStore(path)

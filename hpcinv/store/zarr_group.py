@@ -15,7 +15,7 @@ from zarr.storage import LocalStore
 
 from hpcinv.errors import InputError
 from hpcinv.storage import check_format, sync
-from hpcinv.store.cube import BLOSC, Cube
+from hpcinv.store.cube import Cube
 from hpcinv.store.grid import Block, Blocks
 
 SURFACE = ("inline", "crossline")
@@ -85,12 +85,14 @@ def add_cube(
     chunks: Blocks,
     trailing: Mapping[str, int],
     units: str,
-    compressed: bool = False,
+    codec: Any = None,
 ) -> zarr.Array:
     """A float32 array of traces: one file for each block, of chunks that are read singly.
 
-    Only rounded values are worth compressing. Of float seismic it saves a tenth, and sets the pace.
+    Only rounded values are worth compressing. Of float seismic it saves a tenth, and sets the pace. `codec` is one
+    of Blosc's, which first shuffles the bits, to put together those that rounding has made zero.
     """
+    compressing = [BloscCodec(cname=codec, clevel=1, shuffle="bitshuffle", typesize=4)] if codec else []
     sizes = tuple(trailing.values())
     return group.create_array(
         name,
@@ -99,7 +101,7 @@ def add_cube(
         fill_value=np.nan,
         shards=blocks.block_shape + sizes,
         chunks=chunks.block_shape + sizes,
-        compressors=[*[BloscCodec(**BLOSC, shuffle="bitshuffle", typesize=4)] * compressed, Crc32cCodec()],
+        compressors=[*compressing, Crc32cCodec()],
         chunk_key_encoding=_FLAT_KEYS,
         dimension_names=(*SURFACE, *trailing),
         attributes={"units": units, "coordinates": "cdp_x cdp_y"},

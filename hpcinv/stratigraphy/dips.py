@@ -23,7 +23,9 @@ Fields = dict[str, Array]
 STRIDES = {"line": 2, "cube": 4}
 """Traces from node to node, at any size. Further apart, steep reflections are matched a cycle wrong."""
 _REACH = 8  # samples
-_SAMPLES_IN_A_PERIOD = 7  # finer sampling only costs time
+_SAMPLES_IN_A_PERIOD = (7, 5)
+"""Finer sampling only costs time. The second, fewer, are enough up to `_USUAL_MS`."""
+_USUAL_MS = 4
 _MARGIN = 0.25
 """Surfaces go this share of the traces' length beyond each end, for those that dip into view."""
 
@@ -111,11 +113,13 @@ class NodeSurvey:
 
 
 def _decimation(seismic: SeismicStore) -> int:
-    """From the dominant period, by the correlation of neighbouring samples in traces from all over the survey."""
+    """From the period that halves the power of traces from all over the survey. White noise hardly moves that."""
     occupied = np.flatnonzero(np.isfinite(seismic.values("block_limits")[:, 0, 0]))
     blocks = [seismic.blocks[int(number)] for number in occupied[:: len(occupied) // 8 + 1]]
     cells = np.concatenate([np.argwhere(seismic.live(block))[:16] + block.origin for block in blocks])
     traces = np.nan_to_num(seismic.read_traces(cells)) / seismic.rms
-    likeness = np.sum(traces[..., 1:] * traces[..., :-1]) / (np.sum(traces**2) + 1e-30)
-    period = 2 * np.pi / np.arccos(np.clip(likeness, -1, 0.999))
-    return int(np.clip(period // _SAMPLES_IN_A_PERIOD, 1, max(1, len(seismic.time_ms) // 64)))
+    power = (np.abs(np.fft.rfft(traces)) ** 2).sum(axis=(0, 1)).cumsum()
+    period = traces.shape[-1] / max(1, int(np.searchsorted(power, power[-1] / 2)))
+    ample, enough = (period // samples for samples in _SAMPLES_IN_A_PERIOD)
+    factor = max(ample, min(enough, _USUAL_MS // seismic.interval_ms))
+    return int(np.clip(factor, 1, max(1, len(seismic.time_ms) // 64)))

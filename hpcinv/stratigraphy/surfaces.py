@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, Gpu, beside, copied, moved, on_host, space, zeros
+from hpcinv.numerics.arrays import Array, Gpu, beside, copied, in_single, moved, on_host, space, zeros
 from hpcinv.numerics.loops import boxcar, filtered, gaussian, read, read_at, smoothed
 from hpcinv.stratigraphy import warping
 from hpcinv.stratigraphy.anchoring import through
@@ -97,7 +97,7 @@ def _links(survey: NodeSurvey, measured: Fields, cells: np.ndarray, clarity: Arr
         sticks = crossings(survey.faults, cells, survey.in_ms(knots), axis)
         passed = faults_passed(on_host(matched[:, :, 0]), on_host(delay), on_host(weight), sticks, axis)
         count, drop = (beside(each, clarity) for each in passed)
-        bond = zeros(delay.shape, delay) + (count[first] == count[second])
+        bond = in_single(count[first] == count[second])
         weight, throw = weight * bond, zeros(delay.shape, delay)
         while True:
             weight *= xp.minimum(clarity[first], clarity[second])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, Gpu, beside, moved, space, zeros
+from hpcinv.numerics.arrays import Array, Gpu, beside, in_single, moved, space, zeros
 from hpcinv.numerics.loops import boxcar, filtered, read
 from hpcinv.physics.filters import interpolate
 from hpcinv.preparation.background.detours import Detours
@@ -129,7 +129,10 @@ class CarriedLogs:
         position = flat.position_of(moved(flat.frame.ages(block)[..., ::step], gpu))
         samples = position.shape[-1]
         position, places = position.reshape(-1, 1, samples), self._seismic.xy(block).reshape(-1, 2)
-        along_beds = self._detours.at(block) if self._detours else None
+        here, wells = (
+            moved(in_single((each - places[0]) / self._spacing), gpu) for each in (places, flat.xy)
+        )
+        along_beds = moved(self._detours.at(block) / self._spacing, gpu) if self._detours else None
         usual = self._trend.in_time[:, flat.inside][:, ::step].astype(np.float32)
         prior = Prior.of(zeros((len(places), *usual.shape), position))
         prior.low[:] = moved(usual, gpu)
@@ -141,31 +144,20 @@ class CarriedLogs:
         krigings = [self._low, self._detail][: 1 + detailed]
         size = len(places) if gpu else max(1, _SAMPLES_IN_CACHE // usual.size)
         for part in (slice(start, start + size) for start in range(0, len(places), size)):
-            weights, variances = self._weights(
-                krigings, places[part], None if along_beds is None else along_beds[:, part]
-            )
-            hung = flat.hung([moved(each, gpu) for each in weights], layerings, position[part])
+            apart = (here[part, None, at] - wells[:, None, :, at] for at in (0, 1))
+            straight, detours = space(here).hypot(*apart), None if along_beds is None else along_beds[:, part]
+            weights, variances = zip(*(kriging.at(straight, detours) for kriging in krigings), strict=True)
+            hung = flat.hung(weights, layerings, position[part])
             zone = flat.zone_of(position[part, 0])
             # Filtering comes last: where a unit thins, its low band would be squeezed into the seismic's.
             prior.low[part] = flat.low_band(prior.low[part] + hung[0], step)
-            prior.kriging_error[part, 0] = read(moved(self._kriging_error(variances[0]).T, gpu), zone)
+            prior.kriging_error[part, 0] = read(self._kriging_error(variances[0]).T, zone)
             if detailed:
                 prior.detail[part] = flat.high_band(hung[1], step)
-                prior.support[part, 0] = self._support(
-                    read(moved(variances[1].T, gpu), zone), position[part, 0]
-                )
+                prior.support[part, 0] = self._support(read(variances[1].T, zone), position[part, 0])
         if flat.floor:
             prior.low[:] = self._with_water(prior.low, flat.floor.at(block).ravel(), step)
         return Prior(*(values.reshape(*block.shape, -1, samples) for values in prior))
-
-    def _weights(
-        self, krigings: Sequence[Kriging], places: np.ndarray, along_beds: np.ndarray | None
-    ) -> list[Any]:
-        """What each gives at [places, 2] coordinates: all the weights, and all the variances. They need float64."""
-        apart = ((places[:, None, at] - self._flat.xy[:, None, :, at]) / self._spacing for at in (0, 1))
-        straight = np.hypot(*(each.astype(np.float32) for each in apart))
-        detours = None if along_beds is None else along_beds / self._spacing
-        return list(zip(*(kriging.at(straight, detours) for kriging in krigings), strict=True))
 
     def _with_water(self, low: Array, floor_ms: np.ndarray, step: int = 1) -> Array:
         """The [places, properties, time] low band, with water above [places] times."""
@@ -176,8 +168,8 @@ class CarriedLogs:
         logged = read(beside(self._flat.logged, position), position.reshape(-1)).reshape(position.shape)
         return (1 - variance.clip(0, 1) ** self._power) * logged
 
-    def _kriging_error(self, variance: np.ndarray) -> np.ndarray:
-        return np.minimum(np.sqrt(variance / np.float32(self._typical)), _FARTHEST)
+    def _kriging_error(self, variance: Array) -> Array:
+        return ((variance / self._typical) ** 0.5).clip(max=_FARTHEST)
 
     def _at_wells(self, by_zone: np.ndarray) -> np.ndarray:
         """[zones, wells] values as [wells, 1, time]."""

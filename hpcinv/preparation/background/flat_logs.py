@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from hpcinv.numerics.arrays import Array, beside, is_on_host, zeros
+from hpcinv.numerics.arrays import Array, beside, in_single, zeros
 from hpcinv.numerics.loops import read, read_at
 from hpcinv.physics.filters import fill_gaps, interpolate, low_pass
 from hpcinv.preparation.background.completion import compaction, completed
@@ -170,11 +170,7 @@ class FlatLogs:
 
     def low_band(self, curves: Array, step: int = 1) -> Array:
         """Of curves at every `step`-th sample of the seismic."""
-        return low_pass(
-            curves.astype(np.float32, copy=False) if is_on_host(curves) else curves,
-            self._cutoff_hz,
-            step * self._interval,
-        )
+        return low_pass(in_single(curves), self._cutoff_hz, step * self._interval)
 
     def high_band(self, curves: Array, step: int = 1) -> Array:
         return curves - self.low_band(curves, step)

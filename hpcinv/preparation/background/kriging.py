@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcinv.numerics.arrays import Array, in_double, in_single, space
+
 _ROUNDING = 0.1
 """The variogram is a parabola within this distance, so that no well stands in a bull's-eye."""
 _UNKNOWN_MEAN = 1e3  # a covariance that all wells share: so large a one makes simple kriging ordinary
@@ -26,10 +28,10 @@ class Variogram:
     detour: float
     shared: float | None = None
 
-    def covariance(self, straight: np.ndarray, along_beds: np.ndarray | None) -> np.ndarray:
+    def covariance(self, straight: Array, along_beds: Array | None) -> Array:
         """Less the constant of an unknown mean."""
         distance = straight if along_beds is None else straight + self.detour * (along_beds - straight)
-        decay = np.expm1((_ROUNDING - np.sqrt(distance**2 + _ROUNDING**2)) / self.reach)
+        decay = space(distance).expm1((_ROUNDING - (distance**2 + _ROUNDING**2) ** 0.5) / self.reach)
         if self.shared is None:
             return decay / -float(np.expm1(-1 / self.reach))
         return 1 + (1 - self.shared) * decay
@@ -51,12 +53,12 @@ class Kriging:
         self._nuggets = variogram.nugget + doubt + 2 * np.maximum(-lowest, 0)
         self._inverse = np.linalg.inv(covariance + self._nuggets[..., None] * np.eye(doubt.shape[1]))
 
-    def at(self, straight: np.ndarray, along_beds: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    def at(self, straight: Array, along_beds: Array | None) -> tuple[Array, Array]:
         """[zones, places, wells] weights and [zones, places] variance, from distances of the first shape."""
-        wanted = self.variogram.covariance(straight, along_beds).astype(float) + self._level
-        weights = wanted @ self._inverse
-        variance = self._sill - np.einsum("zpw,zpw->zp", weights, wanted)
-        return weights.astype(np.float32), variance.clip(0).astype(np.float32)
+        wanted = in_double(self.variogram.covariance(straight, along_beds), straight) + self._level
+        weights = wanted @ in_double(self._inverse, straight)
+        variance = self._sill - space(straight).einsum("zpw,zpw->zp", weights, wanted)
+        return in_single(weights), in_single(variance.clip(0))
 
     def left_out(self) -> tuple[np.ndarray, np.ndarray]:
         """The same at each well from the others, in closed form (Dubrule, 1983, Mathematical Geology 15, 687)."""
