@@ -11,7 +11,7 @@ from hpcinv.numerics.compiled import kernel
 from hpcinv.numerics.loops import between, read
 from hpcinv.stratigraphy.warping import KNOT, at_samples
 
-_PASSES = ((3, np.geomspace(100, 3, 12)), (1, np.geomspace(4, 1, 4)))
+_PASSES = ((3, np.geomspace(100, 3, 12)), (1, np.geomspace(5, 1, 6)))
 """Every how many surfaces are solved for, and each round's tolerance in samples. The large shapes come first."""
 _CG_STEPS = 5
 _PARALLEL = 0.2  # the weight that keeps neighbouring surfaces parallel, where a perfect match has 1

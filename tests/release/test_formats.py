@@ -18,6 +18,7 @@ from hpcinv.preparation.background.building import Guides
 from hpcinv.preparation.background.carried import Prior
 from hpcinv.preparation.prepared import load_prepared
 from hpcinv.settings.loading import load_project
+from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.version import FORMAT_VERSION
 from tests.release.archive import archive_of, priors_of
@@ -92,7 +93,9 @@ def test_a_prestack_model_gives_the_cube_and_uncertainty_that_it_gave(stored):
     output = stored / "stacks/out"
     again = inverted(stored / "stacks", load_model(output / "model"))
     for channel, name in {0: "vp", 1: "vs", 2: "density", 5: "density_std"}.items():
-        np.testing.assert_allclose(again[:, channel], result(output, name), rtol=1e-3)
+        [stored_as] = [each for each in ResultStore(output / "result.zarr").variables if each.name == name]
+        rounding = 2.0 ** -(stored_as.bits + 1) if stored_as.bits else 0  # from format 3 on
+        np.testing.assert_allclose(again[:, channel], result(output, name), rtol=1e-3 + rounding)
 
 
 @pytest.mark.parametrize(
