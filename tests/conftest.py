@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 _SHARES_FIXTURES_WITH = {"viewer": "products"}
+_ON_THE_SLURM_CLUSTER = {"test_slurm", "test_doctor", "test_ray_hosts", "test_ray"}
 
 
 def pytest_addoption(parser):
@@ -20,4 +21,6 @@ def pytest_collection_modifyitems(config, items):
     items.sort(key=lambda item: "engines" not in item.path.parts)  # the longest start first
     for item in items:
         folder = item.path.relative_to(Path(__file__).parent).parts[0]
+        if folder == "engines" and config.getoption("--slow") and item.path.stem not in _ON_THE_SLURM_CLUSTER:
+            folder = "local-engines"  # together they would outlast all the other tests
         item.add_marker(pytest.mark.xdist_group(_SHARES_FIXTURES_WITH.get(folder, folder)))

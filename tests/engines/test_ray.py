@@ -11,6 +11,7 @@ from hpcinv.engines.ray.cluster import Capacity
 from tests.support.clusters import REPOSITORY, Command, training_record
 
 
+@pytest.mark.slow
 def test_workers_end_with_identical_weights_from_their_own_samples(project, two_workers):
     first, second = training_record(two_workers.output)["weight_digests"]
     assert first == second
@@ -18,12 +19,14 @@ def test_workers_end_with_identical_weights_from_their_own_samples(project, two_
     assert first != training_record(project.parent / "out")["weight_digests"][0]
 
 
+@pytest.mark.slow
 def test_a_local_ray_listens_on_loopback_and_leaves_nothing(two_workers):
     assert {host for host, _ in two_workers.listeners} == {"127.0.0.1"}
     assert not two_workers.left_behind
     assert not list(two_workers.output.glob(".ray*"))
 
 
+@pytest.mark.slow
 def test_ray_has_a_token_that_no_command_line_shows(two_workers):
     assert two_workers.ray_environment["RAY_AUTH_MODE"] == "token"
     token = two_workers.ray_environment["RAY_AUTH_TOKEN"]
@@ -74,7 +77,6 @@ def test_gpus_and_memory_that_are_not_there_are_refused_and_not_waited_for():
         Capacity.of([{"CPU": 8}], "cuda")
 
 
-@pytest.mark.slow
 def test_each_task_with_a_gpu_gets_a_process_of_its_own():
     """One that had used a GPU would stay on it."""
     script = """
