@@ -1,5 +1,6 @@
 """The command line: words in, progress and errors out."""
 
+import atexit
 import gc
 import json
 import logging
@@ -246,6 +247,7 @@ def _fail(message: object, status: int) -> NoReturn:
 def main() -> None:
     """Exit status: 0 done, 2 the input is wrong, 1 anything else."""
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or Python spends seconds on torch's objects as it ends
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)
     log.propagate = False

@@ -3,6 +3,8 @@
 import json
 import subprocess
 import sys
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 from benchmarks.speed.surveys import CUBE_TILES, SAMPLES, tiled_survey
@@ -45,13 +47,16 @@ def whole_cube(work: Path, release: Path | None) -> Measurement:
         return found | {"seconds": found["seconds"] - found["train_seconds"], "outputs_over_segy": size}
 
     project, finer = tiled_survey(work, CUBE_TILES, SAMPLES), tiled_survey(work, CUBE_TILES, 2 * SAMPLES, 2)
-    now = timed(project)
-    found: Measurement = {"now": now}
+    runs = {"now": partial(timed, project), "at_2_ms": partial(timed, finer)}
     if release:
-        earlier = timed(project, "env", f"PYTHONPATH={release}")
-        found |= {"release": earlier, "over_release": now["seconds"] / earlier["seconds"]}
-    at_2_ms = timed(finer)
-    return found | {"at_2_ms": at_2_ms, "2_ms_over_4": at_2_ms["seconds"] / now["seconds"]}
+        runs["release"] = partial(timed, project, "env", f"PYTHONPATH={release}")
+    # By turns, and the quickest of each, since a machine's speed drifts.
+    rounds = [{name: run() for name, run in runs.items()} for _ in range(2)]
+    found: Measurement = {
+        name: min((each[name] for each in rounds), key=itemgetter("seconds")) for name in runs
+    }
+    seconds = {name: [each[name]["seconds"] for each in rounds] for name in runs}
+    return found | {"seconds_of_each_round": seconds}
 
 
 def host_share(work: Path) -> Measurement:
