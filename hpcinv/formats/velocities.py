@@ -7,10 +7,12 @@ from typing import Literal
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.formats.tables.headings import VELOCITIES, parse_heading
+from hpcinv.formats.tables.headings import VELOCITIES, Heading
 from hpcinv.formats.tables.layout import is_content
+from hpcinv.formats.tables.lines import STATED_LINE, line_names
 from hpcinv.formats.tables.reading import finished, read_table
 from hpcinv.formats.tables.table import TextTable
+from hpcinv.formats.tables.title import sign_of_depth
 from hpcinv.formats.tables.workbook import is_workbook
 from hpcinv.formats.text import iter_lines
 from hpcinv.formats.units import TIME, VELOCITY
@@ -25,9 +27,13 @@ _KIND_WORDS = {
     "vint": r"interval|vint",
     "vavg": r"average|vav[eg]",
 }
-_CARD = r"(?i)\s*\*?(?:handvel|vfunc|spnt|cdp|cmp)\b[\s=:]*((?:[-+.\d]+(?:[\s,]+|$))+)"
+_CARD = (
+    r"(?i)\s*\*?(?:(?:in-?|i)?line[\s=:]*(\d+)[\s,]+)?"
+    r"(handvel|vfunc|spnt|cdp|cmp|xline|crossline)\b[\s=:]*((?:[-+.\d]+(?:[\s,]+|$))+)"
+)
 _SHALLOW_M_PER_S = (1000, 4200)  # the slowest picks of a survey lie here; in ft/s they lie above
 _FASTEST_M_PER_S = 9000
+_MOST_TITLE_LINES = 200
 _SMALLEST_COORDINATE = 50_000  # above any line number
 
 
@@ -53,32 +59,45 @@ class VelocityPicks:
     notes: tuple[str, ...]
 
 
-def read_velocity_picks(file: TableFile, prefer: str | None = None) -> VelocityPicks:
-    """Read columns, or HANDVEL, VFUNC and VELF cards. Of several velocities, `prefer` names the kind to take."""
-    table = read_cards(file) or read_table(file)
-    name, notes = file.path.name, list(table.notes)
+def read_velocities(file: TableFile) -> TextTable:
+    """From columns, or from HANDVEL, VFUNC, VELF or V2 cards."""
+    return read_cards(file) or read_table(file)
+
+
+def velocity_picks(table: TextTable, prefer: str | None = None, is_in_time: bool = False) -> VelocityPicks:
+    """Of several velocities, `prefer` names the kind to take. `is_in_time` overrules what a header says."""
+    name, notes = table.path.name, list(table.notes)
     preferred = [quantity for quantity, kind in _KINDS.items() if kind == prefer]
     time, velocity = table.find("twt", "owt", "time", "z"), table.find(*preferred, *VELOCITIES)
-    if table.find("depth", "tvd", "tvdss", "md") is not None and time is None:
-        raise InputError(f"{file.path} has velocities in depth. Export them in two-way time.")
+    if time is None:
+        time = table.find("depth", "tvd", "tvdss", "md")
     if time is None or velocity is None:
         time, velocity = unnamed_time_and_velocity(table) or (None, None)
         if time is None or velocity is None:
             raise table.unclear("which columns hold time and velocity cannot be told", *_EXAMPLE)
         notes.append(f"{name}: column {time + 1} was read as time, and column {velocity + 1} as velocity.")
-    if table.headings[time].unit not in (None, *TIME):
-        raise InputError(f"{file.path} has velocities in depth. Export them in two-way time.")
+    if not is_in_time and (sign := sign_of_depth(table.path, table.title, table.headings[time])):
+        raise InputError(
+            f"{table.path} has velocities in depth: {sign}. Export them in two-way time, or, if they are in time, "
+            'write { path = "...", domain = "time" }.'
+        )
 
     places = _place_columns(table, time, velocity, notes)
     values = _filled_down(table.values, [column for columns in places.values() for column in columns])
-    used = [*(column for columns in places.values() for column in columns), time, velocity]
+    used = [*dict.fromkeys(column for columns in places.values() for column in columns), time, velocity]
     is_pick = np.isfinite(values[:, used]).all(axis=1) & (values[:, velocity] > 0)
     if is_pick.sum() < 2:
-        raise InputError(f"{file.path} has under two picks of time and velocity. Export it again.")
+        raise InputError(f"{table.path} has under two picks of time and velocity. Export it again.")
     if not is_pick.all():
         notes.append(f"{name}: {(~is_pick).sum()} row(s) that lack a value were left out.")
     values = values[is_pick]
     found = {key: values[:, columns] for key, columns in places.items()}
+    lines = line_names(table)
+    if "cdp" in found and lines is not None and all(map(str.isdecimal, lines)):
+        found["numbers"] = np.column_stack([lines[is_pick].astype(float), found["cdp"]])
+    _refuse_mixed_functions(
+        table, np.hstack([values[:, :0], *found.values()]), values[:, time], values[:, velocity]
+    )
     return VelocityPicks(
         _two_way_ms(table, time, values[:, time]),
         _metres_per_second(table, velocity, values[:, velocity], notes),
@@ -86,8 +105,32 @@ def read_velocity_picks(file: TableFile, prefer: str | None = None) -> VelocityP
         found.get("numbers"),
         found["cdp"][:, 0] if "cdp" in found else None,
         _kind(table, velocity),
-        (*notes, *table.unused_note(used)),
+        (
+            *notes,
+            *table.unread(used, lambda line: bool(re.search(STATED_LINE, line) or re.match(_CARD, line))),
+        ),
     )
+
+
+def has_coordinates(table: TextTable) -> bool:
+    with np.errstate(invalid="ignore"):
+        return (
+            table.find("x") is not None
+            or (np.abs(table.values[0, table.unnamed]) > _SMALLEST_COORDINATE).sum() > 1
+        )
+
+
+def _refuse_mixed_functions(
+    table: TextTable, places: np.ndarray, times: np.ndarray, speeds: np.ndarray
+) -> None:
+    """Two functions at each place are of lines that could not be told apart."""
+    picks = np.unique(np.column_stack([places, times, speeds]), axis=0)
+    repeats = len(picks) - len(np.unique(picks[:, :-1], axis=0))
+    is_blocky = (np.diff(times) == 0).sum() >= repeats  # a layer's base and the next one's top, in a row
+    if repeats > 0.1 * len(picks) and not is_blocky and (places.size or np.diff(times).min() < 0):
+        raise table.unclear(
+            "most of its positions have several functions, as of several lines or inlines", *_EXAMPLE
+        )
 
 
 def read_cards(file: TableFile) -> TextTable | None:
@@ -95,28 +138,35 @@ def read_cards(file: TableFile) -> TextTable | None:
     if is_workbook(file.path):
         return None
     rows: list[list[float]] = []
-    title, place = [], None
+    texts: dict[int, str] = {}  # by the row below them
+    place, has_cards = None, False
     for number, line in enumerate(iter_lines(file.path), 1):
+        pairs = re.fullmatch(r"(?i)\s*(velf)?([-+.\d\s,]+?)(?:end)?\s*", line) if is_content(line) else None
         if card := re.match(_CARD, line):
-            place = _numbers(card[1])
-            title += [line] * (not rows)
-        elif place is None:
-            title.append(line)
-            if number > 200:
-                return None
-        elif is_content(line) and (pairs := re.fullmatch(r"(?i)\s*(?:velf)?([-+.\d\s,]+?)(?:end)?\s*", line)):
-            numbers = _numbers(pairs[1])
-            if "velf" in line.lower() and (len(numbers) % 2 or max(numbers) > 1e5):  # five characters each
-                numbers = _numbers(" ".join(re.findall(r".{1,5}", line[20:])))
-            if len(numbers) % 2 or (rows and len(rows[0]) != len(place) + 2):
+            place, has_cards = _numbers(f"{card[1] or ''} {card[3]}"), True
+            if card[2].lower() == "spnt" and len(place) == 2:  # the shot point comes before its line
+                place.reverse()
+        if pairs and (place is not None or pairs[1]):
+            numbers = _numbers(pairs[2])
+            if pairs[1] and (len(numbers) % 2 or max(numbers) > 1e5):  # five characters each, after any CDP
+                fixed = _numbers(" ".join(re.findall(r".{1,5}", line[20:])))
+                own = _numbers(line[4:20])
+                own, numbers = (own, fixed) if len(own) < 2 else (numbers[:1], numbers[1:])
+                place = place if has_cards else own or place
+            if place is None or len(numbers) % 2 or (rows and len(rows[0]) != len(place) + 2):
                 raise InputError(
                     f"{file.path}, line {number}: '{line.strip()[:80]}' is not pairs of time and velocity."
                 )
             rows += [[*place, *numbers[at : at + 2]] for at in range(0, len(numbers), 2)]
+        elif place is None and number > _MOST_TITLE_LINES:
+            return None
+        elif not (card and rows):
+            texts[len(rows)] = f"{texts.get(len(rows), '')}\n{line}"
     if not rows:
         return None
-    headings = tuple(map(parse_heading, [""] * (len(rows[0]) - 2) + ["time", "velocity"]))
-    return finished(TextTable(file.path, np.array(rows), headings, "\n".join(title)), file)
+    headings = *[Heading()] * (len(rows[0]) - 2), Heading("", "z"), Heading("", "velocity")
+    texts.pop(len(rows), None)
+    return finished(TextTable(file.path, np.array(rows), headings, texts.pop(0, ""), subtitles=texts), file)
 
 
 def _numbers(text: str) -> list[float]:
@@ -146,8 +196,6 @@ def _place_columns(table: TextTable, time: int, velocity: int, notes: list[str])
     places = {
         key: [i for i in columns if i is not None] for key, columns in named.items() if None not in columns
     }
-    if "numbers" in places:
-        del places["cdp"]
     values = _filled_down(table.values, table.unnamed)
     moves = np.diff(table.values[:, time]) < 0
     unassigned = [
@@ -184,7 +232,7 @@ def _filled_down(values: np.ndarray, columns: list[int]) -> np.ndarray:
 def _two_way_ms(table: TextTable, column: int, times: np.ndarray) -> np.ndarray:
     heading = table.headings[column]
     times = times * (-1 if times.sum() < 0 else 1) * (2 if heading.quantity == "owt" else 1)
-    return times * TIME[heading.unit or ("s" if times.max() < 30 else "ms")]
+    return times * TIME.get(heading.unit or "", 1000 if times.max() < 30 else 1)
 
 
 def _metres_per_second(table: TextTable, column: int, values: np.ndarray, notes: list[str]) -> np.ndarray:

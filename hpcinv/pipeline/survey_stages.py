@@ -3,6 +3,7 @@
 Heavy libraries are imported by the stage that needs them, so that a run with nothing to do is quick.
 """
 
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from hpcinv.pipeline.state.fingerprints import Fingerprints, ingest_made_from
 from hpcinv.pipeline.state.freshness import is_fresh
 from hpcinv.pipeline.timing import timed
 from hpcinv.progress import log
+from hpcinv.settings.loading import checked
 from hpcinv.settings.project import Project
 from hpcinv.settings.seismic import SeismicSettings
 
@@ -24,6 +26,18 @@ if TYPE_CHECKING:
     from hpcinv.store.structure_store import StructureStore
     from hpcinv.wells.loading import WellFiles
     from hpcinv.wells.well import Well
+
+_VELOCITY_KEYS = "background.velocity.segy"
+
+
+def _with_velocity_keys(message: str) -> str:
+    """A remedy for the velocity cube must name its keys, and not the seismic's."""
+    message = re.sub(r"(?<![\w/.])seismic\.(path|domain)\b", r"background.velocity.\1", message)
+    return re.sub(
+        rf"(?<![\w/.])seismic\.(?=({'|'.join(SeismicSettings.model_fields)})\b)",
+        f"{_VELOCITY_KEYS}.",
+        message,
+    )
 
 
 class SurveyStages:
@@ -113,18 +127,22 @@ class SurveyStages:
         settings = self.project.background.velocity
         if settings is None:
             return None
-        from hpcinv.ingestion.scan import scan
         from hpcinv.preparation.background import velocity_input
         from hpcinv.store.seismic_store import SeismicStore
 
         if velocity_input.is_table(settings.path):
             return velocity_input.functions_from_picks(settings, self.seismic)
         # The cube has a grid and a sampling of its own, so of the seismic's keys only the map system holds.
-        reading = SeismicSettings(path=settings.path, crs=self.project.seismic.crs).for_property_cube(
-            settings.path
+        keys = {"path": settings.path, "crs": self.project.seismic.crs, "content": "property"} | settings.segy
+        reading = checked(
+            SeismicSettings, keys | ({"domain": "time"} if settings.domain else {}), _VELOCITY_KEYS
         )
-        cube = SeismicStore(self._ingested(reading, "velocity.zarr"))
-        header = " ".join(scan(settings.path).to_json()["text_header"])
+        try:
+            cube = SeismicStore(self._ingested(reading, "velocity.zarr"))
+        except InputError as error:
+            error.args = (_with_velocity_keys(str(error)),)
+            raise
+        header = cube.description.partition("\n")[2]
         return velocity_input.functions_from_cube(settings, cube, header, self.seismic)
 
     @cached_property

@@ -14,6 +14,7 @@ from hpcinv.preparation.background.carried import Prior
 from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.decimation import DecimatedSeismic, decimated_wavelets
+from hpcinv.preparation.plausibility import doubts_on_horizons, doubts_on_wavelet
 from hpcinv.preparation.sampling import follow
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.record import Ties, load_ties, save_ties
@@ -111,7 +112,8 @@ def prepare(project: Project, seismic: SeismicStore, wells: Sequence[Well], guid
     prepared = _with_background(project, ties, horizons, replace(guides, sea_floor=SeaFloor.of(ties.seismic)))
     if guides.cubes:
         _check_cube_units(project, prepared)
-    return prepared
+    doubts = [*doubts_on_horizons(horizons, ties.seismic), *doubts_on_wavelet(ties)]
+    return replace(prepared, notes=(*prepared.notes, *doubts))
 
 
 def _training(wells: Sequence[TiedWell]) -> list[TiedWell]:

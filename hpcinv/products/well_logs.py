@@ -40,7 +40,8 @@ def _distinct_stems(names: Sequence[str]) -> list[str]:
 def _las_of(well: TiedWell, prepared: Prepared, cubes: Mapping[str, NamedCube]) -> lasio.LASFile:
     step = float(np.round(np.median(np.diff(well.depth_m)), 4))
     step *= np.ceil(_FINEST_STEP_M / max(step, 1e-4))
-    depth_m = np.arange(well.depth_m[0], well.depth_m[-1] + step / 100, step)
+    # LAS 2.0 wants the first and the last depth to be whole multiples of the step.
+    depth_m = step * np.arange(np.ceil(well.depth_m[0] / step - 0.01), well.depth_m[-1] / step + 0.01)
     time_ms = np.interp(depth_m, well.depth_m, well.time_ms)
     las = lasio.LASFile()
     las.well["WELL"].value = " ".join(well.name.split())

@@ -1,6 +1,6 @@
 """The [background] table."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -14,6 +14,12 @@ class VelocitySettings(TableFile):
 
     kind: Literal["rms", "interval", "average"] | None = None
     """Stacking velocities are `rms`. Default: what the file says; else the one that fits the wells; else `rms`."""
+    line: str | None = None
+    """In a table of several 2D lines, the one to take. Default: the one that the seismic's name or text header has."""
+    domain: Literal["time"] | None = None
+    """"time" takes the velocities as in two-way time, although their file says that they are in depth."""
+    segy: dict[str, Any] = Field(default_factory=dict)
+    """For a cube whose headers need them: keys of `[seismic]`, as in `{ interval_ms = 50, inline_byte = 9 }`."""
     contrast: float = Field(0.07, gt=0, le=1)
     """For a survey with no wells: the rms of ln(impedance) from 8 to 60 Hz, which scales the wavelet. It is about
     0.04 in young clastics, and 0.12 where carbonates, salt or coal alternate with shale."""

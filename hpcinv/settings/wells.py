@@ -42,6 +42,8 @@ class HorizonSettings(TableFile):
 
     name: str | None = None
     """Its name in the report. Default: the file's. In a file of several horizons, the one to take."""
+    line: str | None = None
+    """In a file of several 2D lines, the one to take. Default: the one that the seismic's name or text header has."""
     domain: Literal["time"] | None = None
     """"time" takes a horizon as two-way time, although its header says that it is in depth."""
 
@@ -53,7 +55,7 @@ class WaveletFile(TableFile):
     """The sample interval of a file that has amplitudes alone."""
     zero_ms: float | None = None
     """Where time zero lies on the file's own time axis, which starts at 0 if the file has none.
-    Default: at 0 if there are negative times, and otherwise in the middle."""
+    Default: where its header says; at 0 if there are negative times; and otherwise in the middle."""
 
 
 class CurveChoices(SettingsModel):
@@ -101,7 +103,7 @@ class WellSettings(SettingsModel):
     name: str = Field(min_length=1)
     """Its name in messages and the report."""
     logs: LogFiles
-    """The LAS or DLIS file, indexed by measured depth; or a list of them, whose runs are spliced."""
+    """The logs by measured depth, as LAS, DLIS, CSV, text or a workbook; or a list of such files, which are spliced."""
     time_depth: WellTable | None = None
     """Checkshots or a time-depth curve. Without one, give `datum_m` and `datum_ms`."""
     trajectory: WellTable | None = None

@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.formats.segy.file import decode_text
+from hpcinv.formats.segy.headers import TEXT_BYTES
 from hpcinv.store.grid import Block, Blocks, Shape, groups
 from hpcinv.store.zarr_group import Store
 
@@ -78,6 +80,13 @@ class SeismicStore(Store):
     def replacement_velocity(self) -> float | None:
         """In m/s, if the text header gives it."""
         return self.attributes.get("replacement_velocity")
+
+    @property
+    def description(self) -> str:
+        """The name of its first file, and that file's text header."""
+        return (
+            f"{self.attributes['files'][0]['name']}\n{decode_text(self.values('file_header_0')[:TEXT_BYTES])}"
+        )
 
     def require_seismic(self) -> None:
         """Refuse a cube that could be ingested, but cannot be inverted."""

@@ -20,6 +20,9 @@ _WIDEST_GAP = 4  # between the sticks of one fault, over the usual gap
 _STRAIGHT = 0.3  # the least cosine of a fault's turn at a stick
 _SAME_SECTION = 1.5  # traces
 
+_Located = tuple[np.ndarray, np.ndarray, list[int]]
+"""The rows that lie on the survey, their cells, and the columns that placed them."""
+
 
 @dataclass(frozen=True)
 class _Stick:
@@ -102,7 +105,7 @@ def placed_sticks(settings: FaultSettings, seismic: Survey, notes: list[str]) ->
     values = np.column_stack(
         [np.interp(rows, np.arange(len(times)), each) for each in (*table.values.T, time_ms)]
     )
-    kept, cells = _located(table, values[:, :-1], seismic)
+    kept, cells, used = _located(table, values[:, :-1], seismic)
 
     sticks: dict[str, list[_Stick]] = {}
     for number in np.unique(stick[kept]):
@@ -116,7 +119,8 @@ def placed_sticks(settings: FaultSettings, seismic: Survey, notes: list[str]) ->
             f"No stick of {table.path} (the first point: {first}) lies on the survey. Check its coordinates and "
             "the order of its columns, or remove it from project.toml."
         )
-    notes += table.notes
+    counter = [at for at in [table.find("stick")] if at is not None]
+    notes += [*table.notes, *table.unread([*used, column, *counter])]
     if lost := len(starts) - sum(map(len, sticks.values())):
         notes.append(
             f"{lost} stick(s) of {table.path.name} lie off the survey or have one point, and are not used."
@@ -132,17 +136,16 @@ def _finer_rows(time_ms: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np
     return np.searchsorted(starts, rows, "right") - 1, rows
 
 
-def _located(table: TextTable, values: np.ndarray, seismic: Survey) -> tuple[np.ndarray, np.ndarray]:
-    """The rows that lie on the survey, and their cells."""
+def _located(table: TextTable, values: np.ndarray, seismic: Survey) -> _Located:
 
-    def by_xy(columns: list) -> tuple[np.ndarray, np.ndarray]:
+    def by_xy(columns: list) -> _Located:
         rows = np.flatnonzero(np.isfinite(values[:, columns]).all(axis=1) & seismic.has_coordinates)
         cells, distance = seismic.nearest(values[rows][:, columns]) if len(rows) else (np.empty((0, 2)), rows)
-        return rows[distance <= seismic.spacing], cells[distance <= seismic.spacing]
+        return rows[distance <= seismic.spacing], cells[distance <= seismic.spacing], columns
 
-    def by_lines(columns: list) -> tuple[np.ndarray, np.ndarray]:
+    def by_lines(columns: list) -> _Located:
         found = by_numbers(values[:, columns], seismic, "", slack=0.5)
-        return found.rows, found.cells
+        return found.rows, found.cells, columns
 
     xy, lines = (
         [table.find("x"), table.find("y")],

@@ -7,18 +7,20 @@ import numpy as np
 from scipy import spatial
 
 from hpcinv.errors import InputError
-from hpcinv.formats.surfaces.reading import sign_of_depth
 from hpcinv.formats.tables.headings import Heading
 from hpcinv.formats.tables.table import TextTable
-from hpcinv.formats.units import LENGTH, TIME
+from hpcinv.formats.tables.title import sign_of_depth
+from hpcinv.formats.units import TIME
 from hpcinv.settings.background import FaultSettings
 from hpcinv.settings.wells import HorizonSettings
 from hpcinv.store.grid import Block
-from hpcinv.wells.survey import Survey
+from hpcinv.wells.survey import Survey, is_2d
 
 EXAMPLE = ("horizon", "X", "Y", "TWT ms")
+TIMES_AND_DEPTHS = ("twt", "owt", "time", "z", "depth", "tvd", "tvdss")
 _LATEST_MS = 20_000
 _SAME_PICK_MS = 8
+_PLACES = ("x", "y", "inline", "crossline", "line", "trace")
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,10 @@ class Picks:
 
 def time_column(table: TextTable, example: tuple[str, ...] = EXAMPLE) -> int:
     """The column of times, or else that of depths, which the caller refuses."""
-    column, unnamed = table.find("twt", "owt", "time", "z", "depth", "tvd", "tvdss"), table.unnamed
+    column, unnamed = table.find(*TIMES_AND_DEPTHS), table.unnamed
     has_coordinates = table.find("x") is not None
     if column is None and (len(unnamed) == 1 or (len(unnamed) in (3, 5) and not has_coordinates)):
         column = unnamed[-1]
-    if column is None and not table.is_named and len(unnamed) == 4:  # with a shot point, or an attribute
-        times = [i for i in unnamed[2:] if _could_be_times(table.values[:, i])]
-        column = times[-1] if len(times) == 1 or (times and table.texts) else None
     if column is None:
         raise table.unclear("which column holds the time cannot be told", *example)
     return column
@@ -53,7 +52,7 @@ def split_horizons(table: TextTable) -> dict[str, TextTable]:
         if h.quantity in ("twt", "time") or (h.unit in TIME and not h.quantity)
     ]
     if not times and table.is_named and table.find("owt", "z", "depth", "tvd", "tvdss") is None:
-        times = [i for i in table.unnamed if headings[i].text and _could_be_times(table.values[:, i])]
+        times = [i for i in table.unnamed if headings[i].text and could_be_times(table.values[:, i])]
     if len({headings[i].text for i in times}) == len(times) > 1:
         return {headings[i].text: _with_one_of(table, times, i) for i in times}
     names = _row_names(table)
@@ -72,7 +71,7 @@ def _row_names(table: TextTable) -> np.ndarray | None:
     """[rows] the horizon of each pick. Text with no heading names horizons if it parts picks of one trace."""
     if (names := table.labels("name")) is not None or not (table.texts or table.subtitles):
         return names
-    places = _places(table.values, time_column(table))
+    places = _places(table, table.values)
     if len(np.unique(places, axis=0)) > 0.75 * len(places):
         return None
     blocks = np.full(len(places), "", object)
@@ -82,14 +81,16 @@ def _row_names(table: TextTable) -> np.ndarray | None:
     return next((cells for cells in [*columns, blocks] if len(set(cells)) > 1), None)
 
 
-def _places(values: np.ndarray, time: int) -> np.ndarray:
-    """The columns that may hold positions: those before the time, since attributes follow it."""
-    return np.nan_to_num(values[:, :time] if time >= 2 else np.delete(values, time, axis=1)[:, :4])
+def _places(table: TextTable, values: np.ndarray) -> np.ndarray:
+    """The columns of positions."""
+    return np.nan_to_num(
+        values[:, [i for i, heading in enumerate(table.headings) if heading.quantity in _PLACES]]
+    )
 
 
 def refuse_mixed_horizons(table: TextTable, values: np.ndarray, column: int) -> None:
     """Faults and crossing lines give some places two times; several horizons give most places two."""
-    others = _places(values, column)
+    others = _places(table, values)
     if not others.size:
         return
     order = np.lexsort(others.T)
@@ -103,7 +104,7 @@ def refuse_mixed_horizons(table: TextTable, values: np.ndarray, column: int) -> 
         )
 
 
-def _could_be_times(values: np.ndarray) -> bool:
+def could_be_times(values: np.ndarray) -> bool:
     """Whether neighbouring rows differ as little as a horizon's times do, and all have one sign."""
     values = values[np.isfinite(values)]
     if len(values) < 2 or values.min() * values.max() <= 0 or np.abs(values).max() > _LATEST_MS:
@@ -111,56 +112,40 @@ def _could_be_times(values: np.ndarray) -> bool:
     return bool(np.median(np.abs(np.diff(values) / values[1:])) < 0.02)
 
 
-def locate(table: TextTable, values: np.ndarray, time: int, seismic: Survey, notes: list[str]) -> Picks:
-    """Place the rows by the columns that the headings name, or else by the only ones that fit the survey."""
-    xy = [table.find("x"), table.find("y")]
-    numbers = [table.find("inline", "line"), table.find("crossline", "trace")]
-    before = [column for column in table.unnamed if column < time]
-    if None not in xy and (seismic.has_coordinates or None in numbers):
-        found = [_by_coordinates(values[:, xy], seismic, "x and y")]  # type: ignore[index]
-    elif None not in numbers:
-        found = [by_numbers(values[:, numbers], seismic, "inline and crossline")]  # type: ignore[index]
-    elif numbers[1] is not None and seismic.shape[0] == 1:
-        own = np.column_stack([np.full(len(values), seismic.inlines[0]), values[:, numbers[1]]])
-        found = [by_numbers(own, seismic, "CDP")]
-    elif len(before) in (2, 3, 4) and xy == numbers == [None, None]:
-        found = _unnamed(table, values[:, before], seismic)
-        notes.append(f"{table.path.name} does not name its columns; {found[0].words} fit the survey.")
+def locate(table: TextTable, values: np.ndarray, seismic: Survey) -> tuple[Picks, list[int]]:
+    """Place the rows by the columns that the headings name, which are returned too."""
+    xy = [at for at in (table.find("x"), table.find("y")) if at is not None]
+    inline, crossline = table.find("inline", "line"), table.find("crossline", "trace")
+    if len(xy) == 2 and (seismic.has_coordinates or crossline is None):
+        picks, used = by_coordinates(values[:, xy], seismic, "x and y"), xy
+    elif crossline is not None and is_2d(seismic) and table.find("inline") is None:
+        numbers = np.column_stack([np.full(len(values), seismic.inlines[0]), values[:, crossline]])
+        picks, used = (
+            by_numbers(numbers, seismic, "CDP"),
+            [at for at in (inline, crossline) if at is not None],
+        )
+    elif inline is not None and crossline is not None:
+        picks, used = (
+            by_numbers(values[:, [inline, crossline]], seismic, "inline and crossline"),
+            [inline, crossline],
+        )
     else:
         raise table.unclear("which columns hold the position cannot be told", *EXAMPLE)
-    if not len(found[0].rows):
-        first = ", ".join(f"{value:.10g}" for value in values[0])
-        why = "" if seismic.has_coordinates else ", which has no coordinates"
-        raise InputError(
-            f"None of the {len(values)} picks of {table.path} (the first: {first}) lies on the survey{why}. "
-            "Check its coordinates and the order of its columns, or remove it from project.toml."
-        )
-    return found[0]
+    if not len(picks.rows):
+        raise off_the_survey(table, seismic)
+    return picks, used
 
 
-def _unnamed(table: TextTable, positions: np.ndarray, seismic: Survey) -> list[Picks]:
-    found = []
-    for at in range(0, positions.shape[1] - 1, 1 if positions.shape[1] == 3 else 2):
-        pair, columns = positions[:, at : at + 2], f"columns {at + 1} and {at + 2} as"
-        found.append(_by_coordinates(pair, seismic, f"{columns} x and y"))
-        found.append(by_numbers(pair, seismic, f"{columns} inline and crossline"))
-        swapped = by_numbers(pair[:, ::-1], seismic, "")
-        if len(swapped.rows) > max(len(picks.rows) for picks in found) and positions.shape[1] == 2:
-            raise table.unclear(
-                "it fits best with crossline first", "horizon", "crossline", "inline", "TWT ms"
-            )
-    found.sort(key=lambda picks: -len(picks.rows))
-    best, second = found[:2]
-    if (
-        positions.shape[1] == 2
-        and 2 * len(second.rows) > len(best.rows)
-        and not np.array_equal(best.cells, second.cells)
-    ):
-        raise table.unclear("it fits the survey both as x and y and as inline and crossline", *EXAMPLE)
-    return found
+def off_the_survey(table: TextTable, seismic: Survey) -> InputError:
+    first = ", ".join(f"{value:.10g}" for value in table.values[0])
+    why = "" if seismic.has_coordinates else ", which has no coordinates"
+    return InputError(
+        f"None of the {len(table.values)} picks of {table.path} (the first: {first}) lies on the survey{why}. "
+        "Check its coordinates and the order of its columns, or remove it from project.toml."
+    )
 
 
-def _by_coordinates(xy: np.ndarray, seismic: Survey, words: str) -> Picks:
+def by_coordinates(xy: np.ndarray, seismic: Survey, words: str) -> Picks:
     """For each cell the nearest pick, if it is within a trace spacing."""
     rows = np.flatnonzero(np.isfinite(xy).all(axis=1) & seismic.has_coordinates)
     if not len(rows):
@@ -199,11 +184,7 @@ def by_numbers(numbers: np.ndarray, seismic: Survey, words: str, slack: float = 
 def refuse_depth(
     settings: HorizonSettings | FaultSettings, heading: Heading, title: str, what: str = "a horizon"
 ) -> None:
-    if settings.domain or heading.quantity in ("twt", "owt") or heading.unit in TIME:
-        return
-    if heading.unit in LENGTH or heading.quantity in ("depth", "tvd", "tvdss"):
-        sign = f"its column is headed '{heading.text}'"
-    elif heading.quantity == "time" or not (sign := sign_of_depth(settings.path, title) or ""):
+    if settings.domain or not (sign := sign_of_depth(settings.path, title, heading)):
         return
     raise InputError(
         f"{settings.path} is {what} in depth: {sign}. Export it in two-way time, or, if it is in time, "

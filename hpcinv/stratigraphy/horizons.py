@@ -1,6 +1,7 @@
 """Interpreted horizons as surfaces over the whole grid."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,10 +13,12 @@ from hpcinv.errors import InputError, suggestion
 from hpcinv.formats.surfaces.grid import MapGrid
 from hpcinv.formats.surfaces.reading import read_surface
 from hpcinv.formats.tables.headings import Heading
+from hpcinv.formats.tables.lines import STATED_LINE, rows_of_line
 from hpcinv.formats.tables.table import TextTable
-from hpcinv.formats.units import LENGTH
+from hpcinv.formats.tables.title import stated_name
 from hpcinv.settings.wells import HorizonSettings
 from hpcinv.store.grid import Block
+from hpcinv.stratigraphy.horizon_columns import with_columns_named
 from hpcinv.stratigraphy.horizon_picks import (
     locate,
     refuse_depth,
@@ -24,12 +27,11 @@ from hpcinv.stratigraphy.horizon_picks import (
     time_column,
     two_way_ms,
 )
-from hpcinv.wells.survey import Survey
+from hpcinv.wells.survey import Survey, is_2d
 
 _NODES = (250_000, 4_000_000)
 """A horizon has as many as its picks justify, within these bounds. It travels to every worker."""
 _SMOOTHING_PASSES = 60
-_PLACES = ("x", "y", "inline", "crossline", "line", "trace")
 _SEED_REACH = 8  # cells: enough to join the picks of every tenth line
 
 
@@ -65,6 +67,13 @@ def read_horizons(settings: HorizonSettings, seismic: Survey) -> list[Horizon]:
     surface = read_surface(settings)
     if isinstance(surface, MapGrid):
         return [_from_grid(surface, settings, seismic)]
+    surface = with_columns_named(surface, seismic)
+    if (
+        is_2d(seismic)
+        and surface.find("inline") is None
+        and (surface.find("x") is None or not seismic.has_coordinates)
+    ):
+        surface = rows_of_line(surface, settings.line, int(seismic.inlines[0]), seismic.description)
     if not (tables := split_horizons(surface)):
         return [_from_picks(surface, settings.name or settings.path.stem, settings, seismic)]
     if settings.name and settings.name not in tables:
@@ -81,17 +90,14 @@ def _from_picks(table: TextTable, name: str, settings: HorizonSettings, seismic:
     notes = list(table.notes)
     column = time_column(table)
     heading = table.headings[column]
-    if not (table.is_named_by_user and heading.unit not in LENGTH and heading.quantity == "time"):
-        refuse_depth(
-            settings, heading, f"{table.title}\n{name}" if name != settings.path.stem else table.title
-        )
+    refuse_depth(settings, heading, f"{table.title}\n{name}" if name != settings.path.stem else table.title)
     values = table.values[np.isfinite(table.values[:, column])]
     if not len(values):
         raise InputError(f"{table.path} has no picks: every time is missing. Export it again.")
     refuse_mixed_horizons(table, values, column)
-    picks = locate(table, values, column, seismic, notes)
-    notes += table.unused_note(
-        i for i, h in enumerate(table.headings) if i <= column or h.quantity in _PLACES
+    picks, used = locate(table, values, seismic)
+    notes += table.unread(
+        [*used, column], lambda line: bool(stated_name(line, "name") or re.search(STATED_LINE, line))
     )
     time_ms = two_way_ms(table.path, heading, values[picks.rows, column], seismic, notes)
     return _gridded(name, table.path, picks.cells, time_ms, _stride(seismic, len(time_ms)), seismic, notes)

@@ -1,5 +1,7 @@
 """From a well's files to its logs in two-way time, with no seismic yet."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +10,6 @@ from hpcinv.errors import InputError
 from hpcinv.formats.doubts import Caution
 from hpcinv.formats.logs.elastic import Logs
 from hpcinv.formats.logs.header import WellHeader, well_header, zero_of_depth
-from hpcinv.formats.logs.reading import read_runs
 from hpcinv.formats.logs.run import LogRun, file_names
 from hpcinv.formats.positions import Position
 from hpcinv.formats.tables.reading import read_table
@@ -17,6 +18,7 @@ from hpcinv.formats.tables.title import stated_height
 from hpcinv.formats.text import reading
 from hpcinv.formats.units import FOOT, LENGTH
 from hpcinv.formats.wells.datums import Datums
+from hpcinv.formats.wells.log_tables import read_logs
 from hpcinv.formats.wells.names import is_related
 from hpcinv.formats.wells.ownership import rows_of_well
 from hpcinv.formats.wells.tops import read_tops
@@ -30,6 +32,12 @@ from hpcinv.wells.timing import Timing, time_from_datum, time_from_table
 _SAME_WELLHEAD = 50  # in the survey's coordinates
 _SAME_HEIGHT_M = 1
 _UNSEEN_DEVIATION_M = 10  # of vertical depth
+_WITHOUT = {
+    "logs": "The well can do without this file if its others have a sonic and a density: take it out of `logs`.",
+    "trajectory": "The well can do without it only if it is vertical: then remove `trajectory`.",
+    "time_depth": "The well can do without it, less accurately, if you give datum_m and datum_ms in its place.",
+    "tops": "The well can do without it: remove `tops`.",
+}
 
 
 @dataclass(frozen=True)
@@ -73,10 +81,25 @@ def read_well(
     """
     try:
         with reading(settings.log_files[0]):  # their curves, too, take memory
-            return _read(settings, need_elastic, seismic, runs or read_runs(settings.log_files))
+            return _read(settings, need_elastic, seismic, runs or _runs_of(settings))
     except InputError as error:
         error.args = (f"Well {settings.name}: {error}",)
         raise
+
+
+@contextmanager
+def _dispensable(key: str) -> Iterator[None]:
+    """Say, with a file's error, what the well is without that file."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{error} {_WITHOUT[key]}",)
+        raise
+
+
+def _runs_of(settings: WellSettings) -> list[LogRun]:
+    with _dispensable("logs") if len(settings.log_files) > 1 else nullcontext():
+        return read_logs(settings.log_files, [settings.name])
 
 
 def _read(
@@ -94,11 +117,13 @@ def _read(
 
     path = None
     if settings.trajectory:
-        path = read_trajectory(own_rows(settings.trajectory, "trajectory"), logs, settings.stated_xy_unit)
+        with _dispensable("trajectory"):
+            path = read_trajectory(own_rows(settings.trajectory, "trajectory"), logs, settings.stated_xy_unit)
         notes += path.notes
     offset, vertical_m = path.at(logs.depth_m) if path else (np.zeros((len(logs.depth_m), 2)), logs.depth_m)
 
-    table = own_rows(settings.time_depth, "time_depth") if settings.time_depth else None
+    with _dispensable("time_depth"):
+        table = own_rows(settings.time_depth, "time_depth") if settings.time_depth else None
     datums, zero_words = _datums(settings, header, path, table, logs, notes)
     if table:
         own_srd_m = _first(settings.time_datum_m, stated_height(table.title, "srd", logs.depth_unit))
@@ -124,7 +149,8 @@ def _read(
         )
 
     if isinstance(settings.tops, WellTable):
-        tops = read_tops(settings.tops, names, path, datums, logs.depth_unit, notes)
+        with _dispensable("tops"):
+            tops = read_tops(settings.tops, names, path, datums, logs.depth_unit, notes)
     else:
         tops = dict(sorted((settings.tops or {}).items(), key=lambda top: top[1]))
     return WellFiles(

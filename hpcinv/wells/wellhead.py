@@ -67,9 +67,16 @@ def wellheads(files: WellFiles, survey: Survey) -> Iterator[Wellhead]:
         if survey.crs and (
             head.is_geographic or (head.crs and map_system(head.crs) != map_system(survey.crs))
         ):
-            xy, north = projected(head, survey.crs)
+            xy, north, accuracy_m = projected(head, survey.crs)
             datum = "" if head.crs else ", taken to be on the survey's datum,"
             note = f"Its place ({head}){datum} is x={xy[0]:.0f}, y={xy[1]:.0f} in the survey's map system."
+            if accuracy_m is None:
+                note = Caution(
+                    f"{note} But no shift between its datum and the survey's is known there, so none was made, and "
+                    "it may be some hundreds of metres off. Give x and y in the survey's coordinates."
+                )
+            elif accuracy_m:
+                note += f" The change of datum is good to {accuracy_m:g} m."
             yield Wellhead(xy, unit, north, survey.crs, True, (note,))
             if settings.crs:
                 continue
@@ -104,7 +111,7 @@ def _in_utm(head: Position, survey: Survey) -> Iterator[Wellhead]:
     """A survey is so small a part of the globe that a zone which puts the well on it is no accident."""
     unit = survey.xy_unit or "m"
     for crs, words in utm_zones(head):
-        xy, north = projected(head, crs)
+        xy, north, _ = projected(head, crs)
         note = Caution(
             f"The seismic names no map system, and {words} puts its place ({head}) on the survey. Another datum "
             "would move it by up to 200 m: set seismic.crs."

@@ -109,6 +109,8 @@ def test_options_settle_what_the_file_does_not(tmp_path):
 
 TIMES = wavelet_times(2, 200)
 SAMPLES = rotate_phase(ricker(25, 2), 40)
+LATE = np.r_[SAMPLES, np.zeros(12)]  # so that its time zero is not in the middle
+COUNT = np.arange(len(LATE))
 
 
 @pytest.mark.parametrize("interval_ms", [1, 2, 4])
@@ -120,8 +122,23 @@ SAMPLES = rotate_phase(ricker(25, 2), 40)
         (rows(TIMES + 100, SAMPLES), {}),
         (rows(SAMPLES), {"interval_ms": 2}),
         (rows(np.r_[SAMPLES, np.zeros(100)]), {"interval_ms": 2, "zero_ms": 100}),
+        ("WAVELET-NAME w\nWAVELET-TFS -100.0\nSAMPLE-RATE 2.0\nEOH\n" + rows(2 * COUNT, LATE) + "EOD\n", {}),
+        (f"#STRATA_WPARAMS\n~SR 2\n~TZ 51\n~NS {len(LATE)}\n~PR 0\n" + rows(LATE), {}),
+        (f"Landmark ASCII wavelet\n{len(LATE)} 51 2000\n" + rows(LATE), {}),
+        (f"-100\n2\n{len(LATE)}\n" + rows(LATE), {}),
+        ("# Sample interval (s): 0.002\n# Start time (s): -0.1\n" + rows(LATE), {}),
+        (
+            f"n1={len(LATE)} d1=0.002 o1=-0.1\n"
+            + "\n".join(rows(LATE[at : at + 5]).replace("\n", " ") for at in COUNT[::5]),
+            {},
+        ),
+        ("dt = 2 ms, zero time at sample 51\n" + rows(COUNT + 1, LATE), {}),
+        ("7 3\n" + rows(LATE), {"interval_ms": 2, "zero_ms": 100}),
     ],
-    ids=["headed", "seconds last", "from zero", "amplitudes", "off centre"],
+    ids=[
+        *("headed", "seconds last", "from zero", "amplitudes", "off centre", "Petrel", "HampsonRussell"),
+        *("Landmark", "Jason", "in words", "five to a line", "numbered", "unknown header"),
+    ],
 )
 def test_a_wavelet_is_centred_and_resampled(tmp_path, text, options, interval_ms):
     (tmp_path / "w.txt").write_text(text)
@@ -132,8 +149,15 @@ def test_a_wavelet_is_centred_and_resampled(tmp_path, text, options, interval_ms
 
 @pytest.mark.parametrize(
     ("text", "key"),
-    [(rows(SAMPLES), "interval_ms"), (rows(TIMES[50:], SAMPLES[50:]), "zero_ms")],
-    ids=["step", "zero"],
+    [
+        (rows(SAMPLES), "interval_ms"),
+        (rows(TIMES[50:], SAMPLES[50:]), "zero_ms"),
+        ("7 3\n" + rows(LATE), "both interval_ms and zero_ms"),
+        ("dt = 2\nlag = -100\n" + rows(LATE), "at 100 ms if 'lag -100' gives it, and else in the middle"),
+        ("~SR 2\n~TZ 51\n~NS 200\n" + rows(LATE), "promises 200 samples"),
+        ("WAVELET-TFS -80\n" + rows(TIMES, SAMPLES), "at 0 ms by its negative times, and at -20 ms"),
+    ],
+    ids=["step", "zero", "unknown header", "unknown word", "cut short", "two zeros"],
 )
 def test_a_wavelet_without_its_times_asks_for_them(tmp_path, text, key):
     (tmp_path / "w.txt").write_text(text)

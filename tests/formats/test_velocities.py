@@ -1,9 +1,18 @@
 import numpy as np
 import pytest
 
+import hpcinv
 from hpcinv.errors import InputError
-from hpcinv.formats.velocities import read_velocity_picks
+from hpcinv.formats.segy.writer import write_segy
+from hpcinv.formats.velocities import read_velocities, velocity_picks
+from hpcinv.pipeline.api import opened
+from hpcinv.preparation.background.velocity import STEP_MS
+from hpcinv.preparation.background.velocity_input import functions_from_picks
+from hpcinv.settings.background import VelocitySettings
 from hpcinv.settings.wells import TableFile
+from hpcinv.store.grid import Block
+from tests.support.small_grid import store
+from tests.support.surveys import small_survey
 
 FOOT = 0.3048
 PLACES = [(100, 300, 456000.5, 6123000.5), (100, 320, 456500.5, 6123000.5), (120, 300, 456000.5, 6123500.5)]
@@ -32,7 +41,7 @@ def cards(card, start, pair):
 
 def read(folder, text, **options):
     (folder / "v.txt").write_text(text)
-    return read_velocity_picks(TableFile(path=folder / "v.txt"), **options)
+    return velocity_picks(read_velocities(TableFile(path=folder / "v.txt")), **options)
 
 
 @pytest.mark.parametrize(
@@ -47,6 +56,12 @@ def read(folder, text, **options):
         (cards("HANDVEL {n}", "", "{t:<8}{v:<8}"), "cdp", "rms"),
         (cards("VFUNC {i} {c}", "", "{t} {v}\n"), "line_numbers", "rms"),
         (cards("SPNT {c} {x} {y} {i}", "VELF" + " " * 16, "{t:>5}{v:>5}"), "xy", "rms"),
+        (cards("LINE {i}\nHANDVEL {c}", "", "{t:<8}{v:<8}"), "line_numbers", "rms"),
+        (cards("* Inline = {i}\nVFUNC {c}", "", "{t} {v} "), "line_numbers", "rms"),
+        (cards("INLINE {i} XLINE {c}", "", "{t} {v}\n"), "line_numbers", None),
+        (cards("SPNT {c} {i}", "VELF" + " " * 16, "{t:>5}{v:>5}"), "line_numbers", "rms"),
+        (columns("", "V2{i:<8}{c:>8}  {t:>5} {v:>5}"), "line_numbers", "rms"),
+        (columns("", "VELF{n:>6}          {t:>5}{v:>5}"), "cdp", None),
     ],
 )
 def test_picks_in_any_layout(tmp_path, text, place, kind):
@@ -67,8 +82,63 @@ def test_a_position_on_the_first_row_only_and_a_choice_of_velocities(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("heading", "message"), [("X Y Depth Vint\n", "in depth"), ("X Y TWT Vint(km/s)\n", "median of")]
+    ("heading", "message"),
+    [
+        ("X Y Depth Vint\n", "in depth"),
+        ("X Y Z(m) Vint\n", "in depth"),
+        ("# FUNCTION_TYPE = DVint\n", "in depth"),
+        ("# Interval velocities, domain: depth\nX Y Z Vint\n", "in depth"),
+        ("X Y TWT Vint(km/s)\n", "median of"),
+    ],
 )
 def test_what_is_no_velocity_in_time_is_refused(tmp_path, heading, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, columns(heading, "{x} {y} {t} {v}"))
+    if "depth" in message:
+        picks = read(tmp_path, columns(heading, "{x} {y} {t} {v}"), is_in_time=True)
+        np.testing.assert_allclose(picks.velocity, SPEEDS.ravel())
+
+
+def test_functions_that_have_lost_their_inline_are_refused(tmp_path):
+    with pytest.raises(InputError, match="several functions"):
+        read(tmp_path, cards("HANDVEL {c}", "", "{t:<8}{v:<8}"))
+
+
+def test_the_order_of_two_bare_line_numbers_is_checked_on_the_survey(tmp_path):
+    cube = store(tmp_path, slice(None))
+    (path := tmp_path / "v.txt").write_text(cards("HANDVEL {c} {i}", "", "{t} {v} "))
+    with pytest.raises(InputError, match="with the crossline first"):
+        functions_from_picks(VelocitySettings(path=path), cube)
+    named = VelocitySettings(path=path, columns=["crossline", "inline", "TWT ms", "Vrms m/s"])
+    assert [900, 2150] in functions_from_picks(named, cube).xy.round().tolist()
+
+
+def test_a_2d_line_takes_its_own_functions(tmp_path):
+    line = store(tmp_path, slice(4, 5))
+    own = "".join(f"{{0}} {cdp} {t} {{1}}\n" for cdp in (300, 319) for t in TIMES)
+    (tmp_path / "v.txt").write_text("Line CDP TWT Vint\n" + own.format("A-1", 1800) + own.format("A-2", 2400))
+    with pytest.raises(InputError, match=r'several lines \(A-1, A-2\).*line = "A-1"'):
+        functions_from_picks(VelocitySettings(path=tmp_path / "v.txt"), line)
+    found = functions_from_picks(VelocitySettings(path=tmp_path / "v.txt", line="A-2"), line)
+    np.testing.assert_allclose(found.velocity, 2400)
+
+
+@pytest.mark.parametrize("in_header", [50_000, 0])
+def test_a_cube_of_velocities_every_50_ms(tmp_path, in_header):
+    project = small_survey(tmp_path, line=True)
+    with opened(project, None, None) as stages:
+        seismic = stages.seismic
+    cube = np.broadcast_to(1800 + 40.0 * np.arange(15), (*seismic.shape, 15))
+    xy = seismic.xy(Block.covering(seismic.shape))
+    write_segy(tmp_path / "v.sgy", cube, seismic.inlines, seismic.crosslines, xy, interval_ms=4)
+    words = np.memmap(tmp_path / "v.sgy", ">u2")
+    words[1608] = words[1800 + 58 :: 120 + 30] = in_header
+    words.flush()
+    keys = {"path": str(tmp_path / "v.sgy"), "kind": "interval"}
+    if not in_header:
+        with pytest.raises(InputError, match=r"background\.velocity\.segy\.interval_ms"):
+            hpcinv.prepare(project, settings={"background.velocity": keys})
+        keys["segy"] = {"interval_ms": 50}
+    with opened(project, None, {"background.velocity": keys}) as stages:
+        found = stages.guides.velocities
+    np.testing.assert_allclose(found.velocity[:, round(400 / STEP_MS) - 1], 1800 + 40 * 8, rtol=0.01)

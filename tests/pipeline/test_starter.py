@@ -132,6 +132,34 @@ def test_a_delivery_is_sorted_by_content_and_paired_by_well(tmp_path, caplog):
         assert re.search(said, caplog.text)
 
 
+def test_a_delivery_that_names_little(tmp_path):
+    for name in ("FS_mig", "MS_mig", "NS_mig"):
+        cube(tmp_path / f"{name}.sgy")
+    shear = CURVES | {"DTS.US/M": 2e6 / VP}
+    write(
+        tmp_path,
+        {
+            "heads.txt": "A-1 456100 6123100\nA-2 456200 6123150\nA-3 456250 6123050\n",
+            "A-1.las": logs("A-1", 0, shear | {"TWT.MS": two_way_ms(DEPTH)}),
+            "A-1 survey.csv": "MD (m),Inclination (deg),Azimtuh (deg)\n0,0,0\n400,5,90\n800,8,90\n",
+            "A-1 picks.csv": "Surface,MD,TWT\nChalk,300,260\nSalt,400,350\nCoal,500,430\nBase,600,520\n",
+            "A-2.csv": "DEPTH (m),DT (us/m),RHOB (kg/m3),DTS (us/m)\n" + rows(*shear.values(), separator=","),
+            "A-2 shots.txt": "MD TWT\n" + SHOTS,
+        },
+    )
+    project = load_project(init([tmp_path], tmp_path / "project.toml"))
+    assert [(stack.path.name[:2], stack.angle) for stack in project.seismic.stacks] == [
+        ("NS", 10),
+        ("MS", 20),
+        ("FS", 30),
+    ]
+    assert not project.background.horizons
+    assert {(well.name, well.x): names_of(well) for well in project.wells} == {
+        ("A-1", 456_100): (["A-1.las"], "A-1.las", "A-1 survey.csv", "A-1 picks.csv"),
+        ("A-2", 456_200): (["A-2.csv"], "A-2 shots.txt", None, None),
+    }
+
+
 @pytest.mark.parametrize("has_shear", [True, False])
 def test_angle_stacks_are_taken_if_a_well_has_shear(tmp_path, has_shear):
     for name in ("far_25-35deg.sgy", "near_05-15deg.sgy"):

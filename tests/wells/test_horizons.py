@@ -27,6 +27,8 @@ FORMS = {
     "unnamed numbers": ("", INLINE, CROSSLINE, -PLANE),
     "five columns": ("", INLINE, CROSSLINE, X, Y, PLANE),
     "reordered": ("OWT XL IL", PLANE / 2, CROSSLINE, INLINE),
+    "attributes after the time": ("", X, Y, PLANE, np.sin(X * Y) * 3000, 0.9 + np.sin(X + Y) / 20),
+    "an attribute before it": ("", INLINE, CROSSLINE, np.sin(X * Y) * 300, PLANE),
     "holed": ("X Y Z", X, Y, HOLED),
     "sparse": ("X Y Z", X[::11, ::19], Y[::11, ::19], PLANE[::11, ::19]),
 }
@@ -64,6 +66,7 @@ def test_a_coarse_horizon_is_centred_on_its_cells(cube):
         (("X Y TWT", X, Y, PLANE + 1000), "seismic runs from 0 to 396 ms"),
         (("X Y Z(m)", X, Y, PLANE), "in depth"),
         (("", CROSSLINE, INLINE, PLANE), "crossline first"),
+        (("", X, Y, PLANE + np.sin(X), PLANE + 30 + np.sin(Y)), "its time could be column 3 .* or column 4"),
         (("X Y Z", X, Y, np.where(ROW == 0, -77, PLANE)), "`null`"),
     ],
 )
@@ -107,6 +110,10 @@ IESX_PICK = "{x:16.8E}{y:16.8E}  1 14{t:9.2f}{c:10.2f}{c:10.2f}{c:5d}-1.7250000E
 ZMAP = "! {}\n@h HEADER, GRID, 5\n15, -99.0, , 7, 1\n6, 8, 800, 1500, 1850, 2250\n0., 0., 0.\n@\n" + cells(
     NODES[::-1].T, -99
 )
+GXF = (
+    "#POINTS\n{}\n#ROWS\n{}\n#PTSEPARATION\n{}\n#RWSEPARATION\n{}\n#SENSE\n{}\n"
+    "#XORIGIN\n800\n#YORIGIN\n1850\n#DUMMY\n-9\n#GRID\n"
+)
 FILES = {
     "ZMAP+": ZMAP.format("TWT"),
     "Irap": "-996 6 100 80\n800 1500 1850 2250\n8 0 800 1850\n0 0 0 0 0 0 0\n" + cells(-NODES, 9999900),
@@ -116,13 +123,23 @@ FILES = {
     "CPS-3": "FSASCI 0 1 COMPUTED 0 0.1E+31\nFSATTR 0 0\nFSLIMI 800 1500 1850 2250 0 1\n"
     "FSNROW 6 8\nFSXINC 100 80\n->MSMODL\n" + cells(NODES[::-1].T, 1e30),
     "Surfer": "DSAA\n8 6\n800 1500\n1850 2250\n0 1\n" + cells(NODES, 1.70141e38),
+    "Surfer 6": struct.pack("<4s2h6d", b"DSBB", 8, 6, 800, 1500, 1850, 2250, 0, 1)
+    + np.nan_to_num(NODES, nan=1.70141e38).astype("<f4").tobytes(),
+    "Surfer 7": struct.pack("<4s2i4s3i8d", b"DSRB", 4, 2, b"GRID", 72, 6, 8, 800, 1850, 100, 80, 0, 1, 0, 9e9)
+    + struct.pack("<4si", b"DATA", 384)
+    + np.nan_to_num(NODES, nan=9e9).tobytes(),
+    "GXF": GXF.format(8, 6, 100, 80, 1) + cells(NODES, -9),
+    "GXF from the north": GXF.format(8, 6, 100, 80, -2) + cells(NODES[::-1], -9),
+    "GXF by columns": GXF.format(6, 8, 80, 100, -1) + cells(NODES.T, -9),
     "Esri": "ncols 8\nnrows 6\nxllcorner 750\nyllcorner 1810\ndx 100\ndy 80\nNODATA_value -1\n"
     + cells(NODES[::-1], -1),
     "IESX": IESX.format("Top 1", "ms") + each_pick(IESX_PICK) + "EOD\n",
+    "IESX from OpendTect": IESX.format("Top 1", "ms") + each_pick(IESX_PICK + "\n{t:12.2f}") + "EOD",
     "GOCAD": 'GOCAD TSurf 1\nAXIS_UNIT "m" "m" "ms"\n'
     + each_pick("VRTX 1 {x} {y} {t}")
     + "TRGL 1 2 3\nEND\n",
     "Charisma": each_pick("INLINE :  {i} XLINE :  {c}  {x}  {y}  {t}"),
+    "Charisma, with an attribute": each_pick("INLINE : {i} XLINE : {c} {x} {y} {t} -3.5"),
     "Kingdom": "X,Y,Line,Trace,Time,Amplitude\n" + each_pick("{x},{y},{i},{c},{t},-3.5"),
     "OpendTect": '# "Inline"\t"Crossline"\t"Z"\n# - - - - - - - - - -\n' + each_pick("{i}\t{c}\t{t}"),
     "EarthVision": "# Type: scattered data\n# Field: 1 x\n# Field: 2 y\n# Field: 3 z milliseconds\n# Field: 4 column\n"
@@ -146,6 +163,10 @@ def test_the_same_horizon_from_another_program(tmp_path, cube, form):
     "text",
     [
         "Horizon X Y TWT\n" + each_pick("Top 1 {x} {y} {t}") + each_pick("Base {x} {y} {t}", PLANE + 50),
+        "X\tY\tTWT\n" + each_pick("Top 1\t{x}\t{y}\t{t}") + each_pick("Base\t{x}\t{y}\t{t}", PLANE + 50),
+        '# "Inline"\t"Crossline"\t"Z"\n'
+        + each_pick('"Top 1"\t{i}\t{c}\t{t}')
+        + each_pick('"Base"\t{i}\t{c}\t{t}', PLANE + 50),
         each_pick('"Top 1"\t{i}\t{c}\t{t}') + each_pick('"Base"\t{i}\t{c}\t{t}', PLANE + 50),
         "# Horizon: Top 1\n"
         + each_pick("{x} {y} {t}")
@@ -154,7 +175,7 @@ def test_the_same_horizon_from_another_program(tmp_path, cube, form):
         FILES["IESX"] + IESX.format("Base", "ms") + each_pick(IESX_PICK, PLANE + 50),
         "X,Y,Top 1,Base\n" + rows(X.ravel(), Y.ravel(), PLANE.ravel(), PLANE.ravel() + 50, separator=","),
     ],
-    ids=["column", "no heading", "blocks", "IESX", "side by side"],
+    ids=["column", "column with no heading", "OpendTect", "no heading", "blocks", "IESX", "side by side"],
 )
 def test_several_horizons_in_one_file(tmp_path, cube, text):
     top, base = read_file(tmp_path, cube, text)
@@ -198,3 +219,15 @@ def test_seed_lines_count_as_picked_and_margins_do_not(tmp_path, cube):
     assert (seeds.picked_at(cube, WHOLE) == 1).all()
     weights = horizon(tmp_path, cube, "", X[:, :4], Y[:, :4], PLANE[:, :4]).picked_at(cube, WHOLE)[5]
     assert (weights[:4] == 1).all() and (np.diff(weights[3:]) < 0).all() and weights[-1] < 0.05
+
+
+def test_a_2d_line_takes_its_own_picks(tmp_path, line):
+    picks = "".join(
+        f"{name},{c},{t + late}\n"
+        for name, late in (("S-1", 40), ("S-2", 0))
+        for c, t in zip(CROSSLINE[4], PLANE[4], strict=True)
+    )
+    with pytest.raises(InputError, match=r"several lines \(S-1, S-2\)"):
+        read_file(tmp_path, line, "Line,CDP,TWT\n" + picks)
+    (found,) = read_file(tmp_path, line, "Line,CDP,TWT\n" + picks, line="S-2")
+    np.testing.assert_allclose(found.nodes_ms, PLANE[4:5])

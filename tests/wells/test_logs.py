@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import openpyxl
 import pytest
 from dliswriter import DLISFile
 from hypothesis import given
@@ -13,7 +14,7 @@ from hpcinv.formats import text
 from hpcinv.formats.logs.header import well_header
 from hpcinv.formats.logs.las import read_las
 from hpcinv.wells.curves import logged_curves, read_curve
-from tests.support.wells import CURVES, DENSITY, DEPTH, KB, VP, las_text, load, seeded
+from tests.support.wells import CURVES, DENSITY, DEPTH, KB, VP, las_text, load, rows, seeded
 
 FOOT = 0.3048
 DT = 1e6 / VP
@@ -119,6 +120,64 @@ def test_runs_are_spliced_and_the_casing_of_the_deeper_one_is_left_out(tmp_path)
     facies = read_curve(files.settings, "lith")
     assert facies.values.tolist() == np.where(facies.depth_m < 401, 1, 3).tolist()
     assert set(logged_curves(files.settings)) == {"DT", "DTCO", "LITH", "RHOB"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "DEPTH (m),DT (us/ft),RHOB (g/cm3)\n" + rows(DEPTH, DT * FOOT, DENSITY / 1000, separator=","),
+        "RHOB\tMD\tDT\nkg/m3\tft\tus/m\n" + rows(DENSITY, DEPTH / FOOT, DT, separator="\t"),
+        "Depth_m;Vp_m/s;Density_g/cc\n" + rows(DEPTH, VP, DENSITY / 1000, separator=";").replace(".", ","),
+        "Well,Depth [m],DTC [us/m],RHOB [kg/m3]\n"
+        + "".join(
+            f"{w},{row}\n"
+            for w, k in (("V", 1.2), ("W", 1))
+            for row in rows(DEPTH, k * DT, DENSITY, separator=",").split()
+        ),
+    ],
+    ids=["CSV", "units below", "decimal commas", "several wells"],
+)
+def test_logs_in_a_table(tmp_path, text):
+    (tmp_path / "logs.txt").write_text(text)
+    files = load(tmp_path, logs=tmp_path / "logs.txt")
+    np.testing.assert_allclose(files.curves["impedance"], VP * DENSITY, rtol=1e-6)
+    np.testing.assert_allclose(files.depth_m, DEPTH, rtol=1e-6)
+
+
+def test_a_workbook_of_logs_gives_the_well_s_place_and_height(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["X: 456000"], ["Y: 6123000"], [f"KB: {KB} m"], ["MD (m)", "DT (us/m)", "RHOB (kg/m3)"]):
+        book.active.append(row)
+    for row in np.column_stack([DEPTH, DT, DENSITY]).tolist():
+        book.active.append(row)
+    book.save(tmp_path / "logs.xlsx")
+    files = load(tmp_path, logs=tmp_path / "logs.xlsx", x=None, y=None)
+    np.testing.assert_allclose(files.curves["impedance"], VP * DENSITY, rtol=1e-6)
+    assert (files.heads[0].x, files.heads[0].y, files.datums.kb_m) == (456_000, 6_123_000, KB)
+
+
+@pytest.mark.parametrize(
+    ("index_type", "channels"),
+    [(None, ("DEPT",)), ("VERTICAL-DEPTH", ("VD", "MD")), ("VERTICAL-DEPTH", ("VD",))],
+)
+def test_the_measured_depth_of_a_dlis_frame(tmp_path, index_type, channels):
+    file = DLISFile()
+    logical = file.add_logical_file()
+    logical.add_origin("ORIGIN", file_set_number=1)
+    frame = [
+        logical.add_channel(name, data=DEPTH * (0.8 if name == "VD" else 1), units="m") for name in channels
+    ]
+    frame += [
+        logical.add_channel("DT", data=DT, units="us/m"),
+        logical.add_channel("RHOB", data=DENSITY, units="kg/m3"),
+    ]
+    logical.add_frame("MAIN", channels=frame, index_type=index_type)
+    file.write(tmp_path / "w.dlis", output_chunk_size=1 << 16)
+    if channels == ("VD",):
+        with pytest.raises(InputError, match="no measured depth"):
+            load(tmp_path, logs=tmp_path / "w.dlis")
+    else:
+        np.testing.assert_allclose(load(tmp_path, logs=tmp_path / "w.dlis").depth_m, DEPTH)
 
 
 def test_dlis_frames_are_runs(tmp_path):

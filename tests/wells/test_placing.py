@@ -1,5 +1,7 @@
 """Wells on a survey's grid, map and datum."""
 
+import re
+
 import numpy as np
 import pytest
 from pyproj import Transformer
@@ -77,6 +79,16 @@ def test_wells_in_degrees_or_another_map_system(tmp_path, mapped):
     assert (guessed.cells == (4, 4)).all() and "UTM zone 31N" in guessed.notes[-1]
     with pytest.raises(InputError, match=r"seismic\.crs"):
         place_well(load(tmp_path, x=None, y=None, latitude=31, longitude=-100), mapped[1])
+
+
+def test_a_change_of_datum_is_made_or_its_lack_is_said(tmp_path, mapped, caplog):
+    # ETRS89 and WGS 84 agree to a metre, and both lie over 100 m from ED50.
+    x, y = Transformer.from_crs(4230, 32631, always_xy=True).transform(5, 55)
+    well = place_well(load(tmp_path, x=x, y=y, crs="EPSG:25831"), mapped[0])
+    assert (well.cells == (4, 4)).all() and re.search(r"change of datum is good to \d", " ".join(well.notes))
+    # Nothing leads from the Tokyo datum to ED50 in the North Sea.
+    well = place_well(load(tmp_path, x=None, y=None, latitude=55, longitude=5, crs="EPSG:4301"), mapped[0])
+    assert "no shift" in caplog.text and "no shift" in " ".join(well.notes)
 
 
 def test_an_azimuth_from_true_north_is_turned_to_the_grid(tmp_path, mapped):

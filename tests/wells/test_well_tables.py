@@ -130,9 +130,12 @@ SURVEY = np.array([[0, 0, 0], [200, 0, 0], [400, 20, 300], [800, 25, 310]])
         "MD INC AZI\n0 0 -999.25\n200 0 -\n400 20 300\n800 25 310\n",
         "Depth unit: feet\nMeasured depth Inclination Azimuth\n" + rows(*(SURVEY / [FOOT, 1, 1]).T),
         "MD,INC,AZI,TVD,N/S,,E/W,\n" + "".join(f"{m},{i},{a},{m},9,N,9,W\n" for m, i, a in SURVEY),
+        "MD (m),Inclination (deg),Azimtuh (deg),DLS (deg/30m)\n"
+        + rows(*SURVEY.T, SURVEY[:, 1] / 9, separator=","),
+        "MD,Inclinaton,Azimuth\n" + rows(*SURVEY.T, separator=","),
         las_text(dict(zip(("DEPT.M", "DEVI.DEG", "HAZI.DEG"), SURVEY.T, strict=True))),
     ],
-    ids=["blank", "short", "null", "feet", "letters", "LAS"],
+    ids=["blank", "short", "null", "feet", "letters", "misspelt", "misspelt, no unit", "LAS"],
 )
 def test_the_same_survey_in_another_form(tmp_path, text):
     expected = load(tmp_path, path="MD_m INC AZI\n" + rows(*SURVEY.T)).offset
@@ -165,18 +168,55 @@ def listing(heading, row, wells=("TERN-1",)):
         listing(
             "Wellbore name,Top depth [m],Bottom depth [m],Lithostrat. unit,Level\n", "{w},{m},900,{t},GROUP"
         ),
+        listing("Surface,DEPTH,TVD,TVDSS\n", "{t},{m},{s},77"),
+        listing("Top,MD,TWT\n", "{t},{m},{f}"),
         listing(
             "VERSION 2\nBEGIN HEADER\nX\nY\nZ\nTWT picked\nMD\nType\nSurface\nWell\nEND HEADER\n",
             '1000 2000 -{s} -999 {m} Horizon "{t}" "{w}"',
             ("TERN-1", "TERN-2"),
         ),
     ],
-    ids=["csv", "comma and space", "OpendTect", "bare", "spaces", "intervals", "subsea", "NPD", "Petrel"],
+    ids=[
+        "csv",
+        "comma and space",
+        "OpendTect",
+        "bare",
+        "spaces",
+        "intervals",
+        "subsea",
+        "NPD",
+        "vertical too",
+        "times too",
+        "Petrel",
+    ],
 )
 def test_tops_in_any_listing(tmp_path, text):
     (tmp_path / "tops.txt").write_text(text)
     tops = load(tmp_path, NAMED, tops=tmp_path / "tops.txt").tops
     assert tops == pytest.approx(TOPS) and list(tops) == list(TOPS)
+
+
+def test_a_unit_on_two_rows_keeps_its_name(tmp_path):
+    units = (("Shale", 250), ("Sand", 300), ("Shale", 410))
+    text = "".join(f"TERN-1,{unit},{top},{top + 40}\n" for unit, top in units)
+    (tmp_path / "tops.csv").write_text("Well,Stratigraphical Unit,Top,Bottom\n" + text)
+    tops = load(tmp_path, NAMED, tops=tmp_path / "tops.csv").tops
+    assert [(name.split()[0], depth) for name, depth in tops.items()] == list(units)
+
+
+def test_a_time_depth_curve_among_the_logs(tmp_path):
+    las = las_text(CURVES | {"TWT.MS": two_way_ms(DEPTH), "DTS.US/F : shear transit time": 200 + 0 * DEPTH})
+    found = load(tmp_path, las, time_depth=tmp_path / "w.las")
+    np.testing.assert_allclose(found.time_ms, two_way_ms(found.depth_m), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("key", "words"), [("tops", "can do without it: remove"), ("trajectory", "only if it is vertical")]
+)
+def test_an_error_says_whether_the_well_needs_the_file(tmp_path, key, words):
+    (tmp_path / "bad.txt").write_text("To follow.")
+    with pytest.raises(InputError, match=words):
+        load(tmp_path, **{key: tmp_path / "bad.txt"})
 
 
 def test_tops_in_the_project_and_a_well_that_has_none(tmp_path):

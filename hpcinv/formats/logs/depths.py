@@ -6,9 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.formats.doubts import Caution
 from hpcinv.formats.logs.run import Curve, LogRun
 from hpcinv.formats.units import FINE_LENGTH, standard_unit
 
+DEPTH_MNEMONICS = ("MD", "DEPT", "DEPTH", "DEPTH_MD", "MDKB", "TDEP")
+
+_VERTICAL = r"(?i)vertical|\btvd|sub.?sea"
 _HIGHEST_M, _DEEPEST_M = -500, 15_000
 
 
@@ -56,24 +60,26 @@ def depth_index(run: LogRun, units: dict[str, str]) -> DepthIndex:
         raise InputError(f"{run.path}, {value} is not a measured depth. Correct it, or its unit.")
 
     depth_m, sample_of_row = np.unique(depth, return_inverse=True)
-    notes, name = [], run.path.name
+    notes, name = list(run.notes), run.path.name
     if len(depth_m) < len(depth):
         notes.append(f"{len(depth) - len(depth_m)} repeated depths in {name} were averaged.")
     stop = run.number("STOP") if index is run.curves[0] else None
     if stop is not None and not depth_m[0] - 1 <= stop * FINE_LENGTH[unit] <= depth_m[-1] + 1:
         notes.append(f"The data of {name} do not reach its STOP of {stop:g}: it may be cut short.")
-    if re.search(r"(?i)vertical|\btvd|sub.?sea", index.description):
-        notes.append(
-            f"{index.mnemonic} in {name} was taken as measured depth, though it is '{index.description}'."
-        )
+    if re.search(_VERTICAL, index.description):
+        doubt = f"{index.mnemonic} in {name} was taken as measured depth, though it is '{index.description}'."
+        notes.append(Caution(f"{doubt} That is right only in a vertical well, and from the same zero."))
     return DepthIndex(depth_m, sample_of_row, "ft" if unit in ("ft", "in", "0.1in") else "m", tuple(notes))
 
 
 def _measured_depth(run: LogRun) -> Curve:
     index = run.curves[0]
-    if not index.mnemonic.startswith(("TVD", "TIME", "TWT", "OWT", "SSTVD")):
-        return index
-    for curve in run.curves:
-        if curve.mnemonic in ("MD", "DEPT", "DEPTH", "DEPTH_MD", "MDKB", "TDEP"):
+    is_other = index.mnemonic.startswith(("TVD", "TIME", "TWT", "OWT", "SSTVD"))
+    for curve in run.curves[1:] if is_other or re.search(_VERTICAL, index.description) else ():
+        if curve.mnemonic in DEPTH_MNEMONICS and not re.search(_VERTICAL, curve.description):
             return curve
-    raise InputError(f"{run.path} is indexed by {index.mnemonic}. Export it by measured depth.")
+    if is_other:
+        raise InputError(
+            f"{run.path} is indexed by {index.mnemonic}, and has no measured depth. Export it by measured depth."
+        )
+    return index

@@ -1,10 +1,12 @@
 """DLIS (RP66 version 1) files, through dlisio. Each frame is a run."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hpcinv.errors import InputError
+from hpcinv.formats.logs.depths import DEPTH_MNEMONICS
 from hpcinv.formats.logs.run import Curve, Item, LogRun, numbered
 from hpcinv.formats.numbers import without_nulls
 from hpcinv.formats.text import reading
@@ -37,13 +39,17 @@ def read_dlis(path: Path) -> list[LogRun]:
         raise InputError(
             f"{path} is a DLIS file with no logs by depth. Check that it is whole, or export LAS."
         )
-    return runs
+    measured = [
+        run for run in runs if run.curves[0].mnemonic != "TVD" or any(map(run.curve, DEPTH_MNEMONICS))
+    ]
+    return measured or runs
 
 
 def _runs(path: Path, file: Any) -> list[LogRun]:
     items, runs = _items(file), []
     for frame in file.frames:
-        if "DEPTH" not in (frame.index_type or "").upper() or not len(rows := frame.curves(strict=False)):
+        kind = (frame.index_type or "").upper()
+        if (kind and "DEPTH" not in kind) or not len(rows := frame.curves(strict=False)):
             continue
         curves = []
         for channel, field in zip(frame.channels, rows.dtype.names[1:], strict=True):  # after FRAMENO
@@ -51,7 +57,11 @@ def _runs(path: Path, file: Any) -> list[LogRun]:
                 values = without_nulls(rows[field].astype(float), None)
                 description = channel.long_name if isinstance(channel.long_name, str) else ""
                 curves.append(Curve(str(channel.name).upper(), str(channel.units or ""), description, values))
-        if len(curves) > 1:
+        if not kind:  # any channel may then be the depth
+            curves.sort(key=lambda curve: curve.mnemonic not in DEPTH_MNEMONICS)
+        elif "VERTICAL" in kind and curves:
+            curves[0] = replace(curves[0], mnemonic="TVD")
+        if len(curves) > 1 and (kind or curves[0].mnemonic in DEPTH_MNEMONICS):
             runs.append(LogRun(path, numbered(curves), items))
     return runs
 

@@ -43,6 +43,7 @@ class LogRun:
     path: Path
     curves: tuple[Curve, ...]
     items: dict[str, Item]
+    notes: tuple[str, ...] = ()
 
     def item(self, mnemonic: str) -> Item:
         return self.items.get(mnemonic, Item())

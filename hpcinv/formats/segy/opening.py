@@ -213,8 +213,12 @@ def _interval(
         return setting, [f"The sample interval is {setting:g} ms, as seismic.interval_ms says."]
     if file.revision == 2 and 0.01 < (exact := float(Binary.EXACT_INTERVAL.view(head, file.order))) < 1e6:
         return exact / 1000, []
-    in_binary = int(Binary.INTERVAL.read(head, file.order))
-    in_traces = np.unique(Trace.INTERVAL.read(records, file.order)).tolist()
+    signed = [
+        int(Binary.INTERVAL.read(head, file.order)),
+        *np.unique(Trace.INTERVAL.read(records, file.order)).tolist(),
+    ]
+    # Over 32 ms, as in a cube of velocities, the field is unsigned. Rubbish makes no whole milliseconds.
+    in_binary, *in_traces = (each % 2**16 if each % 2**16 % 1000 == 0 else each for each in signed)
     valid = {interval for interval in (in_binary, *in_traces) if interval > 0}
     if len(valid) != 1:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Grids in ZMAP+, Irap classic (text and binary), CPS-3, Surfer and Esri formats."""
+"""Grids in ZMAP+, Irap classic, CPS-3, Surfer, GXF and Esri formats. Irap and Surfer may be binary."""
 
 import re
 import struct
@@ -6,17 +6,21 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import surfio
 
 from hpcinv.errors import InputError
 from hpcinv.formats.numbers import without_nulls
 from hpcinv.formats.surfaces.grid import MapGrid
 
-_IRAP_NULL = 9_999_900.0
-_IRAP_BINARY = struct.pack(">ii", 32, -996)
+_IRAP_HEADER_NUMBERS = 19
+_GXF_CORNERS = {1: (1, 1), 2: (-1, 1), 3: (-1, -1), 4: (1, -1)}
+"""By the size of `#SENSE`: the directions in y and in x that lead away from the first value."""
 
 
-def is_irap_binary(start: bytes) -> bool:
-    return start.startswith(_IRAP_BINARY)
+def binary_grid_reader(start: bytes) -> Callable[[Path], MapGrid] | None:
+    """The function that reads a file which opens with these bytes, if it is a binary grid."""
+    marks = {struct.pack(">ii", 32, -996): _irap_binary, b"DSBB": _surfer_6, b"DSRB": _surfer_7}
+    return next((reader for mark, reader in marks.items() if start.startswith(mark)), None)
 
 
 def grid_reader(lines: list[str]) -> Callable[[Path, list[str]], MapGrid] | None:
@@ -27,6 +31,7 @@ def grid_reader(lines: list[str]) -> Callable[[Path, list[str]], MapGrid] | None
         r"\A-996\s": _irap,
         r"(?m)^FSNROW": _cps3,
         r"\ADSAA": _surfer,
+        r"(?m)^#POINTS$": _gxf,
         r"(?i)\An(cols|rows)\s": _esri,
     }
     return next((reader for mark, reader in marks.items() if re.search(mark, opening)), None)
@@ -76,31 +81,24 @@ def _zmap(path: Path, lines: list[str]) -> MapGrid:
 
 
 def _irap(path: Path, lines: list[str]) -> MapGrid:
-    """19 numbers of header, then rows from the south."""
-    numbers = _numbers(lines)
-    return _irap_grid(path, numbers[:12], numbers[19:])
+    surface = surfio.IrapSurface.from_ascii_string("\n".join(lines))
+    if surplus := sum(len(line.split()) for line in lines) - _IRAP_HEADER_NUMBERS - surface.values.size:
+        raise ValueError(f"it has {surplus} more values than its header promises")
+    return _of_irap(path, surface)
 
 
-def read_irap_binary(path: Path) -> MapGrid:
-    """The same in big-endian Fortran records."""
-    content, records, at = path.read_bytes(), [], 0
-    while at + 4 <= len(content):
-        (size,) = struct.unpack_from(">I", content, at)
-        records.append(content[at + 4 : at + 4 + size])
-        at += size + 8
-    mark, rows, *limits, x_step, y_step = struct.unpack(">2i6f", records[0])
-    header = np.array([mark, rows, x_step, y_step, *limits, *struct.unpack(">i3f", records[1])])
-    return _irap_grid(path, header, np.frombuffer(b"".join(records[3:]), ">f4").astype(float))
+def _irap_binary(path: Path) -> MapGrid:
+    return _of_irap(path, surfio.IrapSurface.from_binary_buffer(path.read_bytes()))
 
 
-def _irap_grid(path: Path, header: np.ndarray, values: np.ndarray) -> MapGrid:
-    _, rows, x_step, y_step, west, _, south, _, columns, rotation, x_pivot, y_pivot = header.tolist()
-    corner = complex(west, south)
-    if rotation and (x_pivot or y_pivot):
-        pivot = complex(x_pivot, y_pivot)
-        corner = pivot + (corner - pivot) * np.exp(1j * np.radians(rotation))
-    nodes = _shaped(path, values, rows, columns, _IRAP_NULL)
-    return MapGrid(path, nodes, (corner.real, corner.imag), (x_step, y_step), rotation)
+def _of_irap(path: Path, surface: surfio.IrapSurface) -> MapGrid:
+    header = surface.header
+    corner = complex(header.xori, header.yori)
+    if header.rot and (header.xrot or header.yrot):
+        pivot = complex(header.xrot, header.yrot)
+        corner = pivot + (corner - pivot) * np.exp(1j * np.radians(header.rot))
+    nodes = _shaped(path, surface.values.T.ravel().astype(float), header.nrow, header.ncol, None)
+    return MapGrid(path, nodes, (corner.real, corner.imag), (header.xinc, header.yinc), header.rot)
 
 
 def _cps3(path: Path, lines: list[str]) -> MapGrid:
@@ -123,6 +121,47 @@ def _surfer(path: Path, lines: list[str]) -> MapGrid:
     """Counts, limits and range, then rows from the south."""
     numbers = _numbers([line for line in lines if line.strip() != "DSAA"])
     return _between(path, _shaped(path, numbers[8:], numbers[1], numbers[0], None), numbers[2:6])
+
+
+def _surfer_6(path: Path) -> MapGrid:
+    content = path.read_bytes()
+    columns, rows, *limits = struct.unpack_from("<2h4d", content, 4)
+    values = np.frombuffer(content, "<f4", offset=56).astype(float)
+    return _between(path, _shaped(path, values, rows, columns, None), np.array(limits))
+
+
+def _surfer_7(path: Path) -> MapGrid:
+    """Tagged sections. The first DATA is the grid's, and a later one that of its faults."""
+    content, at, sections = path.read_bytes(), 0, dict[bytes, bytes]()
+    while b"DATA" not in sections:
+        tag, size = struct.unpack_from("<4sI", content, at)
+        sections[tag], at = content[at + 8 : at + 8 + size], at + 8 + size
+    rows, columns, west, south, x_step, y_step, *_, blank = struct.unpack_from("<2i8d", sections[b"GRID"])
+    nodes = _shaped(path, np.frombuffer(sections[b"DATA"], "<f8"), rows, columns, blank)
+    return MapGrid(path, nodes, (west, south), (x_step, y_step))
+
+
+def _gxf(path: Path, lines: list[str]) -> MapGrid:
+    """Each `#LABEL` stands above its value. The origin is the south-west node, wherever the values start."""
+    comments, *parts = re.split(r"(?m)^\s*#([A-Z_]+)[ \t]*$", "\n".join(lines))
+    labelled = dict(zip(parts[::2], (each.strip().replace('"', " ") for each in parts[1::2]), strict=True))
+
+    def number(label: str, default: float = 0, at: int = 0) -> float:
+        return float(re.split(r"[\s,]+", labelled[label].strip())[at]) if label in labelled else default
+
+    if number("GTYPE"):
+        raise InputError(f"{path} is a compressed GXF grid. Export it without compression.")
+    null = number("DUMMY") if "DUMMY" in labelled else None
+    nodes = _shaped(path, _numbers(labelled["GRID"].split("\n")), number("ROWS"), number("POINTS"), null)
+    nodes, sense = nodes * number("TRANSFORM", 1) + number("TRANSFORM", 0, 1), int(number("SENSE", 1))
+    steps = number("PTSEPARATION", 1), number("RWSEPARATION", 1)
+    if sense in (-1, 2, -3, 4):  # its rows run north or south
+        nodes, steps = nodes.T, steps[::-1]
+    north, east = _GXF_CORNERS[abs(sense)]
+    title = "\n".join([comments, labelled.get("TITLE", "")])
+    return MapGrid(
+        path, nodes[::north, ::east], (number("XORIGIN"), number("YORIGIN")), steps, number("ROTATION"), title
+    )
 
 
 def _esri(path: Path, lines: list[str]) -> MapGrid:

@@ -42,8 +42,11 @@ def _iesx(path: Path, lines: list[str]) -> TextTable:
     for line in lines:
         if profile := re.match(r"PROFILE (.*?)TYPE", line):
             name, unit = profile[1].strip(), line.split()[-1]
-        elif line.strip() and not line.startswith(("SNAPPING", "EOD")):
-            if not (pick := _IESX_PICK.match(line)):
+        # OpendTect repeats each time under its pick, and does not end the line of the EOD that follows.
+        elif len(line.split()) > 1 and not line.startswith("SNAPPING"):
+            if not (pick := _IESX_PICK.match(line.removeprefix("EOD"))):
+                if line.startswith("EOD"):
+                    continue
                 raise ValueError(f"'{line.strip()[:60]}' is not a pick")
             numbers = _IESX_LINES.match(pick[4])
             inline, crossline = (float(numbers[2]), float(numbers[1])) if numbers else (np.nan, np.nan)

@@ -125,6 +125,15 @@ def _splits(line: str, layout: Layout) -> Iterator[list[str]]:
             split(line, ","),
             _names(line),
         ]
+    # A column of names may have no heading.
+    ways += [
+        [
+            cells[layout.numeric.index(column)] if column in layout.numeric else ""
+            for column in range(layout.width)
+        ]
+        for cells in (list(filter(None, way)) for way in ways)
+        if len(cells) == len(layout.numeric) < layout.width
+    ]
     for cells in ways:
         if len(cells) == layout.width and sum(map(bool, cells)) >= min(2, layout.width):
             yield cells

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from hpcinv.formats.positions import map_unit
 from hpcinv.formats.tables.column_names import column_names
 from hpcinv.formats.tables.headings import LABELS, Heading, parse_heading
 from hpcinv.formats.tables.layout import Layout, find_layouts, is_content, uncommented
-from hpcinv.formats.tables.rows import first_row, read_rows
+from hpcinv.formats.tables.rows import first_rows, read_rows
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.workbook import is_workbook, workbook_lines
 from hpcinv.formats.text import iter_lines, reading
+from hpcinv.formats.units import VELOCITY, standard_unit
 from hpcinv.settings.wells import TableFile
 
 _ROWS_TO_TELL = 1000
@@ -35,8 +37,13 @@ def read_table(file: TableFile, is_named_list: bool = False) -> TextTable:
                 (each for each in tables if each.find(*_TIMES, "inclination") is not None), tables[0]
             )
             return finished(table, file)
-        lines = workbook_lines(file.path) if is_workbook(file.path) else list(iter_lines(file.path))
-        return finished(table_of_lines(file, lines, is_named_list), file)
+        return finished(table_of_lines(file, text_lines(file.path), is_named_list), file)
+
+
+def text_lines(path: Path) -> list[str]:
+    """Of a text file, or of a workbook's cells."""
+    with reading(path):
+        return workbook_lines(path) if is_workbook(path) else list(iter_lines(path))
 
 
 def finished(table: TextTable, file: TableFile) -> TextTable:
@@ -66,10 +73,11 @@ def table_of_lines(file: TableFile, lines: list[str], is_named_list: bool = Fals
     if file.columns is None:  # a well's name may look like a number in the first rows, and not in later ones
         numeric = tuple(i for i in layout.numeric if headings[i].quantity not in ("well", "uwi"))
         layout = replace(layout, numeric=numeric)
+    cells = layout.row(lines[first]) or [""] * layout.width
     text_columns = [
         i
         for i, heading in enumerate(headings)
-        if heading.quantity in LABELS or (i not in layout.numeric and not _is_row_label(names, i))
+        if heading.quantity in LABELS or (i not in layout.numeric and not _is_row_label(cells[i]))
     ]
     rows = read_rows(file, lines, first, layout, text_columns)
     return TextTable(
@@ -78,7 +86,7 @@ def table_of_lines(file: TableFile, lines: list[str], is_named_list: bool = Fals
         tuple(headings[column] for column in layout.numeric),
         "\n".join(lines[:first]),
         tuple(rows.notes),
-        tuple((headings[column], cells) for column, cells in rows.texts.items()),
+        tuple((headings[column], texts) for column, texts in rows.texts.items()),
         rows.subtitles,
         layout.separator == SPACE and not layout.spans and '"' not in lines[first],
     )
@@ -93,18 +101,16 @@ def _is_all_comment(lines: list[str]) -> bool:
     return not any(kinds) or (kinds.count(False) > 3 * sum(kinds) and not any(kinds[:3]))
 
 
-def _is_row_label(names: list[str], column: int) -> bool:
-    """Whether the column is part of Charisma's `INLINE :`, which says nothing of its row."""
-    return not names[column] and any(
-        re.match(r"(?i)(in|x|cross)line", name) for name in names[column : column + 3]
-    )
+def _is_row_label(cell: str) -> bool:
+    """Whether it is part of Charisma's `INLINE :`, which says nothing of its row."""
+    return bool(re.fullmatch(r"(?i)((in|x|cross)-?line)?[\s:-]*", cell) and cell)
 
 
 def _best_layout(file: TableFile, lines: list[str], is_named_list: bool) -> tuple[Layout, int, list[str]]:
     """The first layout that fits the user's `columns` or the file's headings; its first row; and its names."""
     found = []
     for layout in find_layouts(file, lines, is_named_list):
-        if (first := first_row(lines, layout)) is not None:
+        for first in first_rows(lines, layout):
             found.append((layout, first, column_names(lines[:first], layout, layout.row(lines[first]) or [])))
     if not found:
         raise InputError(f"{file.path} holds no table of numbers. Check the path, or export it as text.")
@@ -146,10 +152,13 @@ def _curve_heading(curve: Curve) -> Heading:
     """The description refines the mnemonic: TVD may be from sea level, and TIME one-way."""
     named, described = parse_heading(curve.stem), parse_heading(curve.description)
     unit = parse_heading(curve.unit).unit or named.unit
-    if curve.unit and not unit:  # such as a sonic's us/ft, or a depth in tenths of an inch
+    is_ratio = "/" in standard_unit(curve.unit) and unit not in VELOCITY
+    if curve.unit and (is_ratio or not unit):  # such as a sonic's us/ft, or a depth in tenths of an inch
         is_index = named.quantity in ("md", "depth")
         return Heading(curve.mnemonic, named.quantity if is_index else None)
     quantity = named.quantity or described.quantity
+    if quantity in _TIMES and not curve.unit and not named.quantity:  # as a sonic's `transit time`
+        quantity = None
     finer = {"time": ("twt", "owt", "raw_time"), "tvd": ("tvdss",), "depth": ("md", "tvd", "tvdss")}
     if described.quantity in finer.get(named.quantity or "", ()):
         quantity = described.quantity

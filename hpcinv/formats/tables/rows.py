@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from hpcinv.formats.numbers import decimal_mark, is_number, to_number
 from hpcinv.formats.tables.layout import Layout, is_content, uncommented
 from hpcinv.settings.wells import TableFile
 
+_FALSE_ROWS = 2
 _CAPTION = r"(?i)\W*([a-z][a-z ._()/-]*[:=]|(well|wellbore|page|total|end|date|horizon|continued)\b)"
 
 
@@ -25,10 +27,14 @@ class Rows:
     notes: list[str] = field(default_factory=list)
 
 
-def first_row(lines: list[str], layout: Layout) -> int | None:
-    """The index of the line at which the table starts."""
-    rows = (i for i, line in enumerate(lines) if is_content(line) and _row(line, layout))
-    return next(rows, None)
+def first_rows(lines: list[str], layout: Layout) -> list[int]:
+    """The indices of the lines at which the table may start. A title may have lines that pass for rows."""
+    rows = list(
+        islice(
+            (i for i, line in enumerate(lines) if is_content(line) and _row(line, layout)), _FALSE_ROWS + 1
+        )
+    )
+    return rows[:1] + [at for before, at in pairwise(rows) if at > before + 1]
 
 
 def read_rows(file: TableFile, lines: list[str], first: int, layout: Layout, text_columns: list[int]) -> Rows:

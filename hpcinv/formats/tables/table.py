@@ -1,16 +1,23 @@
 """A table that has been read."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.formats.doubts import Caution
 from hpcinv.formats.tables.headings import LABELS, Heading
 from hpcinv.formats.tables.title import stated_name
 
-_MOST_LISTED = 8
+_MOST_LISTED, _MOST_LINES = 8, 3
+_BARE_NUMBER = re.compile(
+    r"(?<![\w./:-])(?<!\d[:,])[-+]?\d+(?:[.,]\d+)?(?![\d/]|[-:.]\d|-\w)|(?<=[a-zA-Z]:)[-+]?\d+"
+)
+"""One that is no part of a name, a date or a time of day."""
+_NUMBERED_HEADING = r"(?i)\W*(field|column|col)?\W*\d+\W"
 
 
 @dataclass(frozen=True)
@@ -80,21 +87,50 @@ class TextTable:
         title = above[0] if above else self.title
         return replace(self, values=self.values[is_kept], texts=texts, title=title, subtitles={})
 
-    def unused_note(self, used: Iterable[int]) -> list[str]:
-        """A note that names the columns of numbers which were read, if there are others."""
-        used = list(used)
+    def unread(
+        self,
+        used: Iterable[int],
+        is_understood: Callable[[str], bool] | None = None,
+        may_mislead: bool = False,
+    ) -> list[str]:
+        """Notes on every number that a reader made no use of. Each reader ends with this.
+
+        Args:
+            used: the columns that it took.
+            is_understood: whether it took the numbers of a line of the text above or between the rows.
+            may_mislead: whether a line that it does not know could change what the rows mean.
+        """
+        used, notes = list(used), list[str]()
         names = [
             f"'{heading.text}'" if heading.text else str(i + 1) for i, heading in enumerate(self.headings)
         ]
         others = [
             name
             for i, (name, heading) in enumerate(zip(names, self.headings, strict=True))
-            if i not in used and heading.quantity not in LABELS and heading.text != "-"
+            if i not in used and heading.quantity not in ("well", "uwi") and heading.text != "-"
         ]
-        if not others:
-            return []
-        passed = ", ".join(others) if len(others) <= _MOST_LISTED else f"the {len(others)} others"
-        return [f"{self.path.name}: columns {', '.join(names[i] for i in used)} were used, and not {passed}."]
+        if others:
+            passed = ", ".join(others) if len(others) <= _MOST_LISTED else f"the {len(others)} others"
+            notes.append(
+                f"{self.path.name}: columns {', '.join(names[i] for i in used)} were used, and not {passed}."
+            )
+        headings = [
+            heading.text for heading in (*self.headings, *(each for each, _ in self.texts)) if heading.text
+        ]
+        lines = dict.fromkeys(
+            " ".join(line.split()).strip('#!%*/" ')
+            for text in (self.title, *self.subtitles.values())
+            for line in text.split("\n")
+            if any(float(number.replace(",", ".")) for number in _BARE_NUMBER.findall(line))
+            and not (is_understood and is_understood(line))
+            and sum(each in line for each in headings) < (1 if re.match(_NUMBERED_HEADING, line) else 2)
+        )
+        if lines:
+            listed = "; ".join(f"'{line[:60]}'" for line in list(lines)[:_MOST_LINES])
+            more = f", and in {len(lines) - _MOST_LINES} more lines" * (len(lines) > _MOST_LINES)
+            note = f"{self.path.name}: the numbers in {listed}{more} were not understood, and not used."
+            notes.append(Caution(note) if may_mislead else note)
+        return notes
 
     def unclear(self, cause: str, key: str, *example: str) -> InputError:
         """The error that asks the user to name the columns under the project's `key`."""

@@ -1,11 +1,12 @@
 """What the text above a table's rows states."""
 
 import re
+from pathlib import Path
 
 from hpcinv.formats.logs.run import header_number
 from hpcinv.formats.positions import Position, degrees, epsg_code, geodetic_datum, map_unit
-from hpcinv.formats.tables.headings import reference_in
-from hpcinv.formats.units import LENGTH
+from hpcinv.formats.tables.headings import Heading, reference_in
+from hpcinv.formats.units import LENGTH, TIME
 
 _VALUE = r"\"?([^\s,;\"][^\t,;\"\n]*?)\"?(?=\s{2}|[\t,;]|\s\(|\s\w+\s?:|\s*$)"
 _STATED_NAMES = {
@@ -23,6 +24,14 @@ _HEIGHTS = {
     "srd": r"e?srd|seismic (?:reference )?datum|time datum",
     "datum": r"datum",
 }
+_LENGTH = r"(m|ft|feet|met(er|re)s)\b(?!\s*/)"
+_SAYS_DEPTH = (
+    r"(?<!time to )(?<!time-)(?<!water )(?<![a-z])depth|(?<![a-z])(tvd|psdm|sub-?sea)|below (mean )?sea level|"
+    rf"(?<![a-z,&/] )(?<![a-z,&/])(z|vertical|elevation)[ _-]?(units?|values?|axis)?"
+    rf"\s*(is |are )?(in |[:=(\[])\W*{_LENGTH}"
+)
+_SAYS_TIME = r"(?<![a-z])(twt|two.way|msec|millisec)|(?<![a-z])(ms|time)(?![a-z])(?!\W*\d)"
+_STATES_DOMAIN = r"(?im)(?:domain|z.?units?|z.?type|vertical units?|function.?type)\s*[:=]\s*(.*)$"
 
 
 def stated_name(text: str, label: str) -> str | None:
@@ -86,4 +95,34 @@ def stated_position(title: str) -> Position | None:
     east, north = (re.search(rf"(?i)\b{name}{angle}", title) for name in ("lon", "lat"))
     if east and north and (x := degrees(east[1])) and (y := degrees(north[1])) and abs(y) <= 90:
         return Position(x, y, "deg", geodetic_datum(title))
+    return None
+
+
+def is_about_a_well(line: str) -> bool:
+    """Whether a line gives a well's name, place or heights, which this module reads."""
+    is_place = re.search(
+        r"(?i)\b(x|y|easting|northing|lat\w*|lon\w*|surface (ew|ns))([- ]coord\w*)?\s*(\(\w+\))?\s*[:=]", line
+    )
+    has_height = any(stated_height(line, place, "m") is not None for place in _HEIGHTS)
+    return bool(is_place or has_height or stated_name(line, "well") or stated_name(line, "uwi"))
+
+
+def sign_of_depth(path: Path, title: str, heading: Heading) -> str | None:
+    """The words by which a column's `heading`, or else its file's header or name, says depth and not time."""
+    if heading.unit in LENGTH or (
+        heading.quantity in ("depth", "md", "tvd", "tvdss") and heading.unit not in TIME
+    ):
+        return f"its column is headed '{heading.text}'"
+    if heading.quantity in ("twt", "owt", "time") or heading.unit in TIME:
+        return None
+    for stated in re.finditer(_STATES_DOMAIN, title):
+        if re.match(rf"(?i)\W*(depth|tvd|[dz]v[a-z]+|{_LENGTH})", stated[1]):
+            return f"its header says '{stated[0].strip()[:60]}'"
+        if re.match(r"(?i)\W*(time|twt|two|tv[a-z]+|m?s\b|m?sec|milli)", stated[1]):
+            return None
+    for text, where in ((title, "header"), (path.name, "name")):
+        if re.search(_SAYS_TIME, text, re.IGNORECASE):
+            return None
+        if found := re.search(_SAYS_DEPTH, text, re.IGNORECASE):
+            return f"its {where} says '{found[0]}'"
     return None

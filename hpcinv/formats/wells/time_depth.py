@@ -10,7 +10,7 @@ from hpcinv.errors import InputError
 from hpcinv.formats.doubts import Unsettled
 from hpcinv.formats.logs.elastic import Logs
 from hpcinv.formats.tables.table import TextTable
-from hpcinv.formats.tables.title import stated_reference
+from hpcinv.formats.tables.title import is_about_a_well, stated_reference
 from hpcinv.formats.units import LENGTH, TIME
 from hpcinv.formats.wells.datums import Datums
 from hpcinv.formats.wells.time_depth_rows import increasing, without_padding
@@ -116,7 +116,7 @@ def read_time_depth(table: TextTable, logs: Logs, vertical_m: np.ndarray, datums
     if len(readings) > 1:
         evidence = "the sonic" if is_compared else "the velocities of rock"
         notes.append(f"{name} was read as {reading.words}: no other reading fits {evidence}.")
-    notes += table.unused_note(reading.columns)
+    notes += table.unread(reading.columns, is_about_a_well)
     time = table.headings[reading.columns[1]]
     if time.quantity == "raw_time":
         notes.append(

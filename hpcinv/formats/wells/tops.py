@@ -3,13 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hpcinv.formats.positions import map_unit
 from hpcinv.formats.tables.reading import read_table
 from hpcinv.formats.tables.table import TextTable
-from hpcinv.formats.tables.title import stated_length_unit
+from hpcinv.formats.tables.title import is_about_a_well, stated_length_unit
 from hpcinv.formats.units import LENGTH
 from hpcinv.formats.wells.datums import Datums
 from hpcinv.formats.wells.names import is_same_well, matching
@@ -19,6 +20,7 @@ from hpcinv.formats.wells.trajectory import Trajectory
 from hpcinv.settings.wells import WellTable
 
 _EXAMPLE = ("tops", "MD m")
+_TOP = r"(?i)\W*top(\W*(m|ft)\W*)?"
 _LONGEST_WELL_NAME = 4  # words
 
 
@@ -44,7 +46,7 @@ def read_tops(
         notes.append(f"{name} has no tops of this well.")
         return {}
 
-    column = depth_column(table)
+    column = depth_column(table := _with_measured_depth(table))
     if column is None or tops is None:
         raise table.unclear("it needs a column of names and one of depths", *_EXAMPLE)
     unit = map_unit(table.headings[column].unit or "") or stated_length_unit(table.title)
@@ -60,9 +62,18 @@ def read_tops(
         if path:
             stations = np.r_[0, path.depth_m, path.depth_m[-1] + 1e4]
             depth_m = np.interp(depth_m, np.maximum.accumulate(path.at(stations)[1]), stations)
+        else:
+            notes.append(
+                f"{name} has only vertical depths, and with no trajectory the well was taken as vertical."
+            )
     if not (is_known := np.isfinite(depth_m) & (tops != "")).all():
         notes.append(f"{name}: {(~is_known).sum()} top(s) with no name or no depth were left out.")
-    notes += table.notes
+    if not table.is_named and is_known.any():
+        span = f"{np.nanmin(depth_m):.0f} to {np.nanmax(depth_m):.0f} m"
+        notes.append(
+            f"{name} does not say which depth it has; it was read as {is_known.sum()} tops from {span} MD."
+        )
+    notes += [*table.notes, *table.unread([column], is_about_a_well)]
 
     found, seen = {}, Counter[str]()
     for depth, top in sorted(set(zip(depth_m[is_known].tolist(), tops[is_known], strict=True))):
@@ -70,6 +81,22 @@ def read_tops(
         seen[top] += 1  # a fault or a climbing well repeats a formation
         found[top if seen[top] == 1 else f"{top} ({seen[top]})"] = depth
     return found
+
+
+def _with_measured_depth(table: TextTable) -> TextTable:
+    """A plain `Depth` or `Top` beside vertical depths is the measured one, unless it only repeats TVDSS."""
+    headings, subsea = table.headings, table.find("tvdss", "z")
+    plain = next(
+        (i for i, h in enumerate(headings) if h.quantity == "depth" or re.fullmatch(_TOP, h.text)), None
+    )
+    if plain is None or table.find("md") is not None or table.find("tvd", "tvdss", "z") is None:
+        return table
+    sizes = np.abs(table.values)
+    if subsea is not None and np.allclose(sizes[:, plain], sizes[:, subsea], atol=0.5, equal_nan=True):
+        return table
+    return replace(
+        table, headings=tuple(replace(h, quantity="md") if i == plain else h for i, h in enumerate(headings))
+    )
 
 
 def depth_column(table: TextTable) -> int | None:
@@ -97,7 +124,9 @@ def own_tops(
     columns = [
         (heading.quantity == "name", len(set(cells)), -place)
         for place, (heading, cells) in enumerate(table.texts)
-        if heading.quantity not in ("well", "uwi") and not matching(cells[:1], wanted)
+        if heading.quantity not in ("well", "uwi")
+        and not matching(cells[:1], wanted)
+        and not (heading in table.headings and re.match(r"(?i)top", heading.text))  # it holds depths
     ]
     return table, table.texts[-max(columns)[2]][1] if columns else None
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from hpcinv.formats.logs.elastic import Logs
 from hpcinv.formats.positions import Position, epsg_code, map_unit
 from hpcinv.formats.tables.headings import parse_heading
 from hpcinv.formats.tables.table import TextTable
-from hpcinv.formats.tables.title import stated_height, stated_length_unit, stated_position
+from hpcinv.formats.tables.title import is_about_a_well, stated_height, stated_length_unit, stated_position
 from hpcinv.formats.units import ANGLE, FOOT, LENGTH
 
 _EXAMPLE = ("trajectory", "MD m", "inclination", "azimuth")
 _LARGEST_TIE_IN = 100  # an easting and a northing that start nearer to zero are offsets from the wellhead
 _NEAR_VERTICAL_DEG = 5
+_OTHER_ANGLES = r"(?i)/|dls|dog|rate|tool|build|turn|clos|decl|conv|dip|temp|sect|course"
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def read_trajectory(table: TextTable, logs: Logs, xy_unit: str | None) -> Trajec
     if not table.is_named and table.values.shape[1] == 4:
         table = replace(table, headings=tuple(map(parse_heading, ("X", "Y", "TVDSS", "MD"))))
         notes.append(f"{name} has no headings; its geometry fits X, Y, TVDSS and MD.")
-    columns = _columns(table)
+    columns = _columns(table := with_misspelt_headings(table, notes))
     rows, headings = _stations(table, columns, notes), [table.headings[column] for column in columns]
     unit = map_unit(headings[0].unit or "") or _depth_unit(table, rows[-1, 0], logs, notes)
     depth_m = rows[:, 0] * LENGTH[unit]
@@ -89,10 +91,41 @@ def read_trajectory(table: TextTable, logs: Logs, xy_unit: str | None) -> Trajec
             head = Position(float(rows[0, 1]), float(rows[0, 2]), stated, epsg_code(table.title))
             path[:, :2], is_true_north = offset * LENGTH[own_unit], False
         _check_lengths(table, depth_m, path, kb_m or 0)
-    notes += table.unused_note(columns)
+    notes += table.unread(columns, is_about_a_well)
     if (beyond := logs.depth_m[-1] - depth_m[-1]) > 5:
         notes.append(f"The path was continued straight for {beyond:.0f} m below {name}.")
     return Trajectory(depth_m, path[:, :2], path[:, 2], head, own_unit, is_true_north, kb_m, tuple(notes))
+
+
+def with_misspelt_headings(table: TextTable, notes: list[str]) -> TextTable:
+    """Where a survey lacks one of its three columns, the only unknown one whose unit or name, and values, fit it."""
+    fits = {
+        "md": ("measured depth", LENGTH, lambda values: (np.diff(values) > 0).all()),
+        "inclination": ("inclination", ANGLE, lambda values: 0 <= values.min() <= values.max() <= 130),
+        "azimuth": ("azimuth", ANGLE, lambda values: -180 <= values.min() <= values.max() <= 360),
+    }
+    lacking = [quantity for quantity in fits if table.find(quantity, *["depth"] * (quantity == "md")) is None]
+    if len(lacking) != 1:
+        return table
+    word, units, could_be = fits[lacking[0]]
+    found = [
+        (column, heading)
+        for column in table.unnamed
+        for heading in [table.headings[column]]
+        if (heading.unit in units or get_close_matches(word, re.split(r"\s*[(\[]", heading.text.lower())[:1]))
+        and not re.search(_OTHER_ANGLES, heading.text)
+        and len(values := table.values[np.isfinite(table.values[:, column]), column])
+        and could_be(values)
+    ]
+    if len(found) != 1:
+        return table
+    notes.append(
+        f"'{found[0][1].text}' in {table.path.name} was read as {word}: no other column can be that."
+    )
+    headings = (
+        replace(h, quantity=lacking[0]) if i == found[0][0] else h for i, h in enumerate(table.headings)
+    )
+    return replace(table, headings=tuple(headings))
 
 
 def _columns(table: TextTable) -> list[int]:

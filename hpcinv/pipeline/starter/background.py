@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from hpcinv.errors import InputError
-from hpcinv.formats.velocities import read_velocity_picks
+from hpcinv.formats.velocities import read_velocities
 from hpcinv.ingestion.scan import Scan, scan
 from hpcinv.pipeline.starter.inventory import Found
 from hpcinv.pipeline.starter.seismic import Cube
@@ -66,10 +66,11 @@ def usable_velocity(files: list[Found], cubes: list[Cube], scanned: Scan, survey
                 _check_overlap(scan(file.path), scanned)
             else:
                 settings = VelocitySettings(path=file.path)
-                picks = read_velocity_picks(settings)
-                if picks.xy is None and picks.line_numbers is None and picks.cdp is None:
+                if (
+                    len(functions_from_picks(settings, survey).xy) == 1
+                    and len(read_velocities(settings).headings) < 3
+                ):
                     raise InputError("one velocity function with no position, which may be a well's")
-                functions_from_picks(settings, survey)
         except InputError as error:
             file.remark = str(error).replace(str(file.path), "it")
             continue

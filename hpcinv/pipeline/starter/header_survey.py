@@ -42,7 +42,7 @@ class HeaderSurvey:
         steps = self._tree.query(self._xy[:: len(rows) // 1000 + 1], k=[2])[0]
         steps = steps[np.isfinite(steps) & (steps > 0)]
         self.spacing = float(np.median(steps)) * (1 if share >= 1 else 2) if len(steps) else 1.0
-        frame = source.frame
+        self.description, frame = "\n".join([file.path.name, *file.text()]), source.frame
         self.xy_unit, self.crs, self.datum_m = frame.xy_unit, frame.crs, frame.datum_m
         self.replacement_velocity = frame.replacement_velocity
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Literal
 
@@ -12,15 +13,20 @@ from hpcinv.formats.logs.choosing import holds
 from hpcinv.formats.logs.header import WellHeader, well_header
 from hpcinv.formats.logs.properties import ELASTIC
 from hpcinv.formats.logs.reading import is_log_file, read_runs
+from hpcinv.formats.logs.run import LogRun
 from hpcinv.formats.positions import map_unit
 from hpcinv.formats.surfaces.reading import is_surface_format
 from hpcinv.formats.surfaces.stick_files import is_charisma_sticks
 from hpcinv.formats.tables.reading import read_table, table_of_run
 from hpcinv.formats.tables.table import TextTable
-from hpcinv.formats.text import first_bytes
+from hpcinv.formats.tables.workbook import is_workbook
+from hpcinv.formats.text import first_bytes, iter_lines
 from hpcinv.formats.velocities import read_cards
 from hpcinv.formats.volumes import is_volume
-from hpcinv.pipeline.starter.table_kinds import TableKind, kind_by_name, table_kind
+from hpcinv.formats.wavelet_file import is_wavelet_header
+from hpcinv.formats.wells.log_tables import run_of_table
+from hpcinv.formats.wells.ownership import stated_wells
+from hpcinv.pipeline.starter.table_kinds import TableKind, kind_by_name, table_kind, with_wellheads_named
 from hpcinv.settings.wells import TableFile
 
 Kind = TableKind | Literal["seismic", "logs", "other logs"]
@@ -29,6 +35,7 @@ _SEGY_SUFFIXES = (".sgy", ".segy", ".seg")
 _NOT_DATA = (
     ".toml .md .html .json .xml .py .sh .pdf .doc .docx .ppt .pptx .png .jpg .jpeg .tiff .zip .gz .npy .log"
 )
+_OPENING_LINES = 30
 _LARGEST_NEIGHBOUR = 32 << 20
 
 
@@ -101,13 +108,17 @@ def _identified(file: Found) -> Found:
         elif suffix in _SEGY_SUFFIXES or is_volume(file.path) or _has_segy_header(file.path):
             file.kinds = ("seismic",)
         elif is_log_file(file.path) or suffix in (".las", ".dlis"):
-            _identify_logs(file)
+            _identify_logs(file, read_runs([file.path]))
         elif is_charisma_sticks(file.path):
             file.kinds = ("faults",)
         elif is_surface_format(file.path):
             file.kinds = ("horizon",)
         elif read_cards(TableFile(path=file.path)):
             file.kinds = ("velocity",)
+        elif not is_workbook(file.path) and is_wavelet_header(
+            list(islice(iter_lines(file.path), _OPENING_LINES))
+        ):
+            file.kinds = ("wavelet",)
         else:
             _identify_table(file)
     except InputError as error:
@@ -128,8 +139,7 @@ def _has_segy_header(path: Path) -> bool:
     )
 
 
-def _identify_logs(file: Found) -> None:
-    runs = read_runs([file.path])
+def _identify_logs(file: Found, runs: list[LogRun]) -> None:
     file.header = well_header(runs, map_unit(runs[0].curves[0].unit) or "m")
     has = {name for name, kind in ELASTIC.items() for run in runs if holds(run, kind)}
     kind = None
@@ -147,6 +157,14 @@ def _identify_logs(file: Found) -> None:
     file.properties = has
 
 
+def _is_table_of_logs(table: TextTable, kind: TableKind | None) -> bool:
+    """Checkshots may come with interval velocities, but not with a density."""
+    if table.find("md", "depth") is None or len(stated_wells(table)) > 2:
+        return False
+    has = {name for name, curve in ELASTIC.items() if holds(run_of_table(table), curve)}
+    return bool(has & {"density", "impedance"}) or (bool(has) and kind is None)
+
+
 def _identify_table(file: Found) -> None:
     failure = None
     for is_named_list in (False, True):
@@ -155,7 +173,10 @@ def _identify_table(file: Found) -> None:
         except InputError as error:
             failure = failure or error
             continue
-        kind = table_kind(table, file.label)
+        kind = table_kind(table := with_wellheads_named(table), file.label)
+        if kind in (None, "time_depth", "horizon") and not is_named_list and _is_table_of_logs(table, kind):
+            _identify_logs(file, [run_of_table(table)])
+            return
         if kind == "tops" or (kind and not is_named_list):
             file.kinds = (kind,)
             file.table = None if kind in ("horizon", "faults", "velocity", "wavelet") else table

@@ -12,6 +12,7 @@ from hpcinv.pipeline.starter.inventory import Found
 
 # Stacks that give no angles usually have about these.
 _USUAL_ANGLES = {r"ultra|u\W?far": 40.0, r"near": 10.0, r"mid": 20.0, r"far": 30.0}
+_INITIALS = dict(zip(("uf", "n", "m", "f"), _USUAL_ANGLES.values(), strict=True))
 _FULL_STACK = r"(?i)full|final|total"
 
 
@@ -60,6 +61,7 @@ def seismic_choices(cubes: list[Cube], first: Path) -> list[SeismicChoice]:
     in_time = [cube for cube in cubes if cube.kind.domain == "time"]
     stacks = [cube for cube in in_time if cube.kind.content == "seismic"]
     angles = {cube.file.path: angle for cube in stacks if (angle := _angle(cube)) is not None}
+    angles = _by_initials(stacks) | angles
     if len(set(angles.values())) < max(2, len(angles)):
         angles = {}
     full = sorted(
@@ -71,6 +73,14 @@ def seismic_choices(cubes: list[Cube], first: Path) -> list[SeismicChoice]:
         ),
     )
     choices = [SeismicChoice({"path": file.path}, {file.path: "the seismic"}) for file in full]
+    if len(full) > 1 and full[0].path != first and not re.search(_FULL_STACK, full[0].label):
+        others = ", ".join(file.label for file in full[1:])
+        choices[0].remarks.append(
+            Caution(
+                f"{full[0].label} was taken for the seismic, and not {others}. If they are angle stacks, list them "
+                "in seismic.stacks."
+            )
+        )
     if angles:
         rising = sorted(angles, key=lambda path: angles[path])
         unstated = [
@@ -90,6 +100,14 @@ def seismic_choices(cubes: list[Cube], first: Path) -> list[SeismicChoice]:
         )
     # The project then says what is wrong with the file, and which key overrules that.
     return choices or [SeismicChoice({"path": cubes[0].file.path}, {cubes[0].file.path: "the seismic"})]
+
+
+def _by_initials(stacks: list[Cube]) -> dict[Path, float]:
+    """The usual angles of stacks named as NS, MS and FS are. Alone, such letters could mean anything."""
+    pattern = r"^(uf|[nmf])s|(?<![a-z])(uf|[nmf])(?:s(?![a-z])|stk|stack)"
+    initials = {cube.file.path: re.search(pattern, cube.file.path.stem.lower()) for cube in stacks}
+    found = {path: _INITIALS[each[1] or each[2]] for path, each in initials.items() if each}
+    return found if _INITIALS["n"] in found.values() and len(found) > 1 else {}
 
 
 def _angle(cube: Cube) -> float | None:

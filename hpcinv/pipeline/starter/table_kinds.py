@@ -1,16 +1,18 @@
 """What a table is a table of: by its headings, and failing those by the shape of its numbers."""
 
 import re
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from hpcinv.formats.surfaces.stick_files import looks_like_sticks
-from hpcinv.formats.tables.headings import VELOCITIES
+from hpcinv.formats.tables.headings import VELOCITIES, Heading
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.velocities import unnamed_time_and_velocity
 from hpcinv.formats.wells.time_depth import DEPTHS, TIMES
 from hpcinv.formats.wells.tops import depth_column
+from hpcinv.formats.wells.trajectory import with_misspelt_headings
 
 TableKind = Literal[
     "time_depth", "trajectory", "tops", "wellheads", "horizon", "faults", "velocity", "wavelet"
@@ -20,6 +22,7 @@ _NAME_HINTS: dict[TableKind, str] = {
     "trajectory": r"track|(?<![a-z])dev(?!el)|traj|(?<![a-z])path|directional",
     "time_depth": r"check|time.?depth|depth.?time|wlt|vsp|(?<![a-z])(cs|td|tdr|tz|d2t)(?![a-z])",
 }
+_SMALLEST_COORDINATE = 50_000  # above any depth
 _IN_STEP = 0.95  # the correlation of depth with time in any well
 
 
@@ -28,12 +31,24 @@ def kind_by_name(label: str) -> TableKind | None:
     return next((kind for kind, words in _NAME_HINTS.items() if re.search(words, label.lower())), None)
 
 
+def with_wellheads_named(table: TextTable) -> TextTable:
+    """A list with no headings, in which each row has a name of its own and then a place on the map, as one of wells."""
+    names = table.texts[0][1] if len(table.texts) == 1 else np.empty(0)
+    is_large = (np.abs(table.values) > _SMALLEST_COORDINATE).all(axis=0)
+    if table.is_named or len(set(names)) != len(table.values) or is_large.sum() != 2:
+        return table
+    places = dict(zip(np.flatnonzero(is_large).tolist(), "xy", strict=True))
+    headings = tuple(Heading("", places.get(column)) for column in range(len(is_large)))
+    return replace(table, headings=headings, texts=((Heading("", "well"), names),))
+
+
 def table_kind(table: TextTable, label: str, is_log: bool = False) -> TableKind | None:
     """`label` is the file's name, which is asked last. Among logs only times and paths are looked for."""
 
     def has(*quantities: str) -> bool:
         return table.find(*quantities) is not None
 
+    table = with_misspelt_headings(table, [])
     if has("stick") or any(heading.quantity == "stick" for heading, _ in table.texts):
         return "faults"
     is_mapped = has("x") and has("y")
@@ -42,7 +57,9 @@ def table_kind(table: TextTable, label: str, is_log: bool = False) -> TableKind 
         (labels for key in ("well", "uwi", "name") if (labels := table.labels(key)) is not None), None
     )
     # A list of wells has names and depths too, but places and no column of formations beside the wells'.
-    has_formations = table.labels("name") is not None and table.labels("well") is not None
+    has_formations = table.labels("name") is not None and (
+        table.labels("well") is not None or (has("md") and has(*TIMES))
+    )
     is_list_of_wells = (is_placed or has("latitude", "kb")) and not has_formations
     if not (is_log or is_list_of_wells) and _is_named_list(table) and depth_column(table) is not None:
         return "tops"
@@ -69,10 +86,13 @@ def _is_named_list(table: TextTable) -> bool:
     if not table.is_named and len(table.values) < 3:  # such as a line of a note that ends in a number
         return False
     for heading, cells in table.texts:
-        if heading.quantity in ("well", "uwi") or (
-            heading.quantity is None and table.find(*TIMES) is not None
-        ):
+        if heading.quantity in ("well", "uwi") or heading in table.headings:
             continue
+        if heading.quantity is None and table.find(*TIMES) is not None:
+            # Checkshots may have a column of remarks, or of levels that differ only in their numbers.
+            words = {re.sub(r"[\W\d_]", "", cell) for cell in cells}
+            if "" in words or len(words) < min(3, len(cells)):
+                continue
         owners = wells if wells is not None else table.texts[0][1]
         if len(set(zip(owners, cells, strict=True)) - {(o, "") for o in owners}) > 0.7 * len(cells):
             return True

@@ -12,10 +12,10 @@ import numpy as np
 from hpcinv.errors import InputError
 from hpcinv.formats.doubts import Caution, Unsettled
 from hpcinv.formats.logs.elastic import elastic_logs
-from hpcinv.formats.logs.reading import read_runs
 from hpcinv.formats.logs.run import LogRun
 from hpcinv.formats.positions import map_unit
 from hpcinv.formats.units import LENGTH
+from hpcinv.formats.wells.log_tables import read_logs
 from hpcinv.formats.wells.ownership import rows_of_well
 from hpcinv.pipeline.starter.estimates import base_of_fill, time_at_top_ms
 from hpcinv.pipeline.starter.inventory import Found
@@ -188,7 +188,7 @@ def _readable_runs(well: WellFolder, entry: Entry) -> tuple[list[LogRun], list[s
     runs, remarks, failures = [], [], {}
     for file in well.logs:
         try:
-            own = read_runs([file.path])
+            own = read_logs([file.path], well.names)
             with suppress(Unsettled):
                 elastic_logs(own, WellSettings(name=well.name, logs=file.path, datum_m=0, datum_ms=0))
             runs += own

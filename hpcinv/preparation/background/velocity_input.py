@@ -7,11 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.formats.velocities import read_velocity_picks
+from hpcinv.formats.tables.lines import rows_of_line
+from hpcinv.formats.tables.table import TextTable
+from hpcinv.formats.velocities import has_coordinates, read_velocities, velocity_picks
 from hpcinv.preparation.background.velocity import STEP_MS, Kind, VelocityFunctions
 from hpcinv.settings.background import VelocitySettings
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.wells.survey import is_2d
 
 _MOST_FUNCTIONS = 4000
 _SEGY_HEADER_BYTES = 3600
@@ -35,9 +38,23 @@ def is_table(path: Path) -> bool:
 
 
 def functions_from_picks(settings: VelocitySettings, seismic: SeismicStore) -> VelocityFunctions:
-    picks = read_velocity_picks(settings, settings.kind)
+    table, is_line = read_velocities(settings), is_2d(seismic)
+    if is_line and not (seismic.has_coordinates and has_coordinates(table)):
+        table = rows_of_line(table, settings.line, int(seismic.inlines[0]), seismic.description)
+    picks = velocity_picks(table, settings.kind, settings.domain == "time")
     numbers = picks.line_numbers
-    if picks.cdp is not None:
+    if numbers is not None and picks.cdp is None and table.find("inline", "line") is None:
+        _refuse_swapped(table, numbers, seismic)
+    if picks.cdp is not None and numbers is None and (picks.xy is None or not seismic.has_coordinates):
+        if not is_line and np.ptp(picks.cdp):
+            raise table.unclear(
+                "its positions have no inline, which a cube needs",
+                "velocity",
+                "inline",
+                "crossline",
+                "TWT ms",
+                "Vrms m/s",
+            )
         numbers = np.column_stack([np.full(len(picks.cdp), seismic.inlines[0]), picks.cdp])
     if picks.xy is not None and (seismic.has_coordinates or numbers is None):
         xy = picks.xy
@@ -57,6 +74,19 @@ def functions_from_picks(settings: VelocitySettings, seismic: SeismicStore) -> V
     kind = settings.kind or picks.kind or _named_kind(settings.path.name)
     interval = float(np.median(gaps)) if len(gaps) else STEP_MS
     return _checked(settings, seismic, places[::step], np.array(velocity), kind, interval, picks.notes)
+
+
+def _refuse_swapped(table: TextTable, numbers: np.ndarray, seismic: SeismicStore) -> None:
+    """Two unnamed numbers were taken as inline and crossline, and the other order may fit the survey better."""
+    low, high = np.array([[each.min(), each.max()] for each in (seismic.inlines, seismic.crosslines)]).T
+    given, swapped = (
+        ((each >= low) & (each <= high)).all(axis=1).sum() for each in (numbers, numbers[:, ::-1])
+    )
+    if swapped > given:
+        cause = (
+            f"{given} picks lie on the survey with the inline first, and {swapped} with the crossline first"
+        )
+        raise table.unclear(cause, "velocity", "crossline", "inline", "TWT ms", "Vrms m/s")
 
 
 def functions_from_cube(

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcinv.formats.doubts import Caution
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import BadLog, TiedWell
 from hpcinv.preparation.ties.correction import CorrectedSeismic, Correction
@@ -43,6 +44,9 @@ def correction_of(seismic: SeismicStore) -> Correction | None:
 
 def log_ties(ties: Ties) -> None:
     wavelet = ties.wavelet
+    for note in ties.notes:
+        if isinstance(note, Caution):
+            log.warning("  %s", note)
     if not wavelet.polarity_decided:
         log.warning("  %s %s", UNDECIDED_POLARITY, POLARITY_REMEDY)
     log.info(
