@@ -12,6 +12,7 @@ from hpcinv.pipeline.stages import Stages
 from hpcinv.pipeline.state.freshness import is_fresh, recorded
 from hpcinv.products.cubes import named_cubes
 from hpcinv.progress import log
+from hpcinv.store.realisation_store import RealisationStore
 from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.structure_store import StructureStore
@@ -42,7 +43,9 @@ def scene_of(stages: Stages) -> Scene:
     has_result, structure = recorded(stages.result / "zarr.json"), output / "structure.zarr"
     stores = []
     if has_result:
-        stores = products.stores(products.relative_record.exists(), products.has_rock_of(has_result))
+        stores = products.stores(
+            products.relative_record.exists(), products.is_made_from(products.rock, has_result)
+        )
     else:
         notices.append("There is no result yet.")
     stores += [StructureStore(structure)] if recorded(structure / "zarr.json") else []
@@ -51,11 +54,24 @@ def scene_of(stages: Stages) -> Scene:
         notices.append("What was made from seismic on another grid is left out. Do `hpcinv run`.")
     cubes = named_cubes(seismic, on_grid)
     layers: dict[str, Layer] = {name: StoredLayer(cube) for name, cube in cubes.items()}
+    if has_result and products.is_made_from(products.realisations, has_result):
+        layers |= _realisations(RealisationStore(products.realisations), seismic)
     scene = Scene(project.seismic.files[0].name, seismic, layers, notices=notices)
     try:
         return _with_wells_and_horizons(scene, stages)
     except InputError as error:
         return replace(scene, notices=[*notices, f"Wells, horizons and the background are left out. {error}"])
+
+
+def _realisations(store: RealisationStore, seismic: SeismicStore) -> dict[str, Layer]:
+    """Named as `impedance realisation 3`. The page shows one entry for each property, and steps through them."""
+    layers: dict[str, Layer] = {}
+    for number in range(store.count if _shares_grid(store, seismic) else 0):
+        for cube in named_cubes(seismic, [RealisationStore(store.path, number)]).values():
+            if cube.store is not seismic:
+                name = f"{cube.name} realisation {number}"
+                layers[name] = StoredLayer(replace(cube, name=name))
+    return layers
 
 
 def _shares_grid(store: ResultStore, seismic: SeismicStore) -> bool:

@@ -1,8 +1,9 @@
 """The report's sections on products, and the whole report of a project that has only seismic."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,15 +13,18 @@ from scipy import ndimage
 from hpcinv.preparation.sampling import random_chunks
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.products.cubes import NamedCube
-from hpcinv.products.maps.store import MapStore
+from hpcinv.products.maps.store import MapStore, map_name
 from hpcinv.products.rock.predictor import probability_name
 from hpcinv.qc.figures import products as figures
+from hpcinv.qc.figures import volumes as volume_figures
 from hpcinv.qc.figures.style import Picture, limits, styled
 from hpcinv.qc.page import survey_numbers, write_page
 from hpcinv.settings.products import MapSettings, file_stem
 from hpcinv.settings.project import Project
 from hpcinv.storage import strict
 from hpcinv.store.grid import Block
+from hpcinv.store.realisation_store import RealisationStore
+from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore
 
 if TYPE_CHECKING:
@@ -49,6 +53,8 @@ class ProductEvidence:
     coloured: Mapping[str, Any] | None
     rock: "RockAtWells | None"
     maps: MapStore | None
+    realisations: RealisationStore | None = None
+    volumes: MapStore | None = None
 
     @property
     def relative(self) -> NamedCube | None:
@@ -94,28 +100,81 @@ def product_sections(products: ProductEvidence, section: "Section") -> tuple[dic
             pictures["rock"].append(drawn(probability_name(name), f"Probability of {name}"))
         for name in list(rock.units)[:_MOST_SECTIONS]:
             pictures["rock"].append(drawn(file_stem(name), f"Expected {name}"))
+    if products.realisations:
+        numbers["realisations"], pictures["realisations"] = _realisations(
+            products.realisations, evidence.result, section
+        )
+    if products.volumes:
+        numbers["volumes"], pictures["volumes"] = _volumes(products, products.volumes, evidence.wells)
     return strict(numbers), pictures
 
 
+def _realisations(
+    store: RealisationStore, result: ResultStore, section: "Section"
+) -> tuple[dict[str, Any], Picture]:
+    """How they were drawn; and the first few, of the first property, beside the result."""
+    name, units = store.variables[0].name, store.variables[0].units
+    stores: dict[str, ResultStore] = {"The result": result}
+    stores |= {
+        f"Realisation {n}": RealisationStore(store.path, n) for n in range(min(store.count, _MOST_SECTIONS))
+    }
+    sections = {title: each.read_traces(name, section.cells)[:, 0] for title, each in stores.items()}
+    described = {"count": store.count} | {key: store.attributes[key] for key in ("sampler", "range_m")}
+    return described, volume_figures.side_by_side(
+        sections, store.time_ms, f"{name}, {_UNITS.get(units, units)}"
+    )
+
+
+def _volumes(
+    products: ProductEvidence, store: MapStore, wells: Sequence[TiedWell]
+) -> tuple[list[dict[str, Any]], list[Picture]]:
+    """The figures of each; and their histograms, each followed by its maps."""
+    unit, volumes, pictures = store.attributes["unit"].replace("m3", "m³"), [], []
+    for settings, volume in zip(products.project.products.volumes, store.attributes["volumes"], strict=True):
+        volumes.append(volume | {"unit": unit, "compared": settings.compare_m3})
+        pictures.append(volume_figures.histogram(volumes[-1], unit))
+        looks = {"net": _net_look, "connected": lambda _: {"cmap": "YlOrRd", "vmin": 0, "vmax": 1}}
+        for ending, look in looks.items():
+            if (name := map_name(settings.name, ending)) in store.names:
+                pictures.append(_map_picture(products.seismic, store, name, look, wells))
+    return volumes, pictures
+
+
 def _maps(products: ProductEvidence, wells: Sequence[TiedWell]) -> list[dict[str, Any]]:
-    seismic, maps, drawn = products.seismic, products.maps, []
-    if maps is None:
+    if (maps := products.maps) is None:
         return []
+    return [
+        {
+            "picture": _map_picture(products.seismic, maps, name, partial(_map_look, settings), wells),
+            "file": name,
+            "description": maps.array(name).attrs["comment"],
+        }
+        for settings, name in zip(products.project.products.maps, maps.names, strict=True)
+    ]
+
+
+def _map_picture(
+    seismic: SeismicStore,
+    maps: MapStore,
+    name: str,
+    look: Callable[[np.ndarray], dict[str, Any]],
+    wells: Sequence[TiedWell],
+) -> Picture:
     rows, columns = (slice(None, None, math.ceil(size / _MAP_PIXELS)) for size in seismic.shape)
-    lines = seismic.inlines[rows], seismic.crosslines[columns]
-    for settings, name in zip(products.project.products.maps, maps.names, strict=True):
-        values, attributes = maps.values(name, (rows, columns)), maps.array(name).attrs
-        units = _UNITS.get(str(attributes["units"]), str(attributes["units"]))
-        picture = figures.survey_map(
-            values, lines, settings.name, units, _map_look(settings, values), seismic, wells
-        )
-        drawn.append({"picture": picture, "file": name, "description": attributes["comment"]})
-    return drawn
+    values, attributes = maps.values(name, (rows, columns)), maps.array(name).attrs
+    lines, units = (seismic.inlines[rows], seismic.crosslines[columns]), str(attributes["units"])
+    return figures.survey_map(
+        values, lines, str(attributes["long_name"]), _UNITS.get(units, units), look(values), seismic, wells
+    )
+
+
+def _net_look(values: np.ndarray) -> dict[str, Any]:
+    return {"cmap": "YlOrRd", "vmin": 0, "vmax": limits(values)[1]}
 
 
 def _map_look(settings: MapSettings, values: np.ndarray) -> dict[str, Any]:
     if settings.statistic == "net":
-        return {"cmap": "YlOrRd", "vmin": 0, "vmax": limits(values)[1]}
+        return _net_look(values)
     return figures.look_of(
         settings.of if settings.statistic == "mean" or "probab" in settings.of else "", values
     )

@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from hpcinv.settings.base import SettingsModel
 from hpcinv.settings.ties import as_list
-from hpcinv.settings.wells import HorizonSettings
+from hpcinv.settings.wells import HorizonSettings, TableFile
 
 REMAINDER = "else"
 """The rule of the facies that takes what no other does."""
@@ -54,13 +54,11 @@ def parse_rule(rule: str) -> list[list[Comparison]]:
     ]
 
 
-class MapSettings(SettingsModel):
-    """A map of one cube: along a surface, in a window about it, or between two."""
+class IntervalSettings(SettingsModel):
+    """What a map and a volume share: a name, and the surfaces that bound them."""
 
     name: str = Field(min_length=1)
     """Its name in the report, and that of its files."""
-    of: str
-    """The cube, named as its SEG-Y file is: `impedance`, `sand_probability`, `porosity_std`, `seismic`."""
     top: float | str
     """The name of a horizon, or a time in ms."""
     base: float | str | None = None
@@ -69,35 +67,25 @@ class MapSettings(SettingsModel):
     """Added to the times of the top and of the base: `[-10, 30]` runs from 10 ms above to 30 ms below."""
     along_structure: bool = False
     """Take a number in `top` or `base` as geological time, so that the surface follows the layers."""
-    statistic: Literal["mean", "min", "max", "rms", "net"] = "mean"
-    """`net`: the thickness, in ms of two-way time, that passes `above` and `below`; of a probability with
-    neither, the expected thickness of that facies."""
-    above: float | None = None
-    """For `net`: count what is above this value, in the cube's own unit."""
-    below: float | None = None
-    """For `net`: count what is below this value."""
+
+    @property
+    def kind(self) -> str:
+        """`map` or `volume`, for messages."""
+        return type(self).__name__.removesuffix("Settings").lower()
 
     @property
     def is_slice(self) -> bool:
         return self.base in (None, self.top) and self.window_ms[0] == self.window_ms[1]
 
-    @model_validator(mode="after")
-    def _check_together(self) -> Self:
-        has_cutoff = self.above is not None or self.below is not None
+    def _refuse(self, rules: dict[str, bool], above: float | None, below: float | None) -> Self:
+        """With the first remedy whose rule is broken, of these and of those of any interval."""
         base = self.top if self.base is None else self.base
         upside_down = base == self.top and self.window_ms[0] > self.window_ms[1]
         if isinstance(self.top, float) and isinstance(base, float):
             upside_down = self.top + self.window_ms[0] > base + self.window_ms[1]
-        rules = {
-            "above and below need statistic = 'net'": has_cutoff and self.statistic != "net",
-            "a net thickness needs `above` or `below`, unless it is of a probability": (
-                self.statistic == "net" and not has_cutoff and not self.of.endswith("_probability")
-            ),
-            f"nothing is both above {self.above} and below {self.below}. Swap them": (
-                self.above is not None and self.below is not None and self.above >= self.below
-            ),
-            f"statistic '{self.statistic}' needs a base or window_ms": (
-                self.is_slice and self.statistic != "mean"
+        rules |= {
+            f"nothing is both above {above} and below {below}. Swap them": (
+                above is not None and below is not None and above >= below
             ),
             "its top lies under its base. Swap them, or the two ends of window_ms": upside_down,
             "along_structure needs a time, not a horizon, in top or base": (
@@ -106,8 +94,71 @@ class MapSettings(SettingsModel):
         }
         for remedy, broken in rules.items():
             if broken:
-                raise ValueError(f"map '{self.name}': {remedy}")
+                raise ValueError(f"{self.kind} '{self.name}': {remedy}")
         return self
+
+
+class MapSettings(IntervalSettings):
+    """A map of one cube: along a surface, in a window about it, or between two."""
+
+    of: str
+    """The cube, named as its SEG-Y file is: `impedance`, `sand_probability`, `porosity_std`, `seismic`."""
+    statistic: Literal["mean", "min", "max", "rms", "net"] = "mean"
+    """`net`: the thickness, in ms of two-way time, that passes `above` and `below`; of a probability with
+    neither, the expected thickness of that facies."""
+    above: float | None = None
+    """For `net`: count what is above this value, in the cube's own unit."""
+    below: float | None = None
+    """For `net`: count what is below this value."""
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        has_cutoff = self.above is not None or self.below is not None
+        rules = {
+            "above and below need statistic = 'net'": has_cutoff and self.statistic != "net",
+            "a net thickness needs `above` or `below`, unless it is of a probability": (
+                self.statistic == "net" and not has_cutoff and not self.of.endswith("_probability")
+            ),
+            f"statistic '{self.statistic}' needs a base or window_ms": (
+                self.is_slice and self.statistic != "mean"
+            ),
+        }
+        return self._refuse(rules, self.above, self.below)
+
+
+class VolumeSettings(IntervalSettings):
+    """The P90, P50 and P10 of net rock between two surfaces. Without `facies` or `of`, all rock is net."""
+
+    facies: Annotated[list[str], BeforeValidator(as_list)] = []
+    """Net rock is of this facies of `products.facies`, or of one of a list."""
+    of: str | None = None
+    """Net rock passes `above` and `below` in this property: one that was inverted for, such as `impedance`;
+    `p_impedance`, `s_impedance` or `vp_vs`; or one of `products.properties`."""
+    above: float | None = None
+    """Count what is above this value, in the property's own unit."""
+    below: float | None = None
+    """Count what is below this value."""
+    porosity: str | None = None
+    """Give the pore volume, by this one of `products.properties`."""
+    polygon: Annotated[list[tuple[float, float]], Field(min_length=3)] | TableFile | None = None
+    """Count only the traces inside these corners, in the survey's coordinates: `[[x, y], ...]`, or a file."""
+    contact_ms: float | None = None
+    """Count only what lies above this two-way time."""
+    connected_to: str | None = None
+    """Count only the bodies of net rock that this well goes through."""
+    realisations: int = Field(50, ge=10, le=1000)
+    """How many realisations the range is taken from. They are not stored."""
+    compare_m3: float | None = Field(None, ge=0)
+    """A volume that is known from elsewhere, to be shown beside the range."""
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        has_cutoff = self.above is not None or self.below is not None
+        rules = {
+            "`of` needs `above` or `below`, and they need `of`": has_cutoff != bool(self.of),
+            "it needs a base or window_ms": self.is_slice,
+        }
+        return self._refuse(rules, self.above, self.below)
 
 
 class ProductSettings(SettingsModel):
@@ -126,6 +177,18 @@ class ProductSettings(SettingsModel):
     """Further horizons for maps and the viewer. The background does not follow these."""
     maps: list[MapSettings] = []
     """A `[[products.maps]]` table for each map."""
+    realisations: int = Field(0, ge=0, le=1000)
+    """How many realisations to store. Each takes half the disk of the result."""
+    volumes: list[VolumeSettings] = []
+    """A `[[products.volumes]]` table for each volume."""
+    sampler: Literal["best", "gaussian"] = "best"
+    """`best` trains a generator for `guided` and `cycle-gan`. `gaussian` is what any other method gets."""
+    seed: int = Field(0, ge=0)
+    """Another seed gives other realisations."""
+    range_m: float | None = Field(None, gt=0)
+    """How far the unseen rock goes on along its beds. Default: as far as what the seismic shows."""
+    bin_m: tuple[PositiveFloat, PositiveFloat] | None = None
+    """The distances between inlines and between crosslines, for seismic with no coordinates."""
 
     @property
     def facies_rules(self) -> dict[str, list[list[Comparison]]]:
@@ -147,7 +210,8 @@ class ProductSettings(SettingsModel):
         if self.facies and not 0 < len(self.facies_rules) == len(self.facies_names) - 1:
             raise ValueError(f"facies needs one rule at least, and at most one '{REMAINDER}'")
         groups = {"facies": self.facies_names, "properties": list(self.properties)}
-        for key, names in (groups | {"maps": [each.name for each in self.maps]}).items():
+        groups |= {key: [each.name for each in getattr(self, key)] for key in ("maps", "volumes")}
+        for key, names in groups.items():
             stems = Counter(file_stem(name).lower() for name in names)
             for name in names:
                 stem = file_stem(name).lower()

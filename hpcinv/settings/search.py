@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -54,6 +54,8 @@ class SearchSpace(SettingsModel):
 
     trials: int = Field(20, ge=1)
     """How many trials, unless `--trials` says otherwise."""
+    score: Literal["nmse", "crps"] = "nmse"
+    """What trials are judged by: the error of the result, or a proper score of its realisations."""
     fixed: dict[str, Any] = {}
     """Keys to set in every trial, over the project's and under those of `--set`."""
     search: dict[str, Range] = Field(min_length=1)

@@ -32,16 +32,24 @@ _CHECKSUM_BYTES = 4
 class Cube:
     """An array made by `add_cube`, seen as float32 [inline, crossline, channel, time].
 
-    `has_traces` says whether one of `blocks` has live traces. If so, a missing file is an error.
+    `has_traces` says whether one of `blocks` has live traces. If so, a missing file is an error. Of an array whose
+    first axis counts realisations, it is one `realisation`.
     """
 
     def __init__(
-        self, folder: Path, array: zarr.Array, has_traces: Callable[[Block], bool] | None = None
+        self,
+        folder: Path,
+        array: zarr.Array,
+        has_traces: Callable[[Block], bool] | None = None,
+        realisation: int | None = None,
     ) -> None:
-        shape, shard = (array.shape[0], array.shape[1]), array.shards or array.chunks
-        self.blocks = Blocks(shape, (shard[0], shard[1]))
-        self.chunks = Blocks(shape, (array.chunks[0], array.chunks[1]))
-        self.trace_shape = (array.shape[2] if array.ndim == 4 else 1, array.shape[-1])
+        self._leading = () if realisation is None else (realisation,)
+        shape, shard, chunk = (
+            each[len(self._leading) :] for each in (array.shape, array.shards or array.chunks, array.chunks)
+        )
+        self.blocks = Blocks((shape[0], shape[1]), (shard[0], shard[1]))
+        self.chunks = Blocks(self.blocks.shape, (chunk[0], chunk[1]))
+        self.trace_shape = (shape[2] if len(shape) == 4 else 1, shape[-1])
         self.is_compressed, self._codec = len(array.compressors) > 1, Blosc()
         if isinstance(given := array.compressors[0], BloscCodec):
             self._codec = Blosc(given.to_dict()["configuration"]["cname"], given.clevel, Blosc.BITSHUFFLE)  # type: ignore[call-overload, index]
@@ -136,7 +144,10 @@ class Cube:
     def stored_blocks(self) -> set[int]:
         """The numbers of the blocks that have a file."""
         keys = (name.split(".") for name in os.listdir(self._folder))  # noqa: PTH208
-        places = (key[1:3] for key in keys if key[0] == "c" and key[-1] != "partial")
+        start = ["c", *map(str, self._leading)]
+        places = (
+            key[len(start) :][:2] for key in keys if key[: len(start)] == start and key[-1] != "partial"
+        )
         return {int(i) * self.blocks.counts[1] + int(j) for i, j in places}
 
     def _new_chunk(self) -> np.ndarray:
@@ -146,7 +157,9 @@ class Cube:
         return np.multiply(place, self.chunks.block_shape).tolist()
 
     def _shard_path(self, place: Place) -> Path:
-        return self._folder / self._array.metadata.encode_chunk_key((*place, 0, 0)[: self._array.ndim])
+        return self._folder / self._array.metadata.encode_chunk_key(
+            (*self._leading, *place, 0, 0)[: self._array.ndim]
+        )
 
     def _require_empty(self, shard: Place) -> None:
         """For a block whose file is not there."""

@@ -54,6 +54,8 @@ def create_result(
     variables: Sequence[Variable],
     time_ms: np.ndarray,
     made_from: Mapping[str, Any],
+    realisations: int = 0,
+    more_attributes: Mapping[str, Any] | None = None,
 ) -> "ResultStore":
     """An empty result on the seismic's grid. Its cost does not grow with the number of traces."""
     axes = {"inline": seismic.inlines, "crossline": seismic.crosslines, "time": np.asarray(time_ms, float)}
@@ -61,10 +63,13 @@ def create_result(
         if seismic.angles is None:
             raise ValueError("a variable for each angle needs pre-stack seismic")
         axes["angle"] = np.array(seismic.angles)
+    if realisations:
+        axes["realisation"] = np.arange(realisations)
     attributes = {
         **provenance(made_from),
         "kind": ResultStore.kind,
         "variables": [asdict(variable) for variable in variables],
+        **(more_attributes or {}),
     }
     remove(path)
     group = create_group(path, attributes, axes)
@@ -79,6 +84,7 @@ def create_result(
             trailing,
             variable.units,
             variable.codec,
+            realisations,
         )
     consolidate(path)
     return ResultStore(path)

@@ -86,24 +86,26 @@ def add_cube(
     trailing: Mapping[str, int],
     units: str,
     codec: Any = None,
+    realisations: int = 0,
 ) -> zarr.Array:
     """A float32 array of traces: one file for each block, of chunks that are read singly.
 
     Only rounded values are worth compressing. Of float seismic it saves a tenth, and sets the pace. `codec` is one
-    of Blosc's, which first shuffles the bits, to put together those that rounding has made zero.
+    of Blosc's, which first shuffles the bits, to put together those that rounding has made zero. With
+    `realisations`, they are its first axis, and each has files of its own.
     """
     compressing = [BloscCodec(cname=codec, clevel=1, shuffle="bitshuffle", typesize=4)] if codec else []
-    sizes = tuple(trailing.values())
+    sizes, leading = tuple(trailing.values()), int(bool(realisations))
     return group.create_array(
         name,
-        shape=blocks.shape + sizes,
+        shape=(realisations,) * leading + blocks.shape + sizes,
         dtype=np.float32,
         fill_value=np.nan,
-        shards=blocks.block_shape + sizes,
-        chunks=chunks.block_shape + sizes,
+        shards=(1,) * leading + blocks.block_shape + sizes,
+        chunks=(1,) * leading + chunks.block_shape + sizes,
         compressors=[*compressing, Crc32cCodec()],
         chunk_key_encoding=_FLAT_KEYS,
-        dimension_names=(*SURFACE, *trailing),
+        dimension_names=(*["realisation"] * leading, *SURFACE, *trailing),
         attributes={"units": units, "coordinates": "cdp_x cdp_y"},
     )
 
@@ -120,8 +122,10 @@ def blocks_on_disk(path: Path, blocks: int) -> set[int]:
     found = set(range(blocks))
     for metadata in path.glob("*/zarr.json"):
         array = zarr.open_array(metadata.parent, mode="r")
-        if array.shards and len((cube := Cube(metadata.parent, array)).blocks) == blocks:
-            found &= cube.stored_blocks()
+        has_realisations = "realisation" in (getattr(array.metadata, "dimension_names", None) or ())
+        for number in range(array.shape[0]) if has_realisations else [None]:
+            if array.shards and len((cube := Cube(metadata.parent, array, None, number)).blocks) == blocks:
+                found &= cube.stored_blocks()
     return found
 
 

@@ -92,8 +92,9 @@ def _time(table: TextTable, columns: list[int], seismic: Survey) -> int:
     known = {
         column: values[np.isfinite(values)] for column in columns for values in [table.values[:, column]]
     }
-    tests: list[Callable[[np.ndarray], bool]] = [is_recorded, could_be_times]
-    for test in [*tests, *(partial(is_no_count, largest_step=step) for step in (1, np.inf))]:
+    counts = [partial(is_no_count, largest_step=step) for step in (1, np.inf)]
+    tests: list[Callable[[np.ndarray], bool]] = [is_recorded, could_be_times, *counts]
+    for test in tests:
         columns = [column for column in columns if len(known[column]) > 1 and test(known[column])] or columns
     if len(columns) != 1:
         choices = " or ".join(f"column {at + 1} (first {table.values[0, at]:g})" for at in columns[:4])

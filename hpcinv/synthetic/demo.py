@@ -3,9 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpcinv.errors import InputError
 from hpcinv.synthetic.drilling import WellPlan
-from hpcinv.synthetic.earth import make_earth
+from hpcinv.synthetic.earth import FACIES, Earth, make_earth
 from hpcinv.synthetic.recording import Recording, Troubles
 from hpcinv.synthetic.survey import write_survey
 
@@ -22,13 +24,25 @@ _WELLS = (
     WellPlan("B-1", (22, 17), blind=True),
     WellPlan("B-2", (26, 48), blind=True),
 )
-_SETTINGS = {"train": {"iterations": 700}}  # about half of the default, to be quick on any laptop
+_SETTINGS = {"train": {"iterations": 700}}  # under the default, to be quick on any laptop
 _WRITTEN = ("project.toml", "seismic*.sgy", "true-*.sgy", "wells", "horizons")
 
 
-def _products(prestack: bool) -> dict[str, Any]:
+def _channel_volume(earth: Earth) -> float:
+    """The true m³ of channel sand between the last two horizons."""
+    assert earth.facies is not None
+    time_ms = np.arange(earth.vp.shape[-1]) * earth.interval_ms
+    top, base = (earth.horizons[name][..., None] for name in ("horizon-3", "horizon-4"))
+    is_channel = (earth.facies == FACIES.index("gas sand")) & (time_ms >= top) & (time_ms < base)
+    return round(
+        float(earth.vp[is_channel].sum(dtype=float)) * earth.interval_ms / 2000 * earth.spacing_m**2, -3
+    )
+
+
+def _products(earth: Earth, prestack: bool) -> dict[str, Any]:
     """One of each kind. Two channels lie between the last two horizons."""
     channels = {"of": "channel_probability", "top": "horizon-3", "base": "horizon-4"}
+    sand = {"facies": "channel", "top": "horizon-3", "base": "horizon-4", "realisations": 30}
     relative = f"relative_impedance_{_ANGLES[0]}" if prestack else "relative_impedance"
     products = {
         "relative_impedance": True,
@@ -40,6 +54,11 @@ def _products(prestack: bool) -> dict[str, Any]:
             {"name": "Net channel sand", "statistic": "net", **channels},
             {"name": "Porosity under horizon 4", "of": "porosity", "top": "horizon-4", "window_ms": [0, 100]},
             {"name": "Slice along the structure", "of": relative, "top": 266, "along_structure": True},
+        ],
+        "realisations": 3,
+        "volumes": [
+            {"name": "Channel sand", **sand, "compare_m3": _channel_volume(earth)},
+            {"name": "Pores joined to A-2", **sand, "porosity": "porosity", "connected_to": "A-2"},
         ],
     }
     return {"products": products | ({"elastic": True} if prestack else {})}
@@ -62,7 +81,6 @@ def write_demo(folder: Path, prestack: bool = False) -> Path:
             raise InputError(f"{folder} cannot be written to: {error.strerror}. Choose another.") from error
     if not project.exists():
         recording = Recording(angles=_ANGLES if prestack else None, troubles=_TROUBLES)
-        write_survey(
-            folder, make_earth(_SHAPE, "channels", seed=1), _WELLS, recording, _SETTINGS | _products(prestack)
-        )
+        earth = make_earth(_SHAPE, "channels", seed=1)
+        write_survey(folder, earth, _WELLS, recording, _SETTINGS | _products(earth, prestack))
     return project

@@ -1,6 +1,7 @@
 """Sections and slices of a scene. Each reads only what is in sight, and no more of that than a screen shows."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
@@ -68,7 +69,7 @@ class Pictures:
         horizons = [
             self._horizon_ms(index, rows, columns).ravel() for index in range(len(self._scene.horizons))
         ]
-        limits = self._survey_limits(name.removesuffix("_background"))
+        limits = self._survey_limits(re.sub(r"(_background| realisation \d+)$", "", name))
         return Picture(traces.reshape(-1, traces.shape[-1]).T, rows, columns, limits, np.array(horizons))
 
     def slice(self, name: str, rows: range, columns: range, at_ms: float, surface: str | int) -> Picture:

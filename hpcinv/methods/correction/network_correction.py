@@ -1,7 +1,7 @@
 """A U-Net that corrects the linear inversion and gives its own error. Subclasses say how it is trained."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -16,7 +16,7 @@ from hpcinv.methods.base.data import TrainingData
 from hpcinv.methods.base.network_settings import NetworkSettings
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.base.traces import Labelled, Traces
-from hpcinv.methods.correction.calibration import Calibration, withheld_samples
+from hpcinv.methods.correction.calibration import Calibration, Outputs, withheld_samples
 from hpcinv.methods.correction.live_windows import in_live_windows
 from hpcinv.methods.correction.simulator import Simulator
 from hpcinv.methods.model_based import ModelBased, ModelBasedSettings
@@ -95,13 +95,16 @@ class NetworkCorrection(ModelBased):
 
     def fit(self, data: TrainingData) -> None:
         self.fit_linear(data)
-        settings = self.settings
         self.unit.copy_(self.linear.covariance.diag().sqrt()[:, None])
-        withheld = withheld_samples(np.isfinite(data.prepared.well_logs[:, 0]), self.setup.interval_ms)
+        logged = np.isfinite(data.prepared.well_logs[:, 0])
+        self._simulator = self._simulator_without(data, withheld_samples(logged, self.setup.interval_ms))
+
+    def _simulator_without(self, data: TrainingData, withheld: np.ndarray) -> Simulator:
+        settings = self.settings
         variation = Variation(
             settings.stretch, settings.contrast, settings.splices, settings.bodies, data.prepared.likeness
         )
-        self._simulator = Simulator(data, self.setup, self.linear, variation, withheld)
+        return Simulator(data, self.setup, self.linear, variation, withheld)
 
     def fit_linear(self, data: TrainingData) -> None:
         """Fit the linear inversion, whose noise the pseudo-wells also get."""
@@ -159,6 +162,15 @@ class NetworkCorrection(ModelBased):
                 self._measure_trust(data)
                 self._simulator.withhold(np.zeros_like(self._simulator.withheld))
             return self._simulator.draw(data, self.settings.batch_size)
+
+    def pseudo_results(self, data: TrainingData, size: int, batches: int) -> Iterator[Outputs]:
+        """Batches of fresh pseudo-wells: the trained network's result, its standard deviation, and the logs."""
+        simulator = self._simulator_without(data, np.zeros(data.prepared.well_logs[:, 0].shape, bool))
+        for _ in range(batches):
+            pseudo = simulator.draw(data, size)
+            # These have only what the convolutional model gives, whatever a subclass takes out of real traces.
+            start, correction, spread = NetworkCorrection.with_spread(self, pseudo)
+            yield start + correction, spread, pseudo.logs
 
     def real_traces(self, data: TrainingData, window: int | None) -> Traces:
         """Those of the survey that go with a batch of pseudo-wells."""

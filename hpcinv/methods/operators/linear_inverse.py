@@ -147,15 +147,24 @@ class LinearInverse(nn.Module):
             transform = torch.fft.rfft(torch.cat([residual, after, gap, before.flip(-1)], dim=-1))
             return torch.fft.irfft((gain * transform[:, None]).sum(dim=2), size)[..., :samples]
 
-    def _solved(self, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """At each frequency of a transform of `size`: G, C Gᴴ (G C Gᴴ + N)⁻¹, and G C Gᴴ + N."""
+    def information(self, size: int) -> np.ndarray:
+        """[frequencies, properties, properties] Gᴴ N⁻¹ G: what the seismic adds to the inverse of the covariance."""
+        response, noise = self._response_and_noise(size)
+        return (response.conj().swapaxes(1, 2) @ np.linalg.solve(noise, response)).real
+
+    def _response_and_noise(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """G and N at each frequency of a transform of `size`."""
         response = transfer(self._setup.wavelets, size).T[:, :, None] * self._setup.target.mixing
-        prior = np.exp(np.interp(fft.rfftfreq(size), _CYCLES, np.log(self.prior.cpu().numpy())))
-        cross = prior[:, None, None] * self.covariance.cpu().numpy() @ response.conj().swapaxes(1, 2)
         noise = self.noise_power(size)
         # Where the seismic is empty so is the residual, which says nothing of how well the wavelet is known.
         root = np.sqrt(np.maximum(noise, 0.3 * noise.mean(axis=1, keepdims=True)) + _QUIETEST).T
-        noise = root[:, :, None] * self.noise_correlation.cpu().numpy() * root[:, None]
+        return response, root[:, :, None] * self.noise_correlation.cpu().numpy() * root[:, None]
+
+    def _solved(self, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """At each frequency of a transform of `size`: G, C Gᴴ (G C Gᴴ + N)⁻¹, and G C Gᴴ + N."""
+        response, noise = self._response_and_noise(size)
+        prior = np.exp(np.interp(fft.rfftfreq(size), _CYCLES, np.log(self.prior.cpu().numpy())))
+        cross = prior[:, None, None] * self.covariance.cpu().numpy() @ response.conj().swapaxes(1, 2)
         expected = response @ cross + self._damping * float(self.measured_damping) * noise
         return response, cross @ np.linalg.inv(expected), expected
 

@@ -55,6 +55,33 @@ class ProductFingerprints:
         return self._from_result("maps", maps=settings.maps, horizons=horizons, cubes=cubes, follow=follow)
 
     @cached_property
+    def sampler(self) -> MadeFrom:
+        return self._from_result("sampler", sampler=self._settings.sampler, seed=self._project.train.seed)
+
+    def _from_draws(self, stage: str, **inputs: Any) -> MadeFrom:
+        drawn = self._settings.model_dump(include={"seed", "range_m", "bin_m"})
+        return self._from_result(stage, sampler=_of(self.sampler), drawn=drawn, **inputs)
+
+    @cached_property
+    def realisations(self) -> MadeFrom | None:
+        count = self._settings.realisations
+        return self._from_draws("realisations", count=count) if count else None
+
+    @cached_property
+    def volumes(self) -> MadeFrom | None:
+        settings = self._settings
+        if not settings.volumes:
+            return None
+        return self._from_draws(
+            "volumes",
+            volumes=[each.model_copy(update={"compare_m3": None}) for each in settings.volumes],
+            horizons=[*self._project.background.horizons, *settings.horizons],
+            rock=_of(self.rock),
+            # A blind well is no part of the result, and bodies may be connected to it.
+            wells=_of(self._stages.prepared) if any(each.connected_to for each in settings.volumes) else None,
+        )
+
+    @cached_property
     def well_logs(self) -> MadeFrom | None:
         if all(well.blind for well in self._project.wells):
             return None
@@ -62,5 +89,7 @@ class ProductFingerprints:
         return self._from_result("well logs", prepared=_of(self._stages.prepared), cubes=cubes)
 
     @property
-    def in_report(self) -> list[str | None]:
-        return [_of(self.relative), _of(self.rock), _of(self.maps)]
+    def in_report(self) -> list[Any]:
+        drawn = [_of(each) for each in (self.realisations, self.volumes) if each]
+        compared = [each.compare_m3 for each in self._settings.volumes]
+        return [_of(self.relative), _of(self.rock), _of(self.maps), *drawn, *compared]

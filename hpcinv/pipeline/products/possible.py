@@ -7,7 +7,9 @@ _ELASTIC_CUBES = ("p_impedance", "s_impedance", "vp_vs")
 _CUBES_OF_SEISMIC_ALONE = ("seismic", "relative_impedance")
 
 
-def possible_products(project: Project, is_relative_only: bool) -> tuple[ProductSettings, list[str]]:
+def possible_products(
+    project: Project, is_relative_only: bool, has_background: bool
+) -> tuple[ProductSettings, list[str]]:
     """The project's settings less what cannot be made, and a warning for each thing that is left out."""
     settings, warnings, lacking = project.products, [], set[str]()
     if settings.needs_wells and all(well.blind for well in project.wells):
@@ -23,6 +25,24 @@ def possible_products(project: Project, is_relative_only: bool) -> tuple[Product
         )
         lacking |= set(_ELASTIC_CUBES)
         settings = settings.model_copy(update={"elastic": False})
+    if (settings.realisations or settings.volumes) and not has_background:
+        warnings.append(
+            "products.realisations and products.volumes are passed over: they need wells or velocities."
+        )
+        settings = settings.model_copy(update={"realisations": 0, "volumes": []})
+    if lost := [
+        each
+        for each in settings.volumes
+        if {each.of, each.porosity} & lacking
+        or (each.facies and project.products.facies and not settings.facies)
+    ]:
+        warnings += [
+            f"The volume '{each.name}' is passed over: the rock that it counts cannot be made."
+            for each in lost
+        ]
+        settings = settings.model_copy(
+            update={"volumes": [each for each in settings.volumes if each not in lost]}
+        )
     if is_relative_only and project.export.background:
         warnings.append("export.background is passed over: a project with only seismic has no background.")
     if is_relative_only:

@@ -17,6 +17,7 @@ from hpcinv.storage import remove
 
 if TYPE_CHECKING:
     from hpcinv.products.cubes import NamedCube
+    from hpcinv.products.realisations.drawing import Realiser
     from hpcinv.products.rock.fitting import RockAtWells
     from hpcinv.qc.product_pages import ProductEvidence
     from hpcinv.store.result_store import ResultStore
@@ -30,10 +31,13 @@ class Products:
 
     def __init__(self, stages: SurveyStages):
         self._stages = stages
-        self.settings, self._warnings = possible_products(stages.project, stages.is_relative_only)
+        self.settings, self._warnings = possible_products(
+            stages.project, stages.is_relative_only, stages.has_background
+        )
         self.made_from = ProductFingerprints(stages.project, self.settings, stages.made_from)
         self.folder = stages.output / "products"
         self.rock, self.maps = self.folder / "rock.zarr", self.folder / "maps.zarr"
+        self.realisations, self.volumes = self.folder / "realisations.zarr", self.folder / "volumes.zarr"
         self.relative_record = stages.result / "relative_impedance" / "added.json"
 
     def check(self) -> None:
@@ -41,13 +45,17 @@ class Products:
         stages = self._stages
         while self._warnings:
             log.warning("%s", self._warnings.pop(0))
-        has_keys = self.settings.needs_wells or self.settings.maps
+        has_keys = self.settings.needs_wells or self.settings.maps or self.settings.volumes
         if stages.is_relative_only or stages.borrows_model:
             return
         if has_keys and not is_fresh(stages.model / "model.json", stages.made_from.model):
             from hpcinv.pipeline.products.checks import check_products
 
             check_products(stages, self.settings, self.rock_at_wells, self.horizons)
+            if self.settings.volumes:
+                from hpcinv.pipeline.products.volumes import volume_plans
+
+                volume_plans(stages, self.settings, self.rock_at_wells, self.horizons)
 
     def refuse_own_background(self) -> None:
         """An exported background that is given back as the input would be replaced, or set aside, by this run."""
@@ -84,15 +92,21 @@ class Products:
                 remove_cubes(record)
 
     def make(self) -> None:
-        """Bring rock.zarr and maps.zarr up to date. What other keys made is deleted first."""
+        """Bring the stores of `folder` up to date. What other keys made is deleted first."""
         made_from = self.made_from
-        if not (made_from.rock or made_from.maps or made_from.well_logs or self.folder.exists()):
+        work = {
+            self.rock: (made_from.rock, self._fill_rock),
+            self.maps: (made_from.maps, self._fill_maps),
+            self.realisations: (made_from.realisations, self._fill_realisations),
+            self.volumes: (made_from.volumes, self._fill_volumes),
+        }
+        if not (any(wanted for wanted, _ in work.values()) or made_from.well_logs or self.folder.exists()):
             return
         folder.claim(self.folder, self._stages.made_from.result)
         folder.remove_files(self.folder / _RECORD, made_from.rock)
         folder.remove_files(self.folder / "maps" / _RECORD, made_from.maps)
+        folder.remove_files(self.folder / "volumes" / _RECORD, made_from.volumes)
         folder.remove_files(self.folder / "wells" / _RECORD, made_from.well_logs)
-        work = {self.rock: (made_from.rock, self._fill_rock), self.maps: (made_from.maps, self._fill_maps)}
         for store, (wanted, _) in work.items():
             if not (wanted and is_fresh(store / "zarr.json", wanted)):
                 remove(store / "zarr.json")
@@ -104,7 +118,7 @@ class Products:
                 folder.drop_outdated(self._stages.output, [store])
 
     def export(self) -> list[Path]:
-        """Write the SEG-Y files, the maps' grids and the wells' LAS files. Returns the SEG-Y files."""
+        """Write the files of the cubes, the maps, the volumes and the wells. Returns the SEG-Y files."""
         self.make()
         made_from, output, segy = self.made_from, self._stages.output, []
         for (name, wanted), cubes in zip(made_from.added.items(), self.added(*made_from.added), strict=True):
@@ -114,6 +128,10 @@ class Products:
             segy += folder.recorded_files(output, self.folder / _RECORD, made_from.rock, self._export_rock)
         if made_from.maps:
             folder.recorded_files(output, self.folder / "maps" / _RECORD, made_from.maps, self._export_maps)
+        if made_from.volumes:
+            folder.recorded_files(
+                output, self.folder / "volumes" / _RECORD, made_from.volumes, self._export_volumes
+            )
         if made_from.well_logs:
             folder.recorded_files(
                 output, self.folder / "wells" / _RECORD, made_from.well_logs, self._export_logs
@@ -122,8 +140,8 @@ class Products:
 
     # What they give
 
-    def has_rock_of(self, result: MadeFrom) -> bool:
-        return recorded(self.rock / "zarr.json").get("result") == result["fingerprint"]
+    def is_made_from(self, store: Path, result: MadeFrom) -> bool:
+        return recorded(store / "zarr.json").get("result") == result["fingerprint"]
 
     def added(self, *names: str) -> list["ResultStore"]:
         """Cubes that were added to the result: `relative` or `background`."""
@@ -173,6 +191,7 @@ class Products:
         from hpcinv.pipeline.products.relative import coloured_inversion
         from hpcinv.products.maps.store import MapStore
         from hpcinv.qc.product_pages import ProductEvidence
+        from hpcinv.store.realisation_store import RealisationStore
 
         stages, coloured = self._stages, None
         if self.made_from.relative or stages.is_relative_only:
@@ -188,6 +207,8 @@ class Products:
             coloured,
             self.rock_at_wells,
             maps,
+            RealisationStore(self.realisations) if self.made_from.realisations else None,
+            MapStore(self.volumes) if self.made_from.volumes else None,
         )
 
     # The work
@@ -237,10 +258,39 @@ class Products:
             made_from,
             label="Mapping",
             blocks=len(seismic.blocks),
-            create=lambda empty: create_maps(empty, seismic, plans, made_from),
+            create=lambda empty: create_maps(
+                empty, seismic, {plan.array: plan.attributes for plan in plans}, made_from
+            ),
             worker=lambda draft: MapWorker(seismic, plans, MapStore(draft)),
             compute=self._stages.project.invert,
         )
+
+    @cached_property
+    def realiser(self) -> tuple["Realiser", dict]:
+        from hpcinv.pipeline.products.realisations import realiser_of
+
+        return realiser_of(self._stages, self.settings, self.folder / ".generator", self.made_from.sampler)
+
+    def _fill_realisations(self, made_from: MadeFrom) -> None:
+        from hpcinv.pipeline.products.realisations import fill_realisations
+
+        fill_realisations(
+            self._stages, self.realisations, *self.realiser, self.settings.realisations, made_from
+        )
+
+    def _fill_volumes(self, made_from: MadeFrom) -> None:
+        from hpcinv.pipeline.products.volumes import fill_volumes, volume_plans
+
+        plans = volume_plans(self._stages, self.settings, self.rock_at_wells, self.horizons)
+        fill_volumes(
+            self._stages, self.volumes, self.settings, self.rock_at_wells, plans, *self.realiser, made_from
+        )
+
+    def _export_volumes(self) -> list[Path]:
+        from hpcinv.products.maps.store import MapStore
+        from hpcinv.products.volumes.files import write_volume_files
+
+        return write_volume_files(self._stages.seismic, MapStore(self.volumes), self.folder / "volumes")
 
     def _export_rock(self) -> list[Path]:
         return self._export_segy(self.stores(relative=False, rock=True)[-1], self.folder)

@@ -21,6 +21,9 @@ REVISIONS = {
     "background": 1,
     "rock": 1,
     "maps": 1,
+    "sampler": 1,
+    "realisations": 1,
+    "volumes": 1,
     "well logs": 1,
 }
 """Raise a stage's number in a release that corrects its result or changes a default on which it depends.

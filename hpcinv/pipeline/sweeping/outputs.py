@@ -1,6 +1,5 @@
 """What a sweep leaves for its user: trials.csv, best.toml, history.png and importance.png."""
 
-import csv
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,29 +11,29 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hpcinv.engines.ray.trials import Journal, Trial
+from hpcinv.formats.csv_files import write_csv
 from hpcinv.settings.loading import as_toml, changed
 from hpcinv.settings.project import Project
 from hpcinv.storage import atomic_write
 
+SCORES = {"nmse": "nMSE", "crps": "CRPS"}
 
-def write_outputs(folder: Path, journal: Journal, project: Project) -> None:
-    rows = [_row(trial) for trial in journal.trials]
-    with atomic_write(folder / "trials.csv") as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(map(_as_text, row) for row in [rows[0], *(row.values() for row in rows)])
+
+def write_outputs(folder: Path, journal: Journal, project: Project, score: str = "nmse") -> None:
+    rows = [_row(trial, score) for trial in journal.trials]
+    write_csv(folder / "trials.csv", [rows[0], *(row.values() for row in rows)])
     if best := journal.best():
-        _write_best(folder / "best.toml", project, best)
-        figures = {"history": _history(journal.trials), "importance": _importance(journal.importance())}
+        _write_best(folder / "best.toml", project, best, SCORES[score])
+        figures = {
+            "history": _history(journal.trials, SCORES[score]),
+            "importance": _importance(journal.importance()),
+        }
         for name, figure in figures.items():
             with atomic_write(folder / f"{name}.png") as draft:
                 figure.savefig(draft, format="png", dpi=130)
 
 
-def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-
-
-def _row(trial: Trial) -> dict[str, Any]:
+def _row(trial: Trial, score: str) -> dict[str, Any]:
     settings = {
         key: json.dumps(value) if isinstance(value, list | dict | bool) else value
         for key, value in trial.settings.items()
@@ -42,7 +41,7 @@ def _row(trial: Trial) -> dict[str, Any]:
     return {
         "trial": trial.number,
         "state": trial.state,
-        "validation_nmse": trial.scores[-1] if trial.scores and trial.state != "failed" else None,
+        f"validation_{score}": trial.scores[-1] if trial.scores and trial.state != "failed" else None,
         "quarters_trained": len(trial.scores),
         **settings,
         "seconds": round(trial.seconds, 1),
@@ -50,7 +49,7 @@ def _row(trial: Trial) -> dict[str, Any]:
     }
 
 
-def _write_best(path: Path, project: Project, best: Trial) -> None:
+def _write_best(path: Path, project: Project, best: Trial, score: str) -> None:
     """The whole project, validation wells back in training, with absolute paths."""
     content = as_toml(
         changed(project, {key: value for key, value in best.settings.items() if value is not None})
@@ -58,12 +57,14 @@ def _write_best(path: Path, project: Project, best: Trial) -> None:
     for table in (content.get("train", {}), content.get("invert", {})):
         if table.get("cluster") == "allocation":  # that was the sweep's own job
             del table["cluster"]
-    heading = f"# The settings of trial {best.number}: nMSE {best.scores[-1]:.4g} at the validation wells.\n"
+    heading = (
+        f"# The settings of trial {best.number}: {score} {best.scores[-1]:.4g} at the validation wells.\n"
+    )
     with atomic_write(path) as draft:
         draft.write_text(heading + tomli_w.dumps(content), encoding="utf-8")
 
 
-def _history(trials: Sequence[Trial]) -> Figure:
+def _history(trials: Sequence[Trial], score: str) -> Figure:
     figure = Figure((7, 4), layout="constrained")
     axes = figure.subplots()
     for state, marker, colour in (("complete", "o", "C0"), ("stopped early", "x", "grey")):
@@ -81,7 +82,9 @@ def _history(trials: Sequence[Trial]) -> Figure:
             transform=axes.get_xaxis_transform(),
         )
     axes.set(
-        xlabel="trial (0: the project's own settings)", ylabel="nMSE at the validation wells", yscale="log"
+        xlabel="trial (0: the project's own settings)",
+        ylabel=f"{score} at the validation wells",
+        yscale="log",
     )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend()

@@ -4,15 +4,20 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import torch
 
 from hpcinv.errors import InputError
 from hpcinv.inference.kernel import Inverter
+from hpcinv.methods.sampling.sampler import Sampler
+from hpcinv.methods.sampling.training import score_of_traces
 from hpcinv.preparation.tied_well import TiedWell, finer_axis
 from hpcinv.preparation.ties.tying import tie_wells
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.project import Project
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.wells.well import Well
+
+_DRAWS, _FEWEST_SAMPLES = 128, 8
 
 
 @dataclass(frozen=True)
@@ -52,8 +57,8 @@ class ValidationLogs:
                 )
         return cls(scored, seismic, time_ms)
 
-    def score(self, inverter: Inverter) -> float:
-        """The mean nMSE over the wells and the properties."""
+    def score(self, inverter: Inverter, sampler: Sampler | None = None) -> float:
+        """The mean over the wells and the properties of the nMSE; or, with a `sampler`, of the CRPS of its draws."""
         seismic = inverter.seismic
         axis_ms = finer_axis(seismic.time_ms, inverter.method.setup.upsampling)
         if axis_ms[0] > self.time_ms[0] + 1e-6 or axis_ms[-1] < self.time_ms[-1] - 1e-6:
@@ -63,8 +68,10 @@ class ValidationLogs:
         errors = []
         for well in self.wells:
             result = inverter.along(self._placed_on(seismic, well), axis_ms)
-            for log, estimate in zip(well.measured(self.time_ms), result, strict=False):
-                errors.append(nmse(log, np.interp(self.time_ms, axis_ms, estimate)))
+            draws = _draws(sampler, result) if sampler else result[:, None]
+            for log, each in zip(well.measured(self.time_ms), draws, strict=False):
+                scored = np.array([np.interp(self.time_ms, axis_ms, trace) for trace in each])
+                errors.append(_crps(np.log(log), scored) if sampler else nmse(log, scored[0]))
         return float(np.nanmean(errors))
 
     def _placed_on(self, seismic: SeismicStore, well: TiedWell) -> TiedWell:
@@ -75,3 +82,21 @@ class ValidationLogs:
         if np.median(distances) > np.median(self.seismic.nearest(well.xy)[1]) + seismic.spacing:
             raise InputError(f"Its seismic does not cover the validation well {well.name}.")
         return replace(well, cells=cells)
+
+
+@torch.no_grad()
+def _draws(sampler: Sampler, result: np.ndarray) -> np.ndarray:
+    """[properties, draws, time] ln(properties) about a [channels, time] result. Every trial gets the same noise."""
+    values, std = torch.from_numpy(result).expand(_DRAWS, -1, -1).tensor_split([len(sampler.unit)], dim=1)
+    estimate = sampler.estimate(
+        values.log(), std / values / sampler.unit if std.numel() else torch.ones_like(values)
+    )
+    return sampler(estimate, sampler.white_noise(values, np.random.default_rng(0))).numpy().swapaxes(0, 1)
+
+
+def _crps(log: np.ndarray, draws: np.ndarray) -> float:
+    """Of samples, contrasts and thicker beds together, over the log's standard deviation. Gaps in it are closed."""
+    if (is_logged := np.isfinite(log)).sum() < _FEWEST_SAMPLES:
+        return np.nan
+    log, draws = log[is_logged], draws[:, is_logged]
+    return float(score_of_traces(torch.from_numpy(draws[:, None]), torch.from_numpy(log[None]))) / log.std()

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from scipy.cluster.hierarchy import cut_tree, linkage
 
 from hpcinv.engines.ray.cluster import connected
@@ -17,10 +18,12 @@ from hpcinv.errors import HpcinvError, InputError
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.base.method import Method
 from hpcinv.methods.registry import method_of, method_settings
+from hpcinv.methods.sampling.fitting import fit_sampler
+from hpcinv.methods.sampling.training import STEPS
 from hpcinv.pipeline.stages import Stages
 from hpcinv.pipeline.state.fingerprints import stage_made_from
 from hpcinv.pipeline.state.freshness import is_fresh
-from hpcinv.pipeline.sweeping.outputs import write_outputs
+from hpcinv.pipeline.sweeping.outputs import SCORES, write_outputs
 from hpcinv.pipeline.sweeping.scoring import ValidationLogs
 from hpcinv.preparation.background.building import Guides
 from hpcinv.progress import log
@@ -51,6 +54,7 @@ def sweep(stages: Stages, space: SearchSpace, total: int) -> Path:
         train=project.train.model_dump(exclude=_PLACEMENT),
         search=ranges,
         validation_wells=held_out,
+        score=space.score,
     )
     if folder.exists() and not is_fresh(folder / "trials.json", made_from):
         aside = next(path for n in count(1) if not (path := folder.with_name(f"sweep-{n}")).exists())
@@ -64,23 +68,23 @@ def sweep(stages: Stages, space: SearchSpace, total: int) -> Path:
         if ended:
             log.info("The sweep continues: %d of %d trials are done.", ended, total)
         logs = ValidationLogs.of(project, stages.seismic, stages.wells, held_out, _variants(project, ranges))
-        objective = Objective(project, logs, stages.guides, folder / ".trials")
+        objective = Objective(project, logs, stages.guides, folder / ".trials", space.score)
         try:
             with connected(project.train) as check_cluster, stoppable():
                 from hpcinv.engines.ray.tuning import tune_on_ray
 
                 tune_on_ray(objective, journal, total, project.train, folder / ".ray-tune", check_cluster)
         except HpcinvError:
-            write_outputs(folder, journal, project)
+            write_outputs(folder, journal, project, space.score)
             raise
         remove(objective.scratch)
-    write_outputs(folder, journal, project)
+    write_outputs(folder, journal, project, space.score)
     if not (best := journal.best()):
         raise HpcinvError(
             f"No trial finished; see {folder / 'trials.csv'}. The first: {journal.trials[0].error}"
         )
     command = shlex.join(["hpcinv", "run", str(folder / "best.toml"), "--output", str(stages.output)])
-    log.info("Best: trial %d, nMSE %.4f. Next: %s", best.number, best.scores[-1], command)
+    log.info("Best: trial %d, %s %.4f. Next: %s", best.number, SCORES[space.score], best.scores[-1], command)
     return folder
 
 
@@ -182,6 +186,7 @@ class Objective:
     logs: ValidationLogs
     guides: Guides
     scratch: Path
+    score: str = "nmse"
 
     def __call__(self, trial: Trial, report: Callable[[int, float], None]) -> None:
         project = changed(self.project, trial.settings if trial.number else {})
@@ -196,12 +201,18 @@ class Objective:
                 stages.guides = self.guides
         prepared = stages.prepared
 
-        def score(method: Method) -> float:
-            return self.logs.score(Inverter(method.eval(), prepared.seismic, prepared.background))
+        def score(method: Method, share: float = 1) -> float:
+            """A generator has the same `share` of its training as the method has had."""
+            inverter, sampler = Inverter(method.eval(), prepared.seismic, prepared.background), None
+            if self.score == "crps":
+                steps = round(share * STEPS) * (project.products.sampler == "best")
+                with torch.enable_grad():
+                    sampler = fit_sampler(method, prepared, project.train.seed, steps)
+            return self.logs.score(inverter, sampler)
 
         def observe(method: Method, done: int, total: int) -> None:
             if done < total and done * ROUNDS // total > (done - 1) * ROUNDS // total:
-                report(done * ROUNDS // total, score(method))
+                report(done * ROUNDS // total, score(method, done / total))
 
         job = TrainingJob(project, prepared, None, folder / "checkpoint.safetensors", stages.made_from.model)
         report(ROUNDS, score(train(job, observe)))

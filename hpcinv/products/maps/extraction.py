@@ -45,8 +45,8 @@ def time_of_level(levels: np.ndarray, time_ms: np.ndarray, level_ms: float) -> n
     after = np.count_nonzero(levels < level_ms, axis=-1).clip(1, len(time_ms) - 1)[..., None]
     above, below = (np.take_along_axis(levels, at, axis=-1)[..., 0] for at in (after - 1, after))
     share = (level_ms - above) / np.maximum(below - above, 1e-6)
-    passes = (levels[..., 0] <= level_ms) & (level_ms <= levels[..., -1])
-    return np.where(passes, time_ms[after[..., 0] - 1] + share * (time_ms[1] - time_ms[0]), np.nan)
+    is_within = (levels[..., 0] <= level_ms) & (level_ms <= levels[..., -1])
+    return np.where(is_within, time_ms[after[..., 0] - 1] + share * (time_ms[1] - time_ms[0]), np.nan)
 
 
 def along_surface(traces: np.ndarray, time_ms: np.ndarray, surface_ms: np.ndarray) -> np.ndarray:
@@ -71,9 +71,7 @@ def extracted(
     if not valid.any():
         return np.full(valid.shape, np.nan)
     near = (time_ms + half >= top_ms[valid].min()) & (time_ms - half <= base_ms[valid].max())
-    values, time_ms = traces[..., near], time_ms[near]
-    inside_ms = np.minimum(time_ms + half, base_ms[..., None]) - np.maximum(time_ms - half, top_ms[..., None])
-    inside_ms = np.maximum(inside_ms, 0)
+    values, inside_ms = traces[..., near], time_inside(time_ms[near], half, top_ms, base_ms)
     thickness = inside_ms.sum(axis=-1)
     if settings.statistic == "net":
         return np.where(valid, np.sum(inside_ms * _counted(values, settings), axis=-1), np.nan)
@@ -89,10 +87,20 @@ def extracted(
     return np.sqrt(mean) if is_rms else mean
 
 
+def time_inside(time_ms: np.ndarray, half_ms: float, top_ms: np.ndarray, base_ms: np.ndarray) -> np.ndarray:
+    """[..., time] the ms of each sample, which reaches `half_ms` each way, that lie between [...] times."""
+    inside_ms = np.minimum(time_ms + half_ms, base_ms[..., None]) - np.maximum(
+        time_ms - half_ms, top_ms[..., None]
+    )
+    return np.maximum(inside_ms, 0)
+
+
+def passes(values: np.ndarray, above: float | None, below: float | None) -> np.ndarray:
+    return (values > (-np.inf if above is None else above)) & (values < (np.inf if below is None else below))
+
+
 def _counted(values: np.ndarray, settings: MapSettings) -> np.ndarray:
     """How much of each sample is net: by the cut-offs, or else its value, which is a probability."""
     if settings.above is None and settings.below is None:
         return values
-    above = -np.inf if settings.above is None else settings.above
-    below = np.inf if settings.below is None else settings.below
-    return (values > above) & (values < below)
+    return passes(values, settings.above, settings.below)

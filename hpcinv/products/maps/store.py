@@ -11,8 +11,9 @@ from hpcinv.errors import InputError, suggestion
 from hpcinv.products.cubes import NamedCube
 from hpcinv.products.maps.extraction import Level, Surface, extracted, surface_time
 from hpcinv.progress import log
-from hpcinv.settings.products import MapSettings, file_stem
+from hpcinv.settings.products import IntervalSettings, MapSettings, file_stem
 from hpcinv.storage import provenance
+from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.zarr_group import SURFACE_ARRAYS, Store, add_map, add_surface, consolidate, create_group
 from hpcinv.stratigraphy.horizons import Horizon
@@ -30,20 +31,33 @@ class MapStore(Store):
         """Of the arrays, in the project's order."""
         return self.attributes["maps"]
 
+    def write_surface(self, seismic: SeismicStore, block: Block) -> None:
+        for name in SURFACE_ARRAYS:
+            self.array(name)[block.index] = seismic.values(name, block.index)
 
-def check_name(settings: MapSettings, key: str, name: str, known: Sequence[str]) -> None:
-    """Refuse a map that names, under `key`, a cube or a horizon that the project lacks or has twice."""
+
+def map_name(volume: str, ending: str) -> str:
+    """Of one of a volume's maps."""
+    return f"{file_stem(volume)}_{ending}"
+
+
+def check_name(settings: IntervalSettings, key: str, name: str, known: Sequence[str]) -> None:
+    """Refuse a map or a volume that names, under `key`, a cube or a horizon that the project lacks or has twice."""
     if known.count(name) > 1:
-        raise InputError(f"Map '{settings.name}': two horizons are called '{name}'. Give each a `name`.")
+        raise InputError(
+            f"{settings.kind.title()} '{settings.name}': two horizons are called '{name}'. Give each a `name`."
+        )
     if name not in known:
         remedy = suggestion(name, known) if known else "Add its file to products.horizons."
-        raise InputError(f"Map '{settings.name}': {key} = '{name}' is not in the project. {remedy}")
+        raise InputError(
+            f"{settings.kind.title()} '{settings.name}': {key} = '{name}' is not in the project. {remedy}"
+        )
 
 
 def surfaces_of(
-    settings: MapSettings, horizons: Sequence[Horizon], structure: Store | None
+    settings: IntervalSettings, horizons: Sequence[Horizon], structure: Store | None
 ) -> tuple[Surface, Surface]:
-    """A map's top and base."""
+    """The top and the base."""
 
     def surface(key: str, value: float | str) -> Surface:
         if not isinstance(value, str):
@@ -87,44 +101,51 @@ class MapPlan:
         return "ms" if self.settings.statistic == "net" else self.cube.units
 
     @property
-    def description(self) -> str:
+    def attributes(self) -> dict[str, str]:
         settings = self.settings
-
-        def place(surface: Surface, offset_ms: float) -> str:
-            if isinstance(surface, Horizon):
-                words = surface.name
-            else:
-                words = f"{'geological time ' * (surface.structure is not None)}{surface.level_ms:g} ms"
-            return (
-                f"{abs(offset_ms):g} ms {'above' if offset_ms < 0 else 'below'} {words}"
-                if offset_ms
-                else words
-            )
-
-        top, base = map(place, (self.top, self.base), settings.window_ms)
-        if settings.is_slice:
-            return f"{settings.of} along {top}"
+        top, base = bounds_in_words(settings, self.top, self.base)
         what = f"{_STATISTICS.get(settings.statistic, 'Expected thickness by')} {settings.of}"
-        cutoffs = {"above": settings.above, "below": settings.below}
-        if tests := [f"{word} {value:g}" for word, value in cutoffs.items() if value is not None]:
-            what = f"Thickness with {settings.of} {' and '.join(tests)}"
-        return f"{what}, from {top} to {base}"
+        if tests := cutoffs_in_words(settings.above, settings.below):
+            what = f"Thickness with {settings.of} {tests}"
+        comment = f"{settings.of} along {top}" if settings.is_slice else f"{what}, from {top} to {base}"
+        return {"long_name": settings.name, "units": self.units, "comment": comment}
+
+
+def bounds_in_words(settings: IntervalSettings, *surfaces: Surface) -> list[str]:
+    """Of the top and the base."""
+
+    def place(surface: Surface, offset_ms: float) -> str:
+        if isinstance(surface, Horizon):
+            words = surface.name
+        else:
+            words = f"{'geological time ' * (surface.structure is not None)}{surface.level_ms:g} ms"
+        return (
+            f"{abs(offset_ms):g} ms {'above' if offset_ms < 0 else 'below'} {words}" if offset_ms else words
+        )
+
+    return list(map(place, surfaces, settings.window_ms))
+
+
+def cutoffs_in_words(above: float | None, below: float | None) -> str:
+    return " and ".join(
+        f"{word} {value:g}" for word, value in (("above", above), ("below", below)) if value is not None
+    )
 
 
 def create_maps(
-    path: Path, seismic: SeismicStore, plans: Sequence[MapPlan], made_from: Mapping[str, Any]
+    path: Path,
+    seismic: SeismicStore,
+    maps: Mapping[str, Mapping[str, str]],
+    made_from: Mapping[str, Any],
+    **more_attributes: Any,
 ) -> MapStore:
-    attributes = {**provenance(made_from), "kind": MapStore.kind, "maps": [plan.array for plan in plans]}
+    """`maps` has the attributes of each array, by its name."""
+    attributes = {**provenance(made_from), "kind": MapStore.kind, "maps": list(maps), **more_attributes}
     group = create_group(path, attributes, {"inline": seismic.inlines, "crossline": seismic.crosslines})
     add_surface(group, seismic.blocks)
-    for plan in plans:
-        add_map(group, plan.array, seismic.blocks, np.float32(np.nan)).update_attributes(
-            {
-                "long_name": plan.settings.name,
-                "units": plan.units,
-                "comment": plan.description,
-                "coordinates": "cdp_x cdp_y",
-            }
+    for name, own in maps.items():
+        add_map(group, name, seismic.blocks, np.float32(np.nan)).update_attributes(
+            {**own, "coordinates": "cdp_x cdp_y"}
         )
     consolidate(path)
     return MapStore(path)
@@ -140,8 +161,7 @@ class MapWorker:
 
     def __call__(self, index: int) -> int:
         block = self.seismic.blocks[index]
-        for name in SURFACE_ARRAYS:
-            self.maps.array(name)[block.index] = self.seismic.values(name, block.index)
+        self.maps.write_surface(self.seismic, block)
         for name, cube in {plan.cube.name: plan.cube for plan in self.plans}.items():
             traces = cube.read(block)
             for plan in (plan for plan in self.plans if plan.cube.name == name):

@@ -41,7 +41,7 @@ function wellsOnSection(scene, { view, index, layer }, sampleHeight) {
     const x = well.cells.map((cell) => (Math.abs(cell[across] - index) <= WELL_REACH ? valueAt(view.x, cell[along]) : null));
     const top = x.findIndex((value) => value !== null);
     if (top < 0) continue;
-    const log = well.logs[layer.name.replace(/_background$/, "")] ?? [];
+    const log = well.logs[layer.name.replace(/(_background| realisation \d+)$/, "")] ?? [];
     const points = log
       .map((value, sample) => ({ value, x: x[sample] ?? null, y: valueAt(time, sample) }))
       .filter((point) => point.value !== null && point.x !== null);

@@ -10,10 +10,15 @@ const rounded = (value, digits = 7) => Number(value.toPrecision(digits));
 const scene = await fetchScene();
 const views = viewsOf(scene).map((view) => ({ ...view, index: Math.floor(view.axis.count / 2) }));
 const zooms = { inline: {}, crossline: {}, slice: {} };
-const chosenLimits = new Map(scene.layers.map((layer) => [layer, ["", ""]]));
+// The realisations of a property share one entry in the list, and their colours.
+const entryOf = (layer) => layer.name.replace(/ realisation \d+$/, " realisations");
+const entries = [...new Set(scene.layers.map(entryOf))];
+const layersOf = (entry) => scene.layers.filter((each) => entryOf(each) === entry);
+const chosenLimits = new Map(entries.map((entry) => [entry, ["", ""]]));
 
 let view = views[0];
 let layer = scene.layers.find((each) => !each.name.startsWith("seismic")) ?? scene.layers[0];
+let realisation = 0;
 let drawn = null;
 let pointer = null;
 let isBusy = false;
@@ -31,7 +36,7 @@ async function draw() {
   const slow = setTimeout(say, 200, "Reading…");
   const picture = key === drawn?.key ? drawn.picture : await fetchPicture(query).finally(() => clearTimeout(slow));
   clearTimeout(slow);
-  shown.limits = chosenLimits.get(shown.layer).map((text, at) => (text === "" ? picture.limits[at] : Number(text)));
+  shown.limits = chosenLimits.get(entryOf(shown.layer)).map((text, at) => (text === "" ? picture.limits[at] : Number(text)));
   shown.height = element("picture").clientHeight;
   shown.wells = element("wells").checked;
   shown.horizons = element("horizons").checked;
@@ -67,8 +72,10 @@ function showControls() {
   const first = Math.min(view.axis.first, valueAt(view.axis, view.axis.count - 1));
   Object.assign(element("position"), { min: first, step: Math.abs(view.axis.step), value: rounded(valueAt(view.axis, view.index)) });
   element("unit").textContent = view.unit;
-  element("layers").querySelectorAll("input")[scene.layers.indexOf(layer)].checked = true;
-  [element("low").value, element("high").value] = chosenLimits.get(layer);
+  element("layers").querySelectorAll("input")[entries.indexOf(entryOf(layer))].checked = true;
+  [element("low").value, element("high").value] = chosenLimits.get(entryOf(layer));
+  element("realisation").parentElement.hidden = entryOf(layer) === layer.name;
+  Object.assign(element("realisation"), { max: layersOf(entryOf(layer)).length - 1, value: realisation });
 }
 
 function showReadout() {
@@ -107,16 +114,20 @@ function goTo(index) {
   refresh();
 }
 
-function show(chosen) {
-  layer = chosen;
+function show(entry, number = realisation) {
+  const layers = layersOf(entry);
+  if (layers.length > 1) realisation = ((number % layers.length) + layers.length) % layers.length;
+  layer = layers[realisation] ?? layers[0];
   refresh();
 }
 
 function keyPressed(event) {
   if (event.target.type === "number" || event.ctrlKey || event.metaKey || event.altKey) return;
   const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-  const chosen = scene.layers[Number(event.key) - 1];
+  const turn = { ArrowUp: -1, ArrowDown: 1 }[event.key];
+  const chosen = entries[Number(event.key) - 1];
   if (step) goTo(view.index + step * (event.shiftKey ? 10 : 1));
+  else if (turn && entryOf(layer) !== layer.name) show(entryOf(layer), realisation + turn);
   else if (chosen) show(chosen);
   else return;
   event.preventDefault();
@@ -136,9 +147,9 @@ function buildControls() {
   element("title").textContent = scene.title;
   element("notices").append(...scene.notices.map((textContent) => made("p", { textContent })));
   element("view").append(...views.map((each) => made("option", { textContent: each.label })));
-  for (const each of scene.layers) {
+  for (const each of entries) {
     const label = element("layers").appendChild(made("label"));
-    label.append(made("input", { type: "radio", name: "layer", value: each.name, onchange: () => show(each) }), ` ${each.name}`);
+    label.append(made("input", { type: "radio", name: "layer", value: each, onchange: () => show(each) }), ` ${each}`);
   }
   element("toolbar").hidden = element("map").hidden = views.length === 1;
   for (const id of ["wells", "horizons"]) {
@@ -152,9 +163,10 @@ function buildControls() {
   element("slider").oninput = (event) => goTo(Number(event.target.value));
   element("position").onchange = (event) => goTo(event.target.value === "" ? view.index : clampedIndex(view.axis, Number(event.target.value)));
   element("low").onchange = element("high").onchange = () => {
-    chosenLimits.set(layer, [element("low").value, element("high").value]);
+    chosenLimits.set(entryOf(layer), [element("low").value, element("high").value]);
     refresh();
   };
+  element("realisation").onchange = (event) => show(entryOf(layer), Math.round(Number(event.target.value)));
   element("map").onclick = mapClicked;
   element("picture").onpointermove = element("picture").onpointerleave = (event) => {
     pointer = event.type === "pointermove" ? event : null;

@@ -1,0 +1,1 @@
+"""Samplers: rock-like draws about a method's result, one trace at a time."""

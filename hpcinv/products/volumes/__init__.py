@@ -1,0 +1,1 @@
+"""Volumes of net rock, summed over realisations that need not be stored."""

@@ -1,0 +1,40 @@
+"""The volumes as tables, and their maps as the files that workstations load."""
+
+from pathlib import Path
+
+from hpcinv.formats.csv_files import write_csv
+from hpcinv.products.maps.files import write_map_files
+from hpcinv.products.maps.store import MapStore
+from hpcinv.store.seismic_store import SeismicStore
+
+_FIGURES = ("p90", "p50", "p10", "mean")
+
+
+def write_volume_files(seismic: SeismicStore, store: MapStore, folder: Path) -> list[Path]:
+    volumes, unit = store.attributes["volumes"], store.attributes["unit"]
+    tables = {
+        "volumes.csv": [
+            ["name", *_FIGURES, "unit", "traces", "description"],
+            *(
+                [
+                    each["name"],
+                    *(round(each[key], 1) for key in _FIGURES),
+                    unit,
+                    each["traces"],
+                    each["description"],
+                ]
+                for each in volumes
+            ),
+        ],
+        "realisations.csv": [
+            ["name", "realisation", "volume", "unit"],
+            *(
+                [each["name"], number, round(value, 1), unit]
+                for each in volumes
+                for number, value in enumerate(each["realisations"])
+            ),
+        ],
+    }
+    for name, rows in tables.items():
+        write_csv(folder / name, rows)
+    return [*(folder / name for name in tables), *write_map_files(seismic, store, folder)]

@@ -1,0 +1,225 @@
+"""Sum the volumes block by block. Each block leaves a small file for each volume, from which the rest follows."""
+
+import os
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcinv.networks.devices import turn_on
+from hpcinv.products.maps.store import MapStore, map_name
+from hpcinv.products.realisations.drawing import Realiser
+from hpcinv.products.volumes import bodies
+from hpcinv.products.volumes.net import DrawnRock, RockNames, VolumePlan
+from hpcinv.products.volumes.velocity import IntervalVelocity
+from hpcinv.storage import publish
+from hpcinv.store.grid import Block
+
+PERCENTILES = {"p90": 10, "p50": 50, "p10": 90}
+"""P90 is the volume that nine realisations in ten exceed."""
+
+
+class _Tally:
+    """The bodies of one volume in one block. They are numbered on through the realisations.
+
+    Unless the volume is of what is connected to a well, all net rock of a realisation is one body.
+    """
+
+    def __init__(
+        self, plan: VolumePlan, block: Block, inside_ms: np.ndarray, time_ms: np.ndarray, first: int
+    ):
+        self.plan, self._first, self._count = plan, first, 0
+        self.is_counted, self.inside_ms = np.isfinite(inside_ms[..., 0]), np.nan_to_num(inside_ms)
+        self._parts: dict[str, list[np.ndarray]] = defaultdict(list)
+        if well := plan.well:
+            cells = well.path(time_ms) - block.origin
+            is_here = ((cells >= 0) & (cells < block.shape)).all(axis=1)
+            is_here &= (time_ms >= well.time_ms[0]) & (time_ms <= well.time_ms[-1])
+            self._on_well = (*cells[is_here].T, np.flatnonzero(is_here))
+
+    def add(self, number: int, thickness_m: np.ndarray, amount_m: np.ndarray) -> None:
+        """[inlines, crosslines, time] the net thickness of each sample, and that times any porosity."""
+        labels, count = (thickness_m > 0).astype(np.int32), 1
+        if self.plan.well:
+            labels, count = bodies.labelled(labels)
+            faces = bodies.on_faces(labels, number, self._first)
+            seeds = np.setdiff1d(labels[self._on_well], 0)
+            is_open = np.isin(
+                np.arange(count + 1), np.concatenate([seeds, *(face[1] for face in faces.values())])
+            )
+            renumbered = np.where(is_open, is_open.cumsum(), 0)  # the others can never be reached
+            labels, count = renumbered[labels], int(is_open.sum())
+            self._parts["seeds"].append(renumbered[seeds] - 1 + self._count)
+            for name, (keys, body) in faces.items():
+                self._parts[name].append(np.array([keys, renumbered[body] - 1 + self._count]))
+        samples = np.flatnonzero(labels)
+        body, traces = labels.ravel()[samples].astype(np.int64) - 1, self.is_counted.size
+        pairs, pair = np.unique(body * traces + samples // labels.shape[-1], return_inverse=True)
+        found = {
+            "realisation": np.full(count, number),
+            "amount": np.bincount(body, amount_m.ravel()[samples], count),
+            "body": (pairs // traces + self._count).astype(np.int32),
+            "trace": (pairs % traces).astype(np.int16),
+            "thickness": np.bincount(pair, thickness_m.ravel()[samples]).astype(np.float32),
+        }
+        for name, values in found.items():
+            self._parts[name].append(values)
+        self._count += count
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: np.concatenate(parts, axis=-1) for name, parts in self._parts.items()} | {
+            "counted": self.is_counted
+        }
+
+
+@dataclass(frozen=True)
+class VolumeSums:
+    """It can be pickled. Run `tally` for every block, then `join`, and then `write_maps` for every block.
+
+    Attributes:
+        bin_m2: the area of a trace.
+        folder: for the blocks' files.
+    """
+
+    plans: Sequence[VolumePlan]
+    realiser: Realiser
+    names: RockNames
+    velocity: IntervalVelocity
+    bin_m2: float
+    folder: Path
+
+    def tally(self, index: int) -> tuple[int, None]:
+        seismic, axis_ms = self.realiser.prepared.seismic, self.realiser.result.time_ms
+        block = seismic.blocks[index]
+        inside = [plan.time_inside(seismic, block, axis_ms) for plan in self.plans]
+        is_wanted = np.any([each > 0 for each in inside], axis=0)
+        samples = np.flatnonzero(is_wanted.any(axis=(0, 1)))
+        span = slice(samples[0], samples[-1] + 1) if len(samples) else slice(0, 1)
+        tallies = {
+            number: _Tally(plan, block, each[..., span], axis_ms[span], span.start)
+            for number, (plan, each) in enumerate(zip(self.plans, inside, strict=True))
+            if np.isfinite(each[..., 0]).any()
+        }
+        if len(samples):
+            with turn_on(self.realiser.device):
+                self._draw(block, span, is_wanted[..., span], list(tallies.values()))
+        for number, each in tallies.items():
+            _save(self._path(number, index), each.arrays)
+        return index, None
+
+    def _draw(self, block: Block, span: slice, is_wanted: np.ndarray, tallies: list[_Tally]) -> None:
+        realiser, traces = self.realiser, np.max(is_wanted, axis=-1)
+        time_ms, ages = realiser.result.time_ms, realiser.ages(block)
+        beds, levels = (
+            realiser.beds(block, traces, ages, span),
+            time_ms[0] + ages[traces][:, span] * (time_ms[1] - time_ms[0]),
+        )
+        # The rock is predicted only where its level is known.
+        levels = np.where(is_wanted[traces], levels, np.nan).astype(np.float32)
+        numbers = range(max(each.plan.settings.realisations for each in tallies))
+        for number, drawn in zip(numbers, realiser.draws(block, numbers, span), strict=True):
+
+            def noise(field: int, number: int = number) -> np.ndarray:
+                return realiser.noise(beds, number, -1 - field).cpu().numpy()
+
+            rock = DrawnRock(self.names, drawn[traces], levels, time_ms[span], noise)
+            metres_in_a_ms = self.velocity.at(drawn[traces], time_ms[span]) / 2000
+            for each in (each for each in tallies if number < each.plan.settings.realisations):
+                thickness_m, share = np.zeros_like(each.inside_ms), np.ones_like(each.inside_ms)
+                thickness_m[traces] = each.inside_ms[traces] * metres_in_a_ms * each.plan.is_net(rock)
+                if name := each.plan.settings.porosity:
+                    share[traces] = np.nan_to_num(rock.values(name) * self.names.properties[name]).clip(0, 1)
+                each.add(number, thickness_m, thickness_m * share)
+
+    def join(self) -> list[dict[str, Any]]:
+        """Each volume's figures. Which bodies are connected is left in `folder`."""
+        blocks, found = self.realiser.prepared.seismic.blocks, []
+        for number, plan in enumerate(self.plans):
+            paths = {divmod(at, blocks.counts[1]): self._path(number, at) for at in range(len(blocks))}
+            paths = {place: path for place, path in paths.items() if path.exists()}
+
+            def read(
+                place: bodies.Place, name: str, paths: Mapping[bodies.Place, Path] = paths
+            ) -> np.ndarray:
+                return _load(paths[place], name)[0] if place in paths else np.empty(0, int)
+
+            reached = (
+                bodies.connected({place: read(place, "seeds") for place in paths}, read)
+                if plan.well
+                else None
+            )
+            totals, traces = np.zeros(plan.settings.realisations), 0
+            for place, path in paths.items():
+                realisation, amount, counted = _load(path, "realisation", "amount", "counted")
+                kept = np.arange(len(amount)) if reached is None else reached.get(place, np.empty(0, int))
+                _save(path.with_suffix(".kept.npz"), {"kept": kept})
+                totals += np.bincount(realisation[kept], amount[kept], len(totals)) * self.bin_m2
+                traces += int(counted.sum())
+            figures = {name: float(np.percentile(totals, share)) for name, share in PERCENTILES.items()}
+            found.append(
+                {"name": plan.settings.name, "description": plan.description, "traces": traces}
+                | figures
+                | {"mean": float(totals.mean()), "realisations": totals.tolist()}
+            )
+        return found
+
+    @property
+    def maps(self) -> dict[str, dict[str, str]]:
+        """The attributes of each map, by the name of its array."""
+        found = {}
+        for plan in self.plans:
+            words = {"net": "mean net thickness"} | {
+                f"net_{name}": f"{name.upper()} of net thickness" for name in PERCENTILES
+            }
+            for ending, title in (
+                words | ({"connected": "odds of being connected"} if plan.well else {})
+            ).items():
+                found[map_name(plan.settings.name, ending)] = {
+                    "long_name": f"{plan.settings.name}: {title}",
+                    "units": "1" if ending == "connected" else "m",
+                    "comment": plan.description,
+                }
+        return found
+
+    def write_maps(self, store: MapStore, index: int) -> int:
+        seismic = self.realiser.prepared.seismic
+        store.write_surface(seismic, block := seismic.blocks[index])
+        for number, plan in enumerate(self.plans):
+            if not (path := self._path(number, index)).exists():
+                continue
+            realisation, body, trace, metres, counted = _load(
+                path, "realisation", "body", "trace", "thickness", "counted"
+            )
+            is_kept = np.isin(body, _load(path.with_suffix(".kept.npz"), "kept")[0])
+            thickness = np.zeros((plan.settings.realisations, counted.size))
+            np.add.at(thickness, (realisation[body[is_kept]], trace[is_kept]), metres[is_kept])
+            maps = {
+                f"net_{name}": np.percentile(thickness, share, axis=0) for name, share in PERCENTILES.items()
+            }
+            maps |= {"net": thickness.mean(axis=0)} | (
+                {"connected": (thickness > 0).mean(axis=0)} if plan.well else {}
+            )
+            for ending, values in maps.items():
+                store.array(map_name(plan.settings.name, ending))[block.index] = np.where(
+                    counted, values.reshape(block.shape), np.nan
+                )
+        return index
+
+    def _path(self, volume: int, block: int) -> Path:
+        return self.folder / f"{volume}-{block}.npz"
+
+
+def _save(path: Path, arrays: Mapping[str, Any]) -> None:
+    # A worker that was given up for lost may still be writing this block, so each has its own draft.
+    np.savez(draft := path.with_name(f".{os.urandom(4).hex()}.{path.name}"), **arrays)
+    publish(draft, path)
+
+
+def _load(path: Path, *names: str) -> list[np.ndarray]:
+    """A block in which the volume has no thickness has no bodies."""
+    with np.load(path) as file:
+        return [file.get(name, np.empty(0, int)) for name in names]

@@ -1,0 +1,54 @@
+"""The velocity that turns the time of a sample into metres."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hpcinv.preparation.tied_well import TiedWell
+
+_GARDNER = 310, 1.25  # impedance = 310 Vp^1.25 in SI (Gardner, Gardner and Gregory, 1974, Geophysics 39, 770)
+_DAMPING = 1e-4  # against variances of ln(properties) of 1e-2
+
+
+@dataclass(frozen=True)
+class IntervalVelocity:
+    """ln V = level + weights · (ln(properties), seconds), so that a slow gas sand is thinner than its shale."""
+
+    level: float
+    weights: np.ndarray
+
+    @classmethod
+    def fitted(cls, wells: Sequence[TiedWell], time_ms: np.ndarray, metres: float) -> Self:
+        """To the tied tables of time and depth. `metres` is the length of a unit of the wells' coordinates.
+
+        With no wells, the impedance came from the seismic's velocities by Gardner's relation, which is undone.
+        """
+        if not wells:
+            return cls(-np.log(_GARDNER[0]) / _GARDNER[1], np.array([1 / _GARDNER[1], 0]))
+        interval_ms, rows = time_ms[1] - time_ms[0], []
+        edges = np.append(time_ms, time_ms[-1] + interval_ms) - interval_ms / 2
+        for well in wells:
+            along, east, north = (
+                np.diff(np.interp(edges, well.time_ms, each, np.nan, np.nan))
+                for each in (well.depth_m, *(metres * well.xy.T))
+            )
+            down = np.sqrt(np.maximum(along**2 - east**2 - north**2, 0.01 * along**2))
+            rows.append(
+                np.vstack(
+                    [np.log(well.sampled(time_ms)), time_ms / 1000, np.log(2000 * down / interval_ms)]
+                ).T
+            )
+        samples = np.vstack(rows)
+        samples = samples[np.isfinite(samples).all(axis=1)]
+        covariance, mean = np.cov(samples.T), samples.mean(axis=0)
+        weights = np.linalg.solve(
+            covariance[:-1, :-1] + _DAMPING * np.eye(len(mean) - 1), covariance[:-1, -1]
+        )
+        return cls(float(mean[-1] - weights @ mean[:-1]), weights)
+
+    def at(self, ln_properties: np.ndarray, time_ms: np.ndarray) -> np.ndarray:
+        """[..., time] in m/s, of [..., properties, time] rock."""
+        trend = (self.level + self.weights[-1] * time_ms / 1000).astype(np.float32)
+        return np.exp(self.weights[:-1].astype(np.float32) @ ln_properties + trend)
