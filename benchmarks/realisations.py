@@ -14,9 +14,13 @@ import hpcinv
 from benchmarks.accuracy.protocols import PROTOCOLS, build
 from benchmarks.accuracy.runs import F3_WELLS
 from benchmarks.accuracy.scoring import away_from_wells
+from hpcinv.inference.kernel import Inverter
+from hpcinv.methods.saved import load_model
 from hpcinv.physics.filters import power_spectrum
+from hpcinv.pipeline.products.folder import claim
 from hpcinv.pipeline.stages import Stages
 from hpcinv.preparation.sampling import follow
+from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
 from hpcinv.store.grid import Block
 
@@ -72,15 +76,14 @@ def score_draws(draws: np.ndarray, truth: np.ndarray, away: np.ndarray) -> dict[
 
 def on_a_model(project: Path, output: Path, settings: dict[str, Any]) -> dict[str, float]:
     """Scores, and the time of one more realisation of a block over that of its inversion, without the writing."""
-    from hpcinv.inference.kernel import Inverter
-    from hpcinv.methods.saved import load_model
-
     hpcinv.invert(project, output=output, settings=settings)
     stages = Stages(load_project(project, settings | {"products.realisations": _COUNT}), output)
     stages.products.make()
     draws = np.log(xarray.open_zarr(stages.products.realisations).impedance.values)
     truth = np.log(np.load(project.with_name("truth.npy"))[:, :, 0])
     prepared, method = stages.prepared, load_model(stages.model)
+    away = away_from_wells(prepared)
+    error = nmse(np.exp(truth[away]), xarray.open_zarr(stages.result).impedance.values[away])
     method.accelerate()
     inverter, block = Inverter(method, prepared.seismic, prepared.background), prepared.seismic.blocks[0]
     more = stages.products.realiser[0].draws(block, range(9))
@@ -91,17 +94,17 @@ def on_a_model(project: Path, output: Path, settings: dict[str, Any]) -> dict[st
         for _ in range(8):
             work()
         seconds.append(time.process_time() - started)
-    return score_draws(draws, truth, away_from_wells(prepared)) | {"time": seconds[1] / seconds[0]}
+    return score_draws(draws, truth, away) | {"nmse": error, "time": seconds[1] / seconds[0]}
 
 
 def at_f3(project: Path, work: Path, settings: dict[str, Any]) -> dict[str, float]:
     """Each well blind in turn, over its whole log."""
     draws, logs = [], []
     for name in F3_WELLS:
-        blind = settings | {f"wells.{name}.blind": True, "products.realisations": _COUNT}
+        blind = settings | {f"wells.{name}.blind": True}
         hpcinv.invert(project, output=work / name, settings=blind)
         stages = Stages(load_project(project, blind), work / name)
-        stages.products.folder.mkdir(exist_ok=True)
+        claim(stages.products.folder, stages.made_from.result)
         well, time_ms = next(each for each in stages.prepared.wells if each.blind), stages.seismic.time_ms
         realiser, log = stages.products.realiser[0], np.log(well.sampled(time_ms)[0])
 

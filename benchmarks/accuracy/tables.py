@@ -111,8 +111,8 @@ def cycle_gan(results: Results) -> str:
 def cycle_gan_ablation(results: Results) -> str:
     changes: dict[str, dict[str, Any]] = {
         "none": {},
-        "no discriminators": {"method.discriminator_steps": 0},
-        "no cycle": {"method.cycle_weight": 0},
+        "discriminators added": {"method.discriminator_steps": 4},
+        "the cycle added": {"method.cycle_weight": 200},
         "no learned remainder": {"method.remainder": False},
     }
 

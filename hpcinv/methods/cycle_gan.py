@@ -11,6 +11,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 import torch
+from pydantic import Field
 from torch import Tensor, nn
 from torch.optim import AdamW, Optimizer
 
@@ -35,6 +36,8 @@ _FORWARD_RATE = 0.2  # of the backward generator's: a few wells are soon learned
 class CycleGanSettings(CorrectionSettings, CycleSettings):
     form: Literal["extended", "published"] = "extended"
     """`published`: exactly the paper's networks and losses, at CPU size. The `paper` preset has that form."""
+    cycle_weight: float = Field(0, ge=0)
+    discriminator_steps: int = Field(0, ge=0)
     remainder: bool = True
     """Whether the forward generator learns what the convolutional model misses."""
 
@@ -95,30 +98,33 @@ class CycleGan(NetworkCorrection):
         seismic = pseudo.seismic + forward.remainder(logs, pseudo.time)
         with torch.no_grad():  # only the few that D2 judges are run again, for their gradient
             recorded = seismic + forward.learned(logs, pseudo.time) if settings.remainder else seismic
-        unlabelled = self.real_traces(data, None)
-        count = len(unlabelled)
-        whole = self._without_remainder(joined(replace(pseudo, seismic=recorded), unlabelled))
+        count = self.real_count
+        unlabelled = (
+            [self.real_traces(data, None)] if settings.cycle_weight or settings.discriminator_steps else []
+        )
+        whole = self._without_remainder(joined(replace(pseudo, seismic=recorded), *unlabelled))
         pseudo = data.windowed(replace(pseudo, seismic=whole.seismic[: len(pseudo)]), settings.window)
-        real = data.windowed(whole[len(pseudo) :], settings.window)
+        real = [data.windowed(whole[len(pseudo) :], settings.window) for _ in unlabelled]
 
-        start, correction, ln_spread = self.corrected(joined(pseudo, real))
-        estimate, real_estimate = (start + correction).split([len(pseudo), count])
+        start, correction, ln_spread = self.corrected(joined(pseudo, *real))
+        estimate, real_estimate = (start + correction).tensor_split([len(pseudo)])
         estimation, terms = self.estimation(estimate, ln_spread[: len(pseudo)], pseudo.logs)
         if settings.remainder:
             terms["wells"] = forward.error_at_wells(data, count)
             estimation = estimation + terms["wells"]
-        terms["cycle"] = mean_square(self.model.misfit(real_estimate, real.seismic))
         loss = settings.estimation_weight * estimation
-        loss = loss + settings.cycle_weight * _CYCLE_SCALE * self.trust_in_seismic * terms["cycle"]
+        if real:
+            terms["cycle"] = mean_square(self.model.misfit(real_estimate, real[0].seismic))
+            loss = loss + settings.cycle_weight * _CYCLE_SCALE * self.trust_in_seismic * terms["cycle"]
         if not settings.discriminator_steps:
             return Update("generators", loss, terms), []
 
         high_bands = [
             averaged(values, self.upsampling) - traces.background
-            for values, traces in ((pseudo.logs[:count], pseudo[:count]), (real_estimate, real))
+            for values, traces in ((pseudo.logs[:count], pseudo[:count]), (real_estimate, real[0]))
         ]
         modelled = seismic[:count] + forward.learned(logs[:count], whole.time[:count])
-        pairs = [torch.cat(high_bands) / self.unit, torch.cat([unlabelled.seismic, modelled])]
+        pairs = [torch.cat(high_bands) / self.unit, torch.cat([unlabelled[0].seismic, modelled])]
         pairs = [_piece(pair, data.random) for pair in pairs]
         for name, (_, fake) in zip(("fool D1", "fool D2"), self._judged(pairs), strict=True):
             terms[name] = called_real(fake)

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hpcinv.errors import InputError
 from hpcinv.synthetic.drilling import WellPlan
 from hpcinv.synthetic.earth import FACIES, Earth, make_earth
@@ -29,11 +27,8 @@ _WRITTEN = ("project.toml", "seismic*.sgy", "true-*.sgy", "wells", "horizons")
 
 
 def _channel_volume(earth: Earth) -> float:
-    """The true m³ of channel sand between the last two horizons."""
-    assert earth.facies is not None
-    time_ms = np.arange(earth.vp.shape[-1]) * earth.interval_ms
-    top, base = (earth.horizons[name][..., None] for name in ("horizon-3", "horizon-4"))
-    is_channel = (earth.facies == FACIES.index("gas sand")) & (time_ms >= top) & (time_ms < base)
+    """The true m³ of channel sand."""
+    is_channel = earth.facies == FACIES.index("gas sand")
     return round(
         float(earth.vp[is_channel].sum(dtype=float)) * earth.interval_ms / 2000 * earth.spacing_m**2, -3
     )
@@ -42,7 +37,7 @@ def _channel_volume(earth: Earth) -> float:
 def _products(earth: Earth, prestack: bool) -> dict[str, Any]:
     """One of each kind. Two channels lie between the last two horizons."""
     channels = {"of": "channel_probability", "top": "horizon-3", "base": "horizon-4"}
-    sand = {"facies": "channel", "top": "horizon-3", "base": "horizon-4", "realisations": 30}
+    sand = {"facies": "channel", "top": 0, "base": _SHAPE[2], "realisations": 30}
     relative = f"relative_impedance_{_ANGLES[0]}" if prestack else "relative_impedance"
     products = {
         "relative_impedance": True,

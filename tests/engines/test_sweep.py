@@ -94,6 +94,15 @@ def test_a_trial_learns_nothing_from_validation_wells_and_never_opens_blind_ones
     assert other_weights == weights and other_score != score
 
 
+def test_a_proper_score_prefers_the_realisations_that_use_the_seismic(survey, tmp_path):
+    with opened(survey, None, {"method.name": "model-based"}) as stages:
+        logs = ValidationLogs.of(stages.project, stages.seismic, stages.wells, ["W2"])
+        objective, scores = Objective(stages.project, logs, stages.guides, tmp_path / "trials", "crps"), []
+        for number, settings in enumerate([{}, {"method.damping": 1e4}]):
+            objective(Trial(number, settings), lambda _round, score: scores.append(score))
+    assert 0 < scores[0] < 0.8 * scores[1]
+
+
 def test_a_trial_cannot_choose_the_samples_or_the_ties_that_it_is_scored_at(tmp_path):
     survey = small_survey(tmp_path, shape=(1, 24, 128), settings={"method": {"name": "model-based"}})
     with opened(survey, None, None) as stages:

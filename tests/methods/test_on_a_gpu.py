@@ -2,6 +2,7 @@
 
 import shutil
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,9 +15,12 @@ from hpcinv.inference.job import BlockWorker, InversionJob
 from hpcinv.inference.kernel import Inverter, result_variables
 from hpcinv.methods.base.data import TrainingData
 from hpcinv.methods.registry import METHODS
+from hpcinv.methods.sampling.fitting import fit_sampler
 from hpcinv.methods.saved import load_model, read_description
 from hpcinv.networks import devices
 from hpcinv.pipeline.stages import Stages
+from hpcinv.preparation.background.frames import HorizonFrame
+from hpcinv.products.realisations.drawing import Realiser
 from hpcinv.settings.loading import changed, load_project
 from hpcinv.store.result_store import create_result
 from hpcinv.synthetic.recording import Troubles
@@ -69,6 +73,35 @@ def test_training_a_checkpoint_and_inversion_keep_to_one_device(surveys, tmp_pat
     assert read_description(job.model)["training"]["device"] == "cuda"
     on_cpu = Inverter(load_model(job.model), seismic, prepared.background).invert(everything(seismic))
     np.testing.assert_allclose(result(tmp_path), on_cpu[:, :, 0].reshape(-1, len(seismic.time_ms)), rtol=1e-4)
+
+
+def test_the_generator_trains_and_draws_on_a_gpu(surveys, tmp_path, monkeypatch):
+    monkeypatch.setattr("hpcinv.methods.sampling.training._POOL_SAMPLES", 1)
+    stages, block = surveys["cube"], everything(surveys["cube"].seismic)
+    method = train(
+        TrainingJob(
+            changed(stages.project, {"method.name": "cycle-gan"}),
+            stages.prepared,
+            None,
+            tmp_path / "checkpoint",
+        )
+    )
+    store = create_result(
+        tmp_path / "result.zarr", stages.seismic, result_variables(method), stages.seismic.time_ms, {}
+    )
+    cubes = np.split(
+        Inverter(method.eval(), stages.seismic, stages.prepared.background).invert(block), 2, axis=2
+    )
+    store.write(stages.seismic, block, dict(zip(("impedance", "impedance_std"), cubes, strict=True)))
+    with pretended_cuda() as device:
+        sampler = fit_sampler(method.to(devices.choose_device("cuda")), stages.prepared, 0, steps=3)
+        realiser = Realiser(
+            sampler, stages.prepared, store, HorizonFrame(stages.seismic, []), (3, 3), 0, "cuda"
+        )
+        device.calls.clear()
+        (on_gpu,) = realiser.draws(block, [0])
+    assert {"fft_rfft", "matmul", "conv2d"} <= device.calls.keys()
+    np.testing.assert_allclose(on_gpu, next(replace(realiser, device="cpu").draws(block, [0])), atol=1e-3)
 
 
 def test_the_structure_and_the_products_on_a_gpu_are_those_of_the_cpu(tmp_path, monkeypatch):

@@ -31,6 +31,7 @@ _DOUBT = (0.05, 0.4)
 the seismic that the logs do not explain. Where they explain all, the pseudo-wells are a true model of the survey."""
 _INDEPENDENT_SHARE = 0.5  # of the 2 × bandwidth × duration values of a band: errors are not white within it
 _HONOURS = (0.02, 0, 0.1, 0.3, 1, 3, 10, 30)  # the candidates for g. The first is felt only close to a well
+_SEEN_OPTIMISM = 2  # the squared error between the wells, over that at them
 _NORMAL_90 = 1.645
 _SCALE_PRIOR_MS = 200  # the network's own spread counts as much as this length of log
 _FREEDOM_OF_A_WELL, _LEAST_FREEDOM = 1.5, 3
@@ -142,7 +143,9 @@ class Calibration(nn.Module):
             return (squares.sum((1, 2)) / say.sum((1, 2))).cpu().numpy()
 
         # All of each log is used: the part that trained the network can only make the others' logs look less needed.
-        self.honour.fill_(_HONOURS[chosen([errors(each) for each in _HONOURS])])
+        # With next to no noise, even the first candidate is more than the network misses.
+        honours = min(_HONOURS[0], _SEEN_OPTIMISM * float(errors(0).mean())), *_HONOURS[1:]
+        self.honour.fill_(honours[chosen([errors(each) for each in honours])])
         self.smooths.copy_(self.honour < 1)
         estimate, spread = self(wells, outputs)
         misses = (estimate - wells.logs).abs() / spread

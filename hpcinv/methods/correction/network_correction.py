@@ -172,9 +172,13 @@ class NetworkCorrection(ModelBased):
             start, correction, spread = NetworkCorrection.with_spread(self, pseudo)
             yield start + correction, spread, pseudo.logs
 
+    @property
+    def real_count(self) -> int:
+        """How many real traces, or windows of wells, go with a batch of pseudo-wells."""
+        return math.ceil(self.settings.batch_size / _PSEUDO_WELLS_FOR_EACH_TRACE)
+
     def real_traces(self, data: TrainingData, window: int | None) -> Traces:
-        """Those of the survey that go with a batch of pseudo-wells."""
-        return data.unlabelled(math.ceil(self.settings.batch_size / _PSEUDO_WELLS_FOR_EACH_TRACE), window)
+        return data.unlabelled(self.real_count, window)
 
     def estimation(
         self, estimate: Tensor, ln_spread: Tensor, logs: Tensor

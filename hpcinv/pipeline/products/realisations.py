@@ -52,7 +52,7 @@ def realiser_of(
         LENGTH[seismic.xy_unit or "m"] if seismic.has_coordinates else steps_m.max() / seismic.spacing
     )
     range_m = settings.range_m or lateral_range_m(seismic, result, frame, steps_m, spacing_m)
-    ranges = np.where(np.array(seismic.shape) > 1, range_m / steps_m, 0.1)  # a line needs one row of nodes
+    ranges = np.where(np.array(seismic.shape) > 1, range_m / steps_m, 0.01)  # a line needs one row of nodes
     sampler = _sampler(stages, settings, weights, made_from)
     described = {"sampler": "generator" if sampler.generator else "gaussian", "range_m": round(range_m)}
     log.info("  The %(sampler)s sampler draws them, with a range of %(range_m)d m along the beds.", described)

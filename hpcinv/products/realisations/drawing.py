@@ -21,7 +21,8 @@ from hpcinv.products.realisations.noise import Beds
 from hpcinv.store.grid import Block
 from hpcinv.store.result_store import ResultStore
 
-_FINE_SHARE = 1 / 8  # of the range: that of the noise which varies quickly
+_QUICK, _SLOW = {1 / 8: 1.0}, {1: 0.7, 8: 0.3}
+"""The parts of each field: a multiple of the range, and its share. A bed that is misjudged is so from afar."""
 _WELL_SHARE, _WELL_REACH = (
     1 / 4,
     2.5,
@@ -86,9 +87,12 @@ class Realiser:
         older = read(ages[live] - np.arange(ages.shape[-1], dtype=np.float32), edges)
         return Beds.of(block, np.flatnonzero(live), edges + older, self._gpu)
 
-    def noise(self, beds: Beds, number: int, field: int, share: float = 1) -> torch.Tensor:
-        """[traces, time] of one realisation, with a `share` of the range. Fields under 0 are free for any use."""
-        ranges = self.ranges[0] * share, self.ranges[1] * share
+    def noise(self, beds: Beds, number: int, field: int, is_slow: bool = True) -> torch.Tensor:
+        """[traces, time] of one realisation. Fields under 0 are free for any use."""
+        ranges = {
+            (times * self.ranges[0], times * self.ranges[1]): share
+            for times, share in (_SLOW if is_slow else _QUICK).items()
+        }
         period = len(self.result.time_ms) + 2 * self.sampler.margin
         return torch.as_tensor(beds.noise((self.seed, number, field % 2**32), ranges, period))
 
@@ -124,8 +128,8 @@ class Realiser:
         estimates, properties = [sampler.estimate(mean[part], spread[part]) for part in parts], mean.shape[1]
         for number in numbers:
             noise = [
-                self.noise(beds, number, 2 * channel + is_slow, 1 if is_slow else _FINE_SHARE)
-                for is_slow in (0, 1)
+                self.noise(beds, number, 2 * channel + is_slow, is_slow)
+                for is_slow in (False, True)
                 for channel in range(properties)
             ]
             turn, drawn = sampler.turn(np.random.default_rng([self.seed, number])), torch.empty_like(mean)

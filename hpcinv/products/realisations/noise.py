@@ -4,6 +4,7 @@ Each node of a lattice has a random walk W over geological time a. A trace blend
 weights whose squares sum to 1, and a sample's noise is ΔW / √Δa over the ages that it spans.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,30 +61,38 @@ class Beds:
             gpu,
         )
 
-    def noise(self, key: tuple[int, ...], ranges: tuple[float, float], period: int) -> Array:
-        """[traces, time] of unit variance. Traces that are `ranges` cells apart correlate at 1/e.
+    def noise(self, key: tuple[int, ...], scales: Mapping[tuple[float, float], float], period: int) -> Array:
+        """[traces, time] of unit variance. The walks repeat after `period` samples, which is to be more than a trace.
 
-        The walks repeat after `period` samples, which is to be longer than a trace.
+        Each of `scales` is the inlines and crosslines at which a part correlates at 1/e, with its share.
         """
-        (inlines, along), (crosslines, across) = map(_weights, self.block.index, ranges)
-        steps = np.arange(self.first, self.first + self.steps) % (period * _STEPS_IN_A_SAMPLE)
-        walks = np.empty((len(inlines), len(crosslines), len(steps)), np.float32)
-        for tile in np.unique(crosslines // _TILE):
-            columns = np.flatnonzero(crosslines // _TILE == tile)
-            for row, inline in enumerate(inlines):
-                random = np.random.default_rng([*key, inline, tile])
-                count, length = crosslines[columns[-1]] % _TILE + 1, _STEPS_IN_A_SAMPLE * period
-                drawn = np.frombuffer(random.bytes(count * length), np.int8).reshape(count, length)
-                walks[row, columns] = drawn[crosslines[columns] % _TILE].take(steps, axis=1)
-        along, across, walks = (
-            moved(each, self.gpu) for each in (along, across, ((walks + 0.5) / _SPREAD_OF_A_BYTE).cumsum(-1))
+        blended: Array = sum(
+            self._blended((*key, at), *each, period) for at, each in enumerate(scales.items())
         )
-        blended = along @ (across @ walks).reshape(len(inlines), -1)
-        blended = blended.reshape(-1, len(steps))
-        edges = read(blended if len(self.rows) == len(blended) else blended[self.rows], self.position)
+        edges = read(
+            blended if len(self.rows) == np.prod(self.block.shape) else blended[self.rows], self.position
+        )
         noise = space(edges).diff(edges) * self.scale
         noise[:, 1:] -= _SHARED * noise[:, :-1]
         return noise
+
+    def _blended(self, key: tuple[int, ...], ranges: tuple[float, float], share: float, period: int) -> Array:
+        """[all the block's traces, steps] W."""
+        (inlines, along), (crosslines, across) = map(_weights, self.block.index, ranges)
+        length = _STEPS_IN_A_SAMPLE * period
+        steps = np.arange(self.first, self.first + self.steps) % length
+        walks = np.empty((len(inlines), len(crosslines), len(steps)), np.float32)
+        for tile in np.unique(crosslines // _TILE):
+            columns = np.flatnonzero(crosslines // _TILE == tile)
+            places = crosslines[columns] % _TILE
+            for row, inline in enumerate(inlines):
+                drawn = np.random.default_rng([*key, inline, tile]).bytes((places[-1] + 1) * length)
+                walks[row, columns] = (
+                    np.frombuffer(drawn, np.int8).reshape(-1, length)[places].take(steps, axis=1)
+                )
+        walks = ((walks + 0.5) * (share**0.5 / _SPREAD_OF_A_BYTE)).cumsum(-1)
+        along, across, walks = (moved(each, self.gpu) for each in (along, across, walks))
+        return (along @ (across @ walks).reshape(len(inlines), -1)).reshape(-1, len(steps))
 
 
 def _weights(cells: slice, reach: float) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from hpcinv.qc.figures.style import BLUE, INK, RED, TIME, WIDTH, Picture, colour
 
 def side_by_side(sections: Mapping[str, np.ndarray], time_ms: np.ndarray, label: str) -> Picture:
     """[columns, time] sections, by title, in one range of colours."""
-    figure, (row,) = panels(1, len(sections), (WIDTH, 5), (0.65, 0.9, 0.35, 0.15), (0.08, 0))
+    figure, (row,) = panels(1, len(sections), (WIDTH, 5), (0.65, 1.25, 0.35, 0.15), (0.08, 0))
     low, high = limits(np.array(list(sections.values())))
     for axes, (title, values) in zip(row, sections.items(), strict=True):
         extent = (0, 1, time_ms[-1], time_ms[0])
