@@ -32,7 +32,8 @@ def main() -> None:
     ranges = {key: checked_range(winner, key, values) for key, values in load_space(_SPACE).search.items()}
     best = {key: winner.method.model_dump()[key.removeprefix("method.")] for key in ranges}
     made_from = json.loads((folder / "trials.json").read_text("utf-8"))["made_from"]
-    found = {"best": best, "importance": Journal(folder / "trials.json", ranges, made_from).importance()}
+    importance = Journal(folder / "trials.json", ranges, made_from).importance()
+    found: dict[str, object] = {"best": best, "importance": importance}
     for name, settings in {"default": {}, "best": best}.items():
         keys = settings | length | {"method.name": "cycle-gan"}
         seeds = ({"train.seed": seed, "products.seed": seed} for seed in range(_SEEDS))

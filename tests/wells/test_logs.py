@@ -126,6 +126,7 @@ def test_runs_are_spliced_and_the_casing_of_the_deeper_one_is_left_out(tmp_path)
     "text",
     [
         "DEPTH (m),DT (us/ft),RHOB (g/cm3)\n" + rows(DEPTH, DT * FOOT, DENSITY / 1000, separator=","),
+        "DEPTH（m）,DT (P),RHOB (kg/m3)\nm,us/m,kg/m3\n" + rows(DEPTH, DT, DENSITY, separator=","),
         "RHOB\tMD\tDT\nkg/m3\tft\tus/m\n" + rows(DENSITY, DEPTH / FOOT, DT, separator="\t"),
         "Depth_m;Vp_m/s;Density_g/cc\n" + rows(DEPTH, VP, DENSITY / 1000, separator=";").replace(".", ","),
         "Well,Depth [m],DTC [us/m],RHOB [kg/m3]\n"
@@ -135,7 +136,7 @@ def test_runs_are_spliced_and_the_casing_of_the_deeper_one_is_left_out(tmp_path)
             for row in rows(DEPTH, k * DT, DENSITY, separator=",").split()
         ),
     ],
-    ids=["CSV", "units below", "decimal commas", "several wells"],
+    ids=["CSV", "units twice", "units below", "decimal commas", "several wells"],
 )
 def test_logs_in_a_table(tmp_path, text):
     (tmp_path / "logs.txt").write_text(text)

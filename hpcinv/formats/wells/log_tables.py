@@ -1,6 +1,7 @@
 """A well's logs from any file: LAS, DLIS, or a table in text or in a workbook."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -44,9 +45,11 @@ def run_of_table(table: TextTable) -> LogRun:
     curves = []
     for column in sorted(range(len(table.headings)), key=lambda column: column != index):
         heading = table.headings[column]
-        parts = re.fullmatch(_NAME_AND_UNIT, heading.text.strip(), re.IGNORECASE)
+        parts = re.fullmatch(
+            _NAME_AND_UNIT, unicodedata.normalize("NFKC", heading.text).strip(), re.IGNORECASE
+        )
         name, unit = (parts[1] or parts[3] or "", parts[2] or parts[4] or "") if parts else (heading.text, "")
-        mnemonic = re.sub(r"\W+", "_", name.strip()).upper() or f"COLUMN_{column + 1}"
+        mnemonic = re.sub(r"\W+", "_", re.split(r"[(\[]", name)[0].strip()).upper() or f"COLUMN_{column + 1}"
         if column == index:
             mnemonic = "TVD" if heading.quantity in ("tvd", "tvdss") else mnemonic
             unit = heading.unit or unit or stated_length_unit(table.title) or ""

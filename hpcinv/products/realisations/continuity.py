@@ -70,5 +70,5 @@ def lateral_range_m(
     squares = (flat[1:] - flat[0]) ** 2
     variogram = np.maximum.accumulate(np.nansum(squares, axis=1) / np.isfinite(squares).sum(axis=1).clip(1))
     return float(
-        max(np.interp((1 - 1 / np.e) * variogram[-1], variogram, lags_m), _LEAST_RANGE_TRACES * step_m)
+        max(np.interp((1 - np.exp(-1)) * variogram[-1], variogram, lags_m), _LEAST_RANGE_TRACES * step_m)
     )
