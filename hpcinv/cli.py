@@ -71,10 +71,13 @@ def demo(
     prestack: Annotated[
         bool, Option("--prestack", help="Angle stacks, inverted for Vp, Vs and density.")
     ] = False,
+    depth: Annotated[
+        bool, Option("--depth", help="Seismic in depth, from `init` to a reservoir grid.")
+    ] = False,
     sets: Sets = None,
 ) -> None:
     """Write a small synthetic survey into DIR and run it into DIR/out."""
-    _api().demo(folder, prestack=prestack, settings=_settings(sets))
+    _api().demo(folder, prestack=prestack, depth=depth, settings=_settings(sets))
 
 
 @app.command()

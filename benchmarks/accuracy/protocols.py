@@ -97,7 +97,7 @@ def marmousi_in_time(path: Path) -> Earth:
     return Earth(vp, vs, density, spacing_m=spacing)
 
 
-def _earth(protocol: Protocol, marmousi: Path) -> Earth:
+def earth_of(protocol: Protocol, marmousi: Path) -> Earth:
     if protocol.earth != "marmousi":
         return make_earth(protocol.shape, cast(Geology, protocol.earth), seed=7)
     earth = marmousi_in_time(marmousi)
@@ -114,16 +114,8 @@ def well_cells(count: int, inlines: int, crosslines: int) -> list[tuple[int, int
     ]
 
 
-def build(protocol: Protocol, marmousi: Path, folder: Path) -> Path:
-    """Write the survey, unless it is there, and return its project file.
-
-    truth.npy, [inlines, crosslines, properties, time] in SI, is for the scorer alone.
-    """
-    if (folder / "truth.npy").exists():
-        return folder / "project.toml"
-    earth = _earth(protocol, marmousi)
-    cells = well_cells(protocol.wells, *earth.vp.shape[:2])
-    recording = Recording(
+def recording_of(protocol: Protocol) -> Recording:
+    return Recording(
         wavelet=ricker(protocol.frequency_hz, 1) if protocol.frequency_hz else ormsby((5, 10, 60, 80), 1),
         interval_ms=protocol.interval_ms,
         angles=None if protocol.target == "impedance" else ANGLES,
@@ -131,6 +123,18 @@ def build(protocol: Protocol, marmousi: Path, folder: Path) -> Path:
         noise_db=protocol.noise_db,
         troubles=protocol.troubles,
     )
+
+
+def build(protocol: Protocol, marmousi: Path, folder: Path) -> Path:
+    """Write the survey, unless it is there, and return its project file.
+
+    truth.npy, [inlines, crosslines, properties, time] in SI, is for the scorer alone.
+    """
+    if (folder / "truth.npy").exists():
+        return folder / "project.toml"
+    earth = earth_of(protocol, marmousi)
+    cells = well_cells(protocol.wells, *earth.vp.shape[:2])
+    recording = recording_of(protocol)
     settings: dict[str, Any] = {"target": protocol.target, "upsampling": protocol.upsampling}
     if protocol.given_band_hz:
         settings["background"] = {"cube": "background.sgy", "cutoff_hz": protocol.given_band_hz}

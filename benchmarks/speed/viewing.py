@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.speed.timing import Measurement
-from hpcinv.products.cubes import named_cubes
 from hpcinv.storage import provenance, remove
 from hpcinv.store.grid import tiling
+from hpcinv.store.named_cubes import named_cubes
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.zarr_group import add_cube, add_surface, consolidate, create_group
 from hpcinv.viewer.layers import StoredLayer

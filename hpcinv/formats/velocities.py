@@ -1,4 +1,4 @@
-"""Picks of seismic velocity: functions of two-way time at places on the survey."""
+"""Picks of seismic velocity: functions of two-way time, or of depth, at places on the survey."""
 
 import re
 from dataclasses import dataclass
@@ -12,10 +12,11 @@ from hpcinv.formats.tables.layout import is_content
 from hpcinv.formats.tables.lines import STATED_LINE, line_names
 from hpcinv.formats.tables.reading import finished, read_table
 from hpcinv.formats.tables.table import TextTable
-from hpcinv.formats.tables.title import sign_of_depth
+from hpcinv.formats.tables.title import stated_depth_unit, stated_domain
 from hpcinv.formats.tables.workbook import is_workbook
 from hpcinv.formats.text import iter_lines
-from hpcinv.formats.units import TIME, VELOCITY
+from hpcinv.formats.units import LENGTH, TIME, VELOCITY
+from hpcinv.settings.base import Domain
 from hpcinv.settings.wells import TableFile
 
 VelocityKind = Literal["rms", "interval", "average"]
@@ -42,7 +43,7 @@ class VelocityPicks:
     """One row for each pick, in the file's order. A file with no position at all holds one function.
 
     Attributes:
-        time_ms: [picks] two-way time.
+        vertical: [picks] two-way ms; or with `is_in_depth`, metres below the seismic datum or below sea level.
         velocity: [picks] in m/s.
         xy: [picks, 2] map coordinates, if the file has them.
         line_numbers: [picks, 2] inline and crossline, if it has them.
@@ -50,13 +51,15 @@ class VelocityPicks:
         kind: None if the file does not say. Stacking and NMO velocities are `rms`.
     """
 
-    time_ms: np.ndarray
+    vertical: np.ndarray
     velocity: np.ndarray
     xy: np.ndarray | None
     line_numbers: np.ndarray | None
     cdp: np.ndarray | None
     kind: VelocityKind | None
     notes: tuple[str, ...]
+    is_in_depth: bool = False
+    is_subsea: bool = False
 
 
 def read_velocities(file: TableFile) -> TextTable:
@@ -64,8 +67,13 @@ def read_velocities(file: TableFile) -> TextTable:
     return read_cards(file) or read_table(file)
 
 
-def velocity_picks(table: TextTable, prefer: str | None = None, is_in_time: bool = False) -> VelocityPicks:
-    """Of several velocities, `prefer` names the kind to take. `is_in_time` overrules what a header says."""
+def velocity_picks(
+    table: TextTable, prefer: str | None = None, domain: Domain | None = None, usual: Domain | None = None
+) -> VelocityPicks:
+    """Of several velocities, `prefer` names the kind to take.
+
+    `domain` overrules what a header says, and `usual` holds where it says nothing. With neither, depth is refused.
+    """
     name, notes = table.path.name, list(table.notes)
     preferred = [quantity for quantity, kind in _KINDS.items() if kind == prefer]
     time, velocity = table.find("twt", "owt", "time", "z"), table.find(*preferred, *VELOCITIES)
@@ -76,11 +84,13 @@ def velocity_picks(table: TextTable, prefer: str | None = None, is_in_time: bool
         if time is None or velocity is None:
             raise table.unclear("which columns hold time and velocity cannot be told", *_EXAMPLE)
         notes.append(f"{name}: column {time + 1} was read as time, and column {velocity + 1} as velocity.")
-    if not is_in_time and (sign := sign_of_depth(table.path, table.title, table.headings[time])):
+    stated = stated_domain(table.path, table.title, table.headings[time])
+    if stated and stated[0] == "depth" and not (domain or usual):
         raise InputError(
-            f"{table.path} has velocities in depth: {sign}. Export them in two-way time, or, if they are in time, "
-            'write { path = "...", domain = "time" }.'
+            f"{table.path} has velocities in depth: {stated[1]}. To use them so, write "
+            '{ path = "...", domain = "depth" }; or, if they are in time, domain = "time".'
         )
+    is_in_depth = (domain or (stated[0] if stated else usual)) == "depth"
 
     places = _place_columns(table, time, velocity, notes)
     values = _filled_down(table.values, [column for columns in places.values() for column in columns])
@@ -98,9 +108,18 @@ def velocity_picks(table: TextTable, prefer: str | None = None, is_in_time: bool
     _refuse_mixed_functions(
         table, np.hstack([values[:, :0], *found.values()]), values[:, time], values[:, velocity]
     )
+    speeds = _metres_per_second(table, velocity, values[:, velocity], notes)
+    vertical = _two_way_ms(table, time, values[:, time])
+    if is_in_depth:
+        is_in_feet = np.isclose(speeds[0] / values[0, velocity], VELOCITY["ft/s"])
+        unit = stated_depth_unit(table.title, table.headings[time]) or (
+            "km" if np.abs(values[:, time]).max() < 30 else "ft" if is_in_feet else "m"
+        )
+        vertical = values[:, time] * np.sign(values[:, time].sum()) * LENGTH[unit]
+        notes.append(f"{name} was read as velocities at depths in {unit}.")
     return VelocityPicks(
-        _two_way_ms(table, time, values[:, time]),
-        _metres_per_second(table, velocity, values[:, velocity], notes),
+        vertical,
+        speeds,
         found.get("xy"),
         found.get("numbers"),
         found["cdp"][:, 0] if "cdp" in found else None,
@@ -109,6 +128,8 @@ def velocity_picks(table: TextTable, prefer: str | None = None, is_in_time: bool
             *notes,
             *table.unread(used, lambda line: bool(re.search(STATED_LINE, line) or re.match(_CARD, line))),
         ),
+        is_in_depth,
+        table.headings[time].quantity == "tvdss",
     )
 
 

@@ -13,6 +13,7 @@ from hpcinv.formats.segy.geometry import COORDINATES, Sample, in_degrees
 from hpcinv.formats.segy.headers import Trace
 from hpcinv.ingestion.cleaning import one_sidedness
 from hpcinv.ingestion.source import TRACES_FOR_AMPLITUDES, Source, open_source
+from hpcinv.settings.base import Domain
 from hpcinv.settings.seismic import SeismicSettings
 
 Content = Literal["seismic", "gathers", "one gather", "velocity", "impedance", "attribute"]
@@ -38,7 +39,7 @@ class CubeKind:
     """
 
     content: Content
-    domain: text_header.Domain
+    domain: Domain
     angle: float | None
     content_evidence: str
     domain_evidence: str
@@ -50,6 +51,12 @@ def cube_kind(path: Path) -> CubeKind:
         return kind_of(*open_source(path, SeismicSettings(path=path)))
     except InputError:  # its line numbers can be settled later
         return kind_of(*open_source(path, SeismicSettings(path=path, geometry="line")))
+
+
+def stated_domain(settings: SeismicSettings) -> Domain | None:
+    """What the file says of itself, if anything."""
+    kind = kind_of(*open_source(settings.files[0], settings))
+    return kind.domain if kind.domain_evidence else None
 
 
 def kind_of(source: Source, sample: Sample) -> CubeKind:
@@ -107,8 +114,9 @@ def objection(source: Source, sample: Sample) -> str | None:
     kind, path, settings = kind_of(source, sample), source.file.path, source.settings
     if kind.domain == "depth" and settings.domain is None:
         raise InputError(
-            f"{path} is in depth: {kind.domain_evidence}. Inversion needs two-way time, so convert it to "
-            'time. If it is in time already, set seismic.domain = "time".'
+            f"{path} is in depth: {kind.domain_evidence}. "
+            'To use it so, set seismic.domain = "depth", and give the velocities of its migration as depth.velocity. '
+            'If it is in time, set seismic.domain = "time".'
         )
     if kind.content == "one gather" and settings.geometry != "line":
         raise InputError(

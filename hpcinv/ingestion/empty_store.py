@@ -39,12 +39,13 @@ def create_seismic_store(
         ],
     }
     axes = {"inline": layout.inlines.values(), "crossline": layout.crosslines.values()}
-    axes |= {"time": layout.time.values()} | ({"angle": np.array(angles)} if angles else {})
+    vertical = zarr_group.vertical_name(attributes)
+    axes |= {vertical: layout.time.values()} | ({"angle": np.array(angles)} if angles else {})
     group = zarr_group.create_group(path, {**attributes, **described}, axes)
 
     channel = {"angle": len(angles)} if angles else {}
     blocks, chunks = tiling(layout.shape, 4 * layout.time.samples * channel.get("angle", 1))
-    zarr_group.add_cube(group, "amplitude", blocks, chunks, channel | {"time": layout.time.samples}, "1")
+    zarr_group.add_cube(group, "amplitude", blocks, chunks, channel | {vertical: layout.time.samples}, "1")
     zarr_group.add_surface(group, blocks)
     zarr_group.add_map(group, "headers", blocks, np.uint8(0), channel | {"byte": TRACE_HEADER_BYTES})
     zarr_group.add_map(group, "trace_position", blocks, np.int64(-1), channel)

@@ -9,15 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcinv.formats.segy.headers import TRACE_FIELDS, TRACE_HEADER_BYTES, Field, swapped
+from hpcinv.formats.segy.headers import TRACE_FIELDS, TRACE_HEADER_BYTES, Binary, Field, swapped
 from hpcinv.formats.segy.writer import file_header_for, trace_records, with_remark
 from hpcinv.storage import atomic_write, publish
 from hpcinv.store.ledger import Ledger, discard, work_folder
-from hpcinv.store.result_store import ResultStore, Variable
+from hpcinv.store.named_cubes import file_stems
+from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.threads import MapTasks, copying_threads, map_in_threads
 
 _UNCALIBRATED = "UNCALIBRATED: NO WELL WAS TIED. LEVELS ARE FROM SEISMIC VELOCITIES."
+_IN_DEPTH = "DOMAIN: DEPTH, IN METRES BELOW SEA LEVEL, WHATEVER IS SAID ABOVE."
 _EXTRA_AT_ONCE = 4096
 _TRACES_AT_ONCE = 512
 
@@ -75,12 +77,6 @@ class _BlockExporter:
         return index, None
 
 
-def file_stems(seismic: SeismicStore, variable: Variable) -> list[str]:
-    """The name of each channel's file, without its extension."""
-    suffixes = [f"_{angle:g}" for angle in seismic.angles or ()] if variable.per_angle else [""]
-    return [variable.name + suffix for suffix in suffixes]
-
-
 def export(
     seismic: SeismicStore,
     result: ResultStore,
@@ -109,7 +105,7 @@ def export(
             with atomic_write(file.path) as draft, draft.open("wb") as stream:
                 stream.write(file.header)
                 if counts is not None:
-                    record_bytes = TRACE_HEADER_BYTES + 4 * len(result.time_ms)
+                    record_bytes = TRACE_HEADER_BYTES + 4 * len(result.vertical)
                     stream.truncate(len(file.header) + int(counts[file.channel]) * record_bytes)
     map_tasks = map_tasks or partial(map_in_threads, threads=copying_threads())
     exporter = _BlockExporter(seismic, result, outputs)
@@ -132,10 +128,14 @@ def _last_positions(seismic: SeismicStore, index: int) -> np.ndarray:
 
 def _output(path: Path, seismic: SeismicStore, result: ResultStore, channel: int) -> _Output:
     number = min(channel, len(seismic.attributes["files"]) - 1)
-    source, time_ms = seismic.attributes["files"][number], result.time_ms
+    source, time_ms = seismic.attributes["files"][number], result.vertical
     interval_ms = float(np.ptp(time_ms) / (len(time_ms) - 1)) if len(time_ms) > 1 else seismic.interval_ms
     original = seismic.values(f"file_header_{number}")
+    if result.depth_unit and Binary.INTERVAL.read(original, source["byte_order"]) == seismic.interval_ms:
+        interval_ms /= 1000  # the input gives its step in whole units
     header = file_header_for(original, source["byte_order"], source["revision"], len(time_ms), interval_ms)
+    if result.attributes.get("depth_below") == "sea level":
+        header = with_remark(header, _IN_DEPTH)
     if result.attributes.get("calibrated") is False:
         header = with_remark(header, _UNCALIBRATED)
     fields = [*TRACE_FIELDS, *(Field(**field) for field in source["fields"])]

@@ -12,10 +12,10 @@ import numpy as np
 from hpcinv.errors import InputError
 from hpcinv.formats.segy.patterns import fit_plane
 from hpcinv.formats.volumes.zgy_writer import BRICK, HISTOGRAM_BINS, Statistics, ZgyLayout
-from hpcinv.ingestion.export import file_stems
 from hpcinv.storage import atomic_write, publish
 from hpcinv.store.grid import Blocks
 from hpcinv.store.ledger import Ledger, discard, work_folder
+from hpcinv.store.named_cubes import file_stems
 from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.threads import MapTasks, copying_threads, map_in_threads
@@ -34,9 +34,11 @@ def export_zgy(
 
     An interrupted export of the same result is continued. Once `should_stop`, raises `Interrupted`.
     """
-    corners, axes = grid_corners(seismic), (seismic.inlines, seismic.crosslines, result.time_ms)
+    corners, axes = grid_corners(seismic), (seismic.inlines, seismic.crosslines, result.vertical)
     starts, steps = tuple(float(axis[0]) for axis in axes), tuple(float(axis[1] - axis[0]) for axis in axes)
-    layout = ZgyLayout(tuple(map(len, axes)), starts, steps, corners, seismic.xy_unit or "m")
+    layout = ZgyLayout(
+        tuple(map(len, axes)), starts, steps, corners, seismic.xy_unit or "m", result.depth_unit
+    )
     names = [f"{stem}.zgy" for variable in result.variables for stem in file_stems(seismic, variable)]
     work = work_folder(folder / names[0], result.made_from)
     files = _Files(layout, [work / name for name in names])
@@ -122,7 +124,7 @@ def grid_corners(seismic: SeismicStore) -> np.ndarray:
         raise InputError("ZGY holds only 3D cubes, and this survey is a line. Remove export.zgy.")
     numbers = np.unique(np.linspace(0, len(seismic.blocks) - 1, _BLOCKS_FOR_CORNERS).astype(int))
     blocks = [seismic.blocks[int(number)] for number in numbers]
-    cells = np.concatenate([np.mgrid[block.index].reshape(2, -1).T for block in blocks])
+    cells = np.concatenate([block.cells for block in blocks])
     xy = np.concatenate([seismic.xy(block).reshape(-1, 2) for block in blocks])
     plane = fit_plane(cells, xy)
     if (misfit := np.quantile(np.hypot(*(cells @ plane[:2] + plane[2] - xy).T), 0.99)) > seismic.spacing / 2:

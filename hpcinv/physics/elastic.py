@@ -76,6 +76,11 @@ def gardner_density(vp: np.ndarray) -> np.ndarray:
     return 310 * vp**0.25
 
 
+def gardner_velocity(impedance: np.ndarray) -> np.ndarray:
+    """The Vp in m/s that has this impedance in kg/(m2 s), if its density is Gardner's."""
+    return (impedance / 310) ** 0.8
+
+
 def mudrock_shear(vp: np.ndarray) -> np.ndarray:
     """The usual Vs of brine-filled clastic rock from its Vp, both in m/s and of any shape.
 

@@ -108,7 +108,8 @@ def invert(
     Returns:
         result.zarr. `impedance` is [inline, crossline, time] in kg/(m2 s), and NaN at dead traces. Other targets
         give `elastic_impedance` for each angle, or `vp` and `vs` in m/s and `density` in kg/m3. With `guided` and
-        `cycle-gan`, each has its standard deviation under the name with `_std`.
+        `cycle-gan`, each has its standard deviation under the name with `_std`. For seismic in depth, the last
+        axis is the seismic's own, and is named `depth`.
     """
     with opened(project, output, settings, model) as stages:
         return stages.invert()
@@ -240,20 +241,23 @@ def batch(
     )
 
 
-def demo(folder: Place, *, prestack: bool = False, settings: Settings = None) -> Path:
+def demo(folder: Place, *, prestack: bool = False, depth: bool = False, settings: Settings = None) -> Path:
     """Write a small modelled 3D survey, and run it.
 
     Args:
         folder: for its files and its project.
         prestack: whether it has angle stacks, and is inverted for Vp, Vs and density.
+        depth: whether it is migrated to depth. `init` then writes its project, and it ends on a reservoir grid.
 
     Returns:
         The output folder.
     """
-    from hpcinv.synthetic.demo import write_demo
+    from hpcinv.pipeline.starter.writing import init
+    from hpcinv.synthetic.demo import write_demo, write_depth_demo
 
     prestack = prestack or (settings or {}).get("target", "impedance") != "impedance"
-    return run(write_demo(Path(folder), prestack), settings=settings)
+    project = write_depth_demo(Path(folder), prestack, init) if depth else write_demo(Path(folder), prestack)
+    return run(project, settings=settings)
 
 
 def scan(file: Place) -> dict[str, Any]:

@@ -80,10 +80,17 @@ def copying_workers(compute: InvertSettings, folder: Path) -> Iterator[MapTasks 
 
 
 def export_store(
-    seismic: "SeismicStore", result: "ResultStore", folder: Path, compute: InvertSettings
+    seismic: "SeismicStore",
+    result: "ResultStore",
+    folder: Path,
+    compute: InvertSettings,
+    suffix: str = ".sgy",
 ) -> list[Path]:
-    """Write each variable as SEG-Y into `folder`, on the cluster if there is one, and return the files."""
+    """Write each variable as SEG-Y or ZGY into `folder`, on the cluster if there is one, and return the files."""
     from hpcinv.ingestion.export import export
+    from hpcinv.ingestion.zgy_export import export_zgy
 
     with copying_workers(compute, folder) as map_tasks:
-        return export(seismic, result, folder, map_tasks, stop_requested)
+        return (export if suffix == ".sgy" else export_zgy)(
+            seismic, result, folder, map_tasks, stop_requested
+        )

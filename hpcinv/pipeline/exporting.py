@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from hpcinv.engines.stopping import stop_requested
 from hpcinv.pipeline.products.stages import Products
 from hpcinv.pipeline.state import superseded
 from hpcinv.pipeline.state.fingerprints import stage_made_from
@@ -24,20 +23,18 @@ def current_files(stages: SurveyStages, products: Products, suffix: str) -> list
 def _made_from(stages: SurveyStages, products: Products, suffix: str) -> MadeFrom:
     """The products write their own SEG-Y, but not their own ZGY."""
     if suffix == ".sgy":
-        return stages.made_from.export
+        return products.made_from.on_own_axis if stages.project.is_in_depth else stages.made_from.export
     added, result = products.made_from, stages.made_from.result["fingerprint"]
     return stage_made_from("export", result=result, rock=added.rock, **added.added)
 
 
 def write_files(stages: SurveyStages, products: Products, suffix: str) -> list[Path]:
     """Write the files of one of `superseded.EXPORT_RECORDS`."""
-    from hpcinv.ingestion.export import file_stems
-    from hpcinv.ingestion.zgy_export import export_zgy
-    from hpcinv.pipeline.blockwise import copying_workers, export_store
+    from hpcinv.pipeline.blockwise import export_store
+    from hpcinv.store.named_cubes import file_stems
 
-    seismic, output, made_from = stages.seismic, stages.output, _made_from(stages, products, suffix)
-    stores = products.stores(bool(made_from.get("relative")), bool(made_from.get("rock")))
-    stores += products.added("background") if "background" in made_from else []
+    seismic, output, made_from = stages.source, stages.output, _made_from(stages, products, suffix)
+    stores = products.delivered()[: 1 if suffix == ".sgy" else None]
     names = [
         stem + suffix for store in stores for each in store.variables for stem in file_stems(seismic, each)
     ]
@@ -47,15 +44,11 @@ def write_files(stages: SurveyStages, products: Products, suffix: str) -> list[P
             earlier.unlink(missing_ok=True)
     # Listed first, so that those which a kill leaves are known to be of this result.
     write_json(record, provenance({"result": made_from["result"]}) | {"files": names})
-    if suffix == ".zgy":
-        with copying_workers(stages.project.invert, output) as map_tasks:
-            written = [
-                file
-                for store in stores
-                for file in export_zgy(seismic, store, output, map_tasks, stop_requested)
-            ]
-    else:
-        written = export_store(seismic, stores[0], output, stages.project.invert)
+    written = [
+        file
+        for store in stores
+        for file in export_store(seismic, store, output, stages.project.invert, suffix)
+    ]
     write_json(record, provenance(made_from) | {"files": names})
     superseded.drop_outdated([*written, record])
     return written
@@ -65,4 +58,4 @@ def require_zgy(stages: SurveyStages) -> None:
     """Refuse, before the long work, what would stop the export of ZGY."""
     from hpcinv.ingestion.zgy_export import grid_corners
 
-    grid_corners(stages.seismic)
+    grid_corners(stages.source)

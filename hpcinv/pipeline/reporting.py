@@ -29,7 +29,9 @@ def report(
         write_json(record, provenance(made_from) | write_relative_report(products.evidence(), page))
         return
     evidence = evidence_of(stages, validation)
-    numbers = write_report(evidence, products.evidence(), page)
+    numbers = write_report(
+        evidence, products.evidence(), page, stages.calibration if stages.project.has_depths else None
+    )
     write_json(record, provenance(made_from) | numbers)
     verdict = evidence.verdict
     for line in [verdict.headline, *verdict.remarks]:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from hpcinv.pipeline import exporting
+from hpcinv.pipeline.depth_outputs import DepthOutputs
 from hpcinv.pipeline.products.stages import Products
 from hpcinv.pipeline.state import superseded
 from hpcinv.pipeline.state.freshness import is_fresh
@@ -17,6 +18,7 @@ class Stages(SurveyStages):
     def __init__(self, project: Project, output: Path, model: Path | None = None):
         super().__init__(project, output, model)
         self.products = Products(self)
+        self.depth = DepthOutputs(self, self.products)
 
     def train(self) -> Path:
         has_weights = (self.model / "weights.safetensors").exists()
@@ -54,10 +56,11 @@ class Stages(SurveyStages):
                 invert(self, self.made_from.result)
         superseded.set_aside_derived(self.output, self.made_from.result)
         self.products.follow_result()
-        return self.result
+        return self.output / "result.zarr"
 
     def export(self) -> list[Path]:
         self.products.check()
+        self.depth.check()
         if zgy := self.project.export.zgy:
             exporting.require_zgy(self)
         self.invert()
@@ -65,6 +68,7 @@ class Stages(SurveyStages):
             *self._export_result(".sgy"),
             *self.products.export(),
             *(self._export_result(".zgy") if zgy else ()),
+            *self.depth.export(),
         ]
 
     def _export_result(self, suffix: str) -> list[Path]:

@@ -4,39 +4,41 @@ Heavy libraries are imported by the stage that needs them, so that a run with no
 """
 
 import re
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hpcinv.engines.stopping import stop_requested
 from hpcinv.errors import InputError
-from hpcinv.pipeline.state.fingerprints import Fingerprints, ingest_made_from
+from hpcinv.pipeline.state.fingerprints import Fingerprints, ingest_made_from, stage_made_from
 from hpcinv.pipeline.state.freshness import is_fresh
 from hpcinv.pipeline.timing import timed
 from hpcinv.progress import log
+from hpcinv.settings.background import VelocityFile, VelocitySettings
+from hpcinv.settings.base import Domain
 from hpcinv.settings.loading import checked
 from hpcinv.settings.project import Project
 from hpcinv.settings.seismic import SeismicSettings
 
 if TYPE_CHECKING:
+    from hpcinv.depth.calibration import Calibration, DepthModel
     from hpcinv.preparation.background.building import Guides
     from hpcinv.preparation.background.velocity import VelocityFunctions
     from hpcinv.preparation.prepared import Prepared
     from hpcinv.store.seismic_store import SeismicStore
     from hpcinv.store.structure_store import StructureStore
+    from hpcinv.store.velocity_model import VelocityModel
+    from hpcinv.stratigraphy.horizons import Horizon
     from hpcinv.wells.loading import WellFiles
     from hpcinv.wells.well import Well
 
-_VELOCITY_KEYS = "background.velocity.segy"
 
-
-def _with_velocity_keys(message: str) -> str:
+def _with_velocity_keys(message: str, table: str) -> str:
     """A remedy for the velocity cube must name its keys, and not the seismic's."""
-    message = re.sub(r"(?<![\w/.])seismic\.(path|domain)\b", r"background.velocity.\1", message)
+    message = re.sub(r"(?<![\w/.])seismic\.(path|domain)\b", rf"{table}.\1", message)
+    message = message.replace(", and give the velocities of its migration as depth.velocity", "")
     return re.sub(
-        rf"(?<![\w/.])seismic\.(?=({'|'.join(SeismicSettings.model_fields)})\b)",
-        f"{_VELOCITY_KEYS}.",
-        message,
+        rf"(?<![\w/.])seismic\.(?=({'|'.join(SeismicSettings.model_fields)})\b)", f"{table}.segy.", message
     )
 
 
@@ -47,7 +49,9 @@ class SurveyStages:
         self.project, self.output = project, output
         self.borrows_model = model is not None
         self.model = model or output / "model"
-        self.result = output / "result.zarr"
+        self.in_time = output / "time" if project.is_in_depth else output
+        """Where the stores are that the work is done on."""
+        self.result = self.in_time / "result.zarr"
         self.is_relative_only = project.has_only_seismic and not self.borrows_model
         self.made_from = Fingerprints(project, self.model, self.is_relative_only)
         self._sound_stores: set[str] = set()
@@ -69,7 +73,7 @@ class SurveyStages:
         return self._ingested(self.project.seismic, "seismic.zarr")
 
     def find_structure(self) -> Path:
-        store = self.output / "structure.zarr"
+        store = self.in_time / "structure.zarr"
         if not is_fresh(store / "zarr.json", self.made_from.structure):
             from hpcinv.pipeline.structuring import find_structure
 
@@ -94,12 +98,64 @@ class SurveyStages:
     # What the stages give
 
     @cached_property
-    def seismic(self) -> "SeismicStore":
+    def source(self) -> "SeismicStore":
+        """The seismic as it came, with its headers."""
         from hpcinv.store.seismic_store import SeismicStore
 
         seismic = SeismicStore(self.ingest())
         seismic.require_seismic()
         return seismic
+
+    @cached_property
+    def seismic(self) -> "SeismicStore":
+        """The seismic in time."""
+        if not self.project.is_in_depth:
+            return self.source
+        from hpcinv.pipeline import velocity_model
+        from hpcinv.store.seismic_store import SeismicStore
+
+        store, made_from = self.in_time / "seismic.zarr", self.made_from.seismic
+        if not is_fresh(store / "zarr.json", made_from):
+            model = self._read_given() or velocity_model.sonic_velocities(
+                self.project, self.source, self._well_files
+            )
+            with timed("stretch to time"):
+                velocity_model.stretch_seismic(self.source, model, self.project, store, made_from)
+        return SeismicStore(store)
+
+    @cached_property
+    def given_velocities(self) -> "VelocityModel | None":
+        """What converts between time and depth before calibration, unless that takes the ties."""
+        return self.seismic.stretch or self._read_given()
+
+    def _read_given(self) -> "VelocityModel | None":
+        from hpcinv.pipeline.velocity_model import given_velocities
+
+        if not self.project.converting_velocity:
+            return None
+        files = self._well_files if self.has_training_wells else []
+        return given_velocities(self.project, self.source, files, partial(self._velocities, converts=True))
+
+    @cached_property
+    def calibration(self) -> "Calibration":
+        """Of the velocities to the tied wells."""
+        from hpcinv.pipeline.velocity_model import calibration_of
+
+        tied = (self.prepared, self.wells, self.horizons) if self.has_training_wells else (None, [], [])
+        return calibration_of(self.project, self.seismic, self.given_velocities, *tied)
+
+    @property
+    def depth_model(self) -> "DepthModel":
+        return self.calibration.model
+
+    @cached_property
+    def horizons(self) -> list["Horizon"]:
+        """The background's, and those that are only mapped and drawn."""
+        from hpcinv.stratigraphy.horizons import read_horizons
+
+        files = list(self.project.background.horizons)
+        files += [each for each in self.project.products.horizons if each not in files]
+        return [horizon for file in files for horizon in read_horizons(file, self.seismic)]
 
     @cached_property
     def structure(self) -> "StructureStore | None":
@@ -112,38 +168,55 @@ class SurveyStages:
     def guides(self) -> "Guides":
         """What the background is made from, besides wells and horizons."""
         from hpcinv.preparation.background.building import Guides
-        from hpcinv.store.seismic_store import SeismicStore
 
+        background = self.project.background
         cubes = [
-            SeismicStore(
-                self._ingested(self.project.seismic.for_property_cube(path), f"background-{index}.zarr")
-            )
-            for index, path in enumerate(self.project.background.cube)
+            self._background_cube(path, f"background-{at}.zarr") for at, path in enumerate(background.cube)
         ]
-        velocities = self._velocities()
+        velocities = self._velocities(background.velocity) if background.velocity else None
         return Guides(cubes, self.structure if self.has_training_wells else None, velocities)
 
-    def _velocities(self) -> "VelocityFunctions | None":
-        settings = self.project.background.velocity
-        if settings is None:
-            return None
+    def _background_cube(self, path: Path, name: str) -> "SeismicStore":
+        from hpcinv.store.seismic_store import SeismicStore
+
+        cube = SeismicStore(self._ingested(self.project.seismic.for_property_cube(path), name))
+        if not self.project.is_in_depth:
+            return cube
+        from hpcinv.pipeline.velocity_model import stretch_like
+
+        made_from = stage_made_from(
+            "stretch", cube=cube.made_from, like=self.made_from.seismic["fingerprint"]
+        )
+        if not is_fresh(self.in_time / name / "zarr.json", made_from):
+            stretch_like(self.seismic, self.source, cube, self.project.invert, self.in_time / name, made_from)
+        return SeismicStore(self.in_time / name)
+
+    def _velocities(self, settings: VelocityFile, converts: bool = False) -> "VelocityFunctions":
+        """Of `background.velocity` or `depth.velocity`."""
+        from hpcinv.ingestion.cube_kind import stated_domain
+        from hpcinv.pipeline.velocity_model import datum_m
         from hpcinv.preparation.background import velocity_input
         from hpcinv.store.seismic_store import SeismicStore
 
+        project, seismic = self.project, self.source if converts else self.seismic
+        is_own = not isinstance(settings, VelocitySettings)
+        usual: Domain | None = "depth" if project.is_in_depth else "time" if is_own else None
+        use = velocity_input.Use(usual, datum_m(project, seismic), converts)
         if velocity_input.is_table(settings.path):
-            return velocity_input.functions_from_picks(settings, self.seismic)
+            return velocity_input.functions_from_picks(settings, seismic, use)
         # The cube has a grid and a sampling of its own, so of the seismic's keys only the map system holds.
-        keys = {"path": settings.path, "crs": self.project.seismic.crs, "content": "property"} | settings.segy
-        reading = checked(
-            SeismicSettings, keys | ({"domain": "time"} if settings.domain else {}), _VELOCITY_KEYS
-        )
+        table = "depth.velocity" if is_own else "background.velocity"
+        keys = {"path": settings.path, "crs": project.seismic.crs, "content": "property"} | settings.segy
+        domain = settings.domain or keys.get("domain") or ("depth" if "depth_unit" in keys else None)
+        reading = checked(SeismicSettings, keys | {"domain": domain}, f"{table}.segy")
         try:
-            cube = SeismicStore(self._ingested(reading, "velocity.zarr"))
+            if usual and not domain:
+                reading = reading.model_copy(update={"domain": stated_domain(reading) or usual})
+            cube = SeismicStore(self._ingested(reading, "depth-velocity.zarr" if is_own else "velocity.zarr"))
         except InputError as error:
-            error.args = (_with_velocity_keys(str(error)),)
+            error.args = (_with_velocity_keys(str(error), table),)
             raise
-        header = cube.description.partition("\n")[2]
-        return velocity_input.functions_from_cube(settings, cube, header, self.seismic)
+        return velocity_input.functions_from_cube(settings, cube, seismic, use)
 
     @cached_property
     def wells(self) -> list["Well"]:

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcinv.depth.calibration import DepthModel
 from hpcinv.errors import InputError
-from hpcinv.ingestion.export import file_stems
 from hpcinv.pipeline.stages import Stages
-from hpcinv.pipeline.state.freshness import is_fresh, recorded
-from hpcinv.products.cubes import named_cubes
+from hpcinv.pipeline.state.freshness import fingerprinted, is_fresh, recorded
+from hpcinv.preparation.background.velocity_input import is_table
 from hpcinv.progress import log
+from hpcinv.store.named_cubes import file_stems, named_cubes, realisation_cubes
 from hpcinv.store.realisation_store import RealisationStore
 from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore
@@ -24,7 +25,8 @@ from hpcinv.viewer.server import ViewerServer, plotly_script
 def view(stages: Stages, port: int) -> None:
     """Serve until interrupted."""
     plotly_script()
-    with ViewerServer(scene_of(stages), port) as server, suppress(KeyboardInterrupt):
+    scene = scene_of(stages)
+    with ViewerServer(scene, port, depths_of(stages)) as server, suppress(KeyboardInterrupt):
         port = server.server_port
         print(f"Open {server.address}", flush=True)
         log.info(
@@ -36,7 +38,7 @@ def view(stages: Stages, port: int) -> None:
 
 def scene_of(stages: Stages) -> Scene:
     """The cubes that are there; and the wells and the background, if they are those of the project file."""
-    output, project, notices = stages.output, stages.project, []
+    output, project, notices = stages.in_time, stages.project, []
     if not recorded(output / "seismic.zarr" / "zarr.json"):
         raise InputError(f"{output} holds no seismic.zarr. First do `hpcinv run`, or name its --output.")
     seismic, products = SeismicStore(output / "seismic.zarr"), stages.products
@@ -65,13 +67,24 @@ def scene_of(stages: Stages) -> Scene:
 
 def _realisations(store: RealisationStore, seismic: SeismicStore) -> dict[str, Layer]:
     """Named as `impedance realisation 3`. The page shows one entry for each property, and steps through them."""
-    layers: dict[str, Layer] = {}
-    for number in range(store.count if _shares_grid(store, seismic) else 0):
-        for cube in named_cubes(seismic, [RealisationStore(store.path, number)]).values():
-            if cube.store is not seismic:
-                name = f"{cube.name} realisation {number}"
-                layers[name] = StoredLayer(replace(cube, name=name))
-    return layers
+    cubes = realisation_cubes(seismic, store, " ") if _shares_grid(store, seismic) else {}
+    return {name: StoredLayer(cube) for name, cube in cubes.items()}
+
+
+def depths_of(stages: Stages) -> DepthModel | None:
+    """None unless the project converts to depth, and its run has left all that this takes."""
+    velocity, output = stages.project.converting_velocity, stages.output
+    if not (stages.project.has_depths and _is_up_to_date(stages)):
+        return None
+    if velocity and not stages.project.is_in_depth and not is_table(velocity.path):
+        ingested = recorded(
+            output
+            / ("depth-velocity.zarr" if stages.project.depth.velocity else "velocity.zarr")
+            / "zarr.json"
+        )
+        if ingested.get("seismic", {}).get("path") != fingerprinted(path=velocity.path)["path"]:
+            return None
+    return stages.depth_model
 
 
 def _shares_grid(store: ResultStore, seismic: SeismicStore) -> bool:
@@ -79,16 +92,22 @@ def _shares_grid(store: ResultStore, seismic: SeismicStore) -> bool:
     return all(np.array_equal(store.values(name), values) for name, values in axes.items())
 
 
-def _with_wells_and_horizons(scene: Scene, stages: Stages) -> Scene:
-    output, made_from = stages.output, stages.made_from
-    needed = {output / "seismic.zarr" / "zarr.json": made_from.seismic}
+def _is_up_to_date(stages: Stages) -> bool:
+    """Whether the stages before training are, so that none would be run."""
+    made_from = stages.made_from
+    needed = {stages.in_time / "seismic.zarr" / "zarr.json": made_from.seismic}
     if stages.has_background:
-        needed[output / "prepared" / "ties.json"] = made_from.prepared
+        needed[stages.output / "prepared" / "ties.json"] = made_from.prepared
     if stages.has_training_wells and stages.project.background.follow != "horizons":
-        needed[output / "structure.zarr" / "zarr.json"] = made_from.structure
-    if not all(is_fresh(record, wanted) for record, wanted in needed.items()):
+        needed[stages.in_time / "structure.zarr" / "zarr.json"] = made_from.structure
+    return all(is_fresh(record, wanted) for record, wanted in needed.items())
+
+
+def _with_wells_and_horizons(scene: Scene, stages: Stages) -> Scene:
+    made_from = stages.made_from
+    if not _is_up_to_date(stages):
         raise InputError("The project has changed since its run. Run it again, or give that run's --set.")
-    scene = replace(scene, horizons=stages.products.horizons)
+    scene = replace(scene, horizons=stages.horizons)
     if not stages.has_background:
         return scene
     prepared, seismic = stages.prepared, scene.seismic

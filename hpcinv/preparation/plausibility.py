@@ -10,9 +10,9 @@ from hpcinv.physics.wavelets import spectrum
 from hpcinv.preparation.sampling import sample_traces
 from hpcinv.preparation.ties.record import Ties
 from hpcinv.store.grid import Block
+from hpcinv.store.nodes import NodeGrid
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.stratigraphy.horizons import Horizon
-from hpcinv.stratigraphy.nodes import NodeGrid
 
 _TRACES, _FEWEST_TRACES = 100, 16
 _HALF_WINDOW_MS = 24

@@ -11,6 +11,7 @@ import numpy as np
 from hpcinv.errors import InputError
 from hpcinv.preparation.background.building import Guides, build_background, frames_of
 from hpcinv.preparation.background.carried import Prior
+from hpcinv.preparation.background.frames import Frame, HorizonFrame, SeismicFrame
 from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.decimation import DecimatedSeismic, decimated_wavelets
@@ -82,6 +83,13 @@ class Prepared(Ties):
         """[training wells, angles, time] seismic modelled from the logs; NaN where there is no log."""
         arguments = self.seismic.time_ms, self.target, self.wavelet.samples
         return np.array([well.synthetic(*arguments) for well in self.training_wells])
+
+    @property
+    def frame(self) -> Frame:
+        """The beds that the background follows."""
+        if self.background.structure and self.background.description["follows"] != "horizons":
+            return SeismicFrame(self.background.structure)
+        return HorizonFrame(self.seismic, self.horizons)
 
     @property
     def likeness(self) -> float:

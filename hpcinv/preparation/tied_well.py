@@ -1,5 +1,6 @@
 """A well's target properties in the seismic's time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Self
 
@@ -51,6 +52,7 @@ class TiedWell:
         curves: [samples] each, the logs as they were read, for the tie panel.
         mnemonics, datum, tops, on_land: as in `Well`.
         log_std: [properties, samples] the standard deviation that predicted shear adds to ln(`logs`), if any does.
+        recorded_ms: the times between which the seismic along it is not muted, if it is muted at all.
     """
 
     FEWEST_SAMPLES: ClassVar = 12
@@ -80,6 +82,7 @@ class TiedWell:
     tops: dict[str, float] = field(default_factory=dict)
     on_land: bool = False
     log_std: np.ndarray | None = None
+    recorded_ms: Sequence[float] = ()
 
     def shifted(self, shift_ms: float) -> Self:
         return replace(self, time_ms=self.time_ms + shift_ms, shift_ms=self.shift_ms + shift_ms)
@@ -117,12 +120,14 @@ class TiedWell:
         return int(logged[len(logged) // 2])
 
     def synthetic(self, axis_ms: np.ndarray, target: Target, wavelets: np.ndarray) -> np.ndarray:
-        """[angles, time] seismic modelled with [angles, length] wavelets; NaN where there is no log."""
+        """[angles, time] seismic modelled with [angles, length] wavelets; NaN where there is no log, or a mute."""
         # Beds just outside the seismic's window still reflect into it.
         margin, step = wavelets.shape[-1] // 2, axis_ms[1] - axis_ms[0]
         wider = axis_ms[0] + np.arange(-margin, len(axis_ms) + margin) * step
         ln_logs = np.log(self.sampled(finer_axis(wider, OVERSAMPLING)))
         logged = np.isfinite(ln_logs[0, ::OVERSAMPLING])
+        if self.recorded_ms:
+            logged &= (wider >= self.recorded_ms[0]) & (wider <= self.recorded_ms[1])
         reflecting = target.reflecting(np.nan_to_num(fill_gaps(ln_logs)))
         traces = [synthetic(*pair, OVERSAMPLING) for pair in zip(reflecting, wavelets, strict=True)]
         return np.where(logged, traces, np.nan)[:, margin : margin + len(axis_ms)]

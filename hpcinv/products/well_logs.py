@@ -6,12 +6,11 @@ from pathlib import Path
 import lasio
 import numpy as np
 
-from hpcinv.ingestion.export import file_stems
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.tied_well import TiedWell
-from hpcinv.products.cubes import NamedCube
 from hpcinv.settings.products import file_stem
 from hpcinv.storage import atomic_write
+from hpcinv.store.named_cubes import NamedCube, file_stems
 
 _LAS_UNITS = {"kg/(m2 s)": "kg/m2/s", "1": ""}  # a unit ends at the first space
 _FINEST_STEP_M = 0.1

@@ -12,7 +12,6 @@ from scipy import ndimage
 
 from hpcinv.preparation.sampling import random_chunks
 from hpcinv.preparation.tied_well import TiedWell
-from hpcinv.products.cubes import NamedCube
 from hpcinv.products.maps.store import MapStore, map_name
 from hpcinv.products.rock.predictor import probability_name
 from hpcinv.qc.figures import products as figures
@@ -23,6 +22,7 @@ from hpcinv.settings.products import MapSettings, file_stem
 from hpcinv.settings.project import Project
 from hpcinv.storage import strict
 from hpcinv.store.grid import Block
+from hpcinv.store.named_cubes import NamedCube
 from hpcinv.store.realisation_store import RealisationStore
 from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore
@@ -149,7 +149,7 @@ def _maps(products: ProductEvidence, wells: Sequence[TiedWell]) -> list[dict[str
             "file": name,
             "description": maps.array(name).attrs["comment"],
         }
-        for settings, name in zip(products.project.products.maps, maps.names, strict=True)
+        for settings, name in zip(products.project.products.maps, maps.names, strict=False)
     ]
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hpcinv.depth.calibration import Calibration
+from hpcinv.qc.depth_page import depth_numbers, depth_sections
 from hpcinv.qc.evidence import Evidence
 from hpcinv.qc.excerpts import Section, read_clarity, read_section, read_slices
 from hpcinv.qc.figures import cube, signals, wells
@@ -18,7 +20,9 @@ from hpcinv.storage import strict
 _MOST_LOG_TRACKS = 12
 
 
-def write_report(evidence: Evidence, products: ProductEvidence, path: Path) -> dict[str, Any]:
+def write_report(
+    evidence: Evidence, products: ProductEvidence, path: Path, depths: Calibration | None = None
+) -> dict[str, Any]:
     """Write the page, and return its numbers, ready for strict JSON."""
     section = read_section(evidence)
     numbers = strict(evidence.numbers() | {"seismic_fit": section.seismic_fit()})
@@ -28,6 +32,11 @@ def write_report(evidence: Evidence, products: ProductEvidence, path: Path) -> d
             clear = read_clarity(structure)
             figures["clarity"] = cube.clarity_map(evidence, clear)
             numbers["unclear_structure"] = float((clear < 0.5).sum() / max(1, np.isfinite(clear).sum()))
+        if depths:
+            numbers["depth"], figures["depth"] = (
+                strict(depth_numbers(depths)),
+                depth_sections(depths, section),
+            )
         product_numbers, product_figures = product_sections(products, section)
     numbers |= product_numbers
     write_page(

@@ -4,32 +4,38 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from hpcinv.settings.base import InputPath, SettingsModel
+from hpcinv.settings.base import Domain, InputPath, SettingsModel
 from hpcinv.settings.ties import as_list
 from hpcinv.settings.wells import HorizonSettings, TableFile
 
 
-class VelocitySettings(TableFile):
-    """Seismic velocities in two-way time, on any grid: a SEG-Y cube or a table of picks. A bare string is its path."""
+class VelocityFile(TableFile):
+    """Seismic velocities in time or depth, on any grid: a cube or a table of picks. A bare string is its path."""
 
     kind: Literal["rms", "interval", "average"] | None = None
-    """Stacking velocities are `rms`. Default: what the file says; else the one that fits the wells; else `rms`."""
+    """Stacking velocities are `rms`. Default: what the file says; else `interval` in depth; else the one that fits
+    the wells; else `rms`."""
     line: str | None = None
     """In a table of several 2D lines, the one to take. Default: the one that the seismic's name or text header has."""
-    domain: Literal["time"] | None = None
-    """"time" takes the velocities as in two-way time, although their file says that they are in depth."""
+    domain: Domain | None = None
+    """Whether they are given at two-way times or at depths. Default: what the file says, or else as the seismic is."""
     segy: dict[str, Any] = Field(default_factory=dict)
     """For a cube whose headers need them: keys of `[seismic]`, as in `{ interval_ms = 50, inline_byte = 9 }`."""
+
+
+class VelocitySettings(VelocityFile):
+    """Seismic velocities for the background's trend. A bare string is their path."""
+
     contrast: float = Field(0.07, gt=0, le=1)
     """For a survey with no wells: the rms of ln(impedance) from 8 to 60 Hz, which scales the wavelet. It is about
     0.04 in young clastics, and 0.12 where carbonates, salt or coal alternate with shale."""
 
 
 class FaultSettings(TableFile):
-    """A file of fault sticks in two-way time, from Petrel or OpendTect. A bare string is its path."""
+    """A file of fault sticks, from Petrel or OpendTect. A bare string is its path."""
 
-    domain: Literal["time"] | None = None
-    """"time" takes the sticks as two-way time, although their header says that they are in depth."""
+    domain: Domain | None = None
+    """Whether the sticks are in two-way time or in depth. Default: what the file says, or else as the seismic is."""
 
 
 class BackgroundSettings(SettingsModel):

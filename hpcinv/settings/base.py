@@ -2,11 +2,13 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
 
 from hpcinv.errors import suggestion
+
+Domain = Literal["time", "depth"]
 
 _LARGEST_NUMBER = 1e15  # far above any length, time, count or weight, and its square is still a float32
 _KEYS_OF_ANY_SIZE = ("null", "null_value", "zero_value")

@@ -60,7 +60,7 @@ class IntervalSettings(SettingsModel):
     name: str = Field(min_length=1)
     """Its name in the report, and that of its files."""
     top: float | str
-    """The name of a horizon, or a time in ms."""
+    """The name of a horizon, or a time in ms. With seismic in depth, a number is in metres below sea level."""
     base: float | str | None = None
     """The same. Default: `top`."""
     window_ms: tuple[float, float] = (0, 0)
@@ -104,8 +104,8 @@ class MapSettings(IntervalSettings):
     of: str
     """The cube, named as its SEG-Y file is: `impedance`, `sand_probability`, `porosity_std`, `seismic`."""
     statistic: Literal["mean", "min", "max", "rms", "net"] = "mean"
-    """`net`: the thickness, in ms of two-way time, that passes `above` and `below`; of a probability with
-    neither, the expected thickness of that facies."""
+    """`net`: the thickness that passes `above` and `below`; of a probability with neither, the expected
+    thickness of that facies. It is in ms of two-way time, or in metres if the project converts to depth."""
     above: float | None = None
     """For `net`: count what is above this value, in the cube's own unit."""
     below: float | None = None
@@ -144,6 +144,8 @@ class VolumeSettings(IntervalSettings):
     """Count only the traces inside these corners, in the survey's coordinates: `[[x, y], ...]`, or a file."""
     contact_ms: float | None = None
     """Count only what lies above this two-way time."""
+    contact_m: float | None = None
+    """Count only what lies above this depth below sea level."""
     connected_to: str | None = None
     """Count only the bodies of net rock that this well goes through."""
     realisations: int = Field(50, ge=10, le=1000)
@@ -178,7 +180,7 @@ class ProductSettings(SettingsModel):
     maps: list[MapSettings] = []
     """A `[[products.maps]]` table for each map."""
     realisations: int = Field(0, ge=0, le=1000)
-    """How many realisations to store. Each takes half the disk of the result."""
+    """How many realisations to store. Each takes two fifths of the disk of the result."""
     volumes: list[VolumeSettings] = []
     """A `[[products.volumes]]` table for each volume."""
     sampler: Literal["best", "gaussian"] = "best"

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hpcinv.settings.base import InputPath, SettingsModel
+from hpcinv.settings.base import Domain, InputPath, SettingsModel
 
 Angle = Annotated[float, Field(ge=0, lt=90)]
 HeaderByte = Annotated[int, Field(ge=1, le=237)]
@@ -60,8 +60,11 @@ class SeismicSettings(SettingsModel):
     keep_samples: bool = False
     """Look for no nulls, spikes or corrupt traces, and keep every finite sample."""
 
-    domain: Literal["time"] | None = None
-    """Take the samples as two-way time, although the file seems to be in depth."""
+    domain: Domain | None = None
+    """`depth`: the samples are at depths, and `time_range_ms`, `interval_ms` and `start_ms` are in `depth_unit`.
+    `time`: they are at two-way times, although the file seems to be in depth."""
+    depth_unit: Literal["m", "ft"] | None = None
+    """The unit of those depths. Default: what the headers say, or else that of the coordinates."""
     content: Literal["amplitude", "property"] | None = None
     """`amplitude`: take the samples as seismic, although they do not swing about zero. `property`: a cube
     such as velocity, which can be ingested but not inverted."""
@@ -71,7 +74,7 @@ class SeismicSettings(SettingsModel):
     """The projected map system, as in "EPSG:23031". Default: what the text header names. Headers that hold
     longitude and latitude are projected to it."""
     datum_m: float | None = Field(default=None, ge=-12_000, le=9000)
-    """The height of time zero, the seismic reference datum, above sea level."""
+    """The height of the seismic reference datum, where time or depth is zero, above sea level."""
     replacement_velocity: float | None = Field(default=None, ge=300, le=8000)
     """The velocity in m/s between that datum and sea level."""
 
@@ -126,6 +129,8 @@ class SeismicSettings(SettingsModel):
             raise ValueError(f"the angles {list(angles)} must be one or more different numbers")
         if len(set(self.files)) < len(self.files):
             raise ValueError("`stacks` names one file twice; give each angle its own file")
+        if self.depth_unit and self.domain != "depth":
+            raise ValueError('`depth_unit` needs `domain = "depth"`')
         if (self.x_byte is None) != (self.y_byte is None):
             raise ValueError("give both `x_byte` and `y_byte`, or neither")
         if self.inline_byte is not None and self.crossline_byte in (None, self.inline_byte):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, PositiveFloat, Tag, model_validator
 
-from hpcinv.settings.base import InputPath, SettingsModel
+from hpcinv.settings.base import Domain, InputPath, SettingsModel
 
 if TYPE_CHECKING:
     import numpy as np
@@ -38,14 +38,14 @@ class WellTable(TableFile):
 
 
 class HorizonSettings(TableFile):
-    """A file of interpreted horizons in two-way time: picks by x and y or by line numbers, or a grid."""
+    """A file of interpreted horizons: picks by x and y or by line numbers, or a grid."""
 
     name: str | None = None
     """Its name in the report. Default: the file's. In a file of several horizons, the one to take."""
     line: str | None = None
     """In a file of several 2D lines, the one to take. Default: the one that the seismic's name or text header has."""
-    domain: Literal["time"] | None = None
-    """"time" takes a horizon as two-way time, although its header says that it is in depth."""
+    domain: Domain | None = None
+    """Whether it is in two-way time or in depth. Default: what the file says, or else as the seismic is."""
 
 
 class WaveletFile(TableFile):
@@ -105,7 +105,7 @@ class WellSettings(SettingsModel):
     logs: LogFiles
     """The logs by measured depth, as LAS, DLIS, CSV, text or a workbook; or a list of such files, which are spliced."""
     time_depth: WellTable | None = None
-    """Checkshots or a time-depth curve. Without one, give `datum_m` and `datum_ms`."""
+    """Checkshots or a time-depth curve. Without one, give `datum_m` and `datum_ms`, unless the seismic is in depth."""
     trajectory: WellTable | None = None
     """The path of a deviated well. Without one, the well is vertical."""
     tops: Tops | None = None
@@ -194,7 +194,7 @@ class WellSettings(SettingsModel):
             ),
             "give both datum_m and datum_ms, or neither": (self.datum_m is None) != (self.datum_ms is None),
             "give a time_depth table, or datum_m and datum_ms to integrate the sonic from, but not both": (
-                (self.time_depth is None) == (self.datum_m is None)
+                None not in (self.time_depth, self.datum_m)
             ),
             "replacement_velocity needs datum_m": self.datum_m is None and bool(self.replacement_velocity),
         }

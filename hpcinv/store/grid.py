@@ -43,6 +43,11 @@ class Block:
         """What selects the block from an [inline, crossline, ...] array."""
         return self.inlines, self.crosslines
 
+    @property
+    def cells(self) -> np.ndarray:
+        """[cells, 2] inline by inline."""
+        return np.mgrid[self.index].reshape(2, -1).T
+
     def grown(self, margin: int, shape: Shape) -> Self:
         """With a margin on each side, as far as a grid of `shape` goes."""
         spans = zip(self.index, shape, strict=True)

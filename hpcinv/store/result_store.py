@@ -11,7 +11,15 @@ import numpy as np
 from hpcinv.storage import provenance, remove
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.zarr_group import SURFACE_ARRAYS, Store, add_cube, add_surface, consolidate, create_group
+from hpcinv.store.zarr_group import (
+    SURFACE_ARRAYS,
+    Store,
+    add_cube,
+    add_surface,
+    consolidate,
+    create_group,
+    vertical_name,
+)
 
 
 @dataclass(frozen=True)
@@ -57,8 +65,12 @@ def create_result(
     realisations: int = 0,
     more_attributes: Mapping[str, Any] | None = None,
 ) -> "ResultStore":
-    """An empty result on the seismic's grid. Its cost does not grow with the number of traces."""
-    axes = {"inline": seismic.inlines, "crossline": seismic.crosslines, "time": np.asarray(time_ms, float)}
+    """An empty result on the seismic's grid. Its cost does not grow with the number of traces.
+
+    With `depth_unit` among `more_attributes` it is in depth, and `time_ms` holds the depths.
+    """
+    vertical = vertical_name(more_attributes or {})
+    axes = {"inline": seismic.inlines, "crossline": seismic.crosslines, vertical: np.asarray(time_ms, float)}
     if any(variable.per_angle for variable in variables):
         if seismic.angles is None:
             raise ValueError("a variable for each angle needs pre-stack seismic")
@@ -75,7 +87,7 @@ def create_result(
     group = create_group(path, attributes, axes)
     add_surface(group, seismic.blocks)
     for variable in variables:
-        trailing = {axis: len(axes[axis]) for axis in (["angle", "time"] if variable.per_angle else ["time"])}
+        trailing = {axis: len(axes[axis]) for axis in [*["angle"] * variable.per_angle, vertical]}
         add_cube(
             group,
             variable.name,

@@ -10,6 +10,7 @@ from hpcinv.errors import InputError
 from hpcinv.formats.segy.file import decode_text
 from hpcinv.formats.segy.headers import TEXT_BYTES
 from hpcinv.store.grid import Block, Blocks, Shape, groups
+from hpcinv.store.velocity_model import VelocityModel
 from hpcinv.store.zarr_group import Store
 
 _POINTS_AT_ONCE = 1 << 16
@@ -81,6 +82,17 @@ class SeismicStore(Store):
         """In m/s, if the text header gives it."""
         return self.attributes.get("replacement_velocity")
 
+    @cached_property
+    def stretch(self) -> VelocityModel | None:
+        """For seismic that came in depth, the velocities by which it was stretched to time."""
+        described = self.attributes.get("stretch")
+        return described and VelocityModel.from_json(described, self.values("node_depth"))
+
+    @property
+    def given_depth_unit(self) -> str | None:
+        """For the same, the unit of its depths."""
+        return self.attributes.get("given_depth_unit") or self.depth_unit
+
     @property
     def description(self) -> str:
         """The name of its first file, and that file's text header."""
@@ -130,6 +142,13 @@ class SeismicStore(Store):
     def xy(self, block: Block) -> np.ndarray:
         """float64 [inline, crossline, 2]. Cells without coordinates have those that the grid implies."""
         return np.stack([self.values(name, block.index) for name in ("cdp_x", "cdp_y")], axis=-1)
+
+    def xy_at(self, cells: np.ndarray) -> np.ndarray:
+        """[n, 2] the same at [n, 2] cells."""
+        found = np.empty((len(cells), 2))
+        for block, rows in self.blocks.holding(cells):
+            found[rows] = self.xy(block)[*(cells[rows] - block.origin).T]
+        return found
 
     def line_numbers(self, block: Block) -> np.ndarray:
         """int [inline, crossline, 2]: the file's inline and crossline numbers, on a crooked line too."""

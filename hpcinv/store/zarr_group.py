@@ -24,12 +24,17 @@ _FLAT_KEYS: Any = {"name": "default", "separator": "."}  # "/" would add a folde
 
 
 def create_group(path: Path, attributes: Mapping[str, Any], axes: Mapping[str, np.ndarray]) -> zarr.Group:
-    """A new group with a coordinate array for each of `axes`."""
+    """A new group with a coordinate array for each of `axes`. That of depth is in the attribute `depth_unit`."""
     group = zarr.create_group(path.absolute(), zarr_format=3, attributes=dict(attributes))
+    units = {"time": "ms", "angle": "degree", "depth": attributes.get("depth_unit")}
     for name, values in axes.items():
-        units = {"time": {"units": "ms"}, "angle": {"units": "degree"}}.get(name, {})
-        add_table(group, name, values, [name], units)
+        add_table(group, name, values, [name], {"units": units[name]} if name in units else {})
     return group
+
+
+def vertical_name(attributes: Mapping[str, Any]) -> str:
+    """That of the last axis of a store with these attributes."""
+    return "depth" if attributes.get("depth_unit") else "time"
 
 
 def add_table(
@@ -165,6 +170,16 @@ class Store:
     def time_ms(self) -> np.ndarray:
         """The two-way time of each sample."""
         return self.values("time")
+
+    @property
+    def depth_unit(self) -> str | None:
+        """None for a store in time."""
+        return self.attributes.get("depth_unit")
+
+    @cached_property
+    def vertical(self) -> np.ndarray:
+        """The time of each sample in ms; or in a store in depth, its depth in `depth_unit`."""
+        return self.values(vertical_name(self.attributes))
 
     def array(self, name: str) -> zarr.Array:
         if name not in self._arrays:

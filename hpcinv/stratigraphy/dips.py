@@ -10,12 +10,12 @@ import numpy as np
 from hpcinv.numerics.arrays import Array, Gpu, moved, on_host, space, zeros
 from hpcinv.numerics.loops import decimated
 from hpcinv.store.grid import Block
+from hpcinv.store.nodes import NodeGrid
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.stratigraphy import warping
 from hpcinv.stratigraphy.anchoring import from_top, picked_in, picks_in
 from hpcinv.stratigraphy.faults import Fault
 from hpcinv.stratigraphy.horizons import Horizon
-from hpcinv.stratigraphy.nodes import NodeGrid
 
 Fields = dict[str, Array]
 """Named float32 arrays, each [rows, columns, ...] on the same nodes."""

@@ -11,7 +11,14 @@ from hpcinv.formats.surfaces.stick_files import EXAMPLE, read_sticks, stick_star
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.settings.background import FaultSettings
 from hpcinv.stratigraphy.faults import Fault
-from hpcinv.stratigraphy.horizon_picks import by_numbers, refuse_depth, time_column, two_way_ms
+from hpcinv.stratigraphy.horizon_picks import (
+    by_numbers,
+    is_in_depth,
+    stretched_ms,
+    subsea_m,
+    time_column,
+    two_way_ms,
+)
 from hpcinv.wells.survey import Survey
 
 _STEP_MS = 8  # between the points of a stick, so that the part of it within the survey is kept
@@ -93,19 +100,26 @@ def placed_sticks(settings: FaultSettings, seismic: Survey, notes: list[str]) ->
     """By the name of their fault."""
     table = read_sticks(settings)
     column = time_column(table, EXAMPLE)
-    refuse_depth(settings, table.headings[column], table.title, "a fault")
+    heading = table.headings[column]
+    has_depths = is_in_depth(settings, heading, table.title, seismic, "a fault")
     table = table.only(np.isfinite(table.values[:, column]))
     if not len(table.values):
         raise InputError(f"{table.path} has no sticks: every time is missing. Export it again.")
     times = table.values[:, column]
     # A stick may start at time zero, which in a horizon would stand for no pick.
-    time_ms = np.nan_to_num(two_way_ms(table.path, table.headings[column], times, seismic, notes))
+    time_ms = np.nan_to_num(
+        subsea_m(table.path, heading, table.title, times, seismic, notes)
+        if has_depths
+        else two_way_ms(table.path, heading, times, seismic, notes)
+    )
     starts, names = stick_starts(table, time_ms, notes)
     stick, rows = _finer_rows(time_ms, starts)
     values = np.column_stack(
         [np.interp(rows, np.arange(len(times)), each) for each in (*table.values.T, time_ms)]
     )
     kept, cells, used = _located(table, values[:, :-1], seismic)
+    if has_depths:  # until here metres have served as ms
+        values[kept, -1] = stretched_ms(cells, values[kept, -1], seismic)
 
     sticks: dict[str, list[_Stick]] = {}
     for number in np.unique(stick[kept]):

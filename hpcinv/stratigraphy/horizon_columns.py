@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcinv.formats.tables.headings import Heading
 from hpcinv.formats.tables.table import TextTable
+from hpcinv.formats.units import LENGTH
 from hpcinv.stratigraphy.horizon_picks import (
     EXAMPLE,
     TIMES_AND_DEPTHS,
@@ -77,6 +78,11 @@ def _positions(table: TextTable, seismic: Survey) -> tuple[set[int], tuple[tuple
 def _time(table: TextTable, columns: list[int], seismic: Survey) -> int:
     """Each test narrows the choice, unless it would leave none."""
     start, end = seismic.time_ms[[0, -1]]
+    if seismic.stretch:
+        depths = (
+            seismic.stretch.depth_at(np.zeros((1, 2)), np.array([start, end]))[0] + seismic.stretch.datum_m
+        )
+        start, end = depths / LENGTH[seismic.given_depth_unit or "m"]
 
     def is_recorded(values: np.ndarray) -> bool:
         usual = abs(np.median(values))

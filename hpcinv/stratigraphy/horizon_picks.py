@@ -9,8 +9,8 @@ from scipy import spatial
 from hpcinv.errors import InputError
 from hpcinv.formats.tables.headings import Heading
 from hpcinv.formats.tables.table import TextTable
-from hpcinv.formats.tables.title import sign_of_depth
-from hpcinv.formats.units import TIME
+from hpcinv.formats.tables.title import stated_depth_unit, stated_domain
+from hpcinv.formats.units import LENGTH, TIME
 from hpcinv.settings.background import FaultSettings
 from hpcinv.settings.wells import HorizonSettings
 from hpcinv.store.grid import Block
@@ -33,7 +33,7 @@ class Picks:
 
 
 def time_column(table: TextTable, example: tuple[str, ...] = EXAMPLE) -> int:
-    """The column of times, or else that of depths, which the caller refuses."""
+    """The column of times, or else that of depths."""
     column, unnamed = table.find(*TIMES_AND_DEPTHS), table.unnamed
     has_coordinates = table.find("x") is not None
     if column is None and (len(unnamed) == 1 or (len(unnamed) in (3, 5) and not has_coordinates)):
@@ -181,15 +181,57 @@ def by_numbers(numbers: np.ndarray, seismic: Survey, words: str, slack: float = 
     return Picks(rows, np.rint(cells[rows]).astype(int), words)
 
 
-def refuse_depth(
-    settings: HorizonSettings | FaultSettings, heading: Heading, title: str, what: str = "a horizon"
-) -> None:
-    if settings.domain or not (sign := sign_of_depth(settings.path, title, heading)):
-        return
-    raise InputError(
-        f"{settings.path} is {what} in depth: {sign}. Export it in two-way time, or, if it is in time, "
-        'write { path = "...", domain = "time" }.'
+def is_in_depth(
+    settings: HorizonSettings | FaultSettings,
+    heading: Heading,
+    title: str,
+    seismic: Survey,
+    what: str = "a horizon",
+) -> bool:
+    """As its key says, or else its file, or else as the seismic is. Depth is refused with seismic in time."""
+    stated = (settings.domain, "its `domain` says so") if settings.domain else None
+    stated = stated or stated_domain(settings.path, title, heading)
+    if stated and stated[0] == "depth" and not seismic.stretch:
+        raise InputError(
+            f"{settings.path} is {what} in depth: {stated[1]}. Export it in two-way time, or, if it is in time, "
+            'write { path = "...", domain = "time" }. If the seismic is in depth too, set seismic.domain = "depth".'
+        )
+    return stated[0] == "depth" if stated else bool(seismic.stretch)
+
+
+def subsea_m(
+    path: Path, heading: Heading, title: str, depths: np.ndarray, seismic: Survey, notes: list[str]
+) -> np.ndarray:
+    """Picks on seismic in depth as metres below sea level, NaN for a zero that stands for no pick."""
+    assert seismic.stretch and seismic.given_depth_unit
+    depths = np.where((depths == 0) & depths.any(), np.nan, depths)
+    unit, is_upward = stated_depth_unit(title, heading) or seismic.given_depth_unit, np.nanmedian(depths) < 0
+    is_subsea = heading.quantity == "tvdss"
+    notes.append(
+        f"{path.name} was read as {'height above' if is_upward else 'depth below'} "
+        f"{'sea level' if is_subsea else 'the seismic datum'}, in {unit}."
     )
+    metres = depths * LENGTH[unit] * (-1 if is_upward else 1) - seismic.stretch.datum_m * (not is_subsea)
+    span = seismic.stretch.depth_at(
+        seismic.stretch.grid.cells(np.s_[:, :]).reshape(-1, 2), seismic.time_ms[[0, -1]]
+    )
+    if not ((metres >= span.min()) & (metres <= span.max())).any():
+        raise InputError(
+            f"{path} lies at {np.nanmin(metres):.0f} to {np.nanmax(metres):.0f} m below sea level, but the seismic "
+            f"runs from about {span.min():.0f} to {span.max():.0f} m. Check its unit, or remove it from project.toml."
+        )
+    if (absurd := np.abs(metres) > _LATEST_MS).any():
+        raise InputError(
+            f"{path} has {absurd.sum()} pick(s) such as {depths[absurd][0]:g}. If that stands for no pick, give it "
+            "as `null` beside the file's path."
+        )
+    return metres
+
+
+def stretched_ms(cells: np.ndarray, depth_m: np.ndarray, seismic: Survey) -> np.ndarray:
+    """[n] the times, in seismic that was stretched from depth, of [n] depths below sea level at [n, 2] cells."""
+    assert seismic.stretch
+    return seismic.stretch.time_at(cells, depth_m[:, None])[:, 0].astype(float)
 
 
 def two_way_ms(

@@ -20,10 +20,12 @@ from hpcinv.settings.wells import HorizonSettings
 from hpcinv.store.grid import Block
 from hpcinv.stratigraphy.horizon_columns import with_columns_named
 from hpcinv.stratigraphy.horizon_picks import (
+    is_in_depth,
     locate,
-    refuse_depth,
     refuse_mixed_horizons,
     split_horizons,
+    stretched_ms,
+    subsea_m,
     time_column,
     two_way_ms,
 )
@@ -90,7 +92,8 @@ def _from_picks(table: TextTable, name: str, settings: HorizonSettings, seismic:
     notes = list(table.notes)
     column = time_column(table)
     heading = table.headings[column]
-    refuse_depth(settings, heading, f"{table.title}\n{name}" if name != settings.path.stem else table.title)
+    title = f"{table.title}\n{name}" if name != settings.path.stem else table.title
+    has_depths = is_in_depth(settings, heading, title, seismic)
     values = table.values[np.isfinite(table.values[:, column])]
     if not len(values):
         raise InputError(f"{table.path} has no picks: every time is missing. Export it again.")
@@ -99,16 +102,22 @@ def _from_picks(table: TextTable, name: str, settings: HorizonSettings, seismic:
     notes += table.unread(
         [*used, column], lambda line: bool(stated_name(line, "name") or re.search(STATED_LINE, line))
     )
-    time_ms = two_way_ms(table.path, heading, values[picks.rows, column], seismic, notes)
+    picked = values[picks.rows, column]
+    if has_depths:
+        time_ms = stretched_ms(
+            picks.cells, subsea_m(table.path, heading, title, picked, seismic, notes), seismic
+        )
+    else:
+        time_ms = two_way_ms(table.path, heading, picked, seismic, notes)
     return _gridded(name, table.path, picks.cells, time_ms, _stride(seismic, len(time_ms)), seismic, notes)
 
 
 def _from_grid(grid: MapGrid, settings: HorizonSettings, seismic: Survey) -> Horizon:
     """Sample the grid at the middle trace of each node's square."""
-    refuse_depth(settings, Heading(), grid.title)
+    has_depths = is_in_depth(settings, Heading(), grid.title, seismic)
     stride, found = _stride(seismic, grid.values.size), []
     for block in seismic.blocks if seismic.has_coordinates else ():
-        cells = np.indices(block.shape).reshape(2, -1).T + [span.start for span in block.index]
+        cells = block.cells
         is_middle = (np.abs(cells % stride - (stride - 1) / 2) < 1) | (np.array(seismic.shape) < stride)
         is_middle = is_middle.all(axis=1)
         found.append(
@@ -122,10 +131,14 @@ def _from_grid(grid: MapGrid, settings: HorizonSettings, seismic: Survey) -> Hor
             f"lies on the survey{why}. Check its coordinates, or remove it from project.toml."
         )
     notes: list[str] = []
-    time_ms = two_way_ms(grid.path, Heading(), picks[:, 2], seismic, notes)
-    return _gridded(
-        settings.name or grid.path.stem, grid.path, picks[:, :2].astype(int), time_ms, stride, seismic, notes
-    )
+    cells, picked = picks[:, :2].astype(int), picks[:, 2]
+    if has_depths:
+        time_ms = stretched_ms(
+            cells, subsea_m(grid.path, Heading(), grid.title, picked, seismic, notes), seismic
+        )
+    else:
+        time_ms = two_way_ms(grid.path, Heading(), picked, seismic, notes)
+    return _gridded(settings.name or grid.path.stem, grid.path, cells, time_ms, stride, seismic, notes)
 
 
 def _stride(seismic: Survey, picks: int) -> int:

@@ -1,9 +1,15 @@
 """The demo's survey: folds, a fault and channels, with six wells to learn from and two to be judged by."""
 
+import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from hpcinv.errors import InputError
+from hpcinv.storage import atomic_write
+from hpcinv.synthetic.depth_migration import Migration, write_grid
 from hpcinv.synthetic.drilling import WellPlan
 from hpcinv.synthetic.earth import FACIES, Earth, make_earth
 from hpcinv.synthetic.recording import Recording, Troubles
@@ -23,7 +29,8 @@ _WELLS = (
     WellPlan("B-2", (26, 48), blind=True),
 )
 _SETTINGS = {"train": {"iterations": 700}}  # under the default, to be quick on any laptop
-_WRITTEN = ("project.toml", "seismic*.sgy", "true-*.sgy", "wells", "horizons")
+_WRITTEN = ("project.toml", "seismic*.sgy", "true-*.sgy", "wells", "horizons", "files", "first-project.toml")
+_TOO_FAST = 0.03  # as anisotropy makes the velocities of a migration
 
 
 def _channel_volume(earth: Earth) -> float:
@@ -62,8 +69,44 @@ def _products(earth: Earth, prestack: bool) -> dict[str, Any]:
 def write_demo(folder: Path, prestack: bool = False) -> Path:
     """Write the survey, and return its project.toml. A demo that is already there is left as it is."""
     project = folder / "project.toml"
-    # Written first, this tells an interrupted demo's files from someone's own.
-    claim = folder / (".hpcinv-prestack-demo" if prestack else ".hpcinv-demo")
+    _claim(folder, ".hpcinv-prestack-demo" if prestack else ".hpcinv-demo")
+    if not project.exists():
+        earth = make_earth(_SHAPE, "channels", seed=1)
+        write_survey(folder, earth, _WELLS, _recording(prestack), _SETTINGS | _products(earth, prestack))
+    return project
+
+
+def write_depth_demo(folder: Path, prestack: bool, init: Callable[[list[Path], Path], object]) -> Path:
+    """The same survey migrated to depth, with no checkshots and with a grid. `init` writes its project."""
+    project, draft = folder / "project.toml", folder / "first-project.toml"
+    _claim(folder, ".hpcinv-prestack-depth-demo" if prestack else ".hpcinv-depth-demo")
+    if project.exists():
+        return project
+    earth, files = make_earth(_SHAPE, "channels", seed=1), folder / "files"
+    write_survey(
+        files, earth, _WELLS, _recording(prestack), migration=Migration(earth, excess=_TOO_FAST)
+    ).unlink()
+    write_grid(files / "reservoir.grdecl", earth, "horizon-3", "horizon-4", layers=24)
+    draft.unlink(missing_ok=True)
+    init([path for path in sorted(files.iterdir()) if not path.name.startswith("true-")], draft)
+    text = re.sub(r'(?s)(name = "B-.*?)# blind', r"\1blind", draft.read_text("utf-8")).replace(
+        "# step_m", "step_m"
+    )
+    products = _products(earth, prestack)["products"]
+    products = {key: products[key] for key in ("facies", "properties")} | {"maps": products["maps"][:2]}
+    with atomic_write(project) as whole:
+        whole.write_text(f"{text}\n{tomli_w.dumps(_SETTINGS | {'products': products})}", "utf-8")
+    draft.unlink()
+    return project
+
+
+def _recording(prestack: bool) -> Recording:
+    return Recording(angles=_ANGLES if prestack else None, troubles=_TROUBLES)
+
+
+def _claim(folder: Path, name: str) -> None:
+    """Written first, this file tells an interrupted demo's files from someone's own."""
+    claim = folder / name
     if not claim.exists():
         if taken := [path for pattern in _WRITTEN for path in folder.glob(pattern)]:
             raise InputError(
@@ -74,8 +117,3 @@ def write_demo(folder: Path, prestack: bool = False) -> Path:
             claim.touch()
         except OSError as error:
             raise InputError(f"{folder} cannot be written to: {error.strerror}. Choose another.") from error
-    if not project.exists():
-        recording = Recording(angles=_ANGLES if prestack else None, troubles=_TROUBLES)
-        earth = make_earth(_SHAPE, "channels", seed=1)
-        write_survey(folder, earth, _WELLS, recording, _SETTINGS | _products(earth, prestack))
-    return project

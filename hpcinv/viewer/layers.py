@@ -6,9 +6,9 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from hpcinv.preparation.background.sources import Background
-from hpcinv.products.cubes import NamedCube
 from hpcinv.store.cube import Cube
 from hpcinv.store.grid import Block
+from hpcinv.store.named_cubes import NamedCube
 from hpcinv.store.seismic_store import SeismicStore
 
 _CHECKED_BYTES = 64 << 20  # of whole chunks, which takes about 40 ms. Beyond it, traces are read singly

@@ -86,6 +86,9 @@ class Pictures:
             surface_ms = self._horizon_ms(surface, rows, columns) + at_ms
         elif surface == "structure":
             levels = self._excerpt(STRUCTURE, rows, columns)
+            levels = (
+                np.fmax.accumulate(np.nan_to_num(levels, nan=-1e6), axis=-1) if self._scene.depths else levels
+            )
             surface_ms = time_of_level(levels, self._scene.layers[STRUCTURE].time_ms, at_ms)
         else:
             surface_ms = np.full((len(rows), len(columns)), at_ms)
@@ -95,6 +98,14 @@ class Pictures:
         return Picture(values, rows, columns, _limits(name, values), time_ms=time_ms)
 
     def _horizon_ms(self, index: int, rows: range, columns: range) -> np.ndarray:
+        """[rows, columns] on the scene's own axis."""
+        time_ms, depths = self._horizon_times(index, rows, columns), self._scene.depths
+        if not depths:
+            return time_ms
+        cells = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
+        return depths.at(cells, time_ms.reshape(-1, 1)).reshape(time_ms.shape).astype(float)
+
+    def _horizon_times(self, index: int, rows: range, columns: range) -> np.ndarray:
         horizon, seismic = self._scene.horizons[index], self._scene.seismic
         across = slice(columns.start, columns[-1] + 1)
         if len(columns) == 1:

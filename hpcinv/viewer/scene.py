@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from hpcinv.depth.calibration import DepthModel
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.storage import strict
 from hpcinv.store.grid import Block
@@ -22,6 +23,7 @@ class Scene:
     Attributes:
         properties: the names of the layers that the wells' logs measure, in the logs' order.
         notices: sentences to show above the picture.
+        depths: set if its layers and wells are in depth. Its horizons are in time, and this converts them.
     """
 
     title: str
@@ -31,15 +33,18 @@ class Scene:
     properties: Sequence[str] = ()
     horizons: Sequence[Horizon] = ()
     notices: Sequence[str] = ()
+    depths: DepthModel | None = None
 
     def to_json(self) -> dict[str, Any]:
         seismic = self.seismic
         return strict(
             {
                 "title": self.title,
+                "inDepth": self.depths is not None,
                 "notices": list(self.notices),
                 "inlines": _axis(seismic.inlines),
                 "crosslines": _axis(seismic.crosslines),
+                "ages": _axis(seismic.time_ms),
                 "layers": [
                     {"name": layer.name, "units": layer.units, "time": _axis(layer.time_ms)}
                     for layer in self.layers.values()
@@ -52,7 +57,7 @@ class Scene:
 
     def _well(self, well: TiedWell) -> dict[str, Any]:
         """Its path as [time, 2] fractional cells down to its end, and its logs, both on the seismic's axis."""
-        time_ms = self.seismic.time_ms
+        time_ms = next(iter(self.layers.values())).time_ms
         steps = well.path(time_ms[time_ms <= well.time_ms[-1]]).astype(float)
         cells = ndimage.uniform_filter1d(steps, len(steps) // 8 + 1, axis=0, mode="nearest").round(2)
         logs = dict(zip(self.properties, well.measured(time_ms).round(2), strict=False))

@@ -19,8 +19,10 @@ from urllib.parse import parse_qsl
 
 import numpy as np
 
+from hpcinv.depth.calibration import DepthModel
 from hpcinv.errors import HpcinvError, InputError
 from hpcinv.storage import strict
+from hpcinv.viewer.in_depth import scene_in_depth
 from hpcinv.viewer.layers import StoredLayer
 from hpcinv.viewer.pictures import STRUCTURE, Picture, Pictures
 from hpcinv.viewer.scene import Scene
@@ -57,10 +59,12 @@ def plotly_script() -> Path:
 
 
 class ViewerServer(ThreadingHTTPServer):
-    """Serves one scene at `address`. Port 0 takes any that is free."""
+    """Serves one scene at `address`, and with `depths` in depth too. Port 0 takes any that is free."""
 
-    def __init__(self, scene: Scene, port: int = 0):
-        self._scene, self._pictures, self._token = scene, Pictures(scene), secrets.token_urlsafe(24)
+    def __init__(self, scene: Scene, port: int = 0, depths: DepthModel | None = None):
+        self._scenes = {"time": scene} | ({"depth": scene_in_depth(scene, depths)} if depths else {})
+        self._pictures = {axis: Pictures(each) for axis, each in self._scenes.items()}
+        self._token = secrets.token_urlsafe(24)
         self._files = {
             path.name: path for path in (*_PAGE.iterdir(), plotly_script()) if path.suffix in _TYPES
         }
@@ -85,24 +89,28 @@ class ViewerServer(ThreadingHTTPServer):
         if name in self._files:
             file = self._files[name]
             return HTTPStatus.OK, f"{_TYPES[file.suffix]}; charset=utf-8", file.read_bytes()
+        asked = dict(parse_qsl(query))
+        if (axis := asked.get("axis", "time")) not in self._scenes:
+            return HTTPStatus.NOT_FOUND, _TEXT, b"The project has no such axis."
         if name == "scene":
-            return HTTPStatus.OK, "application/json", json.dumps(self._scene.to_json()).encode()
+            scene = self._scenes[axis].to_json() | {"axes": list(self._scenes)}
+            return HTTPStatus.OK, "application/json", json.dumps(scene).encode()
         if name != "picture":
             return HTTPStatus.NOT_FOUND, _TEXT, b"There is no such page."
         if any(_stamp(store) != stamp for store, stamp in self._stamps.items()):
             return HTTPStatus.CONFLICT, _TEXT, b"A run has replaced these results. Start `hpcinv view` again."
         try:
             with self._reading:
-                picture = self._picture(dict(parse_qsl(query)))
+                picture = self._picture(axis, asked)
         except (KeyError, ValueError) as error:
             return HTTPStatus.BAD_REQUEST, _TEXT, f"The request is wrong: {error}".encode()
         except (HpcinvError, OSError) as error:
             return HTTPStatus.INTERNAL_SERVER_ERROR, _TEXT, str(error).encode()
         return HTTPStatus.OK, "application/octet-stream", _packed(picture)
 
-    def _picture(self, query: Mapping[str, str]) -> Picture:
+    def _picture(self, axis: str, query: Mapping[str, str]) -> Picture:
         """`rows` and `columns` are `start:stop` indices. With `surface` and `at` it is a slice, else a section."""
-        scene = self._scene
+        scene, pictures = self._scenes[axis], self._pictures[axis]
         name = scene.layers[query["layer"]].name
         rows, columns = (
             _cells(query[key], size)
@@ -111,12 +119,12 @@ class ViewerServer(ThreadingHTTPServer):
         if "surface" not in query:
             if min(len(rows), len(columns)) > 1:
                 raise ValueError("a section has one row or one column")
-            return self._pictures.section(name, rows, columns)
+            return pictures.section(name, rows, columns)
         surfaces: dict[str, str | int] = {str(index): index for index in range(len(scene.horizons))}
         surfaces |= {"time": "time"} | ({"structure": "structure"} if STRUCTURE in scene.layers else {})
         if not math.isfinite(at_ms := float(query["at"])):
             raise ValueError(f"{at_ms} is no time")
-        return self._pictures.slice(name, rows, columns, at_ms, surfaces[query["surface"]])
+        return pictures.slice(name, rows, columns, at_ms, surfaces[query["surface"]])
 
 
 def _stamp(store: Path) -> int | None:

@@ -27,7 +27,7 @@ from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.settings.wells import WellSettings, WellTable
 from hpcinv.wells.curves import prepared_logs
 from hpcinv.wells.projection import map_system
-from hpcinv.wells.timing import Timing, time_from_datum, time_from_table
+from hpcinv.wells.timing import Timing, time_from_datum, time_from_table, time_from_top
 
 _SAME_WELLHEAD = 50  # in the survey's coordinates
 _SAME_HEIGHT_M = 1
@@ -67,6 +67,10 @@ class WellFiles:
     mnemonics: dict[str, str]
     datum: str
     tops: dict[str, float]
+
+    def subsea_m(self, depth_m: np.ndarray) -> np.ndarray:
+        """The true vertical depth below sea level of measured depths."""
+        return (self.trajectory.at(depth_m)[1] if self.trajectory else depth_m) - (self.datums.kb_m or 0)
 
 
 def read_well(
@@ -133,6 +137,8 @@ def _read(
         timing = time_from_table(table, logs, vertical_m, datums, notes)
         timing = replace(timing, zero_m=_first(settings.time_datum_m, timing.zero_m))
         notes += [] if path else _unseen_deviation(table)
+    elif settings.datum_m is None:
+        timing = time_from_top(logs, vertical_m)
     else:
         at = np.array([settings.datum_m])
         timing = time_from_datum(settings, logs, vertical_m, (path.at(at)[1] if path else at)[0], notes)

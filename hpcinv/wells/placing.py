@@ -9,6 +9,7 @@ from hpcinv.progress import log
 from hpcinv.settings.wells import WellSettings
 from hpcinv.wells.loading import WellFiles, read_well
 from hpcinv.wells.survey import Survey
+from hpcinv.wells.timing import drifted_to
 from hpcinv.wells.well import Well
 from hpcinv.wells.wellhead import Wellhead, wellheads
 
@@ -40,8 +41,18 @@ def place_well(files: WellFiles, survey: Survey, is_quiet: bool = False) -> Well
     if distance_m[near].max() > survey.spacing * LENGTH[head.unit]:
         notes.append(f"The log lies up to {distance_m[near].max():.0f} m from its nearest trace.")
 
-    shift_ms, moved = _to_seismic_datum(files, survey, notes)
-    time_ms = files.time_ms + shift_ms
+    subsea_m, has_height = files.subsea_m(files.depth_m), files.datums.kb_m is not None
+    has_own_times = settings.time_depth or settings.datum_m is not None
+    if survey.stretch and not (has_own_times and survey.stretch.source):
+        time_ms = drifted_to(files.time_ms, survey.stretch.time_at(cells, subsea_m[:, None])[:, 0])
+        moved = " It is drifted to the seismic's times at the well's depths."
+        if not has_height:
+            notes.append(
+                Caution("The height of its zero depth is not given, and was taken as sea level. Set kb_m.")
+            )
+    else:
+        shift_ms, moved = _to_seismic_datum(files, survey, notes)
+        time_ms = files.time_ms + shift_ms
     _check_times(settings, time_ms[near], (survey.time_ms[0], survey.time_ms[-1]))
     for note in notes:
         if isinstance(note, Caution) and not is_quiet:
@@ -60,6 +71,9 @@ def place_well(files: WellFiles, survey: Survey, is_quiet: bool = False) -> Well
         datum=files.datum + moved,
         tops=files.tops,
         on_land=(files.datums.ground_m or 0) > 0,
+        subsea_m=subsea_m[kept],
+        tops_subsea_m={top: files.subsea_m(np.array([at])).item() for top, at in files.tops.items()},
+        has_height=has_height,
     )
 
 

@@ -1,6 +1,6 @@
 """The two-way time of each log sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -11,11 +11,13 @@ from hpcinv.formats.logs.elastic import Logs
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.wells.datums import DEPTH_WORDS, Datums
 from hpcinv.formats.wells.time_depth import EXAMPLE, TimeDepth, read_time_depth
+from hpcinv.physics.elastic import gardner_velocity
 from hpcinv.settings.wells import WellSettings
 
 _EDGE_M = 5  # a gap this short beside the sonic takes the sonic's own velocity
 # Dispersion makes seismic times a few per cent longer than the sonic's. Short intervals scatter more.
 _DRIFT_OVERALL, _DRIFT_LOCALLY, _LOCAL_MS = 0.10, 0.20, 100
+_BEND_MS, _MOST_BENDS = 600, 6  # the velocities of a migration know nothing of thinner intervals
 # A wrong zero of depth sets the table's beds beside the sonic's, which makes its drift rough.
 _ROUGHER, _LEAST_ROUGHNESS_MS, _FEWEST_INTERVALS, _INTERVAL_MS = 2.5, 0.5, 6, 20
 
@@ -86,6 +88,20 @@ def time_from_datum(
         )
     notes.append(f"Time is the sonic's, integrated from {settings.datum_ms:g} ms at {settings.datum_m:g} m.")
     return Timing(sonic_ms - at_datum + settings.datum_ms, notes[-1])
+
+
+def time_from_top(logs: Logs, vertical_m: np.ndarray) -> Timing:
+    """For seismic in depth, whose own depths then say where the log starts. Without a sonic, Gardner's serves."""
+    if "vp" not in logs.curves:
+        logs = replace(logs, curves={"vp": gardner_velocity(logs.curves["impedance"])})
+    return Timing(_sonic_time(logs, vertical_m), "Time is the sonic's.")
+
+
+def drifted_to(time_ms: np.ndarray, wanted_ms: np.ndarray) -> np.ndarray:
+    """Times with the detail of `time_ms` and the slow course of `wanted_ms`. Both are [samples], and rise."""
+    degree = min(1 + int(np.ptp(time_ms) // _BEND_MS), _MOST_BENDS)
+    found = time_ms + np.polynomial.Chebyshev.fit(time_ms, wanted_ms - time_ms, degree)(time_ms)
+    return found if (np.diff(found) > 0).all() else wanted_ms
 
 
 def _depth_kind(

@@ -22,6 +22,8 @@ class Well:
         datum: a sentence on the zero of depth, and on where the times come from.
         tops: the measured depth of each formation top by name, from the top down. Some may lie off the log.
         on_land: whether the ground at the well is known to lie above sea level.
+        subsea_m, tops_subsea_m: true vertical depth below sea level, of the samples and of the tops.
+        has_height: whether the height of zero measured depth is known. If not, it was taken as sea level.
     """
 
     name: str
@@ -36,3 +38,6 @@ class Well:
     datum: str = ""
     tops: dict[str, float] = field(default_factory=dict)
     on_land: bool = False
+    subsea_m: np.ndarray = field(default_factory=lambda: np.empty(0))
+    tops_subsea_m: dict[str, float] = field(default_factory=dict)
+    has_height: bool = True

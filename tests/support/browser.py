@@ -28,8 +28,8 @@ def chromium_page(width=1400, height=850):
 
 
 @contextmanager
-def serving(scene):
-    with ViewerServer(scene) as server:
+def serving(scene, depths=None):
+    with ViewerServer(scene, 0, depths) as server:
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         try:
             yield server

@@ -12,6 +12,7 @@ from typing import Any
 import tomli_w
 
 import hpcinv
+from hpcinv.synthetic.depth_migration import Migration
 from hpcinv.synthetic.drilling import WellPlan
 from hpcinv.synthetic.earth import Geology, make_earth
 from hpcinv.synthetic.recording import Recording
@@ -30,12 +31,14 @@ def small_survey(
     seed: int = 0,
     wells: Sequence[WellPlan] | None = None,
     settings: Mapping[str, Any] | None = None,
+    too_fast: float | None = None,
     **recording: Any,
 ) -> Path:
     """Write 12 x 16 traces (a line: 1 x 96) of 128 samples at 4 ms, and return the project.toml.
 
     Wells W1 to W4 train, and W5 is blind. `prestack` gives stacks at 5, 18 and 30 degrees. `settings` go into
-    the project, and the remaining options are those of `Recording`.
+    the project, and the remaining options are those of `Recording`. With `too_fast` it is migrated to depth, by
+    velocities that are so by that share.
     """
     inlines, crosslines, samples = shape or ((1, 96, 128) if line else (12, 16, 128))
     shot = Recording(**{"angles": (5, 18, 30) if prestack else None, "seed": seed, **recording})
@@ -45,7 +48,9 @@ def small_survey(
             WellPlan(f"W{number}", (int(i * inlines), int(j * crosslines)), blind=number == len(_PLACES))
             for number, (i, j) in enumerate(_PLACES, 1)
         ]
-    return write_survey(folder, earth, wells, shot, settings)
+    return write_survey(
+        folder, earth, wells, shot, settings, None if too_fast is None else Migration(earth, excess=too_fast)
+    )
 
 
 def prepared_copy(folder: Path, settings: Mapping[str, Any] | None = None, **options: Any) -> Path:

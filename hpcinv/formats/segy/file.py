@@ -47,6 +47,8 @@ class SegyFile:
     format_name: str = "SEG-Y"
     is_depth: bool = False
     """Whether the format itself says so, which SEG-Y does not."""
+    depth_unit: str | None = None
+    """The same for the unit of depth."""
     is_relabelled: bool = False
     """Whether its integers are read with the other signedness than the header gives."""
     notes: tuple[str, ...] = ()

@@ -25,6 +25,7 @@ class MapFrame:
         crs: the map system, as pyproj takes it.
         angular_unit: set if the headers hold longitude and latitude.
         datum_m, replacement_velocity: from the headers alone, in SI.
+        depth_unit: set only for a file that is read as depth.
     """
 
     xy_unit: Literal["m", "ft"] | None = None
@@ -32,6 +33,7 @@ class MapFrame:
     angular_unit: AngularUnit | None = None
     datum_m: float | None = None
     replacement_velocity: float | None = None
+    depth_unit: str | None = None
     notes: tuple[str, ...] = ()
 
 
@@ -67,7 +69,21 @@ def detect_frame(sample: Sample, geometry: Geometry, settings: SeismicSettings) 
         )
     if crs and not settings.crs:
         notes.append(f"The text header names the map system {crs}. If that is wrong, set seismic.crs.")
-    frame = MapFrame(unit, crs, angular_unit, notes=tuple(notes))
+    depth_unit = None
+    if settings.domain == "depth":
+        vertical = [
+            (settings.depth_unit, "seismic.depth_unit says"),
+            (sample.file.depth_unit, "the file says"),
+            (text_header.depth_unit(text), "the text header says"),
+            ("ft" if in_binary == "ft" else unit, "its other lengths are"),
+            ("m", "nothing says otherwise"),
+        ]
+        depth_unit, reason = next(claim for claim in vertical if claim[0])
+        notes.append(
+            f"Depths are in {'feet' if depth_unit == 'ft' else 'metres'}, as {reason}."
+            + " If not, set seismic.depth_unit." * (not settings.depth_unit)
+        )
+    frame = MapFrame(unit, crs, angular_unit, depth_unit=depth_unit, notes=tuple(notes))
     return _with_datum(frame, sample, text, LENGTH[in_binary or "m"])
 
 

@@ -25,6 +25,7 @@ from hpcinv.formats.segy.samples import (
 from hpcinv.settings.seismic import SampleFormat, SeismicSettings
 
 _MOST_EXTENDED_TEXTS = 1000
+_SHORTEST_DEPTH_STEP = 0.1  # most writers give a step of 5 m as 5000, and some as 5
 
 
 def open_segy(path: Path, settings: SeismicSettings) -> SegyFile:
@@ -45,6 +46,11 @@ def open_segy(path: Path, settings: SeismicSettings) -> SegyFile:
     records = file.spread(32)
     file = _centred(file, settings)
     interval_ms, interval_notes = _interval(file, head, records, settings.interval_ms)
+    if settings.domain == "depth" and not settings.interval_ms and interval_ms < _SHORTEST_DEPTH_STEP:
+        interval_ms = round(1000 * interval_ms)
+        interval_notes = [
+            f"The depth step, {interval_ms}, is in whole units. If not, set seismic.interval_ms."
+        ]
     notes = [*file.notes, *interval_notes]
     if settings.sample_format is None:
         notes += _check_float_format(file, records)

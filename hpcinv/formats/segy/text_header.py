@@ -5,8 +5,7 @@ import re
 from typing import Literal
 
 from hpcinv.formats.units import LENGTH
-
-Domain = Literal["time", "depth"]
+from hpcinv.settings.base import Domain
 
 _NUMBER = r"(?<![\w.])([-+]?\d+(?:\.\d*)?)"
 _METRES, _FEET = r"(?:m|met(?:er|re)s?)", r"(?:ft|feet|foot|ft-?us|us-?ft)"
@@ -69,6 +68,16 @@ def vertical_domain(text: str, name: str, interval: float) -> tuple[Domain, str]
             _, domain, statement = max(found)
             return domain, f"its {'text header' if searched is text else 'name'} says '{statement}'"
     return None
+
+
+def depth_unit(text: str) -> Literal["m", "ft"] | None:
+    """The unit that is given for the samples' depths. The depth of the water or of a cable says nothing of it."""
+    axis = rf"{_VERTICAL}|\bdomain{_GAP}depth|\btvdss|\bz|(?:^(?:c ?\d+)? *|\bin )depths?(?: units?)?"
+    stated = (
+        rf"(?:(?:{axis})[ .,:=(\[-]*(?:depth{_GAP})?(?:is |are )?(?:in )?|{_STEP}{_GAP}[\d.]* ?)({_LENGTH})"
+    )
+    found = re.findall(stated, text.lower(), re.MULTILINE)
+    return None if not found else "m" if found[-1].startswith("m") else "ft"
 
 
 def coordinate_unit(text: str) -> Literal["m", "ft"] | None:

@@ -38,6 +38,7 @@ def write_segy(
     interval_ms: float,
     start_ms: float = 0.0,
     offsets: Sequence[int] = (0,),
+    remark: str = "",
 ) -> None:
     """Write a stack [inline, crossline, time], or gathers [inline, crossline, offset, time].
 
@@ -47,7 +48,8 @@ def write_segy(
     samples = traces.shape[-1]
     written = 0
     with atomic_write(path) as draft, draft.open("wb") as file:
-        file.write(file_header_for(new_file_header(), "big", 1, samples, interval_ms))
+        header = file_header_for(new_file_header(), "big", 1, samples, interval_ms)
+        file.write(with_remark(header, remark) if remark else header)
         for inline, section, positions in zip(np.asarray(inlines), traces, xy, strict=True):
             gathers = section.reshape(len(section), len(offsets), samples)
             j, k = np.nonzero(~np.isnan(gathers).all(axis=-1))

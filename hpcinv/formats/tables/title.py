@@ -7,6 +7,7 @@ from hpcinv.formats.logs.run import header_number
 from hpcinv.formats.positions import Position, degrees, epsg_code, geodetic_datum, map_unit
 from hpcinv.formats.tables.headings import Heading, reference_in
 from hpcinv.formats.units import LENGTH, TIME
+from hpcinv.settings.base import Domain
 
 _VALUE = r"\"?([^\s,;\"][^\t,;\"\n]*?)\"?(?=\s{2}|[\t,;]|\s\(|\s\w+\s?:|\s*$)"
 _STATED_NAMES = {
@@ -107,22 +108,30 @@ def is_about_a_well(line: str) -> bool:
     return bool(is_place or has_height or stated_name(line, "well") or stated_name(line, "uwi"))
 
 
-def sign_of_depth(path: Path, title: str, heading: Heading) -> str | None:
-    """The words by which a column's `heading`, or else its file's header or name, says depth and not time."""
+def stated_domain(path: Path, title: str, heading: Heading) -> tuple[Domain, str] | None:
+    """Time or depth, with the words by which a column's `heading`, or else its file's header or name, says so."""
     if heading.unit in LENGTH or (
         heading.quantity in ("depth", "md", "tvd", "tvdss") and heading.unit not in TIME
     ):
-        return f"its column is headed '{heading.text}'"
+        return "depth", f"its column is headed '{heading.text}'"
     if heading.quantity in ("twt", "owt", "time") or heading.unit in TIME:
-        return None
+        return "time", f"its column is headed '{heading.text}'"
     for stated in re.finditer(_STATES_DOMAIN, title):
         if re.match(rf"(?i)\W*(depth|tvd|[dz]v[a-z]+|{_LENGTH})", stated[1]):
-            return f"its header says '{stated[0].strip()[:60]}'"
+            return "depth", f"its header says '{stated[0].strip()[:60]}'"
         if re.match(r"(?i)\W*(time|twt|two|tv[a-z]+|m?s\b|m?sec|milli)", stated[1]):
-            return None
+            return "time", f"its header says '{stated[0].strip()[:60]}'"
     for text, where in ((title, "header"), (path.name, "name")):
-        if re.search(_SAYS_TIME, text, re.IGNORECASE):
-            return None
+        if found := re.search(_SAYS_TIME, text, re.IGNORECASE):
+            return "time", f"its {where} says '{found[0]}'"
         if found := re.search(_SAYS_DEPTH, text, re.IGNORECASE):
-            return f"its {where} says '{found[0]}'"
+            return "depth", f"its {where} says '{found[0]}'"
     return None
+
+
+def stated_depth_unit(title: str, heading: Heading) -> str | None:
+    """That of a column of depths, by its heading or its file's header."""
+    found = re.search(
+        rf"(?i)(?<![a-z])(?:z|depths?|tvd\w*|vertical)[ _-]?(?:units?|values?)?\W*(?:in )?{_LENGTH}", title
+    )
+    return heading.unit if heading.unit in LENGTH else found and ("m" if found[1][0] in "mM" else "ft")

@@ -154,6 +154,7 @@ def open_seismic(path: Path, settings: SeismicSettings) -> SegyFile:
         zero_value=settings.zero_value or 0,
         format_name=volume.format_name,
         is_depth=volume.is_depth,
+        depth_unit=volume.depth_unit,
         notes=(
             f"This is {volume.format_name}. Header bytes are those of the SEG-Y that is exported from it.",
         ),

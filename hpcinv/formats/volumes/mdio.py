@@ -58,6 +58,7 @@ class MdioVolume(Volume):
         if not len(steps) or steps.min() <= 0 or np.ptp(steps) > 0.01 * steps.mean():
             raise InputError(f"{self.path}: its {vertical} axis does not rise in even steps. Resample it.")
         self.samples, self.is_depth = len(times), vertical == "depth"
+        self.depth_unit = {"m": "m", "ft": "ft"}.get(self._unit(vertical, "length") or "")
         self.start_ms, self.interval_ms = float(times[0]), round(float(steps.mean()), 6)
 
     def _unit(self, name: str, quantity: str) -> str | None:

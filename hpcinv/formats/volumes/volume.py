@@ -29,6 +29,7 @@ class Volume(ABC):
     interval_ms: float
     is_depth: bool
     xy_unit: str | None
+    depth_unit: str | None = None
     text: tuple[str, ...] = ()
 
     @abstractmethod

@@ -39,6 +39,8 @@ class ZgyVolume(Volume):
                 for first, step, size in zip(file.annotstart, file.annotinc, file.size[:2], strict=True)
             )
             self.samples, self.is_depth = file.size[2], file.zunitdim.name == "length"
+            if self.is_depth:
+                self.depth_unit = "ft" if abs(file.zunitfactor - LENGTH["ft"]) < 1e-3 else "m"
             # Petrel ignores the stated unit of time, so writers are careless with it: the interval tells.
             scale = 1000 if file.zinc < _LONGEST_INTERVAL_S and not self.is_depth else 1
             self.start_ms, self.interval_ms = round(file.zstart * scale, 3), round(file.zinc * scale, 6)

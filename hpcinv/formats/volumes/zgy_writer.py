@@ -40,7 +40,7 @@ class Statistics:
 @dataclass(frozen=True)
 class ZgyLayout:
     """Attributes:
-    shape, starts, steps: of the inline numbers, the crossline numbers and the times in ms.
+    shape, starts, steps: of the inline numbers, the crossline numbers and the times in ms or the depths.
     corners: [4, 2] x and y at the first and the last inline of the first crossline, then of the last.
     """
 
@@ -49,6 +49,7 @@ class ZgyLayout:
     steps: tuple[float, ...]
     corners: np.ndarray
     xy_unit: str
+    depth_unit: str | None = None
 
     @cached_property
     def levels(self) -> list[tuple[int, ...]]:
@@ -108,7 +109,8 @@ class ZgyLayout:
 
     def _description(self, found: Statistics) -> bytes:
         """All that comes before the tables of bricks."""
-        names = "\0".join(["", "", "", self.xy_unit, "ms", ""]).encode()
+        names = "\0".join(["", "", "", self.xy_unit, self.depth_unit or "ms", ""]).encode()
+        vertical = (_LENGTH, LENGTH[self.depth_unit]) if self.depth_unit else (_TWO_WAY_TIME, 0.001)
         ends = [
             start + step * (size - 1)
             for start, step, size in zip(self.starts, self.steps, self.shape, strict=True)
@@ -123,7 +125,7 @@ class ZgyLayout:
             ("3f3f", *self.starts, *np.multiply(self.steps, self.shape)),
             ("B32x4f", _FOUR_POINTS, *[self.starts[0], ends[0]] * 2),
             ("4f8d", *np.repeat([self.starts[1], ends[1]], 2), *self.corners.T.ravel()),
-            ("BdBd", _LENGTH, LENGTH[self.xy_unit], _TWO_WAY_TIME, 0.001),
+            ("BdBd", _LENGTH, LENGTH[self.xy_unit], *vertical),
             (f"I{len(names)}s", len(names), names),
             (f"q2f{HISTOGRAM_BINS}q", found.count, *limits, *found.histogram),
         ]

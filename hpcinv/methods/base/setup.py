@@ -21,7 +21,7 @@ class Setup:
         centre, spread: [properties] mean and standard deviation of ln(properties) in the logs.
         character: the band and amplitudes of the seismic; None in format 1.
         decimation: the method works on every so many samples, and its result is interpolated.
-        skips_empty: whether a network leaves out water and mutes. Before format 3 none did.
+        skips_empty: whether mutes count as missing, and a network leaves out water. Before format 3 not.
         surveyed: in the `working` form, the setup that it was made from.
     """
 

@@ -138,8 +138,13 @@ class NetworkCorrection(ModelBased):
         wells = data.left_out_wells.to(self.device)
         if not self.uses_detail:
             wells = replace(wells, detail=0 * wells.detail, support=0 * wells.support)
-        # Predicted shear can vouch for nothing.
-        measured = (data.prepared.well_log_stds < AS_GOOD_AS_MEASURED).repeat(self.upsampling, axis=2)
+        # Predicted shear can vouch for nothing, and nor can a log where the seismic is muted.
+        is_recorded = np.isfinite(data.prepared.well_synthetics[:, :1]) | np.isnan(
+            data.prepared.well_logs[:, :1]
+        )
+        measured = ((data.prepared.well_log_stds < AS_GOOD_AS_MEASURED) & is_recorded).repeat(
+            self.upsampling, axis=2
+        )
         return wells, wells.mask.new_tensor(
             np.sqrt(data.well_shares)[:, None, None] * (measured + 1e-3)
         ) * wells.mask

@@ -101,6 +101,7 @@ class LinearInverse(nn.Module):
             )  # the user's `damping` multiplies what is measured
             return self(seismic, torch.from_numpy(prepared.held_out_backgrounds).float()).numpy()
 
+        unknown = np.where(np.isfinite(residuals[:, :1]), unknown, np.nan)  # no damping is right for a mute
         errors = [(update(each) - unknown) ** 2 / np.diag(covariance)[:, None] for each in _DAMPINGS]
         damping = _DAMPINGS[chosen([np.nanmean(each, axis=(1, 2)) for each in errors])]
         if self._setup.target.mixes_properties:
@@ -138,6 +139,8 @@ class LinearInverse(nn.Module):
         gain, predictor = self._filters[samples, seismic.device]
         with torch.autocast(seismic.device.type, enabled=False):
             residual = seismic - self.model(background)
+            if self._setup.skips_empty:  # a mute is no evidence that the background has no contrast there
+                residual = residual * _between_mutes(seismic)
             # A trace that just stops would leak into the low frequencies, which are amplified most. So it is
             # continued at both ends by what is most likely; the transform wraps around from one to the other.
             known = predictor.shape[-1]
@@ -184,3 +187,10 @@ class LinearInverse(nn.Module):
         )
         on_device = partial(torch.tensor, device=device)
         return on_device(gain, dtype=torch.complex64), on_device(predictor, dtype=torch.float32)
+
+
+def _between_mutes(seismic: Tensor) -> Tensor:
+    """[batch, 1, time] whether a sample lies from the first of its trace that is not zero to the last."""
+    is_live = (seismic != 0).any(dim=1, keepdim=True)
+    count = is_live.cumsum(dim=-1, dtype=torch.int32)
+    return is_live | ((count > 0) & (count < count[..., -1:]))

@@ -1,5 +1,6 @@
 """The background as cubes of result.zarr."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from hpcinv.pipeline.inversion import background_for
 from hpcinv.pipeline.state.freshness import MadeFrom
 from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.preparation.background.sources import Background
-from hpcinv.store.result_store import ResultStore, create_result
+from hpcinv.store.result_store import ResultStore, Variable, create_result
 from hpcinv.store.seismic_store import SeismicStore
 
 
@@ -37,15 +38,16 @@ class _BackgroundWorker:
         return index
 
 
+def background_variables(own: Sequence[Variable]) -> list[Variable]:
+    """Those of the background of a result that has these."""
+    return [replace(each, name="background" + f"_{each.name}" * (len(own) > 1)) for each in own]
+
+
 def fill_background(stages: SurveyStages, path: Path, made_from: MadeFrom) -> None:
     """Write a store with the result's axes. Its cube is `background`, or `background_vp` and the like."""
     seismic, setup = stages.seismic, Setup.from_json(read_description(stages.model)["setup"])
-    background, own, time_ms = (
-        background_for(stages, setup),
-        setup.target.variables,
-        ResultStore(stages.result).time_ms,
-    )
-    variables = [replace(each, name="background" + f"_{each.name}" * (len(own) > 1)) for each in own]
+    background, time_ms = background_for(stages, setup), ResultStore(stages.result).time_ms
+    variables = background_variables(setup.target.variables)
     fill_store(
         path,
         made_from,

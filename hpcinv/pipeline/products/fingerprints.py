@@ -36,6 +36,11 @@ class ProductFingerprints:
         return {name: made_from for name, made_from in both.items() if made_from}
 
     @cached_property
+    def on_own_axis(self) -> MadeFrom:
+        """Of result.zarr, for seismic in depth."""
+        return self._from_result("depth", **self.added)
+
+    @cached_property
     def rock(self) -> MadeFrom | None:
         settings = self._settings
         if not (settings.needs_wells or settings.elastic):
@@ -50,7 +55,12 @@ class ProductFingerprints:
         if not settings.maps:
             return None
         horizons = [*self._project.background.horizons, *settings.horizons]
-        cubes = [_of(self.relative), _of(self.rock), _of(self._stages.structure)]
+        cubes = [
+            _of(self.relative),
+            _of(self.rock),
+            _of(self._stages.structure),
+            *filter(None, [self._stages.depths]),
+        ]
         follow = self._project.background.follow
         return self._from_result("maps", maps=settings.maps, horizons=horizons, cubes=cubes, follow=follow)
 
@@ -77,6 +87,7 @@ class ProductFingerprints:
             volumes=[each.model_copy(update={"compare_m3": None}) for each in settings.volumes],
             horizons=[*self._project.background.horizons, *settings.horizons],
             rock=_of(self.rock),
+            depths=self._stages.depths,
             # A blind well is no part of the result, and bodies may be connected to it.
             wells=_of(self._stages.prepared) if any(each.connected_to for each in settings.volumes) else None,
         )

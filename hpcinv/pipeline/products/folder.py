@@ -1,4 +1,4 @@
-"""The folder `products`, which holds only what was made from the result beside it."""
+"""The folders `products` and `depth`, which hold only what was made from the result beside them."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -25,9 +25,13 @@ def claim(folder: Path, result: MadeFrom) -> None:
     write_json(folder / _MARK, provenance(result))
 
 
+def is_claimed(folder: Path) -> bool:
+    return (folder / _MARK).exists()
+
+
 def set_aside_unless_from(folder: Path, result: MadeFrom) -> None:
     """Move the products of another result to `OUTDATED`, over any of the same name there."""
-    if not (folder / _MARK).exists() or is_fresh(folder / _MARK, result):
+    if not is_claimed(folder) or is_fresh(folder / _MARK, result):
         return
     outdated = folder.with_name(OUTDATED) / folder.name
     outdated.mkdir(parents=True, exist_ok=True)

@@ -16,7 +16,6 @@ from hpcinv.networks.devices import choose_device
 from hpcinv.pipeline.blockwise import fill_store
 from hpcinv.pipeline.state.freshness import MadeFrom
 from hpcinv.pipeline.survey_stages import SurveyStages
-from hpcinv.preparation.background.frames import Frame, HorizonFrame, SeismicFrame
 from hpcinv.products.realisations.continuity import lateral_range_m, trace_steps_m
 from hpcinv.products.realisations.drawing import Realiser
 from hpcinv.products.realisations.writing import RealisationWorker, realisation_variables
@@ -41,10 +40,7 @@ def realiser_of(
 ) -> tuple[Realiser, dict]:
     """And how it draws, for the report. The generator is kept in `weights`, so that all blocks have the same one."""
     prepared, result, seismic = stages.prepared, ResultStore(stages.result), stages.seismic
-    background = prepared.background
-    frame: Frame = HorizonFrame(seismic, prepared.horizons)
-    if background.structure and background.description["follows"] != "horizons":
-        frame = SeismicFrame(background.structure)
+    background, frame = prepared.background, prepared.frame
     steps = bin_steps_m(stages, settings)
     steps_m = np.full(2, _USUAL_BIN_M) if steps is None else np.hypot(*steps.T)
     spacing = background.description.get("well_spacing")

@@ -1,5 +1,6 @@
 """The products of one project. As in `SurveyStages`, heavy libraries are imported by the work that needs them."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,12 +17,11 @@ from hpcinv.progress import log
 from hpcinv.storage import remove
 
 if TYPE_CHECKING:
-    from hpcinv.products.cubes import NamedCube
     from hpcinv.products.realisations.drawing import Realiser
     from hpcinv.products.rock.fitting import RockAtWells
     from hpcinv.qc.product_pages import ProductEvidence
+    from hpcinv.store.named_cubes import NamedCube
     from hpcinv.store.result_store import ResultStore
-    from hpcinv.stratigraphy.horizons import Horizon
 
 _RECORD = ".exported.json"
 
@@ -36,8 +36,9 @@ class Products:
         )
         self.made_from = ProductFingerprints(stages.project, self.settings, stages.made_from)
         self.folder = stages.output / "products"
-        self.rock, self.maps = self.folder / "rock.zarr", self.folder / "maps.zarr"
-        self.realisations, self.volumes = self.folder / "realisations.zarr", self.folder / "volumes.zarr"
+        in_time = self.folder / "time" if stages.project.is_in_depth else self.folder
+        self.rock, self.realisations = in_time / "rock.zarr", in_time / "realisations.zarr"
+        self.maps, self.volumes = self.folder / "maps.zarr", self.folder / "volumes.zarr"
         self.relative_record = stages.result / "relative_impedance" / "added.json"
 
     def check(self) -> None:
@@ -51,11 +52,11 @@ class Products:
         if has_keys and not is_fresh(stages.model / "model.json", stages.made_from.model):
             from hpcinv.pipeline.products.checks import check_products
 
-            check_products(stages, self.settings, self.rock_at_wells, self.horizons)
+            check_products(stages, self.settings, self.rock_at_wells, self._stages.horizons)
             if self.settings.volumes:
                 from hpcinv.pipeline.products.volumes import volume_plans
 
-                volume_plans(stages, self.settings, self.rock_at_wells, self.horizons)
+                volume_plans(stages, self.settings, self.rock_at_wells, self._stages.horizons)
 
     def refuse_own_background(self) -> None:
         """An exported background that is given back as the input would be replaced, or set aside, by this run."""
@@ -79,7 +80,8 @@ class Products:
     def follow_result(self) -> None:
         """Set aside what was made from another result. Add cubes to this one, or take them out."""
         stages = self._stages
-        folder.set_aside_unless_from(self.folder, stages.made_from.result)
+        for derived in (self.folder, stages.output / "depth"):
+            folder.set_aside_unless_from(derived, stages.made_from.result)
         for name, record in self._records.items():
             wanted, segy = self.made_from.added.get(name), stages.output / f".{name}.json"
             superseded.set_aside_unless_from(stages.made_from.result, segy, superseded.listed_files(segy))
@@ -90,16 +92,23 @@ class Products:
                 from hpcinv.store.added_cubes import remove_cubes
 
                 remove_cubes(record)
+        given = stages.output / "result.zarr"
+        if stages.project.is_in_depth and not is_fresh(given / "zarr.json", self.made_from.on_own_axis):
+            with timed("stretch to depth"):
+                self._fill_on_own_axis(given, self.made_from.on_own_axis)
 
     def make(self) -> None:
         """Bring the stores of `folder` up to date. What other keys made is deleted first."""
         made_from = self.made_from
-        work = {
+        work: dict[Path, tuple[MadeFrom | None, Callable[[MadeFrom], None]]] = {
             self.rock: (made_from.rock, self._fill_rock),
             self.maps: (made_from.maps, self._fill_maps),
             self.realisations: (made_from.realisations, self._fill_realisations),
             self.volumes: (made_from.volumes, self._fill_volumes),
         }
+        for store in (self.rock, self.realisations) if self._stages.project.is_in_depth else ():
+            given = self.folder / store.name
+            work[given] = work[store][0], partial(self._fill_on_own_axis, given)
         if not (any(wanted for wanted, _ in work.values()) or made_from.well_logs or self.folder.exists()):
             return
         folder.claim(self.folder, self._stages.made_from.result)
@@ -121,8 +130,8 @@ class Products:
         """Write the files of the cubes, the maps, the volumes and the wells. Returns the SEG-Y files."""
         self.make()
         made_from, output, segy = self.made_from, self._stages.output, []
-        for (name, wanted), cubes in zip(made_from.added.items(), self.added(*made_from.added), strict=True):
-            write = partial(self._export_segy, cubes, output)
+        for name, wanted in () if self._stages.project.is_in_depth else made_from.added.items():
+            write = partial(self._export_segy, self.added(name)[0], output)
             segy += folder.recorded_files(output, output / f".{name}.json", wanted, write)
         if made_from.rock:
             segy += folder.recorded_files(output, self.folder / _RECORD, made_from.rock, self._export_rock)
@@ -157,21 +166,33 @@ class Products:
         return [ResultStore(self._stages.result), *added, *([ResultStore(self.rock)] if rock else [])]
 
     @property
+    def results(self) -> list["ResultStore"]:
+        """The result in time, and all that was added to it."""
+        return [*self.stores(relative=False, rock=False), *self.added(*self.made_from.added)]
+
+    def in_time(self, name: str) -> list["ResultStore"]:
+        """The stores of the `result`, the `rock` or the `realisations`."""
+        from hpcinv.store.realisation_store import RealisationStore
+        from hpcinv.store.result_store import ResultStore
+
+        if name == "result":
+            return self.results
+        return [ResultStore(self.rock) if name == "rock" else RealisationStore(self.realisations)]
+
+    def delivered(self) -> list["ResultStore"]:
+        """The same on the seismic's own axis, and then the rock."""
+        from hpcinv.store.result_store import ResultStore
+
+        stages = self._stages
+        results = [ResultStore(stages.output / "result.zarr")] if stages.project.is_in_depth else self.results
+        return [*results, *[ResultStore(self.folder / "rock.zarr")] * bool(self.made_from.rock)]
+
+    @property
     def cubes(self) -> dict[str, "NamedCube"]:
-        from hpcinv.products.cubes import named_cubes
+        from hpcinv.store.named_cubes import named_cubes
 
         stores = self.stores(bool(self.made_from.relative), bool(self.made_from.rock))
         return named_cubes(self._stages.seismic, stores)
-
-    @cached_property
-    def horizons(self) -> list["Horizon"]:
-        """The background's, and those that are only mapped and drawn."""
-        from hpcinv.stratigraphy.horizons import read_horizons
-
-        stages = self._stages
-        files = list(stages.project.background.horizons)
-        files += [each for each in self.settings.horizons if each not in files]
-        return [horizon for file in files for horizon in read_horizons(file, stages.seismic)]
 
     @cached_property
     def rock_at_wells(self) -> "RockAtWells | None":
@@ -224,6 +245,11 @@ class Products:
                 (fill_relative_impedance if is_relative else fill_background)(self._stages, beside, made_from)
             add_cubes(beside, self._records[name])
 
+    def _fill_on_own_axis(self, path: Path, made_from: MadeFrom) -> None:
+        from hpcinv.pipeline.products.conversion import fill_in_depth
+
+        fill_in_depth(self._stages, self.in_time(path.stem), path, made_from)
+
     def _fill_rock(self, made_from: MadeFrom) -> None:
         from hpcinv.pipeline.blockwise import fill_store
         from hpcinv.products.rock.cubes import RockWorker, rock_variables
@@ -248,11 +274,14 @@ class Products:
 
     def _fill_maps(self, made_from: MadeFrom) -> None:
         from hpcinv.pipeline.blockwise import fill_store
-        from hpcinv.products.maps.store import MapPlan, MapStore, MapWorker, create_maps
+        from hpcinv.products.maps.store import MapPlan, MapStore, MapWorker, create_maps, with_depth_maps
 
         seismic, cubes, maps = self._stages.seismic, self.cubes, self.settings.maps
         structure = self._stages.structure if any(each.along_structure for each in maps) else None
-        plans = [MapPlan.of(each, cubes, self.horizons, structure) for each in maps]
+        depths = self._stages.depth_model if self._stages.project.has_depths else None
+        plans = with_depth_maps(
+            [MapPlan.of(each, cubes, self._stages.horizons, structure, depths) for each in maps]
+        )
         fill_store(
             self.maps,
             made_from,
@@ -281,7 +310,7 @@ class Products:
     def _fill_volumes(self, made_from: MadeFrom) -> None:
         from hpcinv.pipeline.products.volumes import fill_volumes, volume_plans
 
-        plans = volume_plans(self._stages, self.settings, self.rock_at_wells, self.horizons)
+        plans = volume_plans(self._stages, self.settings, self.rock_at_wells, self._stages.horizons)
         fill_volumes(
             self._stages, self.volumes, self.settings, self.rock_at_wells, plans, *self.realiser, made_from
         )
@@ -293,12 +322,12 @@ class Products:
         return write_volume_files(self._stages.seismic, MapStore(self.volumes), self.folder / "volumes")
 
     def _export_rock(self) -> list[Path]:
-        return self._export_segy(self.stores(relative=False, rock=True)[-1], self.folder)
+        return self._export_segy(self.delivered()[-1], self.folder)
 
     def _export_segy(self, store: "ResultStore", destination: Path) -> list[Path]:
         from hpcinv.pipeline.blockwise import export_store
 
-        return export_store(self._stages.seismic, store, destination, self._stages.project.invert)
+        return export_store(self._stages.source, store, destination, self._stages.project.invert)
 
     def _export_maps(self) -> list[Path]:
         from hpcinv.products.maps.files import write_map_files

@@ -9,11 +9,11 @@ import numpy as np
 from hpcinv.errors import InputError, suggestion
 from hpcinv.formats.tables.reading import read_table
 from hpcinv.formats.units import LENGTH
-from hpcinv.ingestion.export import file_stems
 from hpcinv.pipeline.blockwise import complete_tasks, fill_store
 from hpcinv.pipeline.products.realisations import bin_steps_m
 from hpcinv.pipeline.state.freshness import MadeFrom
 from hpcinv.pipeline.survey_stages import SurveyStages
+from hpcinv.products.maps.extraction import Level
 from hpcinv.products.maps.store import MapStore, create_maps, surfaces_of
 from hpcinv.products.realisations.drawing import Realiser
 from hpcinv.products.rock.fitting import RockAtWells
@@ -24,6 +24,7 @@ from hpcinv.progress import log
 from hpcinv.settings.products import ProductSettings, VolumeSettings
 from hpcinv.settings.wells import TableFile
 from hpcinv.store.ledger import Ledger, discard, work_folder
+from hpcinv.store.named_cubes import file_stems
 from hpcinv.stratigraphy.horizons import Horizon
 
 _LOG_NOISE = 0.01  # in ln(properties): a realisation stands for a log
@@ -57,12 +58,19 @@ def volume_plans(
                         f"Volume '{each.name}': {key} = '{name}' is not in the project. {remedy}"
                     )
         structure = stages.structure if each.along_structure else None
+        depths = stages.depth_model if stages.project.has_depths else None
+        contacts = [
+            Level(at, depths=by)
+            for at, by in ((each.contact_ms, None), (each.contact_m, depths))
+            if at is not None
+        ]
         plans.append(
             VolumePlan(
                 each,
-                *surfaces_of(each, horizons, structure),
+                *surfaces_of(each, horizons, structure, depths),
                 _polygon(each),
                 wells.get(each.connected_to or ""),
+                contacts,
             )
         )
         _require_traces(stages, plans[-1])

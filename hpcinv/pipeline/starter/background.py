@@ -8,7 +8,7 @@ from hpcinv.formats.velocities import read_velocities
 from hpcinv.ingestion.scan import Scan, scan
 from hpcinv.pipeline.starter.inventory import Found
 from hpcinv.pipeline.starter.seismic import Cube
-from hpcinv.preparation.background.velocity_input import functions_from_picks
+from hpcinv.preparation.background.velocity_input import Use, functions_from_picks
 from hpcinv.settings.background import FaultSettings, VelocitySettings
 from hpcinv.settings.wells import HorizonSettings
 from hpcinv.stratigraphy.fault_sticks import placed_sticks
@@ -50,15 +50,22 @@ def usable_horizons(files: list[Found], survey: Survey) -> list[Found]:
             continue
         times_ms[file.path] = min(horizon.nodes_ms.mean() for horizon in horizons)
         what = "a horizon" if len(horizons) == 1 else f"{len(horizons)} horizons, the first"
-        file.uses.append(f"{what} at about {times_ms[file.path]:.0f} ms")
+        file.uses.append(f"{what} at about {times_ms[file.path]:.0f} {'m' if survey.stretch else 'ms'}")
     return sorted((file for file in files if file.path in times_ms), key=lambda file: times_ms[file.path])
 
 
 def usable_velocity(files: list[Found], cubes: list[Cube], scanned: Scan, survey: Any) -> Found | None:
-    """The first cube of velocities in time that overlaps the survey, or else the first such table of picks."""
-    in_time = [cube.file for cube in cubes if (cube.kind.content, cube.kind.domain) == ("velocity", "time")]
-    chosen = None
-    for file in in_time + [file for file in files if "velocity" in file.kinds]:
+    """The first cube of velocities that overlaps the survey, or else the first such table of picks.
+
+    With seismic in time, they must be in time too.
+    """
+    cubes = [
+        cube
+        for cube in cubes
+        if cube.kind.content == "velocity" and (survey.stretch or cube.kind.domain == "time")
+    ]
+    chosen, use = None, Use("depth" if survey.stretch else None)
+    for file in [cube.file for cube in cubes] + [file for file in files if "velocity" in file.kinds]:
         try:
             if chosen:
                 raise InputError("further velocities")
@@ -67,7 +74,7 @@ def usable_velocity(files: list[Found], cubes: list[Cube], scanned: Scan, survey
             else:
                 settings = VelocitySettings(path=file.path)
                 if (
-                    len(functions_from_picks(settings, survey).xy) == 1
+                    len(functions_from_picks(settings, survey, use).xy) == 1
                     and len(read_velocities(settings).headings) < 3
                 ):
                     raise InputError("one velocity function with no position, which may be a well's")

@@ -3,10 +3,13 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from hpcinv.formats.units import LENGTH
 from hpcinv.ingestion.scan import Scan
 from hpcinv.ingestion.source import open_source
 from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.store.grid import Block, Blocks
+from hpcinv.store.nodes import NodeGrid
+from hpcinv.store.velocity_model import VelocityModel
 
 _TRACES_AT_ONCE = 1 << 15
 _MOST_TRACES = 4_000_000  # about 300 MB with their search tree
@@ -39,6 +42,11 @@ class HeaderSurvey:
         self.blocks = Blocks(self.shape, (1, 1 << 20))
         self.inlines, self.crosslines = np.unique(self._numbers[:, 0]), np.unique(self._numbers[:, 1])
         self.time_ms = scanned.start_ms + scanned.interval_ms * np.arange(scanned.samples)
+        self.given_depth_unit, self.stretch = source.frame.depth_unit, None
+        if self.given_depth_unit:  # at 2000 m/s, so that a ms is a metre
+            self.time_ms = self.time_ms * LENGTH[self.given_depth_unit]
+            depths = np.array([[[0, 1000]]], np.float32) - (source.frame.datum_m or 0)
+            self.stretch = VelocityModel(NodeGrid.of_about((1, 1), 1), 1000, depths)
         steps = self._tree.query(self._xy[:: len(rows) // 1000 + 1], k=[2])[0]
         steps = steps[np.isfinite(steps) & (steps > 0)]
         self.spacing = float(np.median(steps)) * (1 if share >= 1 else 2) if len(steps) else 1.0

@@ -29,7 +29,7 @@ from hpcinv.formats.wells.ownership import stated_wells
 from hpcinv.pipeline.starter.table_kinds import TableKind, kind_by_name, table_kind, with_wellheads_named
 from hpcinv.settings.wells import TableFile
 
-Kind = TableKind | Literal["seismic", "logs", "other logs"]
+Kind = TableKind | Literal["seismic", "logs", "other logs", "grid"]
 
 _SEGY_SUFFIXES = (".sgy", ".segy", ".seg")
 _NOT_DATA = (
@@ -105,6 +105,8 @@ def _identified(file: Found) -> Found:
     try:
         if suffix in _NOT_DATA.split():
             file.remark = "not a kind of file that hpcinv reads"
+        elif _is_grid(file.path):
+            file.kinds, file.remark = ("grid",), "a further reservoir grid"
         elif suffix in _SEGY_SUFFIXES or is_volume(file.path) or _has_segy_header(file.path):
             file.kinds = ("seismic",)
         elif is_log_file(file.path) or suffix in (".las", ".dlis"):
@@ -128,6 +130,16 @@ def _identified(file: Found) -> Found:
             ("logs",) if suffix in (".las", ".dlis") else tuple(filter(None, [kind_by_name(file.label)]))
         )
     return file
+
+
+def _is_grid(path: Path) -> bool:
+    """Whether it has the geometry of a corner-point grid. Files of its properties have the same endings."""
+    marks = {
+        ".grdecl": (b"SPECGRID", b"COORD"),
+        ".egrid": (b"FILEHEAD",),
+        ".roff": (b"filetype\0grid", b'"grid"'),
+    }
+    return any(mark in first_bytes(path, 1 << 16) for mark in marks.get(path.suffix.lower(), ()))
 
 
 def _has_segy_header(path: Path) -> bool:

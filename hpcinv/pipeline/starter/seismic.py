@@ -58,8 +58,22 @@ def identify_cubes(files: list[Found]) -> list[Cube]:
 
 def seismic_choices(cubes: list[Cube], first: Path) -> list[SeismicChoice]:
     """The likeliest first: the file that was named `first`, full stacks, angle stacks, gathers, a near stack."""
-    in_time = [cube for cube in cubes if cube.kind.domain == "time"]
-    stacks = [cube for cube in in_time if cube.kind.content == "seismic"]
+    choices = _choices([cube for cube in cubes if cube.kind.domain == "time"], first)
+    in_depth = [cube for cube in cubes if cube.kind.domain == "depth"]
+    for choice in _choices(in_depth, first):
+        why = next(cube.kind.domain_evidence for cube in in_depth if cube.file.path in choice.uses)
+        choice.remarks.append(
+            Caution(f'The seismic is in depth: {why}. So the project has domain = "depth".')
+        )
+        choice.keys["domain"] = "depth"
+        choices.insert(0 if choice.keys.get("path") == first else len(choices), choice)
+    # The project then says what is wrong with the file, and which key overrules that.
+    return choices or [SeismicChoice({"path": cubes[0].file.path}, {cubes[0].file.path: "the seismic"})]
+
+
+def _choices(cubes: list[Cube], first: Path) -> list[SeismicChoice]:
+    """Among cubes of one domain."""
+    stacks = [cube for cube in cubes if cube.kind.content == "seismic"]
     angles = {cube.file.path: angle for cube in stacks if (angle := _angle(cube)) is not None}
     angles = _by_initials(stacks) | angles
     if len(set(angles.values())) < max(2, len(angles)):
@@ -94,12 +108,11 @@ def seismic_choices(cubes: list[Cube], first: Path) -> list[SeismicChoice]:
         choices.append(SeismicChoice(keys, uses, True, [doubt] * bool(unstated)))
         near = "No well has a shear log, so the nearest angle stack is inverted for impedance."
         choices.append(SeismicChoice({"path": rising[0]}, {rising[0]: "the seismic"}, False, [near]))
-    for path in (cube.file.path for cube in in_time if cube.kind.content == "gathers"):
+    for path in (cube.file.path for cube in cubes if cube.kind.content == "gathers"):
         choices.insert(
             0 if path == first else len(choices), SeismicChoice({"path": path}, {path: "the gathers"}, True)
         )
-    # The project then says what is wrong with the file, and which key overrules that.
-    return choices or [SeismicChoice({"path": cubes[0].file.path}, {cubes[0].file.path: "the seismic"})]
+    return choices
 
 
 def _by_initials(stacks: list[Cube]) -> dict[Path, float]:

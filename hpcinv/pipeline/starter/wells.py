@@ -96,7 +96,7 @@ class WellProposer:
         """Read and place the well, taking the readers' guesses for what its files leave open."""
         for guesses_left in reversed(range(_MOST_GUESSES)):
             try:
-                if not proposal.entry.keys() & {"time_depth", "datum_ms"}:
+                if not (proposal.entry.keys() & {"time_depth", "datum_ms"} or self.survey.stretch):
                     raise self._estimated_time(proposal.entry, runs, timed)
                 files = self._read(proposal.entry, runs)
                 place_well(files, self.survey, is_quiet=True)

@@ -4,6 +4,7 @@ import json
 import os
 import textwrap
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,11 @@ def init(paths: list[Path], output: Path) -> Path:
     others = [cube for cube in cubes if cube.file.path not in draft.choice.uses]
     velocity = usable_velocity(files, others, draft.scanned, draft.survey)
     _record_uses(files, draft, folders)
+    grids = [file for file in files if "grid" in file.kinds][:1]
+    can_fill = bool(find_spec("xtgeo") and (velocity or any(well.is_usable for well in draft.wells)))
+    for grid in grids:
+        grid.uses += ["the reservoir grid"] * can_fill
+        grid.remark = "a reservoir grid, which needs wells or velocities, and pip install 'hpcinv[grid]'"
 
     scanned, seismic = draft.scanned, next(iter(draft.choice.uses))
     usable = [well for well in draft.wells if well.is_usable]
@@ -64,12 +70,20 @@ def init(paths: list[Path], output: Path) -> Path:
         has_angles=bool(scanned.offsets)
         and 0 <= min(scanned.offsets) <= max(scanned.offsets) <= _LARGEST_ANGLE,
         summary=f"{scanned.shape[0]} x {scanned.shape[1]} traces of {scanned.samples} samples.",
-        end_ms=draft.survey.time_ms[-1],
+        end_ms=scanned.start_ms + scanned.interval_ms * (scanned.samples - 1),
         max_shift_ms=_LOOSE_TIE_MS if is_loose else None,
         horizons=[file.path for file in horizons],
         faults=[file.path for file in faults],
         unchecked_horizons=[path for path in beside if all(path.resolve() != file.path for file in files)],
         velocity=velocity and velocity.path,
+        grids=[file.path for file in grids],
+        can_fill=can_fill,
+        depth_velocities=[
+            c.file.path for c in others if (c.kind.content, c.kind.domain) == ("velocity", "depth")
+        ],
+        seismic_in_depth=[
+            c.file.path for c in others if (c.kind.content, c.kind.domain) == ("seismic", "depth")
+        ],
         impedances=[cube.file.path for cube in others if cube.kind.content == "impedance"],
         wavelets=[file.path for file in files if "wavelet" in file.kinds],
         wells=draft.wells,
@@ -93,7 +107,7 @@ def _first_with_wells(choices: list[SeismicChoice], wells: list[WellFolder]) -> 
     for choice in choices:
         settings = SeismicSettings(**choice.keys)
         try:
-            scanned = scan(settings.files[0])
+            scanned = scan(settings.files[0], SeismicSettings(path=settings.files[0], domain=settings.domain))
         except InputError as error:
             failures.append(error)
             continue

@@ -25,6 +25,8 @@ REVISIONS = {
     "realisations": 1,
     "volumes": 1,
     "well logs": 1,
+    "stretch": 1,
+    "depth": 1,
 }
 """Raise a stage's number in a release that corrects its result or changes a default on which it depends.
 That stage and all that follow from it are then made again."""
@@ -56,7 +58,42 @@ class Fingerprints:
 
     @cached_property
     def seismic(self) -> MadeFrom:
-        return ingest_made_from(self._project.seismic)
+        """Of the seismic in time."""
+        project, ingested = self._project, ingest_made_from(self._project.seismic)
+        if not project.is_in_depth:
+            return ingested
+        return stage_made_from(
+            "stretch",
+            source=ingested["fingerprint"],
+            datum=project.seismic.datum_m,
+            velocity=project.converting_velocity,
+            interval_ms=project.depth.interval_ms,
+            wells=None
+            if project.converting_velocity and project.converting_velocity.kind
+            else self._training_wells,
+        )
+
+    @property
+    def _training_wells(self) -> list[dict[str, Any]]:
+        return [
+            non_defaults(well, leave_out=_WELL_KEYS_FOR_SWEEPS)
+            for well in self._project.wells
+            if not well.blind
+        ]
+
+    @cached_property
+    def depths(self) -> str | None:
+        """The fingerprint of what converts to depth, besides the ties. None if nothing is converted."""
+        project = self._project
+        if not project.has_depths:
+            return None
+        keys = {
+            "calibrate": project.depth.calibrate,
+            "horizons": [project.background.horizons, project.products.horizons],
+        }
+        return stage_made_from(
+            "depth", velocity=project.converting_velocity, datum=project.seismic.datum_m, **keys
+        )["fingerprint"]
 
     @cached_property
     def structure(self) -> MadeFrom:
@@ -76,18 +113,16 @@ class Fingerprints:
         project = self._project
         wavelet = project.wavelet.model_copy(update={"source": project.wavelet.chosen_source})
         # A written max_shift_ms also sets the limit for wells without a table, of which there may be none.
-        has_datum_well = any(not (well.blind or well.time_depth) for well in project.wells)
+        has_datum_well = project.is_in_depth or any(
+            not (well.blind or well.time_depth) for well in project.wells
+        )
         return stage_made_from(
             "prepare",
             seismic=self.seismic["fingerprint"],
             datum=project.seismic.model_dump(include=_SEISMIC_KEYS_FOR_WELLS),
             target=project.target,
             in_metres=self._wells_in_metres_on_a_survey_in_feet(),
-            wells=[
-                non_defaults(well, leave_out=_WELL_KEYS_FOR_SWEEPS)
-                for well in project.wells
-                if not well.blind
-            ],
+            wells=self._training_wells,
             ties=non_defaults(project.ties, leave_out=() if has_datum_well else {"max_datum_shift_ms"}),
             wavelet=wavelet,
             background=non_defaults(project.background) | {"horizons": self._horizons},
@@ -156,5 +191,5 @@ class Fingerprints:
             result=self.result["fingerprint"],
             prepared=self.prepared["fingerprint"],
             validation=validation,
-            products=products,
+            products=[*products, *filter(None, [self.depths])],
         )

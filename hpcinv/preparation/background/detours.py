@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from hpcinv.store.grid import Block
+from hpcinv.store.nodes import NodeGrid, linear_weights
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.structure_store import StructureStore
-from hpcinv.stratigraphy.nodes import NodeGrid, linear_weights
 
 _MOST_NODES = 1600  # each well has a map of this size for each zone
 _LEAST_MARGIN = 200  # traces around the wells
@@ -44,7 +44,7 @@ class Detours:
 
     def _cheapest(self, seismic: SeismicStore, cost: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """[rows, columns, zones, wells]"""
-        grid, xy = self._grid, self._grid.xy(seismic)
+        grid, xy = self._grid, self._grid.xy(seismic.xy)
         node = np.arange(len(xy)).reshape(grid.shape)
         pairs = [
             (node[1:], node[:-1]),

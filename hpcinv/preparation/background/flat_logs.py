@@ -16,8 +16,8 @@ from hpcinv.preparation.background.velocity import VelocityTrend
 from hpcinv.preparation.sampling import follow
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
+from hpcinv.store.nodes import linear_weights
 from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.stratigraphy.nodes import linear_weights
 
 _ZONE_MS = 80
 _ZONES_TIMES_WELLS = 1600  # bounds the cost of the weights

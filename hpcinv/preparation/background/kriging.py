@@ -60,6 +60,15 @@ class Kriging:
         variance = self._sill - space(straight).einsum("zpw,zpw->zp", weights, wanted)
         return in_single(weights), in_single(variance.clip(0))
 
+    def coefficients(self, values: np.ndarray) -> np.ndarray:
+        """[zones, wells] C⁻¹ v. The estimate of [zones, wells] values at any place is their product with its c."""
+        return np.einsum("zvw,zw->zv", self._inverse, values)
+
+    def estimate(self, straight: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """[zones, places] from [zones, places, wells] distances, without the work of finding the weights."""
+        level = self._level * coefficients.sum(axis=1, keepdims=True)
+        return level + np.einsum("zpw,zw->zp", self.variogram.covariance(straight, None), coefficients)
+
     def left_out(self) -> tuple[np.ndarray, np.ndarray]:
         """The same at each well from the others, in closed form (Dubrule, 1983, Mathematical Geology 15, 687)."""
         diagonal = np.einsum("zww->zw", self._inverse)

@@ -13,8 +13,8 @@ from hpcinv.numerics.arrays import Array, beside, space
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
+from hpcinv.store.nodes import NodeGrid
 from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.stratigraphy.nodes import NodeGrid
 
 _SOFT_GROUND, _WATER = np.array([[1700.0, 400, 1850], [1500, 400, 1030]])[..., None]
 """Vp, Vs and density in SI. The elastic targets are not defined in a fluid, so water borrows the Vs of mud."""

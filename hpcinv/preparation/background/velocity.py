@@ -13,8 +13,8 @@ from hpcinv.physics.filters import interpolate, low_pass
 from hpcinv.preparation.background.overburden import SeaFloor, under_water
 from hpcinv.preparation.target import Target
 from hpcinv.store.grid import Block
+from hpcinv.store.nodes import NodeGrid, linear_weights
 from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.stratigraphy.nodes import NodeGrid, linear_weights
 
 Kind = Literal["rms", "interval", "average"]
 
@@ -34,7 +34,7 @@ _WATER_M_PER_S = (1420, 1580)
 class VelocityFunctions:
     """Attributes:
     xy: [functions, 2] in the survey's coordinates.
-    velocity: [functions, steps] in m/s, at `STEP_MS` and its multiples. NaN below a function's last pick.
+    velocity: [functions, steps] in m/s, at `step_ms` and its multiples. NaN below a function's last pick.
     kind: None if neither the file nor the project says.
     pick_interval_ms: the time between values that are independent.
     """
@@ -45,6 +45,7 @@ class VelocityFunctions:
     kind: Kind | None
     pick_interval_ms: float
     notes: tuple[str, ...] = ()
+    step_ms: float = STEP_MS
 
     def smoothed_at(self, places: np.ndarray) -> tuple[np.ndarray, float]:
         """[places, steps] ln(velocity), and the relative error that is left in it.
@@ -122,7 +123,7 @@ class VelocityTrend:
     ) -> Self:
         """With water above the sea floor, where the velocity down to that is water's: it doubles the density."""
         grid, time_ms = NodeGrid.of_about(seismic.shape, _MOST_NODES), seismic.time_ms
-        smoothed, error = functions.smoothed_at(grid.xy(seismic))
+        smoothed, error = functions.smoothed_at(grid.xy(seismic.xy))
         position = time_ms[None] / STEP_MS - (1 if kind == "interval" else 0.5)
         vp = np.exp(interpolate(interval_velocity(smoothed, kind, error), position)).reshape(*grid.shape, -1)
         nodes = np.log(target.properties_of(vp, mudrock_shear(vp), gardner_density(vp))).astype(np.float32)

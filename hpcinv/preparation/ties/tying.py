@@ -32,6 +32,7 @@ _SPIKE = np.sinc(0.9 * np.arange(-24, 25)) * 0.9 * np.hanning(51)[1:-1]
 _MATCHED_ABOVE_HZ = 10
 _USUAL_BIN_M = 25  # of a survey with no coordinates
 _NEAR_PERFECT = 0.85  # no other trace can tie much better than this
+_TAPER_MS = 16  # of a mute
 _BEYOND_MS = 100  # how far beyond the part of a log that was tied its drift goes on, at its mean rate
 
 
@@ -50,6 +51,7 @@ def tie_wells(
     """
     check_angles(project.target, seismic.angles)
     target, untied, notes = untied_wells(project, wells, seismic.angles, seismic.time_ms)
+    untied = [_with_mutes(well, seismic) for well in untied]
     tying = _Tying(project, seismic, target, [well for well in untied if not well.blind])
     if project.ties.max_move_m:
         moved = [tying.moved(well) for well in tying.training]
@@ -58,6 +60,22 @@ def tie_wells(
     tied = tying.judged([tying.moved(well) for well in untied if well.blind], frame)
     notes = [*(note for well in wells for note in well.notes), *notes, *tying.fit.wavelet.notes]
     return Ties(tying.seismic, target, [tied[well.name] for well in wells], tying.fit.wavelet, tuple(notes))
+
+
+def _with_mutes(well: TiedWell, seismic: SeismicStore) -> TiedWell:
+    """A log that is compared with a mute would count all of its reflections there as noise."""
+    time_ms = seismic.time_ms
+    live_ms = time_ms[np.nan_to_num(along_path(seismic, well)[0, 0]).any(axis=0)]
+    if not len(live_ms) or (np.ptp(time_ms) - np.ptp(live_ms) < _TAPER_MS and not seismic.stretch):
+        return well
+    top, base = live_ms[[0, -1]] + [_TAPER_MS, -_TAPER_MS] * (live_ms[[0, -1]] != time_ms[[0, -1]])
+    if seismic.stretch:  # beyond its given depths, it is only predicted
+        ends = seismic.stretch.time_at(well.cells[[0, -1]], np.array(seismic.attributes["given_depths_m"]))
+        top, base = max(top, ends[0, 0]), min(base, ends[1, 1])
+    left = np.isfinite(well.sampled(time_ms)[0, (time_ms >= top) & (time_ms <= base)]).sum()
+    return (
+        replace(well, recorded_ms=[float(top), float(base)]) if left >= 2 * TiedWell.FEWEST_SAMPLES else well
+    )
 
 
 class _Tying:
@@ -140,12 +158,14 @@ class _Tying:
 
     def _freedom(self, well: TiedWell) -> Freedom:
         keys, ties = self._settings[well.name], self._project.ties
-        reach = ties.max_shift_ms if keys.time_depth else ties.max_datum_shift_ms
+        # The times of seismic that was stretched from depth are only as true as its velocities.
+        has_table = bool(keys.time_depth) and not self._project.is_in_depth
+        reach = ties.max_shift_ms if has_table else ties.max_datum_shift_ms
         if keys.shift_ms is not None or not (ties.max_shift_ms and reach):
             return Freedom()
         stretch = _DEFAULT_STRETCH if ties.max_stretch is None else ties.max_stretch
-        drift = _DRIFT_OF_A_TABLE_MS if keys.time_depth else _DRIFT_OF_A_SONIC_MS
-        return Freedom(reach, stretch, drift, bool(keys.time_depth))
+        drift = _DRIFT_OF_A_TABLE_MS if has_table else _DRIFT_OF_A_SONIC_MS
+        return Freedom(reach, stretch, drift, has_table)
 
     def _better_place(self, trial: Trial, reach_m: float) -> tuple[np.ndarray, np.ndarray, float, str] | None:
         """Its offset in cells and in coordinates, its correlation, and where it is in words."""

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcinv.depth.calibration import DepthModel
+from hpcinv.numerics.loops import read_at
 from hpcinv.physics.filters import interpolate
 from hpcinv.settings.products import MapSettings
 from hpcinv.store.grid import Block
@@ -11,22 +13,35 @@ from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.zarr_group import Store
 from hpcinv.stratigraphy.horizons import Horizon
 
+_FAR_MS = 10_000
 _PICKED = 0.9  # of `Horizon.picked_at`, which is 1 at and between nearby picks
 
 
 @dataclass(frozen=True)
 class Level:
-    """The surface of one two-way time; or, with a `structure`, of one geological time."""
+    """The surface of one two-way time; with a `structure`, of one geological time; or with `depths`, of one depth."""
 
-    level_ms: float
+    level: float
     structure: Store | None = None
+    depths: DepthModel | None = None
 
     def time_at(self, seismic: SeismicStore, block: Block) -> np.ndarray:
-        """[inlines, crosslines] two-way ms, NaN where the trace does not hold this level."""
-        if self.structure is None:
-            return np.full(block.shape, self.level_ms)
-        levels = self.structure.cube("geological_time").read(block)[:, :, 0]
-        return time_of_level(levels, self.structure.time_ms, self.level_ms)
+        """[inlines, crosslines] two-way ms, NaN where the trace does not hold this geological time."""
+        if self.structure:
+            levels = self.structure.cube("geological_time").read(block)[:, :, 0]
+            return time_of_level(levels, self.structure.time_ms, self.level)
+        if not self.depths:
+            return np.full(block.shape, self.level)
+        time_ms = np.r_[seismic.time_ms[0] - _FAR_MS, seismic.time_ms, seismic.time_ms[-1] + _FAR_MS]
+        return read_at(time_ms, self.depths.in_block(block, time_ms), np.array([self.level]))[..., 0].astype(
+            float
+        )
+
+    @property
+    def words(self) -> str:
+        if self.structure:
+            return f"geological time {self.level:g} ms"
+        return f"{self.level:g} {'m below sea level' if self.depths else 'ms'}"
 
 
 Surface = Horizon | Level
@@ -57,12 +72,18 @@ def along_surface(traces: np.ndarray, time_ms: np.ndarray, surface_ms: np.ndarra
 
 
 def extracted(
-    traces: np.ndarray, time_ms: np.ndarray, top_ms: np.ndarray, base_ms: np.ndarray, settings: MapSettings
+    traces: np.ndarray,
+    time_ms: np.ndarray,
+    top_ms: np.ndarray,
+    base_ms: np.ndarray,
+    settings: MapSettings,
+    metres_per_ms: np.ndarray | None = None,
 ) -> np.ndarray:
     """[...] the map's statistic of [..., time] traces between [...] times.
 
     Each sample stands for the interval around it, and counts by the part of that within the window. A window
     that leaves the trace gives NaN. One that has pinched out has a net thickness of 0, and no other statistic.
+    With [..., time] `metres_per_ms`, samples count by their thickness in metres.
     """
     if settings.is_slice:
         return along_surface(traces, time_ms, top_ms)
@@ -72,6 +93,8 @@ def extracted(
         return np.full(valid.shape, np.nan)
     near = (time_ms + half >= top_ms[valid].min()) & (time_ms - half <= base_ms[valid].max())
     values, inside_ms = traces[..., near], time_inside(time_ms[near], half, top_ms, base_ms)
+    if metres_per_ms is not None:
+        inside_ms = inside_ms * metres_per_ms[..., near]
     thickness = inside_ms.sum(axis=-1)
     if settings.statistic == "net":
         return np.where(valid, np.sum(inside_ms * _counted(values, settings), axis=-1), np.nan)

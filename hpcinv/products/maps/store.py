@@ -1,23 +1,25 @@
 """maps.zarr: every map of a project, filled a block at a time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
+from hpcinv.depth.calibration import DepthModel
 from hpcinv.errors import InputError, suggestion
-from hpcinv.products.cubes import NamedCube
-from hpcinv.products.maps.extraction import Level, Surface, extracted, surface_time
+from hpcinv.products.maps.extraction import Level, Surface, along_surface, extracted, surface_time
 from hpcinv.progress import log
 from hpcinv.settings.products import IntervalSettings, MapSettings, file_stem
 from hpcinv.storage import provenance
 from hpcinv.store.grid import Block
+from hpcinv.store.named_cubes import NamedCube
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.zarr_group import SURFACE_ARRAYS, Store, add_map, add_surface, consolidate, create_group
 from hpcinv.stratigraphy.horizons import Horizon
 
+_ENDS: tuple[Literal["top", "base"], ...] = ("top", "base")
 _STATISTICS = {"mean": "Mean", "min": "Least", "max": "Greatest", "rms": "Rms of"}
 
 
@@ -55,13 +57,18 @@ def check_name(settings: IntervalSettings, key: str, name: str, known: Sequence[
 
 
 def surfaces_of(
-    settings: IntervalSettings, horizons: Sequence[Horizon], structure: Store | None
+    settings: IntervalSettings,
+    horizons: Sequence[Horizon],
+    structure: Store | None,
+    depths: DepthModel | None = None,
 ) -> tuple[Surface, Surface]:
-    """The top and the base."""
+    """The top and the base. Where the seismic came in depth, a number is a depth."""
 
     def surface(key: str, value: float | str) -> Surface:
         if not isinstance(value, str):
-            return Level(value, structure if settings.along_structure else None)
+            if settings.along_structure:
+                return Level(value, structure)
+            return Level(value, depths=depths if depths and depths.seismic.stretch else None)
         check_name(settings, key, value, [horizon.name for horizon in horizons])
         return next(horizon for horizon in horizons if horizon.name == value)
 
@@ -71,12 +78,19 @@ def surfaces_of(
 
 @dataclass(frozen=True)
 class MapPlan:
-    """A map, with its cube and its surfaces. It can be pickled."""
+    """A map, with its cube and its surfaces. It can be pickled.
+
+    Attributes:
+        depths: if the project converts to depth. Thickness is then in metres.
+        depth_of: set for a map that gives the depth of the window's top or base, in place of the cube's values.
+    """
 
     settings: MapSettings
     cube: NamedCube
     top: Surface
     base: Surface
+    depths: DepthModel | None = None
+    depth_of: Literal["top", "base"] | None = None
 
     @classmethod
     def of(
@@ -85,25 +99,35 @@ class MapPlan:
         cubes: Mapping[str, NamedCube],
         horizons: Sequence[Horizon],
         structure: Store | None,
+        depths: DepthModel | None = None,
     ) -> Self:
         if settings.along_structure and structure is None:
             log.warning("The project has no structure, so the map '%s' is at constant time.", settings.name)
         check_name(settings, "of", settings.of, list(cubes))
-        return cls(settings, cubes[settings.of], *surfaces_of(settings, horizons, structure))
+        return cls(settings, cubes[settings.of], *surfaces_of(settings, horizons, structure, depths), depths)
 
     @property
     def array(self) -> str:
-        stem = file_stem(self.settings.name)
+        stem = file_stem(self.settings.name) + (f"_{self.depth_of}_depth" if self.depth_of else "")
         return f"{stem}_map" if stem in ("inline", "crossline", *SURFACE_ARRAYS) else stem
 
     @property
     def units(self) -> str:
-        return "ms" if self.settings.statistic == "net" else self.cube.units
+        if self.depth_of or self.settings.statistic == "net":
+            return "m" if self.depths else "ms"
+        return self.cube.units
 
     @property
     def attributes(self) -> dict[str, str]:
         settings = self.settings
         top, base = bounds_in_words(settings, self.top, self.base)
+        if self.depth_of:
+            comment = f"Depth below sea level of {top if self.depth_of == 'top' else base}"
+            return {
+                "long_name": f"{settings.name}: its {self.depth_of}",
+                "units": self.units,
+                "comment": comment,
+            }
         what = f"{_STATISTICS.get(settings.statistic, 'Expected thickness by')} {settings.of}"
         if tests := cutoffs_in_words(settings.above, settings.below):
             what = f"Thickness with {settings.of} {tests}"
@@ -111,14 +135,22 @@ class MapPlan:
         return {"long_name": settings.name, "units": self.units, "comment": comment}
 
 
+def with_depth_maps(plans: Sequence[MapPlan]) -> list[MapPlan]:
+    """Followed by the maps of their surfaces' depths, if the project converts to depth."""
+    more = [
+        replace(plan, depth_of=end)
+        for plan in plans
+        for end in _ENDS[: 1 if plan.settings.is_slice else 2]
+        if plan.depths
+    ]
+    return [*plans, *(each for each in more if each.array not in {plan.array for plan in plans})]
+
+
 def bounds_in_words(settings: IntervalSettings, *surfaces: Surface) -> list[str]:
     """Of the top and the base."""
 
     def place(surface: Surface, offset_ms: float) -> str:
-        if isinstance(surface, Horizon):
-            words = surface.name
-        else:
-            words = f"{'geological time ' * (surface.structure is not None)}{surface.level_ms:g} ms"
+        words = surface.name if isinstance(surface, Horizon) else surface.words
         return (
             f"{abs(offset_ms):g} ms {'above' if offset_ms < 0 else 'below'} {words}" if offset_ms else words
         )
@@ -163,11 +195,18 @@ class MapWorker:
         block = self.seismic.blocks[index]
         self.maps.write_surface(self.seismic, block)
         for name, cube in {plan.cube.name: plan.cube for plan in self.plans}.items():
-            traces = cube.read(block)
+            traces, depths, time_ms = cube.read(block), self.plans[0].depths, cube.time_ms
+            depth_m = depths.in_block(block, time_ms) if depths else None
+            speeds = None if depth_m is None else np.gradient(depth_m, time_ms[1] - time_ms[0], axis=-1)
             for plan in (plan for plan in self.plans if plan.cube.name == name):
                 top = surface_time(plan.top, self.seismic, block)
                 base = top if plan.base is plan.top else surface_time(plan.base, self.seismic, block)
-                before, after = plan.settings.window_ms
-                values = extracted(traces, cube.time_ms, top + before, base + after, plan.settings)
+                ends = {"top": top + plan.settings.window_ms[0], "base": base + plan.settings.window_ms[1]}
+                if plan.depth_of and depth_m is not None:
+                    values = np.where(
+                        self.seismic.live(block), along_surface(depth_m, time_ms, ends[plan.depth_of]), np.nan
+                    )
+                else:
+                    values = extracted(traces, time_ms, ends["top"], ends["base"], plan.settings, speeds)
                 self.maps.array(plan.array)[block.index] = values
         return index

@@ -1,6 +1,6 @@
 """Which samples of a realisation count toward a volume."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ from matplotlib.path import Path as Outline
 from scipy.special import ndtr
 
 from hpcinv.preparation.tied_well import TiedWell
-from hpcinv.products.maps.extraction import Surface, passes, surface_time, time_inside
+from hpcinv.products.maps.extraction import Level, Surface, passes, surface_time, time_inside
 from hpcinv.products.maps.store import bounds_in_words, cutoffs_in_words
 from hpcinv.products.rock.predictor import RockPredictor
 from hpcinv.settings.products import VolumeSettings
@@ -89,6 +89,7 @@ class VolumePlan:
     base: Surface
     polygon: np.ndarray | None
     well: TiedWell | None
+    contacts: Sequence[Level] = ()
 
     def window(self, seismic: SeismicStore, block: Block) -> tuple[np.ndarray, np.ndarray]:
         """[inlines, crosslines] two-way ms of its top and base. They are NaN at the traces that it leaves out."""
@@ -99,7 +100,8 @@ class VolumePlan:
             is_counted &= (
                 Outline(self.polygon).contains_points(seismic.xy(block).reshape(-1, 2)).reshape(block.shape)
             )
-        base = np.minimum(base, np.inf if self.settings.contact_ms is None else self.settings.contact_ms)
+        for contact in self.contacts:
+            base = np.minimum(base, contact.time_at(seismic, block))
         return np.where(is_counted, top, np.nan), np.where(is_counted, base, np.nan)
 
     def time_inside(self, seismic: SeismicStore, block: Block, time_ms: np.ndarray) -> np.ndarray:
@@ -126,7 +128,7 @@ class VolumePlan:
             f"{'Pore space in' if settings.porosity else 'All'} {what}"
             + f" with {settings.of} {cutoffs_in_words(settings.above, settings.below)}" * bool(settings.of),
             f"from {top} to {base}",
-            "" if settings.contact_ms is None else f"above {settings.contact_ms:g} ms",
+            *(f"above {contact.words}" for contact in self.contacts),
             "within a polygon" * (self.polygon is not None),
             f"connected to {settings.connected_to}" * bool(self.well),
         ]

@@ -54,6 +54,7 @@ def section(
     time_ms: np.ndarray,
     labels: tuple[str, str, str],
     wells: Sequence[tuple[TiedWell, np.ndarray]] = (),
+    vertical: str = TIME,
 ) -> Picture:
     """[columns, time] values of the cube `name`.
 
@@ -76,7 +77,7 @@ def section(
                 ha="center",
                 color=colour,
             )
-    axes.set(xlabel=labels[1], ylabel=TIME, xlim=extent[:2], ylim=extent[2:])
+    axes.set(xlabel=labels[1], ylabel=vertical, xlim=extent[:2], ylim=extent[2:])
     axes.set_title(labels[0], pad=20 if wells else 6)
     return picture(figure)
 

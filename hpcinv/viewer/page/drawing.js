@@ -1,7 +1,7 @@
 // Pictures, wells and horizons as Plotly's figures.
 
 import { bitmap, coloursOf } from "./colours.js";
-import { clampedIndex, edges, picked, valueAt } from "./survey.js";
+import { clampedIndex, edges, picked, valueAt, vertical } from "./survey.js";
 
 const [INK, BLUE, RED, YELLOW] = ["#1b2733", "#1767b5", "#c8372d", "#f2b134"];
 const WELL_REACH = 3; // in traces: a well this near to a section is drawn on it
@@ -119,7 +119,7 @@ export async function pictureFigure(scene, shown, picture) {
       showlegend: false,
       hovermode: false,
       xaxis: axis(view.xTitle, zoom.x ?? edges(view.x)),
-      yaxis: view.y ? axis("Inline", zoom.y ?? edges(view.y)) : axis("Two-way time (ms)", zoom.y ?? edges(y).reverse()),
+      yaxis: view.y ? axis("Inline", zoom.y ?? edges(view.y)) : axis(vertical.title, zoom.y ?? edges(y).reverse()),
       coloraxis: {
         cmin: limits[0],
         cmax: limits[1],

@@ -1,6 +1,13 @@
 // The survey's axes, the directions in which it is cut, and the server's answers.
 // An axis is {first, step, count}. Inline and crossline indices are called rows and columns.
 
+// In depth, all that is called time here holds metres below sea level.
+export const axisName = new URLSearchParams(location.search).get("axis") === "depth" ? "depth" : "time";
+export const vertical = {
+  time: { unit: "ms", slice: "Time slice", title: "Two-way time (ms)" },
+  depth: { unit: "m", slice: "Depth slice", title: "Depth below sea level (m)" },
+}[axisName];
+
 export const valueAt = (axis, index) => axis.first + axis.step * index;
 export const indexOf = (axis, value) => (value - axis.first) / axis.step;
 export const clampedIndex = (axis, value) => Math.min(Math.max(Math.round(indexOf(axis, value)), 0), axis.count - 1);
@@ -22,19 +29,19 @@ export function viewsOf(scene) {
   if (inlines.count === 1) {
     return [{ kind: "inline", label: "Line", axis: inlines, unit: "", x: crosslines, xTitle: "Trace" }];
   }
-  const slice = { kind: "slice", axis: time, unit: "ms", x: crosslines, xTitle: "Crossline", y: inlines };
+  const slice = { kind: "slice", axis: time, unit: vertical.unit, x: crosslines, xTitle: "Crossline", y: inlines };
   const views = [
     { kind: "inline", label: "Inline", axis: inlines, unit: "", x: crosslines, xTitle: "Crossline" },
     { kind: "crossline", label: "Crossline", axis: crosslines, unit: "", x: inlines, xTitle: "Inline" },
-    { ...slice, label: "Time slice", surface: "time" },
+    { ...slice, label: vertical.slice, surface: "time" },
   ];
   if (scene.layers.some((layer) => layer.name === "geological_time")) {
-    views.push({ ...slice, label: "Along the structure", surface: "structure", unit: "ms of geological time" });
+    views.push({ ...slice, axis: scene.ages, label: "Along the structure", surface: "structure", unit: "ms of geological time" });
   }
   const reach = Math.min(time.count, 100);
   const offsets = { first: -reach * time.step, step: time.step, count: 2 * reach + 1 };
   scene.horizons.forEach((name, index) => {
-    views.push({ ...slice, label: `Along ${name}`, surface: index, axis: offsets, unit: "ms below it" });
+    views.push({ ...slice, label: `Along ${name}`, surface: index, axis: offsets, unit: `${vertical.unit} below it` });
   });
   return views;
 }
@@ -62,11 +69,11 @@ async function get(address) {
   return response;
 }
 
-export const fetchScene = async () => (await get("scene")).json();
+export const fetchScene = async () => (await get(`scene?axis=${axisName}`)).json();
 
 /** The picture's header, with its rows of values as `z`. */
 export async function fetchPicture(query) {
-  const bytes = await (await get(`picture?${new URLSearchParams(query)}`)).arrayBuffer();
+  const bytes = await (await get(`picture?${new URLSearchParams({ ...query, axis: axisName })}`)).arrayBuffer();
   const length = new DataView(bytes).getUint32(0, true);
   const header = JSON.parse(new TextDecoder().decode(new Uint8Array(bytes, 4, length)));
   const [height, width] = header.shape;

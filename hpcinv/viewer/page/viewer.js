@@ -1,7 +1,7 @@
 // The page's controls. Users' names reach the page only as text nodes, or through `plain` in drawing.js.
 
 import { axesOf, mapFigure, pictureFigure, pointedAt, unitsOf } from "./drawing.js";
-import { clampedIndex, fetchPicture, fetchScene, indexOf, pictureQuery, valueAt, viewsOf } from "./survey.js";
+import { axisName, clampedIndex, fetchPicture, fetchScene, indexOf, pictureQuery, valueAt, vertical, viewsOf } from "./survey.js";
 
 const element = (id) => document.getElementById(id);
 const made = (tag, properties) => Object.assign(document.createElement(tag), properties);
@@ -97,7 +97,7 @@ function readout(point) {
     parts.push(...["x", "y"].map((name, k) => `${name} ${(origin[k] + i * down[k] + j * across[k]).toFixed(0)}`));
   }
   const value = picture.z[row][column];
-  parts.push(`${time} ${view.y ? view.unit : "ms"}`);
+  parts.push(`${time} ${view.y ? view.unit : vertical.unit}`);
   parts.push(Number.isNaN(value) ? "no value" : `${layer.name} ${rounded(value, 5)} ${unitsOf(layer)}`.trim());
   return parts.join(" · ");
 }
@@ -156,6 +156,9 @@ function buildControls() {
     element(id).parentElement.hidden = !scene[id].length;
     element(id).onchange = refresh;
   }
+  element("depth").parentElement.hidden = scene.axes.length < 2;
+  element("depth").checked = axisName === "depth";
+  element("depth").onchange = (event) => (location.search = event.target.checked ? "axis=depth" : "");
   element("view").onchange = (event) => {
     view = views[event.target.selectedIndex];
     refresh();

@@ -1,12 +1,12 @@
 """Every cube of a project under one name: that of its SEG-Y file."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcinv.ingestion.export import file_stems
 from hpcinv.store.grid import Block
+from hpcinv.store.realisation_store import RealisationStore
 from hpcinv.store.result_store import ResultStore, Variable
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.zarr_group import Store
@@ -40,6 +40,12 @@ class NamedCube:
         return self.read_traces(cells)[visit, np.arange(len(path))]
 
 
+def file_stems(seismic: SeismicStore, variable: Variable) -> list[str]:
+    """The name of each channel's file, without its extension."""
+    suffixes = [f"_{angle:g}" for angle in seismic.angles or ()] if variable.per_angle else [""]
+    return [variable.name + suffix for suffix in suffixes]
+
+
 def seismic_variable(seismic: SeismicStore) -> Variable:
     return Variable("seismic", "", per_angle=seismic.angles is not None)
 
@@ -55,5 +61,16 @@ def named_cubes(seismic: SeismicStore, stores: Iterable[ResultStore]) -> dict[st
         for store in stores
         for variable in store.variables
         for channel, name in enumerate(file_stems(seismic, variable))
+    ]
+    return {cube.name: cube for cube in cubes}
+
+
+def realisation_cubes(seismic: SeismicStore, store: RealisationStore, gap: str = "_") -> dict[str, NamedCube]:
+    """Named as in `impedance_realisation_3`, with `gap` between the words."""
+    cubes = [
+        replace(cube, name=gap.join([cube.name, "realisation", str(number)]))
+        for number in range(store.count)
+        for cube in named_cubes(seismic, [RealisationStore(store.path, number)]).values()
+        if cube.store is not seismic
     ]
     return {cube.name: cube for cube in cubes}

@@ -1,6 +1,7 @@
 """A coarse grid of a survey's traces, and interpolation from it to all of them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +9,6 @@ import numpy as np
 
 from hpcinv.numerics.arrays import Array, beside
 from hpcinv.store.grid import Block, Shape
-from hpcinv.store.seismic_store import SeismicStore
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class NodeGrid:
         )
         return cls(rows, columns)
 
-    def xy(self, seismic: SeismicStore) -> np.ndarray:
-        """[rows * columns, 2] the nodes' coordinates."""
-        lines = [Block(slice(row, row + 1), slice(0, seismic.shape[1])) for row in self.rows.tolist()]
-        return np.concatenate([seismic.xy(line)[0, self.columns] for line in lines])
+    def xy(self, xy_in: Callable[[Block], np.ndarray]) -> np.ndarray:
+        """[rows * columns, 2] the nodes' coordinates, given those of any block."""
+        lines = [Block(slice(row, row + 1), slice(0, self.columns[-1] + 1)) for row in self.rows.tolist()]
+        return np.concatenate([xy_in(line)[0, self.columns] for line in lines])
 
     @property
     def axes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -79,6 +79,17 @@ class NodeGrid:
         )
         along = crosslines @ values.reshape(*values.shape[:2], -1)
         return (inlines @ along.reshape(len(along), -1)).reshape(*block.shape, *values.shape[2:])
+
+    def at_points(self, values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """[n, channels] at [n, 2] cells, interpolated bilinearly from [rows, columns, channels] values."""
+        sides = []
+        for axis, wanted in zip(self.axes, cells.T, strict=True):
+            before, share = np.divmod(np.interp(wanted, axis, np.arange(len(axis))), 1)
+            before, share = before.astype(int), share.astype(np.float32)[:, None]
+            sides.append([(before, 1 - share), (before + (before < len(axis) - 1), share)][: len(axis)])
+        return np.sum(
+            [values[i, j] * (down * across) for i, down in sides[0] for j, across in sides[1]], axis=0
+        )
 
 
 def linear_weights(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:

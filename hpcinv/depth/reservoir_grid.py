@@ -1,0 +1,204 @@
+"""Cubes averaged into the cells of a corner-point grid, which xtgeo reads and writes."""
+
+import math
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcinv.depth.calibration import DepthModel
+from hpcinv.errors import InputError
+from hpcinv.formats.units import LENGTH
+from hpcinv.numerics.loops import read_at
+from hpcinv.storage import atomic_write
+from hpcinv.store.grid import Block, Blocks
+from hpcinv.store.named_cubes import NamedCube
+from hpcinv.store.pieces import load_piece, save_piece
+from hpcinv.store.seismic_store import SeismicStore
+
+UNDEFINED = -999.0
+"""In a cell that has no value. It is ROFF's own mark."""
+SUFFIXES = (".grdecl", ".egrid", ".roff")
+_MOST_POINTS_ON_A_SIDE = 8
+_TRACES_IN_A_TILE, _POINTS_IN_A_TILE = 64, 1 << 20
+_LEAST_COVER = 0.5
+_KEYWORD_LETTERS = 8
+
+
+def _xtgeo(path: Path) -> Any:
+    try:
+        import xtgeo
+    except ImportError as error:
+        raise InputError(
+            f"The grid {path} is read with xtgeo, which is not installed. Run: pip install 'hpcinv[grid]'"
+        ) from error
+    return xtgeo
+
+
+def read_corners(path: Path, unit: str | None) -> np.ndarray:
+    """[i, j, k, 8, 3] x, y and metres below sea level of each cell's corners, NaN if the cell is not active.
+
+    The four of its top come first, with i changing fastest. x and y are as the file has them, on the map.
+    """
+    xtgeo = _xtgeo(path)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            grid = xtgeo.grid_from_file(path, fformat="guess")
+            corners = np.stack([each.values.data for each in grid.get_xyz_corners()], axis=-1)
+    except Exception as error:  # xtgeo has no error of its own for a file that it cannot parse
+        raise InputError(
+            f"{path} cannot be read as a corner-point grid ({str(error).strip()[:200]}). Export it as GRDECL with "
+            "its geometry in the one file, as EGRID, or as ROFF."
+        ) from error
+    corners = corners.reshape(*grid.dimensions, 8, 3)
+    corners[..., 2] *= LENGTH[unit or ("ft" if grid.units and grid.units.name == "FEET" else "m")]
+    corners[grid.get_actnum().values.data == 0] = np.nan
+    return corners
+
+
+def require_overlap(path: Path, corners: np.ndarray, seismic: SeismicStore) -> None:
+    centres = corners.mean(axis=3).reshape(-1, 3)
+    centres = centres[np.isfinite(centres[:, 0])]
+    if not len(centres):
+        raise InputError(f"{path} has no active cell. Export the grid again.")
+    distance = seismic.nearest(centres[:: len(centres) // 10_000 + 1, :2])[1].min()
+    if not seismic.has_coordinates or distance > max(seismic.spacing, _cell_width(corners)):
+        x, y, _ = centres.mean(axis=0)
+        where = (
+            f"{distance:.0f} from the nearest trace"
+            if seismic.has_coordinates
+            else "and the seismic has no coordinates"
+        )
+        raise InputError(
+            f"The grid {path} lies around x={x:.0f}, y={y:.0f}, {where}. Export it in the survey's coordinates."
+        )
+
+
+def _cell_width(corners: np.ndarray) -> float:
+    sides = corners[:, :, :, [1, 2], :2] - corners[:, :, :, :1, :2]
+    return float(np.nanmedian(np.hypot(sides[..., 0], sides[..., 1]).max(axis=-1)))
+
+
+@dataclass(frozen=True)
+class GridAverage:
+    """Its tasks are tiles of the grid's columns. It can be pickled, and keeps its work in `folder`.
+
+    A cell's value is the mean over its volume: of the traces nearest to a square of points across it, each between
+    the cell's top and base there.
+    """
+
+    model: DepthModel
+    cubes: Sequence[NamedCube]
+    folder: Path
+    tiles: Blocks
+    side: int
+
+    @classmethod
+    def begin(
+        cls, corners: np.ndarray, model: DepthModel, cubes: Sequence[NamedCube], folder: Path
+    ) -> "GridAverage":
+        with atomic_write(folder / "corners.npy") as draft, draft.open("wb") as file:
+            np.save(file, corners)
+        traces = _cell_width(corners) / model.seismic.spacing
+        side = min(math.ceil(2 * traces), _MOST_POINTS_ON_A_SIDE)
+        width = max(
+            1, int(min(_TRACES_IN_A_TILE / traces, math.sqrt(_POINTS_IN_A_TILE / corners.shape[2]) / side))
+        )
+        return cls(model, cubes, folder, Blocks((corners.shape[0], corners.shape[1]), (width, width)), side)
+
+    def __call__(self, index: int) -> tuple[int, None]:
+        seismic, tile = self.model.seismic, self.tiles[index]
+        corners = np.load(self.folder / "corners.npy", mmap_mode="r")[tile.index]
+        shape, corners = corners.shape[:3], corners.reshape(-1, 2, 4, 3)
+        j, i = (np.mgrid[: self.side, : self.side].reshape(2, -1) + 0.5) / self.side
+        points = np.array([(1 - i) * (1 - j), i * (1 - j), (1 - i) * j, i * j]).T @ corners
+        owner, across = np.nonzero(np.isfinite(points[:, 0, :, 0]))
+        points = points[owner, :, across]
+        top_m, base_m = np.sort(points[..., 2], axis=1).T
+        base_m = np.maximum(base_m, top_m + 0.1)  # a cell that has pinched out takes the value where it lies
+        # The cells of a column share their places, unless the pillars lean.
+        places, place = np.unique(
+            (points[..., :2].mean(axis=1) @ [1, 1j] / seismic.spacing).round(1), return_inverse=True
+        )
+        cells, distance = seismic.nearest(seismic.spacing * np.column_stack([places.real, places.imag]))
+        near = np.flatnonzero(distance[place] <= seismic.spacing)
+        sums = np.zeros((len(self.cubes), 2, len(corners)))
+        for _, rows in seismic.blocks.holding(cells[place[near]]):
+            rows = near[rows]
+            for total, parts in zip(
+                sums, self._integrals(cells[place[rows]], top_m[rows], base_m[rows]), strict=True
+            ):
+                total += [np.bincount(owner[rows], part, len(corners)) for part in parts]
+        whole = np.bincount(owner, base_m - top_m, len(corners))
+        means = sums[:, 0] / np.where((sums[:, 1] >= _LEAST_COVER * whole) & (whole > 0), sums[:, 1], np.nan)
+        save_piece(
+            self.folder / f"{index}.npy",
+            {cube.name: mean.reshape(shape) for cube, mean in zip(self.cubes, means, strict=True)},
+        )
+        return index, None
+
+    def _integrals(
+        self, cells: np.ndarray, top_m: np.ndarray, base_m: np.ndarray
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each cube, [n] its integral over depth at [n, 2] cells of one block, and the metres that it is over."""
+        box = Block(*map(slice, cells.min(axis=0).tolist(), (cells.max(axis=0) + 1).tolist()))
+        trace, edges, found = (cells - box.origin) @ [box.shape[1], 1], {}, []
+        order = np.argsort(trace, kind="stable")
+        slot = np.empty(len(trace), int)
+        slot[order] = np.arange(len(trace)) - np.searchsorted(trace[order], trace[order])
+        wanted = np.zeros((math.prod(box.shape), slot.max() + 1, 2), np.float32)
+        wanted[trace, slot] = np.column_stack([top_m, base_m])
+        for cube in self.cubes:
+            time_ms = cube.time_ms
+            if len(time_ms) not in edges:
+                step = time_ms[1] - time_ms[0]
+                depths = self.model.in_block(box, np.append(time_ms, time_ms[-1] + step) - step / 2)
+                depths = depths.reshape(len(wanted), -1)
+                position = read_at(np.arange(depths.shape[1]), depths, wanted.reshape(len(wanted), -1))
+                sample = position.reshape(wanted.shape)[trace, slot].astype(int).clip(max=len(time_ms) - 1)
+                within = np.column_stack([top_m, base_m]).clip(depths[trace, :1], depths[trace, -1:])
+                edges[len(time_ms)] = depths, sample, within
+            depths, sample, within = edges[len(time_ms)]
+            values, row = np.nan_to_num(cube.read(box).reshape(len(wanted), -1)).astype(float), trace[:, None]
+            running = np.cumsum(values * np.diff(depths), axis=1)
+            ends = running[row, sample] - values[row, sample] * (depths[row, sample + 1] - within)
+            found.append((np.diff(ends)[:, 0], np.diff(within)[:, 0]))
+        return found
+
+    def values(self, name: str) -> np.ndarray:
+        """[i, j, k] one cube's means, once every task is done. NaN where under half of a cell has seismic."""
+        pieces = [
+            load_piece(self.folder / f"{n}.npy", np.s_[:, :], name)[name] for n in range(len(self.tiles))
+        ]
+        across = self.tiles.counts[1]
+        return np.vstack([np.hstack(pieces[at : at + across]) for at in range(0, len(pieces), across)])
+
+
+def keywords_of(names: Sequence[str]) -> Mapping[str, str]:
+    """A different keyword for each name. Eclipse's have at most eight letters, and start with one."""
+    found: dict[str, str] = {}
+    for name in names:
+        words = re.sub(r"^(?=\d)", "P", name.upper()).split("_")
+        ending = (
+            "_" + "".join(word if word.isdigit() else word[:1] for word in words[1:])[:4] if words[1:] else ""
+        )
+        keyword = words[0][: _KEYWORD_LETTERS - len(ending)] + ending
+        while keyword in found.values():
+            keyword = keyword[: _KEYWORD_LETTERS - 3] + f"{len(found):03}"
+        found[name] = keyword
+    return found
+
+
+def write_property(folder: Path, name: str, keyword: str, values: np.ndarray) -> list[Path]:
+    """Write [i, j, k] values as NAME.roff, and as NAME.grdecl under `keyword`."""
+    xtgeo, paths = _xtgeo(folder), [folder / f"{name}.roff", folder / f"{name}.grdecl"]
+    sizes = dict(zip(("ncol", "nrow", "nlay"), values.shape, strict=True))
+    filled = np.nan_to_num(values.astype(float), nan=UNDEFINED)
+    for path, label in zip(paths, (name, keyword), strict=True):
+        with atomic_write(path) as draft:
+            xtgeo.GridProperty(**sizes, values=filled, name=label).to_file(draft, fformat=path.suffix[1:])
+    return paths

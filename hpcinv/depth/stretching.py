@@ -1,0 +1,223 @@
+"""Cubes from depth to time, and from time to depth, a block at a time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from scipy import fft, linalg
+
+from hpcinv.depth.calibration import DepthModel
+from hpcinv.formats.units import LENGTH
+from hpcinv.numerics.loops import read_at
+from hpcinv.numerics.resampling import LOBES, resampled
+from hpcinv.physics.filters import power_spectrum
+from hpcinv.preparation.sampling import random_chunks
+from hpcinv.storage import provenance
+from hpcinv.store import zarr_group
+from hpcinv.store.grid import Block
+from hpcinv.store.realisation_store import RealisationStore
+from hpcinv.store.result_store import ResultStore, Variable
+from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.velocity_model import VelocityModel
+
+_INTERVALS_MS = (4, 2, 1, 0.5, 0.25)
+_MOST_LOSS = 1e-3
+_CHUNKS_TRIED, _TRACES_TRIED = 8, 32
+_TAIL = 32  # samples
+
+
+def given_depths_m(source: SeismicStore, velocities: VelocityModel) -> np.ndarray:
+    """[samples] the depth below sea level of the samples of seismic in depth."""
+    return source.vertical * LENGTH[source.depth_unit or "m"] - velocities.datum_m
+
+
+def _positions(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return (values - np.float32(axis[0])) / np.float32((axis[-1] - axis[0]) / (len(axis) - 1))
+
+
+def _channels(traces: np.ndarray, position: np.ndarray, **options: bool) -> np.ndarray:
+    """[n, channels, any] of [n, channels, samples] traces at [n, any] positions."""
+    return np.stack([resampled(each, position, **options) for each in traces.swapaxes(0, 1)], axis=1)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """From the depths of `source` to the times `time_ms`."""
+
+    source: SeismicStore
+    velocities: VelocityModel
+    time_ms: np.ndarray
+
+    @classmethod
+    def at_interval(cls, source: SeismicStore, velocities: VelocityModel, interval_ms: float) -> Self:
+        """Its times hold every trace, and the samples beyond that the way back will need."""
+        nodes = velocities.grid.cells(np.s_[:, :]).reshape(-1, 2)
+        ends = velocities.time_at(nodes, given_depths_m(source, velocities)[[0, -1]]) / interval_ms
+        first = np.floor(ends.min() + 1e-3)
+        first = max(first - LOBES, min(first, 0))
+        return cls(source, velocities, interval_ms * np.arange(first, np.ceil(ends.max()) + LOBES))
+
+    @classmethod
+    def lossless(cls, source: SeismicStore, velocities: VelocityModel) -> Self:
+        """At the longest interval at which the seismic comes back unchanged, or after which little is gained."""
+        tried = [cls.at_interval(source, velocities, each) for each in _INTERVALS_MS]
+        losses = [each.loss() for each in tried]
+        return next(
+            each for each, loss in zip(tried, losses, strict=True) if loss <= max(_MOST_LOSS, 2 * losses[-1])
+        )
+
+    def loss(self) -> float:
+        """The relative rms change of a sample of the traces, on their way to time and back."""
+        cells, traces = self._sample
+        times = self.velocities.time_at(cells, given_depths_m(self.source, self.velocities))
+        back = _channels(self.to_time(cells, traces), _positions(self.time_ms, times), anti_alias=False)
+        return float(np.linalg.norm(back - traces) / np.linalg.norm(traces))
+
+    def to_time(self, cells: np.ndarray, traces: np.ndarray) -> np.ndarray:
+        """[n, channels, time] of [n, channels, samples] traces at [n, 2] cells.
+
+        The traces end at different times. Seismic that just stopped there would be inverted to a false step, so it
+        dies away as is most likely, and then is muted.
+        """
+        depths = given_depths_m(self.source, self.velocities)
+        position = _positions(depths, self.velocities.depth_at(cells, self.time_ms))
+        if self.source.attributes["objection"]:  # a property
+            return _channels(traces, position, rings=False)
+        known = len(predictor := self._predictor)
+        before, after = (
+            (traces[..., known - 1 :: -1] @ predictor)[..., ::-1],
+            traces[..., -known:] @ predictor,
+        )
+        found = _channels(
+            np.concatenate([before, traces, after], axis=-1), position + _TAIL, anti_alias=False
+        )
+        return found * ((position > -_TAIL) & (position < len(depths) + _TAIL - 1))[:, None]
+
+    @cached_property
+    def _sample(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cells of some live traces from all over the survey, and those traces."""
+        chunks = islice(random_chunks(self.source, np.random.default_rng(0)), _CHUNKS_TRIED)
+        live = [chunk.cells[self.source.live(chunk).ravel()] for chunk in chunks]
+        cells = np.concatenate([each[:: len(each) // _TRACES_TRIED + 1] for each in live])
+        return cells, self.source.read_traces(cells).astype(float)
+
+    @cached_property
+    def _predictor(self) -> np.ndarray:
+        """[known, tail] the least-squares prediction of what follows a trace's last samples (Wiener's), tapered."""
+        deep = self._sample[1][..., -8 * _TAIL :]
+        covariance = fft.irfft(power_spectrum(deep.reshape(-1, deep.shape[-1]), 4 * _TAIL) + 1e-30)
+        known = min(_TAIL, deep.shape[-1])
+        matrix = linalg.toeplitz(covariance[: known + _TAIL] / covariance[0])
+        predictor = np.linalg.solve(matrix[:known, :known] + 1e-3 * np.eye(known), matrix[:known, known:])
+        return (predictor * np.sin(np.pi / 2 * np.linspace(2, 0, _TAIL).clip(max=1)) ** 2).astype(np.float32)
+
+    def create(self, path: Path, made_from: Mapping[str, Any]) -> None:
+        """An empty store of the seismic in time. Its trace headers stay with the source."""
+        source, time_ms, loss = self.source, self.time_ms, self.loss()
+        interval_ms, name = round(float(time_ms[1] - time_ms[0]), 6), self.velocities.source or "the wells"
+        note = (
+            f"The seismic was stretched from depth to time at {interval_ms:g} ms, by the velocities of {name}. "
+            f"Stretching it back changes it by {100 * loss:.2f} %."
+        )
+        attributes = source.attributes | provenance(made_from)
+        attributes |= {"interval_ms": interval_ms, "depth_unit": None, "given_depth_unit": source.depth_unit}
+        attributes |= {"stretch": self.velocities.to_json(), "stretch_loss": loss}
+        attributes["given_depths_m"] = given_depths_m(source, self.velocities)[[0, -1]].tolist()
+        attributes["notes"] = [*source.notes, *self.velocities.notes, note]
+        angles = {"angle": np.array(source.angles)} if source.angles else {}
+        axes = {"inline": source.inlines, "crossline": source.crosslines, **angles, "time": time_ms}
+        group = zarr_group.create_group(path, attributes, axes)
+        trailing = {name: len(axes[name]) for name in (*angles, "time")}
+        zarr_group.add_cube(group, "amplitude", source.blocks, source.chunks, trailing, "1")
+        zarr_group.add_surface(group, source.blocks)
+        zarr_group.add_table(
+            group, "node_depth", self.velocities.depth_m, ["node_row", "node_column", "step"]
+        )
+        for table in (
+            "block_limits",
+            "file_header_0",
+            *["line_numbers"] * source.attributes["has_line_numbers"],
+        ):
+            names: Any = source.array(table).metadata
+            zarr_group.add_table(group, table, source.values(table), names.dimension_names)
+        zarr_group.consolidate(path)
+
+    def write(self, store: SeismicStore, index: int) -> int:
+        """Write one block of that store."""
+        source, block = self.source, self.source.blocks[index]
+        live, cube = source.live(block), store.cube("amplitude")
+        found = np.full(block.shape + cube.trace_shape, np.nan, np.float32)
+        found[live] = self.to_time(block.cells[live.ravel()], source.read(block)[live])
+        cube.write(block, found)
+        for name in zarr_group.SURFACE_ARRAYS:
+            store.array(name)[block.index] = source.values(name, block.index)
+        return index
+
+
+def rings(variable: Variable) -> bool:
+    """Whether a cube may overshoot between its samples. A probability, a porosity or a spread must not."""
+    return variable.name.removeprefix("relative_").removeprefix("elastic_") in (
+        "seismic",
+        "impedance",
+        "vp",
+        "vs",
+        "density",
+    )
+
+
+def in_depth(
+    traces: np.ndarray, time_ms: np.ndarray, depths: np.ndarray, axis_m: np.ndarray, **options: bool
+) -> np.ndarray:
+    """[n, channels, axis] of [n, channels, time] traces whose samples lie at [n, time] depths; NaN beyond them."""
+    position = read_at(np.arange(len(time_ms)), depths, axis_m)
+    is_within = (axis_m >= depths[:, :1] - 1e-2) & (axis_m <= depths[:, -1:] + 1e-2)
+    return np.where(is_within[:, None], _channels(traces, position, **options), np.nan)
+
+
+@dataclass(frozen=True)
+class DepthWorker:
+    """Writes whichever block it is called with, of each of `cubes`, into a store in depth.
+
+    Attributes:
+        cubes: for each variable of that store, the store in time and the name of its array there.
+        is_own_axis: whether the depths are those of the seismic as it came, which hold every sample.
+    """
+
+    model: DepthModel
+    axis_m: np.ndarray
+    cubes: Sequence[tuple[zarr_group.Store, str]]
+    store: ResultStore
+    is_own_axis: bool
+
+    def __call__(self, index: int) -> int:
+        seismic, store = self.model.seismic, self.store
+        block = seismic.blocks[index]
+        live, depths = seismic.live(block), dict[int, np.ndarray]()
+        for number in range(store.count) if isinstance(store, RealisationStore) else [None]:
+            found = {}
+            for variable, (source, name) in zip(store.variables, self.cubes, strict=True):
+                source = source if number is None else RealisationStore(source.path, number)
+                traces = source.cube(name).read(block)[live]
+                found[variable.name] = np.zeros((*block.shape, traces.shape[1], len(self.axis_m)), np.float32)
+                found[variable.name][live] = self._converted(
+                    traces, source.time_ms, block, depths, rings(variable)
+                )
+            (store if number is None else RealisationStore(store.path, number)).write(seismic, block, found)
+        return index
+
+    def _converted(
+        self, traces: np.ndarray, time_ms: np.ndarray, block: Block, known: dict[int, np.ndarray], rings: bool
+    ) -> np.ndarray:
+        """`known` keeps the block's conversion for each length of trace."""
+        live = self.model.seismic.live(block)
+        if self.is_own_axis:
+            if not known:
+                known[0] = self.model.velocities.time_at(block.cells[live.ravel()], self.axis_m)
+            return _channels(traces, _positions(time_ms, known[0]), rings=rings)
+        if len(time_ms) not in known:
+            known[len(time_ms)] = self.model.in_block(block, time_ms)[live]
+        return in_depth(traces, time_ms, known[len(time_ms)], self.axis_m, rings=rings)

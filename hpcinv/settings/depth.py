@@ -1,0 +1,30 @@
+"""The [depth] table."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from hpcinv.settings.background import VelocityFile
+from hpcinv.settings.base import InputPath, SettingsModel
+from hpcinv.settings.ties import as_list
+
+
+class DepthSettings(SettingsModel):
+    """How time and depth are converted, and what is written in depth."""
+
+    velocity: VelocityFile | None = None
+    """The velocities that convert between time and depth. For seismic in depth, give those of its migration.
+    Default: the wells' own; but `background.velocity`, if there are no wells or the seismic is in depth."""
+    calibrate: bool = True
+    """Correct the depths of the results so that they meet the wells. `false` takes `velocity` as it is."""
+    step_m: float | None = Field(None, ge=0.1, le=32)
+    """Also write each cube in depth below sea level, with this many metres between its samples."""
+    interval_ms: float | None = Field(None, ge=0.1, le=8)
+    """The sample interval at which seismic in depth is inverted. Default: the longest that loses nothing."""
+    grid: InputPath | None = None
+    """A corner-point grid, as GRDECL, EGRID or ROFF. Results are averaged into its cells."""
+    grid_unit: Literal["m", "ft"] | None = None
+    """The unit of the grid's depths. Default: what its file says, or else metres."""
+    properties: Annotated[list[str], BeforeValidator(as_list)] = []
+    """The cubes to average into the grid, named as their SEG-Y files are, or as in `impedance_realisation_0`.
+    Default: all but the seismic and the realisations."""

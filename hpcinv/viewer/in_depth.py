@@ -1,0 +1,55 @@
+"""A scene with depth below sea level in the place of time. Each picture is converted as it is asked for."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from hpcinv.depth.calibration import DepthModel
+from hpcinv.depth.stretching import in_depth
+from hpcinv.preparation.tied_well import TiedWell
+from hpcinv.viewer.layers import Layer
+from hpcinv.viewer.scene import Scene
+
+_STEPS_M = np.array([0.25, 0.5, 1, 2, 2.5, 5, 10])
+
+
+@dataclass(frozen=True)
+class DepthLayer:
+    """Its `time_ms` are depths."""
+
+    layer: Layer
+    model: DepthModel
+    time_ms: np.ndarray
+    most_samples: ClassVar[int] = 4 << 20
+
+    @property
+    def name(self) -> str:
+        return self.layer.name
+
+    @property
+    def units(self) -> str:
+        return self.layer.units
+
+    def read(self, rows: range, columns: range) -> np.ndarray:
+        cells = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
+        traces, own_ms = self.layer.read(rows, columns).reshape(len(cells), 1, -1), self.layer.time_ms
+        rings = self.name.startswith(("seismic", "relative_impedance"))
+        found = in_depth(traces, own_ms, self.model.at(cells, own_ms), self.time_ms, rings=rings)
+        return found.reshape(len(rows), len(columns), -1)
+
+
+def scene_in_depth(scene: Scene, model: DepthModel) -> Scene:
+    """With about as many samples as in time."""
+    time_ms = scene.seismic.time_ms
+    usual_m = np.ptp(model.velocities.depth_at(np.zeros((1, 2)), time_ms)) / len(time_ms)
+    axis = model.axis(float(_STEPS_M[np.abs(np.log(_STEPS_M / usual_m)).argmin()]))
+
+    def in_metres(well: TiedWell) -> TiedWell:
+        cells, visit = np.unique(well.path(time_ms), axis=0, return_inverse=True)
+        depths = np.maximum.accumulate(model.at(cells, time_ms)[visit, np.arange(len(time_ms))])
+        beyond = (well.time_ms - well.time_ms.clip(*time_ms[[0, -1]])) * usual_m / scene.seismic.interval_ms
+        return replace(well, time_ms=np.interp(well.time_ms, time_ms, depths) + beyond)
+
+    layers: dict[str, Layer] = {name: DepthLayer(layer, model, axis) for name, layer in scene.layers.items()}
+    return replace(scene, layers=layers, wells=list(map(in_metres, scene.wells)), depths=model)
