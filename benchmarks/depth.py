@@ -19,13 +19,14 @@ from hpcinv.synthetic.depth_migration import Migration, depths_of
 from hpcinv.synthetic.drilling import WellPlan
 from hpcinv.synthetic.survey import write_survey
 
-_MIGRATIONS: dict[str, tuple[float, dict[str, Any]]] = {
-    "velocities given": (0, {}),
-    "velocities given, 4 % too fast": (0.04, {}),
-    "no velocities": (0, {"depth": {}}),
+_MIGRATIONS: dict[str, tuple[float, bool, dict[str, Any]]] = {
+    "velocities given": (0, True, {}),
+    "cut short": (0, False, {}),
+    "too fast": (0.04, True, {}),
+    "no velocities": (0, True, {"depth": {}}),
 }
+"""How much too fast the velocities are, whether the whole record is kept, and further keys."""
 _SHALLOWEST_MS = 200
-_LAST_SAMPLES = 40  # where only the result in time had seismic below it
 
 
 def seismic_in_depth(name: str, marmousi: Path, work: Path, method: str, cases: list[str]) -> dict[str, Any]:
@@ -39,22 +40,18 @@ def seismic_in_depth(name: str, marmousi: Path, work: Path, method: str, cases: 
         WellPlan(f"W{n}", cell) for n, cell in enumerate(well_cells(protocol.wells, *truth.shape[:2]), 1)
     ]
     for case in cases:
-        excess, keys = _MIGRATIONS[case]
-        migration, folder = Migration(earth, 5, excess), work / f"{name}, {case}"
+        excess, is_whole, keys = _MIGRATIONS[case]
+        migration, folder = Migration(earth, 5, excess, is_whole), work / f"{name}, {case}"
         if not (folder / "project.toml").exists():
             write_survey(folder, earth, plans, recording_of(protocol), migration=migration)
         result = hpcinv.invert(folder / "project.toml", settings=settings | keys)
-        true, ours = (
-            migration.in_depth(truth, protocol.interval_ms)[away],
-            xarray.open_zarr(result).impedance.values,
-        )
-        pairs = [(true, each[away]) for each in (ours, migration.in_depth(in_time, protocol.interval_ms))]
-        errors, above = (
-            [nmse(*(each[:, :end] for each in pair)) for pair in pairs] for end in (None, -_LAST_SAMPLES)
-        )
+        true, alike = (migration.in_depth(each, protocol.interval_ms) for each in (truth, in_time))
+        scored = away[..., None] & (true > 0)
+        errors = [
+            nmse(true[scored], each[scored]) for each in (xarray.open_zarr(result).impedance.values, alike)
+        ]
         stretched = xarray.open_zarr(folder / "out/time/seismic.zarr").attrs
         found[case] = {"nmse": errors[0], "in_time": errors[1], "ratio": errors[0] / errors[1]}
-        found[case]["ratio_above_the_base"] = above[0] / above[1]
         found[case] |= {key: stretched[key] for key in ("interval_ms", "stretch_loss")}
     return found
 

@@ -1,4 +1,4 @@
-"""Seismic impedance inversion as a batch job. The names in `__all__` are the whole public API."""
+"""Seismic impedance inversion as a batch job. The names in `__all__` and in `arrays` are the whole public API."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -50,6 +50,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "arrays":
+        return import_module("hpcinv.arrays")
     if name not in __all__:
         raise AttributeError(f"module 'hpcinv' has no attribute '{name}'")
     return getattr(import_module("hpcinv.pipeline.api"), name)

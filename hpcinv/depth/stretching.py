@@ -25,7 +25,7 @@ from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.velocity_model import VelocityModel
 
 _INTERVALS_MS = (4, 2, 1, 0.5, 0.25)
-_MOST_LOSS = 1e-3
+_MOST_LOSS = 0.008  # of a sample of the traces, so that the whole changes by under 1 %
 _CHUNKS_TRIED, _TRACES_TRIED = 8, 32
 _TAIL = 32  # samples
 
@@ -42,6 +42,12 @@ def _positions(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
 def _channels(traces: np.ndarray, position: np.ndarray, **options: bool) -> np.ndarray:
     """[n, channels, any] of [n, channels, samples] traces at [n, any] positions."""
     return np.stack([resampled(each, position, **options) for each in traces.swapaxes(0, 1)], axis=1)
+
+
+def _live_ends(traces: np.ndarray) -> np.ndarray:
+    """[n, 2] the first and the last sample of [n, channels, samples] traces that is not muted."""
+    is_live = np.count_nonzero(traces, axis=1) > 0
+    return np.column_stack([is_live.argmax(axis=1), is_live.shape[1] - 1 - is_live[:, ::-1].argmax(axis=1)])
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ class Stretch:
 
     @classmethod
     def lossless(cls, source: SeismicStore, velocities: VelocityModel) -> Self:
-        """At the longest interval at which the seismic comes back unchanged, or after which little is gained."""
+        """At the longest interval at which the seismic comes back within 1 %, or after which little is gained."""
         tried = [cls.at_interval(source, velocities, each) for each in _INTERVALS_MS]
         losses = [each.loss() for each in tried]
         return next(
@@ -75,7 +81,7 @@ class Stretch:
         cells, traces = self._sample
         times = self.velocities.time_at(cells, given_depths_m(self.source, self.velocities))
         back = _channels(self.to_time(cells, traces), _positions(self.time_ms, times), anti_alias=False)
-        return float(np.linalg.norm(back - traces) / np.linalg.norm(traces))
+        return float(np.linalg.norm((back - traces) * (traces != 0)) / np.linalg.norm(traces))
 
     def to_time(self, cells: np.ndarray, traces: np.ndarray) -> np.ndarray:
         """[n, channels, time] of [n, channels, samples] traces at [n, 2] cells.
@@ -87,15 +93,15 @@ class Stretch:
         position = _positions(depths, self.velocities.depth_at(cells, self.time_ms))
         if self.source.attributes["objection"]:  # a property
             return _channels(traces, position, rings=False)
-        known = len(predictor := self._predictor)
-        before, after = (
-            (traces[..., known - 1 :: -1] @ predictor)[..., ::-1],
-            traces[..., -known:] @ predictor,
-        )
-        found = _channels(
-            np.concatenate([before, traces, after], axis=-1), position + _TAIL, anti_alias=False
-        )
-        return found * ((position > -_TAIL) & (position < len(depths) + _TAIL - 1))[:, None]
+        padded = np.pad(traces, [(0, 0), (0, 0), (_TAIL, _TAIL)])
+        lasts, rows = _TAIL + _live_ends(traces)[:, 1:], np.arange(len(traces))[:, None]
+        for row, tail in enumerate(
+            padded[rows, :, lasts + np.arange(1 - _TAIL, 1)].swapaxes(1, 2) @ self._predictor
+        ):
+            padded[row, :, lasts[row, 0] + 1 :][:, :_TAIL] = tail
+        padded[..., :_TAIL] = (padded[..., 2 * _TAIL - 1 : _TAIL - 1 : -1] @ self._predictor)[..., ::-1]
+        found = _channels(padded, position + _TAIL, anti_alias=False)
+        return found * ((position > -_TAIL) & (position < lasts))[:, None]
 
     @cached_property
     def _sample(self) -> tuple[np.ndarray, np.ndarray]:
@@ -107,12 +113,12 @@ class Stretch:
 
     @cached_property
     def _predictor(self) -> np.ndarray:
-        """[known, tail] the least-squares prediction of what follows a trace's last samples (Wiener's), tapered."""
-        deep = self._sample[1][..., -8 * _TAIL :]
-        covariance = fft.irfft(power_spectrum(deep.reshape(-1, deep.shape[-1]), 4 * _TAIL) + 1e-30)
-        known = min(_TAIL, deep.shape[-1])
-        matrix = linalg.toeplitz(covariance[: known + _TAIL] / covariance[0])
-        predictor = np.linalg.solve(matrix[:known, :known] + 1e-3 * np.eye(known), matrix[:known, known:])
+        """[last samples, tail] the least-squares prediction of what follows a trace's end, tapered."""
+        traces = self._sample[1]
+        deep = traces[:, 0, : _live_ends(traces)[:, 1].max() + 1][:, -16 * _TAIL :]
+        covariance = fft.irfft(power_spectrum(np.where(deep, deep, np.nan), 4 * _TAIL) + 1e-30)
+        matrix = linalg.toeplitz(covariance[: 2 * _TAIL] / covariance[0])
+        predictor = np.linalg.solve(matrix[:_TAIL, :_TAIL] + 1e-3 * np.eye(_TAIL), matrix[:_TAIL, _TAIL:])
         return (predictor * np.sin(np.pi / 2 * np.linspace(2, 0, _TAIL).clip(max=1)) ** 2).astype(np.float32)
 
     def create(self, path: Path, made_from: Mapping[str, Any]) -> None:
@@ -126,7 +132,6 @@ class Stretch:
         attributes = source.attributes | provenance(made_from)
         attributes |= {"interval_ms": interval_ms, "depth_unit": None, "given_depth_unit": source.depth_unit}
         attributes |= {"stretch": self.velocities.to_json(), "stretch_loss": loss}
-        attributes["given_depths_m"] = given_depths_m(source, self.velocities)[[0, -1]].tolist()
         attributes["notes"] = [*source.notes, *self.velocities.notes, note]
         angles = {"angle": np.array(source.angles)} if source.angles else {}
         axes = {"inline": source.inlines, "crossline": source.crosslines, **angles, "time": time_ms}
@@ -134,6 +139,7 @@ class Stretch:
         trailing = {name: len(axes[name]) for name in (*angles, "time")}
         zarr_group.add_cube(group, "amplitude", source.blocks, source.chunks, trailing, "1")
         zarr_group.add_surface(group, source.blocks)
+        zarr_group.add_map(group, "recorded_ms", source.blocks, np.float32(np.nan), {"end": 2})
         zarr_group.add_table(
             group, "node_depth", self.velocities.depth_m, ["node_row", "node_column", "step"]
         )
@@ -151,8 +157,13 @@ class Stretch:
         source, block = self.source, self.source.blocks[index]
         live, cube = source.live(block), store.cube("amplitude")
         found = np.full(block.shape + cube.trace_shape, np.nan, np.float32)
-        found[live] = self.to_time(block.cells[live.ravel()], source.read(block)[live])
+        cells, traces = block.cells[live.ravel()], source.read(block)[live]
+        found[live], recorded = self.to_time(cells, traces), np.full((*block.shape, 2), np.nan, np.float32)
+        recorded[live] = self.velocities.time_at(
+            cells, given_depths_m(source, self.velocities)[_live_ends(traces)]
+        )
         cube.write(block, found)
+        store.array("recorded_ms")[block.index] = recorded
         for name in zarr_group.SURFACE_ARRAYS:
             store.array(name)[block.index] = source.values(name, block.index)
         return index

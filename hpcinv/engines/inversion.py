@@ -61,7 +61,7 @@ def inversion_workers(settings: InvertSettings, folder: Path, blocks: int) -> It
         _is_one_machine(settings) and not (is_running or _repays_dask(settings, blocks))
     )
     with (
-        _in_this_process(settings, blocks)
+        in_this_process(settings, blocks)
         if is_local
         else _on_dask(settings, folder, settings.device == "cuda") as map_tasks
     ):
@@ -98,7 +98,7 @@ def _on_dask(settings: InvertSettings, folder: Path, needs_gpu: bool = False) ->
 
 
 @contextmanager
-def _in_this_process(settings: InvertSettings, blocks: int) -> Iterator[MapTasks]:
+def in_this_process(settings: InvertSettings, blocks: int) -> Iterator[MapTasks]:
     """Work as a Dask worker does: several blocks at once, with one thread each in torch and in BLAS."""
     import torch
     from threadpoolctl import threadpool_limits

@@ -73,7 +73,7 @@ class BlockCopier:
         numbers = self._line_numbers(block, gridded(numbers, np.nan))
         located = gridded(located, np.nan)
         xy = numbers[..., ::-1] * 1.0 if self.plane is None else _complete(block, located, self.plane)
-        spacing = _spacing(xy, live)
+        spacing = cell_spacing(xy, live)
         positions = gridded(entries["position"], -1)
         if len(self.sources) > 1:
             self._require_same_places(numbers, positions >= 0, located, spacing)
@@ -112,7 +112,7 @@ class BlockCopier:
                 rows = all_rows[part]
                 headers[rows] = records[:, :TRACE_HEADER_BYTES]
                 traces = _on_axis(source, records, self.layout.time, counts)
-                power = _clean(traces, counts)
+                power = finite_energy(traces, counts)
                 is_dead = flagged_dead(records, source.file.order)
                 traces[is_dead], power[is_dead] = 0, 0
                 is_loud[slots[rows]] = source.cleaning.mend(traces, power, counts)
@@ -125,7 +125,7 @@ class BlockCopier:
                         out[slot] = trace
                     elif source.settings.duplicates == "mean":
                         out[slot] = out[slot] * (1 - 1 / fold[slot]) + trace / fold[slot]
-        energy[fold > 0] = _clean(out[fold > 0], counts)
+        energy[fold > 0] = finite_energy(out[fold > 0], counts)
         return headers, energy, is_loud
 
     def _line_numbers(self, block: Block, in_headers: np.ndarray) -> np.ndarray:
@@ -193,7 +193,7 @@ def _on_axis(source: Source, records: np.ndarray, time: TimeAxis, counts: Counte
     return placed
 
 
-def _clean(traces: np.ndarray, counts: Counter[str]) -> np.ndarray:
+def finite_energy(traces: np.ndarray, counts: Counter[str]) -> np.ndarray:
     """Set samples that are not finite to zero, and return each trace's sum of squares as float64."""
     with np.errstate(all="ignore"):
         energy = np.einsum("nt,nt->n", traces, traces).astype(np.float64)
@@ -218,7 +218,7 @@ def _complete(block: Block, located: np.ndarray, plane: np.ndarray) -> np.ndarra
     return np.where(known[..., None], xy, implied.round(6))
 
 
-def _spacing(xy: np.ndarray, live: np.ndarray) -> float:
+def cell_spacing(xy: np.ndarray, live: np.ndarray) -> float:
     """The median distance between neighbouring cells; NaN for a dead block."""
     steps = np.concatenate([np.linalg.norm(np.diff(xy, axis=axis), axis=-1).ravel() for axis in (0, 1)])
     return float(np.median(steps[steps > 0])) if live.any() and steps.any() else np.nan

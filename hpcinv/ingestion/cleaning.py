@@ -14,6 +14,8 @@ _NULL_RUN = 8  # equal samples in a row, which seismic that is not clipped never
 _MOST_SPIKES = 8  # in one trace
 _SPIKE_RATIO = 10  # band-limited events have no such step between their largest samples
 _CORRUPT_RATIO = 100  # of a trace's peak to the survey's strong peaks; bright spots stay under 10
+ONE_SIDED = 0.7
+"""The `one_sidedness` of noise whose mean is two thirds of its standard deviation. Seismic has less."""
 
 
 @dataclass(frozen=True)

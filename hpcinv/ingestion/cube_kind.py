@@ -11,7 +11,7 @@ from hpcinv.errors import InputError
 from hpcinv.formats.segy import patterns, text_header
 from hpcinv.formats.segy.geometry import COORDINATES, Sample, in_degrees
 from hpcinv.formats.segy.headers import Trace
-from hpcinv.ingestion.cleaning import one_sidedness
+from hpcinv.ingestion.cleaning import ONE_SIDED, one_sidedness
 from hpcinv.ingestion.source import TRACES_FOR_AMPLITUDES, Source, open_source
 from hpcinv.settings.base import Domain
 from hpcinv.settings.seismic import SeismicSettings
@@ -19,7 +19,6 @@ from hpcinv.settings.seismic import SeismicSettings
 Content = Literal["seismic", "gathers", "one gather", "velocity", "impedance", "attribute"]
 
 _DEPTH_TRACE_CODES = (25, 130)  # at byte 29: SEG-Y revision 2's, and Seismic Unix's
-_ONE_SIDED = 0.7  # what noise reaches when its mean is two thirds of its standard deviation
 _WORDS: dict[Content, str] = {
     "velocity": r"\b(?:vel|vels|velocit\w+|vint|vrms|vstk|vavg|vnmo|vp)\b",
     "impedance": r"\b(?:impedance|imp|ai|ip|zp)\b",
@@ -92,7 +91,7 @@ def _by_headers(source: Source, sample: Sample) -> tuple[Content, str] | None:
 def _by_values(source: Source, text: str) -> tuple[Content, str] | None:
     file = source.file
     traces = source.cleaning.blank_nulls(file.amplitudes(file.spread(TRACES_FOR_AMPLITUDES)))
-    if abs(one_sidedness(traces)) < _ONE_SIDED:
+    if abs(one_sidedness(traces)) < ONE_SIDED:
         return None
     low, median, high = np.quantile(traces[np.isfinite(traces) & (traces != 0)], [0.001, 0.5, 0.999])
     evidence = f"its samples lie from {low:.4g} to {high:.4g}, around {median:.4g} and not around zero"

@@ -162,7 +162,7 @@ def validate(project: Place, *, output: Place | None = None, settings: Settings 
     from hpcinv.pipeline.validation import validate
 
     with opened(project, output, settings) as stages:
-        return validate(stages)
+        return validate(stages, stages.made_from.model)
 
 
 def explain(

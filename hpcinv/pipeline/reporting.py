@@ -14,6 +14,7 @@ from hpcinv.progress import log
 from hpcinv.qc.evidence import Evidence
 from hpcinv.qc.product_pages import write_relative_report
 from hpcinv.qc.report import write_report
+from hpcinv.qc.verdict import score_lines
 from hpcinv.qc.wells import WellCurves
 from hpcinv.storage import provenance, write_json
 from hpcinv.store.result_store import ResultStore
@@ -34,7 +35,7 @@ def report(
     )
     write_json(record, provenance(made_from) | numbers)
     verdict = evidence.verdict
-    for line in [verdict.headline, *verdict.remarks]:
+    for line in [verdict.headline, *score_lines(verdict), *verdict.remarks]:
         log.info("  %s", line)
 
 

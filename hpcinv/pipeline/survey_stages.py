@@ -243,8 +243,6 @@ class SurveyStages:
 
     @cached_property
     def _well_files(self) -> list["WellFiles"]:
-        from hpcinv.wells.loading import read_well
-
         if not self.has_background:
             raise InputError(
                 "The project has no well that is not blind. Add a [[wells]] table, unset `blind`, or give "
@@ -256,6 +254,11 @@ class SurveyStages:
                     "Blind wells are tied to the wavelet of the others. With no other, they are not used."
                 )
             return []
+        return self._read_wells()
+
+    def _read_wells(self) -> list["WellFiles"]:
+        from hpcinv.wells.loading import read_well
+
         return [
             read_well(well, self.project.target != "impedance", self.project.seismic)
             for well in self.project.wells

@@ -41,10 +41,10 @@ class _Fold:
         return self.folder / "curves.json"
 
 
-def validate(stages: SurveyStages) -> Path:
-    """Write validation.json. Folds that are done are kept, and one that was stopped continues."""
+def validate(stages: SurveyStages, made_from: MadeFrom) -> Path:
+    """Write validation.json for the model that is `made_from` this. An interrupted validation is continued."""
     path = stages.output / "validation.json"
-    if is_fresh(path, stages.made_from.model):
+    if is_fresh(path, made_from):
         return path
     names = [well.name for well in stages.project.wells if not well.blind]
     if len(names) < 2:
@@ -52,7 +52,7 @@ def validate(stages: SurveyStages) -> Path:
             f"Leaving a well out takes two wells that are not blind, and the project has {len(names)}. "
             "Add a [[wells]] table, or unset `blind`."
         )
-    prepared, model = stages.prepared, stages.made_from.model["fingerprint"]
+    prepared, model = stages.prepared, made_from["fingerprint"]
     folds = [
         _Fold(
             name, stages.output / "validation" / f"fold-{number}", fingerprinted(model=model, left_out=name)
@@ -78,7 +78,7 @@ def validate(stages: SurveyStages) -> Path:
         "wells": [{"name": well.name, "role": well.role, "scores": scores[well.name]} for well in curves],
         "curves": [well.to_json() for well in curves],
     }
-    write_json(path, provenance(stages.made_from.model) | strict(content))
+    write_json(path, provenance(made_from) | strict(content))
     return path
 
 

@@ -8,7 +8,7 @@ from hpcinv.numerics.arrays import Array
 from hpcinv.numerics.loops import decimated
 from hpcinv.physics.wavelets import spectrum
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.seismic_store import SeismicStore, SeismicView
 
 _COARSEST_MS = 4  # beds are wanted at least this finely, whatever the band
 _HIGHEST_CYCLES = 1 / 3  # for each sample: two thirds of Nyquist's frequency, which `decimated` passes whole
@@ -42,22 +42,22 @@ def decimated_wavelets(wavelets: np.ndarray, factor: int) -> np.ndarray:
     return decimated(np.pad(wavelets, [(0, 0), (margin, margin)]), factor).astype(float)
 
 
-class DecimatedSeismic(SeismicStore):
+class DecimatedSeismic(SeismicView):
     """Another survey's traces, as `decimated_traces` gives them."""
 
     def __init__(self, whole: SeismicStore, factor: int):
-        super().__init__(whole.path)
-        self._whole, self._factor, self.time_ms = whole, factor, whole.time_ms[::factor]
+        super().__init__(whole)
+        self._factor, self.time_ms = factor, whole.time_ms[::factor]
 
     def __reduce__(self) -> tuple[Any, ...]:  # type: ignore[override]
-        return type(self), (self._whole, self._factor)
+        return type(self), (self.whole, self._factor)
 
     @property
     def interval_ms(self) -> float:
-        return self._factor * self._whole.interval_ms
+        return self._factor * self.whole.interval_ms
 
     def read(self, block: Block, halo: int = 0) -> np.ndarray:
-        return decimated_traces(self._whole.read(block, halo), self._factor)
+        return decimated_traces(self.whole.read(block, halo), self._factor)
 
     def read_traces(self, cells: np.ndarray) -> np.ndarray:
-        return decimated_traces(self._whole.read_traces(cells), self._factor)
+        return decimated_traces(self.whole.read_traces(cells), self._factor)

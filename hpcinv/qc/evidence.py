@@ -150,7 +150,7 @@ class Evidence:
             "verdict": asdict(self.verdict),
             "wells": [{"name": w.name, "role": w.role, "scores": scores} for w, scores in self.scores],
             **tie_numbers(self.wells, self.wavelet, self.prepared.seismic if self.prepared else seismic),
-            "calibrated": bool(self.wells),
+            "calibrated": self.result.attributes.get("calibrated", bool(self.wells)),
             "background_model": self.background.description,
             "unlogged_ms": self.unlogged_ms,
             "assumptions": self.assumptions,

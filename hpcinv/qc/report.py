@@ -61,7 +61,7 @@ def _cube_figures(evidence: Evidence, section: Section) -> dict[str, Any]:
     figures: dict[str, Any] = {
         "map": cube.survey_map(evidence, section),
         "wavelet": signals.wavelet(evidence),
-        "sections": sections.result(),
+        **dict(zip(("result", "sections"), sections.result(), strict=True)),
         "remodelled": sections.remodelled(),
         "losses": signals.losses(losses) if losses else None,
         "slices": None,

@@ -1,12 +1,12 @@
 """Whether to trust the result, in plain words, from the wells that did not shape it."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from hpcinv.preparation.ties.wavelet import POLARITY_REMEDY, UNDECIDED_POLARITY, Wavelet
-from hpcinv.qc.wells import Scores, mean_of
+from hpcinv.qc.wells import ESTIMATES, Scores, mean_of
 
 _BASELINES = {
     "background": "the background alone",
@@ -28,6 +28,7 @@ class Verdict:
     Attributes:
         against: how the result compares with each baseline, over all properties.
         scores: the means over the wells that were judged.
+        wins: at how many of those the result is better than each baseline.
     """
 
     outcome: Comparison | Literal["untested"]
@@ -36,6 +37,7 @@ class Verdict:
     against: dict[str, Comparison]
     wells: list[str]
     scores: Scores
+    wins: dict[str, int] = field(default_factory=dict)
 
 
 def compare(scores: Mapping[str, Mapping[str, float]], baseline: str) -> Comparison:
@@ -75,14 +77,15 @@ def judge(by_well: Mapping[str, Scores], validated: bool) -> Verdict:
     count = len(by_well)
     kind = "held-out" if validated else "blind"
     where = f"At {count} {kind} wells" if count > 1 else f"At the one {kind} well"
-    remarks = [_margin(overall, list(by_well.values()), baseline) for baseline in against]
+    wells, remarks = [mean_of(list(well.values())) for well in by_well.values()], []
+    wins = {baseline: sum(compare(well, baseline) == "better" for well in wells) for baseline in against}
     for baseline in against:
         weak = [label for label, each in scores.items() if compare(each, baseline) != "better"]
         if weak and against[baseline] == "better":
             remarks.append(f"For {', '.join(weak)} it does not clearly beat {_BASELINES[baseline]}.")
     remarks += _cautions(overall["result"], count) + unscored
     return Verdict(
-        outcome, f"{where}, the result {_claim(against)}.", remarks, against, list(by_well), scores
+        outcome, f"{where}, the result {_claim(against)}.", remarks, against, list(by_well), scores, wins
     )
 
 
@@ -105,14 +108,17 @@ def _claim(against: Mapping[str, Comparison]) -> str:
     return (", but " if "better" in against.values() else ", and ").join(clauses)
 
 
-def _margin(overall: Mapping[str, Mapping[str, float]], wells: Sequence[Scores], baseline: str) -> str:
-    ours, theirs = overall["result"], overall[baseline]
-    wins = sum(compare(mean_of(list(well.values())), baseline) == "better" for well in wells)
-    return (
-        f"Its nMSE is {ours['nmse']:.3f} and its band correlation {ours['band_correlation']:.2f}, against "
-        f"{theirs['nmse']:.3f} and {theirs['band_correlation']:.2f} for {_BASELINES[baseline]}. "
-        f"It is better at {wins} of {len(wells)}."
-    )
+def score_lines(verdict: Verdict) -> list[str]:
+    """Its scores as a small table, for a terminal."""
+    if not verdict.wells:
+        return []
+    lines = [f"{'':16}  {'nMSE':>6}  band correlation  beaten at"]
+    for key, scores in mean_of(list(verdict.scores.values())).items():
+        wins = f"{verdict.wins[key]} of {len(verdict.wells)}" if key in verdict.wins else ""
+        lines.append(
+            f"{ESTIMATES[key]:16}  {scores['nmse']:6.3f}  {scores['band_correlation']:16.2f}  {wins:>9}".rstrip()
+        )
+    return lines
 
 
 def _cautions(result: Mapping[str, float], wells: int) -> list[str]:

@@ -20,7 +20,7 @@ class DepthSettings(SettingsModel):
     step_m: float | None = Field(None, ge=0.1, le=32)
     """Also write each cube in depth below sea level, with this many metres between its samples."""
     interval_ms: float | None = Field(None, ge=0.1, le=8)
-    """The sample interval at which seismic in depth is inverted. Default: the longest that loses nothing."""
+    """The interval at which seismic in depth is inverted. Default: the longest from which it comes back within 1 %."""
     grid: InputPath | None = None
     """A corner-point grid, as GRDECL, EGRID or ROFF. Results are averaged into its cells."""
     grid_unit: Literal["m", "ft"] | None = None

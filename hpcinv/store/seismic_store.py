@@ -2,13 +2,14 @@
 
 from functools import cached_property
 from itertools import chain
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from hpcinv.errors import InputError
 from hpcinv.formats.segy.file import decode_text
 from hpcinv.formats.segy.headers import TEXT_BYTES
+from hpcinv.store.cube import Cube
 from hpcinv.store.grid import Block, Blocks, Shape, groups
 from hpcinv.store.velocity_model import VelocityModel
 from hpcinv.store.zarr_group import Store
@@ -40,7 +41,7 @@ class SeismicStore(Store):
     @cached_property
     def angles(self) -> tuple[float, ...] | None:
         """In degrees, one for each channel; None for a full stack."""
-        return tuple(self.values("angle").tolist()) if self.array("amplitude").ndim == 4 else None
+        return tuple(self.values("angle").tolist()) if self.has("angle") else None
 
     @property
     def live_traces(self) -> int:
@@ -96,6 +97,8 @@ class SeismicStore(Store):
     @property
     def description(self) -> str:
         """The name of its first file, and that file's text header."""
+        if "description" in self.attributes:
+            return self.attributes["description"]
         return (
             f"{self.attributes['files'][0]['name']}\n{decode_text(self.values('file_header_0')[:TEXT_BYTES])}"
         )
@@ -205,3 +208,19 @@ class SeismicStore(Store):
     @cached_property
     def _line_numbers(self) -> np.ndarray | None:
         return self.values("line_numbers") if self.attributes["has_line_numbers"] else None
+
+
+class SeismicView(SeismicStore):
+    """Another survey, whose traces a subclass changes as they are read."""
+
+    def __init__(self, whole: SeismicStore):
+        self.whole, self.path, self.attributes = whole, whole.path, whole.attributes
+
+    def has(self, name: str) -> bool:
+        return self.whole.has(name)
+
+    def array(self, name: str) -> Any:
+        return self.whole.array(name)
+
+    def cube(self, name: str) -> Cube:
+        return self.whole.cube(name)

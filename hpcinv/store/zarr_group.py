@@ -181,6 +181,9 @@ class Store:
         """The time of each sample in ms; or in a store in depth, its depth in `depth_unit`."""
         return self.values(vertical_name(self.attributes))
 
+    def has(self, name: str) -> bool:
+        return name in self._group
+
     def array(self, name: str) -> zarr.Array:
         if name not in self._arrays:
             self._arrays[name] = cast(zarr.Array, self._group[name])
@@ -194,7 +197,7 @@ class Store:
         return Cube(self.path / name, self.array(name), self._has_traces)
 
     def _has_traces(self, block: Block) -> bool:
-        return "trace_mask" in self._group and bool(self.values("trace_mask", block.index).any())
+        return self.has("trace_mask") and bool(self.values("trace_mask", block.index).any())
 
     @cached_property
     def _group(self) -> zarr.Group:

@@ -19,15 +19,17 @@ class Migration:
     """Its velocities are the earth's, smoothed and too fast by the share `excess`, so its depths are not the true ones.
 
     Attributes:
-        axis_m: the depths of its samples, as far as every trace goes.
+        axis_m: the depths of its samples, as far as every trace goes; or if it `is_whole`, as far as any.
         depth_m: [inline, crossline, time] where it puts each sample of the earth.
     """
 
-    def __init__(self, earth: Earth, step_m: float = 4, excess: float = 0):
+    def __init__(self, earth: Earth, step_m: float = 4, excess: float = 0, is_whole: bool = False):
         widths = [_SMOOTHING_M / earth.spacing_m] * 2 + [_SMOOTHING_MS / earth.interval_ms]
         self._velocity = (1 + excess) * ndimage.gaussian_filter(earth.vp, widths, mode="nearest")
         self.depth_m = depths_of(self._velocity, earth.interval_ms)
-        self.axis_m = np.arange(0, self.depth_m[..., -1].min() - 2 * step_m, step_m)
+        self.axis_m = np.arange(
+            0, self.depth_m[..., -1].max() if is_whole else self.depth_m[..., -1].min() - 2 * step_m, step_m
+        )
         self._earth = earth
 
     @property
@@ -36,9 +38,10 @@ class Migration:
         return read_at(self._velocity, self.depth_m, self.axis_m)
 
     def in_depth(self, cube: np.ndarray, interval_ms: float, rings: bool = True) -> np.ndarray:
-        """[inline, crossline, depth] of [inline, crossline, time] values."""
+        """[inline, crossline, depth] of [inline, crossline, time] values. It is 0 below a trace's end."""
         samples = np.arange(self.depth_m.shape[-1]) * self._earth.interval_ms / interval_ms
-        return resampled(cube, read_at(samples, self.depth_m, self.axis_m), rings=rings)
+        position = read_at(samples, self.depth_m, self.axis_m)
+        return resampled(cube, position, rings=rings) * (position <= cube.shape[-1] - 1)
 
     def depth_of(self, time_ms: np.ndarray) -> np.ndarray:
         """Of an [inline, crossline] surface."""

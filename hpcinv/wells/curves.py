@@ -68,7 +68,7 @@ def prepared_logs(runs: list[LogRun], settings: WellSettings, need_elastic: bool
     elif {"vp", "density"} <= curves.keys():
         curves["impedance"] = curves["vp"] * curves["density"]
     needed = ["vp", "density"] if need_elastic or "impedance" not in curves else []
-    _require(runs, curves, needed + ["vp"] * (settings.time_depth is None))
+    _require(runs, curves, needed + ["vp"] * (settings.datum_m is not None))
 
     logged = np.flatnonzero(np.isfinite(curves["impedance"]))
     if len(logged) < 2:

@@ -157,10 +157,9 @@ def test_a_sloping_sea_floor_and_a_top_below_the_logs(tmp_path):
             keys |= {f"wells.{well.name}.top_m": own[260], f"wells.{well.name}.base_m": own[500]}
             keys |= {f"wells.{well.name}.tops": {"Top deep": own[680]}} if with_tops else {}
         model = Stages(load_project(project, keys), tmp_path / "out").depth_model
-        return np.abs(
-            model.in_block(Block.of_cell((0, 90)), np.array([450.0, 680]))[0, 0] - depths[90, [450, 680]]
-        )
+        found = model.in_block(Block.covering((1, 96)), np.array([450.0, 680]))[0]
+        return np.abs(found - depths[:, [450, 680]])
 
-    # The water there is 100 ms deeper than at any well, which makes 25 m.
-    assert errors(False)[0] < 12
-    assert errors(True)[1] < errors(False)[1] / 3
+    without = errors(False)
+    assert without[90, 0] < 12  # the water there is 100 ms deeper than at any well, which makes 25 m
+    assert errors(True)[:40, 1].max() < without[:40, 1].min() / 4

@@ -70,7 +70,7 @@ def test_everything_comes_back_on_its_own_axis_under_its_headers(project):
         np.testing.assert_array_equal(written.trace.raw[:], result(out))
     assert hpcinv.scan(out / "impedance.zgy")["domain"] == "depth"
     assert nmse(truth(project), result(out)) < 0.5 * nmse(truth(project), result(out, "background"))
-    assert xarray.open_zarr(out / "time/seismic.zarr").stretch_loss < 1e-3
+    assert xarray.open_zarr(out / "time/seismic.zarr").stretch_loss < 0.01
 
 
 def test_the_ties_and_the_calibration_mend_the_depths_of_the_migration(project):

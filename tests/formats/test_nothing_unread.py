@@ -24,7 +24,7 @@ def wavelet(path, _):
 
 def velocities(path, _):
     picks = velocity_picks(read_velocities(TableFile(path=path)))
-    return np.c_[picks.time_ms, picks.velocity, picks.xy], picks.notes
+    return np.c_[picks.vertical, picks.velocity, picks.xy], picks.notes
 
 
 def horizon(path, cube):

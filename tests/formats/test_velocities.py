@@ -69,7 +69,7 @@ def test_picks_in_any_layout(tmp_path, text, place, kind):
     places = np.repeat(PLACES, len(TIMES), axis=0)
     expected = {"xy": places[:, 2:], "line_numbers": places[:, :2], "cdp": np.repeat([1, 2, 3], len(TIMES))}
     np.testing.assert_allclose(getattr(picks, place), expected[place])
-    np.testing.assert_allclose(picks.time_ms, np.tile(TIMES, 3))
+    np.testing.assert_allclose(picks.vertical, np.tile(TIMES, 3))
     np.testing.assert_allclose(picks.velocity, SPEEDS.ravel())
     assert picks.kind == kind
 
@@ -95,7 +95,7 @@ def test_what_is_no_velocity_in_time_is_refused(tmp_path, heading, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, columns(heading, "{x} {y} {t} {v}"))
     if "depth" in message:
-        picks = read(tmp_path, columns(heading, "{x} {y} {t} {v}"), is_in_time=True)
+        picks = read(tmp_path, columns(heading, "{x} {y} {t} {v}"), domain="time")
         np.testing.assert_allclose(picks.velocity, SPEEDS.ravel())
 
 

@@ -144,7 +144,9 @@ def test_settings_supply_what_the_files_lack(tmp_path):
     )
 
 
-@pytest.mark.parametrize("options", [{"blind": True, "validation": True}, {"y": None}, {"time_depth": None}])
+@pytest.mark.parametrize(
+    "options", [{"blind": True, "validation": True}, {"y": None}, {"datum_m": 5, "datum_ms": 9}]
+)
 def test_settings_that_contradict_are_refused(tmp_path, options):
     with pytest.raises(ValidationError, match="well W"):
         load(tmp_path, **options)

@@ -20,6 +20,7 @@ from hpcinv.preparation.tied_well import OVERSAMPLING
 _DRIFT_SPACING_MS = 600
 _DRIFT, _DRIFT_POWER = 0.45, 0.75
 """In ln(gain) and in radians, if the logs miss all of the seismic; and the power of that share with which it grows."""
+_FADE_MS = 60
 _NOISE_SCATTER = 0.3  # of ln(noise level) from trace to trace
 
 
@@ -27,7 +28,8 @@ class Simulator:
     """Draws labelled traces on the method's device. Their noise has the spectrum of the tie residuals.
 
     Amplitude and phase drift along each trace, the more so the worse the wells tie. Each trace's phase and polarity
-    are drawn from what the wells leave possible, so the network learns to allow for that doubt.
+    are drawn from what the wells leave possible, so the network learns to allow for that doubt. Where the
+    survey's traces fade into a mute at their base, so do these.
     """
 
     def __init__(
@@ -46,6 +48,9 @@ class Simulator:
         self._model = ForwardModel(setup, self._oversampling)
         sample = data.survey_sample(512)
         self._kriging_error = sample.kriging_error.mean(dim=(1, 2)).numpy()
+        self._ends = (
+            sample.time.shape[-1] - (sample.seismic != 0).any(dim=1).flip(-1).byte().argmax(-1).numpy()
+        )
         self._time = sample.time[:1]
         self._size = fft.next_fast_len(self._time.shape[-1] + 32, real=True)
         self._noise = np.sqrt(linear.noise_power(self._size)).astype(np.float32)
@@ -81,6 +86,9 @@ class Simulator:
         )
         level = tensor(np.exp(_NOISE_SCATTER * random.standard_normal((count, 1, 1))))
         seismic = gain.exp() * (phase.cos() * clean + phase.sin() * rotated) + level * noise
+        if np.mean(self._ends < samples - _FADE_MS / self._setup.interval_ms) > 0.1:
+            above = random.choice(self._ends, (count, 1, 1)) - np.arange(samples)
+            seismic *= tensor((above * self._setup.interval_ms / _FADE_MS - 0.5).clip(0, 1))
 
         logs = tensor(averaged_down(fine, self._oversampling // self._setup.upsampling))
         background, detail, kriging_error, support = map(tensor, prior)

@@ -29,7 +29,7 @@ _OWN_NOISE = 0.15  # the least share of each angle's noise that is taken to be i
 class LinearInverse(nn.Module):
     """The posterior mean γ C Gᴴ (G C Gᴴ + N)⁻¹ (d - G m₀) of a Gaussian update to a background m₀.
 
-    It is the Bayesian linear inversion of Buland, Kolbjørnsen and Omre (2003, Geophysics 68), in time alone.
+    It is the Bayesian linear inversion of Buland, Kolbjørnsen and Omre (2003, Geophysics 68, 824), in time alone.
 
     C is `covariance` [properties, properties] times the spectrum `prior`. N has the spectra `noise` [angles,
     frequencies] and the `noise_correlation` [angles, angles]. With flat spectra this is the classical damped

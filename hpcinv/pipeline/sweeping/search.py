@@ -42,7 +42,7 @@ _PLACEMENT = {"workers", "cluster", "interface", "device", "checkpoint_seconds"}
 
 def sweep(stages: Stages, space: SearchSpace, total: int) -> Path:
     """Run trials until there are `total`, those of earlier attempts included. Returns the sweep's folder."""
-    project, folder = stages.project, stages.output / "sweep"
+    project, folder = _with_its_shape(stages.project, space), stages.output / "sweep"
     ranges = {key: checked_range(project, key, values) for key, values in space.search.items()}
     held_out = validation_wells(project, stages.wells)
     _refuse_keys_of(held_out, project, ranges)
@@ -86,6 +86,15 @@ def sweep(stages: Stages, space: SearchSpace, total: int) -> Path:
     command = shlex.join(["hpcinv", "run", str(folder / "best.toml"), "--output", str(stages.output)])
     log.info("Best: trial %d, %s %.4f. Next: %s", best.number, SCORES[space.score], best.scores[-1], command)
     return folder
+
+
+def _with_its_shape(project: Project, space: SearchSpace) -> Project:
+    """A `width` that is written alone also changes the network's shape, so that no trial would have the project's."""
+    own = method_settings(project.method).model_dump(include={"slim", "finest_width"}, exclude_none=True)
+    is_searched = space.search.keys() & {"method.width", "method.slim"}
+    return (
+        changed(project, {f"method.{key}": value for key, value in own.items()}) if is_searched else project
+    )
 
 
 def validation_wells(project: Project, wells: Sequence[Well]) -> list[str]:

@@ -10,7 +10,6 @@ by trace.
 """
 
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -19,7 +18,7 @@ from scipy import fft
 from hpcinv.physics.wavelets import from_spectrum, taper
 from hpcinv.preparation.ties.alignment import aligned
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.seismic_store import SeismicStore, SeismicView
 
 _TIMES = 17
 _TILE = 64
@@ -134,15 +133,15 @@ class Corrector:
         return corrected.reshape(traces.shape)
 
 
-class CorrectedSeismic(SeismicStore):
+class CorrectedSeismic(SeismicView):
     """A survey whose traces pass through a correction as they are read. The store itself is left as it is."""
 
-    def __init__(self, path: Path, correction: Correction):
-        super().__init__(path)
+    def __init__(self, whole: SeismicStore, correction: Correction):
+        super().__init__(whole)
         self.correction, self._corrected = correction, Corrector(correction, self.time_ms)
 
     def __reduce__(self) -> tuple[Any, ...]:  # type: ignore[override]
-        return type(self), (self.path, self.correction)
+        return type(self), (self.whole, self.correction)
 
     def read(self, block: Block, halo: int = 0) -> np.ndarray:
         return self._corrected(super().read(block, halo))

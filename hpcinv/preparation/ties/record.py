@@ -133,7 +133,7 @@ def load_ties(folder: Path, seismic: SeismicStore) -> Ties:
         well.setdefault("depth_m", np.full(len(well["time_ms"]), np.nan))
         well.setdefault("untied_ms", well["time_ms"] - well["shift_ms"])
     if correction := description.get("correction"):
-        seismic = CorrectedSeismic(seismic.path, Correction.from_json(correction))
+        seismic = CorrectedSeismic(seismic, Correction.from_json(correction))
     wavelet = Wavelet(**description["wavelet"] | {"samples": np.array(description["wavelet"]["samples"])})
     target = Target.from_json(description["target"])
     return Ties(seismic, target, [TiedWell(**well) for well in wells], wavelet, tuple(description["notes"]))

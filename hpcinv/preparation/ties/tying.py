@@ -69,9 +69,8 @@ def _with_mutes(well: TiedWell, seismic: SeismicStore) -> TiedWell:
     if not len(live_ms) or (np.ptp(time_ms) - np.ptp(live_ms) < _TAPER_MS and not seismic.stretch):
         return well
     top, base = live_ms[[0, -1]] + [_TAPER_MS, -_TAPER_MS] * (live_ms[[0, -1]] != time_ms[[0, -1]])
-    if seismic.stretch:  # beyond its given depths, it is only predicted
-        ends = seismic.stretch.time_at(well.cells[[0, -1]], np.array(seismic.attributes["given_depths_m"]))
-        top, base = max(top, ends[0, 0]), min(base, ends[1, 1])
+    if seismic.stretch:  # beyond these it is only predicted
+        top, base = (seismic.values("recorded_ms", (*well.cells[end], end)) for end in (0, -1))
     left = np.isfinite(well.sampled(time_ms)[0, (time_ms >= top) & (time_ms <= base)]).sum()
     return (
         replace(well, recorded_ms=[float(top), float(base)]) if left >= 2 * TiedWell.FEWEST_SAMPLES else well
@@ -91,7 +90,7 @@ class _Tying:
         if np.abs(np.diff(paths, axis=0)).max() > 1:  # a deviated well that moves far meets other traces
             self.fit = self._fitted(tied)
         if self.fit.correction.is_needed:
-            self.seismic = CorrectedSeismic(seismic.path, self.fit.correction)
+            self.seismic = CorrectedSeismic(seismic, self.fit.correction)
 
     def moved(self, well: TiedWell) -> TiedWell:
         """The well at a trace that ties much better, if the project allows it and there is one."""

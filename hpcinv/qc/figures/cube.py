@@ -107,9 +107,9 @@ class Sections:
         angles = seismic.angles or ()
         self.angles = {at: f", {angles[at]:g}°" for at in (0, len(angles) - 1)} if angles else {0: ""}
 
-    def result(self) -> list[list[Picture]]:
-        """The seismic; then each property, over its background, their difference and its uncertainty."""
-        section, setup = self.section, self.evidence.setup
+    def result(self) -> tuple[Picture, list[list[Picture]]]:
+        """The first property; and then the seismic, the other properties, and the background and spread of each."""
+        section, setup, first = self.section, self.evidence.setup, ""
         rows = [
             [
                 self._draw(
@@ -134,16 +134,15 @@ class Sections:
                 (added, "Result minus background", "RdBu_r", limits(added, symmetric=True)),
                 *((spread, "Standard deviation", "magma", (0, limits(spread)[1])) for spread in std),
             ]
-            rows.append(
-                [self._draw(values, f"{each.name}: the result", 1, "viridis", colours, each.label, each)]
-            )
+            whole = self._draw(values, f"{each.name}: the result", 1, "viridis", colours, each.label, each)
+            rows, first = [*rows, *[[whole]] * bool(first)], first or whole
             rows.append(
                 [
                     self._draw(image, title, len(small), name, span, each.units)
                     for image, title, name, span in small
                 ]
             )
-        return rows
+        return first, rows
 
     def _structure(self, structure: StructureStore) -> list[list[Picture]]:
         """Surfaces of one age over the seismic, the faults, and the confidence."""

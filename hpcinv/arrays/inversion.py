@@ -1,0 +1,201 @@
+"""Fit an inversion to seismic and wells, apply it, judge it, and save it."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import xarray
+
+from hpcinv.arrays.prediction import Predictor
+from hpcinv.arrays.seismic import Survey
+from hpcinv.arrays.stages import ArrayStages, Settings, project_of
+from hpcinv.arrays.wells import Well
+from hpcinv.engines.training import run_training
+from hpcinv.errors import InputError
+from hpcinv.methods.base.method import Method
+from hpcinv.methods.registry import method_settings
+from hpcinv.methods.saved import load_model, read_description
+from hpcinv.networks.devices import check_device
+from hpcinv.pipeline import borrowed_model
+from hpcinv.pipeline.inversion import background_for
+from hpcinv.pipeline.validation import validate
+from hpcinv.preparation.ties.record import correction_of
+from hpcinv.progress import log
+from hpcinv.qc.wells import ESTIMATES
+from hpcinv.storage import atomic_write
+from hpcinv.training.loop import TrainingJob
+
+_MODEL_FILES = ("model.json", "weights.safetensors")
+_TOP_KEYS = ("target", "upsampling")
+_MADE_FROM = {"fingerprint": "arrays"}
+
+
+class Inversion:
+    """One method with its settings. `fit` trains it on a survey, and `predict` applies it.
+
+    Args:
+        method: `guided`, `model-based`, or any other of the methods.
+        settings: further keys of the project. The method's own need no `method.` before them.
+
+    Example:
+        >>> inversion = arrays.Inversion("model-based", settings={"background.cutoff_hz": 8}).fit(seismic, wells)
+        >>> inversion.predict(seismic).impedance.shape == seismic.shape
+        True
+    """
+
+    def __init__(self, method: str = "guided", settings: Settings = None):
+        self._settings = {
+            key if "." in key or isinstance(value, dict) or key in _TOP_KEYS else f"method.{key}": value
+            for key, value in (settings or {}).items()
+        } | {"method.name": method}
+        checkable = {key: value for key, value in self._settings.items() if not key.startswith("wells")}
+        method_settings(project_of([], checkable).method, warn=True)
+        self._files: dict[str, bytes] = {}
+        self._method: Method | None = None
+        self._fitted: tuple[ArrayStages, Predictor] | None = None
+
+    def __repr__(self) -> str:
+        state = "fitted" if self._fitted else "loaded" if self._method else "not fitted"
+        return f"Inversion({self._settings['method.name']!r}, {state})"
+
+    def fit(self, seismic: xarray.DataArray, wells: Sequence[Well]) -> Self:
+        """Find the structure, tie the wells, build the background and train. Blind wells have no part in it.
+
+        The seismic and its structure are then held in memory, which takes about four times the seismic's size.
+        """
+        stages = ArrayStages(seismic, wells, self._settings)
+        check_device(stages.project.train.device)
+        prepared = stages.prepared
+        with stages.scratch() as folder:
+            run_training(
+                TrainingJob(stages.project, prepared, folder / "model", folder / "checkpoint", _MADE_FROM)
+            )
+            self._take(folder / "model")
+        self._fitted = stages, self._predictor(stages)
+        return self
+
+    def predict(self, seismic: xarray.DataArray, wells: Sequence[Well] = ()) -> xarray.Dataset:
+        """Invert the survey that it was fitted to, or any of its inlines and crosslines; or another survey.
+
+        A survey with the same line numbers and places counts as the same one. Another is read once through, to find
+        its scale. Its background comes from its own `wells`, or with none from the model's mean trend.
+
+        Returns:
+            The cubes of result.zarr, such as `impedance` and `impedance_std`, in SI and shaped like the seismic. If
+            that is backed by Dask, so are they, and no trace is inverted until it is needed.
+
+        Example:
+            >>> lazy = inversion.predict(seismic.chunk(inline=4)).impedance
+            >>> lazy.chunks is not None, lazy.units
+            (True, 'kg/(m2 s)')
+        """
+        survey = Survey.of(seismic)
+        if self._fitted and not wells and (cells := self._fitted[1].cells_of(survey)):
+            predictor, cube = self._fitted[1], survey.cube
+            for name, own in ("time", predictor.seismic.time_ms), ("angle", predictor.seismic.angles or [0]):
+                if len(cube[name]) != len(own) or not np.allclose(cube[name], own):
+                    raise InputError(
+                        f"The seismic has {len(cube[name])} {name}s from {cube[name].values[0]:g}, but the inversion "
+                        f"was fitted to {len(own)} from {own[0]:g}. Predict on those, and select afterwards."
+                    )
+            return predictor.predict(survey, cells)
+        stages = ArrayStages(seismic, wells, self._settings, "of this inversion")
+        return self._predictor(stages).predict(survey, [np.arange(size) for size in stages.seismic.shape])
+
+    def cross_validate(self) -> xarray.Dataset:
+        """Leave each training well out in turn, of the ties, the wavelet, the background and the training.
+
+        Returns:
+            The scores `nmse`, `band_correlation`, `pcc`, `mape` and others, over `well` and `estimate`: the result,
+            and the simpler estimates that it must beat. `log` and `curve` hold what was compared, over time.
+            Pre-stack, all are over `property` too. `attrs["verdict"]` sums them up in a sentence.
+
+        Example:
+            >>> nmse = inversion.cross_validate().nmse.mean("well")
+            >>> bool(nmse.sel(estimate="result") < nmse.sel(estimate="background alone"))
+            True
+        """
+        if not self._fitted:
+            raise InputError("The inversion has no wells to leave out. Call fit(seismic, wells) first.")
+        stages = self._fitted[0]
+        with stages.scratch():
+            content = json.loads(validate(stages, _MADE_FROM).read_text("utf-8"))
+        wells, curves = [well["scores"] for well in content["wells"]], content["curves"]
+        labels, keys = list(wells[0]), list(curves[0]["estimates"])
+        axes = ("well", "property", "estimate")
+        found = {
+            measure: (
+                axes,
+                np.array([[[w[p][k].get(measure) for k in keys] for p in labels] for w in wells], float),
+            )
+            for measure in wells[0][labels[0]]["result"]
+        }
+        estimates = np.array([[well["estimates"][key] for key in keys] for well in curves], float).swapaxes(
+            1, 2
+        )
+        scores = xarray.Dataset(found).assign(
+            log=((*axes[:2], "time"), np.array([well["log"] for well in curves], float)),
+            curve=((*axes, "time"), estimates),
+        )
+        names = [well["name"] for well in curves]
+        scores = scores.assign_coords(well=names, property=labels, estimate=[ESTIMATES[key] for key in keys])
+        scores = scores.assign_coords(time=("time", curves[0]["time_ms"], {"units": "ms"}))
+        scores.attrs = {
+            "verdict": content["verdict"]["headline"],
+            "remarks": content["verdict"]["remarks"],
+            "band_hz": content["band_hz"],
+        }
+        return scores.isel(property=0) if len(labels) == 1 else scores
+
+    def save(self, folder: str | Path) -> Path:
+        """Write the model, which `--model` and `load` take. It holds no survey, and so no background.
+
+        Example:
+            >>> arrays.Inversion.load(inversion.save("model"))
+            Inversion('model-based', loaded)
+        """
+        path = Path(folder).absolute()
+        self._require_model()
+        if path.exists() and not (
+            path.is_dir() and {each.name for each in path.iterdir()} <= {*_MODEL_FILES}
+        ):
+            raise InputError(f"{path} holds more than a model, and is left as it is. Name a new folder.")
+        with atomic_write(path) as draft:
+            draft.mkdir()
+            for name, content in self._files.items():
+                (draft / name).write_bytes(content)
+        return path
+
+    @classmethod
+    def load(cls, folder: str | Path, settings: Settings = None) -> Self:
+        """Read the `model` folder of a run, or what `save` wrote. Give `predict` the wells, for their background."""
+        description = read_description(Path(folder))
+        inversion = cls(
+            description["method"], {"target": description["setup"]["target"]["name"], **(settings or {})}
+        )
+        inversion._take(Path(folder))
+        return inversion
+
+    def _take(self, folder: Path) -> None:
+        self._method, self._files = (
+            load_model(folder),
+            {name: (folder / name).read_bytes() for name in _MODEL_FILES},
+        )
+
+    def _require_model(self) -> Method:
+        if self._method is None:
+            raise InputError(
+                "The inversion has no model yet. Call fit(seismic, wells), or Inversion.load(folder)."
+            )
+        return self._method
+
+    def _predictor(self, stages: ArrayStages) -> Predictor:
+        method = self._require_model()
+        borrowed_model.require_fit(stages, setup := method.setup.as_surveyed)
+        for doubt in borrowed_model.doubts(stages, setup):
+            log.warning("%s", doubt)
+        background = background_for(stages, setup)
+        correction = correction_of(stages.prepared.seismic) if stages.has_background else None
+        return Predictor(method, stages.held, stages.cleaning, correction, background, stages.project.invert)

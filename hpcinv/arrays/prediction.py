@@ -1,0 +1,128 @@
+"""A trained method applied to a DataArray, a block at a time: at once, or lazily if the array is."""
+
+import threading
+from collections import Counter
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray
+
+from hpcinv.arrays.seismic import Survey, cleaned, with_traces
+from hpcinv.engines.dask.lazy import Tile, tiled
+from hpcinv.engines.inversion import in_this_process
+from hpcinv.inference.kernel import Inverter, result_variables
+from hpcinv.ingestion.cleaning import Cleaning
+from hpcinv.methods.base.method import Method
+from hpcinv.networks.devices import choose_device, turn_on
+from hpcinv.preparation.background.sources import Background
+from hpcinv.preparation.tied_well import finer_axis
+from hpcinv.preparation.ties.correction import CorrectedSeismic, Correction
+from hpcinv.settings.compute import InvertSettings
+from hpcinv.store.grid import Block
+from hpcinv.store.memory import SeismicInMemory
+
+_LOADING = threading.Lock()
+
+
+@dataclass
+class Predictor:
+    """All that is known of a survey but its amplitudes. It can be pickled, and called from several threads."""
+
+    method: Method
+    seismic: SeismicInMemory
+    cleaning: Cleaning
+    correction: Correction | None
+    background: Background
+    compute: InvertSettings
+    _accelerated: Method | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_accelerated": None}
+
+    def cells_of(self, survey: Survey) -> list[np.ndarray] | None:
+        """The indices of its inlines and of its crosslines here; None if it lies on another grid."""
+        axes = self.seismic.inlines, self.seismic.crosslines
+        wanted = survey.cube.inline.values, survey.cube.crossline.values
+        if not all(np.isin(*pair).all() for pair in zip(wanted, axes, strict=True)):
+            return None
+        cells = [np.searchsorted(*pair) for pair in zip(axes, wanted, strict=True)]
+        if survey.has_coordinates and self.seismic.has_coordinates:
+            here = self.seismic.xy(Block.covering(self.seismic.shape))[np.ix_(*cells)]
+            return cells if np.abs(survey.xy() - here).max() <= self.seismic.spacing / 2 else None
+        return cells
+
+    def predict(self, survey: Survey, cells: list[np.ndarray]) -> xarray.Dataset:
+        seismic, variables = self.seismic, result_variables(self.method)
+        time_ms, is_line = finer_axis(seismic.time_ms, self.method.setup.upsampling), seismic.shape[0] == 1
+        halo, channels = (
+            self.method.halo(is_line) + self.method.finish_halo(is_line),
+            self.method.setup.properties,
+        )
+        shape = (channels * (1 + self.method.has_uncertainty), len(time_ms))
+        rows: dict[int, list[Tile]] = {}
+        for block in seismic.blocks:
+            outer = block.grown(halo, seismic.shape)
+            inner, window = (_places(cells, each) for each in (block, outer))
+            if all(sizes := [part.stop - part.start for part in inner]):
+                given, wanted = (
+                    [axis[part] for axis, part in zip(cells, each, strict=True)] for each in (window, inner)
+                )
+                compute = partial(self._inverted, block, outer, given, wanted)
+                rows.setdefault(block.origin[0], []).append(Tile(compute, window, inner, (*sizes, *shape)))
+        source = survey.cube.data
+        if survey.cube.chunks:
+            values = tiled(source, list(rows.values()))
+        else:
+            tiles, values = (
+                [tile for row in rows.values() for tile in row],
+                np.empty((*source.shape[:2], *shape), np.float32),
+            )
+            with in_this_process(self.compute, len(tiles)) as map_tasks:
+                for tile, found in map_tasks(lambda tile: (tile, tile.compute(source[tile.window])), tiles):
+                    values[tile.place] = found
+        width = shape[0] // len(variables)
+        return xarray.Dataset(
+            {
+                each.name: survey.labelled(values[:, :, at * width : (at + 1) * width], each, time_ms)
+                for at, each in enumerate(variables)
+            }
+        )
+
+    def _inverted(
+        self,
+        block: Block,
+        outer: Block,
+        given: list[np.ndarray],
+        wanted: list[np.ndarray],
+        values: np.ndarray,
+    ) -> np.ndarray:
+        """`values` are the traces of `outer` at the indices `given`. Any others are the survey's own."""
+        traces = cleaned(values, self.cleaning, Counter())[0]
+        if traces.shape[:2] != outer.shape:
+            traces, own = self.seismic.read(outer), traces
+            traces[np.ix_(*(axis - first for axis, first in zip(given, outer.origin, strict=True)))] = own
+        with _LOADING:
+            if self._accelerated is None:
+                method = deepcopy(self.method).to(choose_device(self.compute.device))
+                method.accelerate()
+                self._accelerated = method
+        seismic = with_traces(self.seismic, outer, traces)
+        corrected = CorrectedSeismic(seismic, self.correction) if self.correction else seismic
+        with turn_on(self.compute.device):
+            found = Inverter(self._accelerated, corrected, self.background).invert(block)
+        found = found[np.ix_(*(axis - first for axis, first in zip(wanted, block.origin, strict=True)))]
+        variables = result_variables(self.method)
+        parts = zip(variables, np.split(found, len(variables), axis=2), strict=True)
+        return np.concatenate([variable.rounded(part) for variable, part in parts], axis=2)
+
+
+def _places(cells: list[np.ndarray], block: Block) -> tuple[slice, slice]:
+    """Which of the rising indices of inlines, and of crosslines, lie in a block."""
+    rows, columns = (
+        slice(*np.searchsorted(axis, [span.start, span.stop]).tolist())
+        for axis, span in zip(cells, block.index, strict=True)
+    )
+    return rows, columns

@@ -1,0 +1,281 @@
+"""Seismic as a DataArray: read from a file, checked, and shown to the stages as their store."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Self
+
+import numpy as np
+import xarray
+
+from hpcinv.errors import InputError
+from hpcinv.ingestion.block_copy import cell_spacing, finite_energy
+from hpcinv.ingestion.cleaning import ONE_SIDED, Cleaning, one_sidedness
+from hpcinv.ingestion.ingest import ingest
+from hpcinv.ingestion.source import TRACES_FOR_AMPLITUDES, limits_of
+from hpcinv.progress import log
+from hpcinv.settings.loading import checked
+from hpcinv.settings.seismic import SeismicSettings
+from hpcinv.store.grid import Block, tiling
+from hpcinv.store.memory import ArrayCube, SeismicInMemory
+from hpcinv.store.result_store import Variable
+from hpcinv.store.seismic_store import SeismicStore
+
+AXES = ("inline", "crossline", "angle", "time")
+_FRAME = ("crs", "xy_unit", "datum_m", "replacement_velocity")
+_SHORTEST_INTERVAL_MS, _FEWEST_SAMPLES = 0.05, 16
+
+
+def read_seismic(path: str | Path | Mapping[float, str | Path], **keys: Any) -> xarray.DataArray:
+    """Read a SEG-Y, ZGY or MDIO file into memory, with the checks and repairs of `hpcinv ingest`.
+
+    Args:
+        path: the file; or for angle stacks, the file of each angle in degrees, as in `{10: "near.sgy", 30: "far.sgy"}`.
+        keys: those of the `[seismic]` table, such as `time_range_ms=(600, 1200)`.
+
+    Returns:
+        The amplitudes in the file's own scale. A 2D line has no inline axis. `attrs["notes"]` says what was assumed.
+
+    Example:
+        >>> seismic = arrays.read_seismic("seismic.sgy")
+        >>> seismic.dims
+        ('inline', 'crossline', 'time')
+    """
+    files = (
+        {"stacks": [{"angle": a, "path": p} for a, p in path.items()]}
+        if isinstance(path, Mapping)
+        else {"path": path}
+    )
+    settings = checked(SeismicSettings, files | keys, "read_seismic")
+    with TemporaryDirectory() as folder:
+        ingest(settings, Path(folder) / "seismic.zarr", {})
+        (store := SeismicStore(Path(folder) / "seismic.zarr")).require_seismic()
+        seismic = xarray.open_zarr(store.path, chunks=None).amplitude.drop_encoding().load()
+        frame = {
+            key: getattr(settings, key) if getattr(settings, key) is not None else getattr(store, key)
+            for key in _FRAME
+        }
+        seismic.attrs = {key: value for key, value in frame.items() if value is not None}
+        seismic.attrs |= {"notes": store.notes, "description": store.description}
+        if not store.has_coordinates:
+            seismic = seismic.drop_vars(["cdp_x", "cdp_y"])
+        if store.attributes["has_line_numbers"]:
+            numbers = store.values("line_numbers")[0].T
+            seismic = seismic.assign_coords(
+                file_inline=("crossline", numbers[0]), file_crossline=("crossline", numbers[1])
+            )
+    return seismic.isel(inline=0) if store.shape[0] == 1 else seismic
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A checked DataArray. `cube` has the four `AXES`, each rising, and `given` is as the user has it."""
+
+    given: xarray.DataArray
+    cube: xarray.DataArray
+
+    @classmethod
+    def of(cls, seismic: xarray.DataArray) -> Self:
+        if not isinstance(seismic, xarray.DataArray):
+            raise InputError(
+                f"The seismic is a {type(seismic).__name__}, and must be a DataArray. Make one as in "
+                'xarray.DataArray(values, dims=("crossline", "time"), coords={"time": time_ms}).'
+            )
+        if "depth" in seismic.dims:
+            raise InputError(
+                'The seismic is in depth. Invert it by a project file, with seismic.domain = "depth".'
+            )
+        if {*seismic.dims} - {*AXES} or "time" not in seismic.dims or not {*AXES[:2]} & {*seismic.dims}:
+            raise InputError(
+                f"The seismic has the dimensions {seismic.dims}, and needs (inline,) crossline, (angle,) time. "
+                'Name them so, as in seismic.rename(twt="time").'
+            )
+        if not np.issubdtype(seismic.dtype, np.number) or np.iscomplexobj(seismic):
+            raise InputError(f"The seismic holds values of the type {seismic.dtype}. Give real amplitudes.")
+        require_ms(seismic, "The seismic")
+        if "angle" in seismic.dims:
+            _require_degrees(seismic)
+        given = seismic.assign_coords({axis: seismic[axis] for axis in seismic.dims})
+        cube = given.drop_vars("angle") if "angle" in given.coords and "angle" not in given.dims else given
+        for axis in AXES[:3]:
+            if axis not in cube.dims:
+                cube = cube.expand_dims(axis if axis in cube.coords else {axis: [int(axis != "angle")]})
+            cube = cube if cube.indexes[axis].is_monotonic_increasing else cube.sortby(axis)
+        steps = np.diff(cube.time.values)
+        if len(steps) < _FEWEST_SAMPLES - 1 or np.ptp(steps) > 1e-3 * steps.mean():
+            raise InputError(
+                f"The seismic has {len(steps) + 1} samples, {steps.min():g} to {steps.max():g} ms apart. It needs "
+                f"{_FEWEST_SAMPLES} or more, at one interval. Resample it."
+            )
+        return cls(given, cube.transpose(*AXES))
+
+    def cleaning(self, settings: SeismicSettings) -> Cleaning:
+        """From traces all over the survey. Refuses what is no seismic."""
+        shape = self.cube.shape[:2]
+        rows = np.unique(np.linspace(0, shape[0] * shape[1] - 1, TRACES_FOR_AMPLITUDES).astype(int))
+        places = {
+            axis: xarray.DataArray(at) for axis, at in zip(AXES, np.unravel_index(rows, shape), strict=False)
+        }
+        traces = self.cube.isel(places).values.astype(np.float32).reshape(-1, self.cube.shape[-1])
+        cleaning = Cleaning.fitted(traces, settings)
+        if abs(one_sidedness(cleaning.blank_nulls(traces))) > ONE_SIDED and settings.content != "amplitude":
+            raise InputError(
+                f"The seismic does not swing about zero: its median is {np.nanmedian(traces):.4g}. Give amplitudes, "
+                "and not a velocity or an impedance. If they have an offset, subtract it."
+            )
+        return cleaning
+
+    def as_store(self, cleaning: Cleaning, is_held: bool = True) -> SeismicInMemory:
+        """Unless it `is_held` in memory, each trace is read from the array whenever it is needed."""
+        cube, shape = self.cube, (self.cube.shape[0], self.cube.shape[1])
+        arrays = {axis: self._numbers(axis) for axis in AXES[:2]} | {"time": cube.time.values.astype(float)}
+        arrays |= {"angle": cube.angle.values.astype(float)} if "angle" in self.given.dims else {}
+        blocks, chunks = tiling(shape, 4 * cube.shape[2] * cube.shape[3])
+        xy, counts, live = self.xy(), Counter[str](), np.zeros(shape, bool)
+        held, energy = np.empty(cube.shape if is_held else 0, np.float32), np.zeros(2)
+        for block in blocks:
+            traces, power = cleaned(cube[block.index].values, cleaning, counts)
+            live[block.index] = np.isfinite(traces[:, :, 0, 0])
+            energy += np.nansum(power), np.isfinite(power).sum() * cube.shape[2] * cube.shape[3]
+            if is_held:
+                held[block.index] = traces
+        if not live.any():
+            raise InputError("The seismic has no live trace: each is all zeros or NaN. Check the array.")
+        if repairs := ", ".join(f"{name}: {count}" for name, count in (+counts).items()):
+            log.warning("The seismic was repaired as a file would be (%s).", repairs)
+        arrays |= {"trace_mask": live, "cdp_x": xy[..., 0], "cdp_y": xy[..., 1]}
+        arrays["block_limits"] = np.array([limits_of(xy[block.index][live[block.index]]) for block in blocks])
+        if has_numbers := {"file_inline", "file_crossline"} <= {*cube.coords}:
+            arrays["line_numbers"] = np.column_stack([cube.file_inline, cube.file_crossline])[None]
+        spacings = [cell_spacing(xy[block.index], live[block.index]) for block in blocks]
+        attributes = {key: self.given.attrs.get(key) for key in _FRAME} | {
+            "interval_ms": round(float(np.diff(arrays["time"]).mean()), 6),
+            "live_traces": int(live.sum()),
+            "rms": float(np.sqrt(energy[0] / max(energy[1], 1))),
+            "spacing": float(np.nanmedian(spacings)) if np.isfinite(spacings).any() else 1.0,
+            "has_coordinates": self.has_coordinates,
+            "has_line_numbers": has_numbers,
+            "notes": list(self.given.attrs.get("notes", [])),
+            "description": str(self.given.attrs.get("description", "")),
+        }
+        amplitude = ArrayCube(
+            partial(_window, cube, cleaning), blocks, chunks, (cube.shape[2], cube.shape[3])
+        )
+        return SeismicInMemory(
+            attributes, arrays, {"amplitude": ArrayCube.of(held, blocks, chunks) if is_held else amplitude}
+        )
+
+    def _numbers(self, axis: str) -> np.ndarray:
+        numbers = self.cube[axis].values
+        is_whole = np.issubdtype(numbers.dtype, np.number) and not (numbers % 1).any()
+        if not is_whole or len(np.unique(steps := np.diff(numbers))) > 1 or (steps == 0).any():
+            raise InputError(
+                f"The seismic's {axis} numbers ({', '.join(map(str, numbers[:4]))} ...) are not whole numbers in even "
+                f"steps. Number them so, or fill the gaps with dead traces by seismic.reindex({axis}=...)."
+            )
+        return numbers.astype(np.int64)
+
+    @property
+    def _xy_names(self) -> tuple[str, str] | None:
+        return next(
+            (pair for pair in (("cdp_x", "cdp_y"), ("x", "y")) if {*pair} <= {*self.cube.coords}), None
+        )
+
+    @property
+    def has_coordinates(self) -> bool:
+        return self._xy_names is not None
+
+    def xy(self) -> np.ndarray:
+        """[inline, crossline, 2]. With no coordinates they are the crossline and inline numbers, as in a store."""
+        grid = self.cube.isel(angle=0, time=0, drop=True)
+        names = self._xy_names or ("crossline", "inline")
+        xy = np.stack([grid[name].variable.compute(scheduler="synchronous").set_dims(grid.sizes).values for name in names], axis=-1).astype(
+            float
+        )
+        if not np.isfinite(xy).all():
+            raise InputError(
+                f"The seismic's {' and '.join(names)} hold NaN. Give every trace a place, or drop them."
+            )
+        return xy
+
+    def labelled(self, values: Any, variable: Variable, time_ms: np.ndarray) -> xarray.DataArray:
+        """Values on the axes of `cube`, but at these times, with the axes and the labels of `given`."""
+        cube, given = self.cube, self.given
+        axes: dict[str, Any] = {axis: cube[axis].values for axis in AXES[: 2 + variable.per_angle]}
+        found = xarray.DataArray(values, axes | {"time": ("time", time_ms, {"units": "ms"})}, AXES)
+        found = found.squeeze(
+            [axis for axis in AXES[:3] if axis not in given.dims or axis not in axes], drop=True
+        )
+        found = found.sel(
+            {
+                axis: given[axis].values
+                for axis in axes
+                if axis in given.dims and not given[axis].equals(found[axis])
+            }
+        )
+        others = {
+            name: each.variable
+            for name, each in given.coords.items()
+            if {*each.dims} <= {*AXES[:2]} and name != "angle"
+        }
+        found = found.assign_coords(others).assign_attrs(units=variable.units)
+        return found.transpose(*given.dims, missing_dims="ignore")
+
+
+def require_ms(values: xarray.DataArray | xarray.Dataset, what: str) -> None:
+    """Refuse a `time` that is not a rising coordinate in ms."""
+    if "time" not in values.coords or values.time.dtype.kind not in "iuf" or values.time.size < 2:
+        raise InputError(f"{what} has no two-way times. Give them in ms, as in .assign_coords(time=time_ms).")
+    time, unit = values.time.values, str(values.time.attrs.get("units", "ms"))
+    if not (np.diff(time.astype(float)) > 0).all():
+        raise InputError(
+            f'{what} has times that do not rise. Sort it, as by .sortby("time"), and drop repeats.'
+        )
+    if not unit.lower().startswith(("ms", "milli")) or np.ptp(time) < _SHORTEST_INTERVAL_MS * min(
+        len(time), 200
+    ):
+        raise InputError(
+            f"{what} runs from {time[0]:g} to {time[-1]:g}{'' if unit == 'ms' else f' {unit}'}, which is not in ms. "
+            "Multiply seconds by 1000."
+        )
+
+
+def _require_degrees(seismic: xarray.DataArray) -> None:
+    angles = seismic.angle.values if "angle" in seismic.coords else np.array([])
+    is_sound = angles.dtype.kind in "iuf" and len(angles) == len(np.unique(angles)) > 0
+    if not (is_sound and angles.min() >= 0 and angles.max() < 90 and not 0 < angles.max() < np.pi / 2):
+        raise InputError(
+            f"The seismic's angles are {angles.tolist()}, and must be different ones in degrees, from 0 to 90. Give "
+            "them as in seismic.assign_coords(angle=[10, 20, 30])."
+        )
+
+
+def cleaned(values: np.ndarray, cleaning: Cleaning, counts: Counter[str]) -> tuple[np.ndarray, np.ndarray]:
+    """[inline, crossline, channel, time] as ingest would store them; and the energy of each typical cell, else NaN."""
+    traces = cleaning.blank_nulls(
+        np.array(values, np.float32, order="C").reshape(-1, values.shape[-1]), counts
+    )
+    energy = finite_energy(traces, counts)
+    is_loud = cleaning.mend(traces, energy, counts).reshape(values.shape[:3]).any(axis=-1)
+    energy, traces = energy.reshape(values.shape[:3]), traces.reshape(values.shape)
+    traces[~(live := (energy > 0).all(axis=-1))] = np.nan
+    return traces, np.where(live & ~is_loud, energy.sum(axis=-1), np.nan)
+
+
+def _window(cube: xarray.DataArray, cleaning: Cleaning, index: tuple[slice, slice]) -> np.ndarray:
+    return cleaned(cube[index].values, cleaning, Counter())[0]
+
+
+def with_traces(store: SeismicInMemory, outer: Block, traces: np.ndarray) -> SeismicInMemory:
+    """The survey with these traces in one rectangle, of which nothing else may be read."""
+
+    def window(index: tuple[slice, slice]) -> np.ndarray:
+        return traces[Block(*index).index_in(outer)]
+
+    live = np.zeros(store.shape, bool)
+    live[outer.index] = np.isfinite(traces[:, :, 0, 0])
+    cube = ArrayCube(window, store.blocks, store.chunks, (traces.shape[2], traces.shape[3]))
+    return SeismicInMemory(store.attributes, store.arrays | {"trace_mask": live}, {"amplitude": cube})
