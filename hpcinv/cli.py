@@ -74,10 +74,11 @@ def demo(
     depth: Annotated[
         bool, Option("--depth", help="Seismic in depth, from `init` to a reservoir grid.")
     ] = False,
+    files_only: Annotated[bool, Option("--files-only", help="Write the survey, and do not run it.")] = False,
     sets: Sets = None,
 ) -> None:
     """Write a small synthetic survey into DIR and run it into DIR/out."""
-    _api().demo(folder, prestack=prestack, depth=depth, settings=_settings(sets))
+    _api().demo(folder, prestack=prestack, depth=depth, files_only=files_only, settings=_settings(sets))
 
 
 @app.command()

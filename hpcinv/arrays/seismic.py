@@ -192,9 +192,13 @@ class Survey:
         """[inline, crossline, 2]. With no coordinates they are the crossline and inline numbers, as in a store."""
         grid = self.cube.isel(angle=0, time=0, drop=True)
         names = self._xy_names or ("crossline", "inline")
-        xy = np.stack([grid[name].variable.compute(scheduler="synchronous").set_dims(grid.sizes).values for name in names], axis=-1).astype(
-            float
-        )
+        xy = np.stack(
+            [
+                grid[name].variable.compute(scheduler="synchronous").set_dims(grid.sizes).values
+                for name in names
+            ],
+            axis=-1,
+        ).astype(float)
         if not np.isfinite(xy).all():
             raise InputError(
                 f"The seismic's {' and '.join(names)} hold NaN. Give every trace a place, or drop them."

@@ -241,23 +241,31 @@ def batch(
     )
 
 
-def demo(folder: Place, *, prestack: bool = False, depth: bool = False, settings: Settings = None) -> Path:
+def demo(
+    folder: Place,
+    *,
+    prestack: bool = False,
+    depth: bool = False,
+    files_only: bool = False,
+    settings: Settings = None,
+) -> Path:
     """Write a small modelled 3D survey, and run it.
 
     Args:
         folder: for its files and its project.
         prestack: whether it has angle stacks, and is inverted for Vp, Vs and density.
         depth: whether it is migrated to depth. `init` then writes its project, and it ends on a reservoir grid.
+        files_only: write the survey, and do not run it.
 
     Returns:
-        The output folder.
+        The output folder; or with `files_only`, the project file.
     """
     from hpcinv.pipeline.starter.writing import init
     from hpcinv.synthetic.demo import write_demo, write_depth_demo
 
     prestack = prestack or (settings or {}).get("target", "impedance") != "impedance"
     project = write_depth_demo(Path(folder), prestack, init) if depth else write_demo(Path(folder), prestack)
-    return run(project, settings=settings)
+    return project if files_only else run(project, settings=settings)
 
 
 def scan(file: Place) -> dict[str, Any]:

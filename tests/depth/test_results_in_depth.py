@@ -11,7 +11,7 @@ import xtgeo
 
 import hpcinv
 from hpcinv.depth.reservoir_grid import UNDEFINED, keywords_of
-from hpcinv.numerics.loops import read_at
+from hpcinv.numerics.loops import read, read_at
 from hpcinv.pipeline.stages import Stages
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
@@ -122,6 +122,18 @@ def test_a_grid_in_feet_that_is_partly_inactive_and_partly_too_deep(project, tmp
     ):
         with pytest.raises(hpcinv.InputError, match=message):
             hpcinv.export(project, output=tmp_path / "out", settings={"depth.grid": tmp_path / path})
+
+
+@pytest.mark.slow
+def test_the_demo_in_depth_goes_from_init_to_the_right_cells(tmp_path):
+    output = hpcinv.demo(tmp_path, depth=True, settings={"method.name": "model-based", "products": {}})
+    found = xtgeo.gridproperty_from_file(output / "depth/grid/impedance.roff").values.data
+    earth = make_earth((48, 64, 1024), seed=1)
+    top, base = (earth.horizons[f"horizon-{number}"][..., None] for number in (3, 4))
+    layers = read(earth.impedance, top + (base - top) * (np.arange(24 * 8) + 0.5) / (24 * 8))
+    true = layers[1:-2, 1:-3].reshape(15, 3, 20, 3, 24, 8).mean(axis=(1, 3, 5)).swapaxes(0, 1)
+    moved = [np.roll(found, step, axis) for axis in (0, 1, 2) for step in (-2, 2)]
+    assert nmse(true, found) < min(0.5, *(nmse(true, each) for each in moved))
 
 
 def test_keywords_are_short_and_differ():

@@ -2,12 +2,16 @@
 
 import json
 import os
+import shutil
+import tomllib
 
 import numpy as np
 import pytest
+import tomli_w
 import xarray
 
 import hpcinv as api
+from tests.support import tutorials
 from tests.support.clusters import REPOSITORY, Job, checkpointed, cube, slurm_cluster, training_record
 
 
@@ -30,14 +34,27 @@ def test_training_over_two_nodes_survives_a_lost_worker_and_the_time_limit(
 
 
 @pytest.mark.slow
-def test_one_job_does_everything_over_two_nodes(slurm, project, trained, tmp_path_factory):
-    tmp_path = tmp_path_factory.mktemp("one job")
-    words = project, "--output", tmp_path, "--set=train.iterations=3"
-    output = slurm.submit("slurm/run.sh", *words, cwd=tmp_path).finish()
+def test_the_tutorial_does_everything_over_two_nodes(slurm, project, trained, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("one job")
+    shutil.copytree(project.parent, folder, ignore=shutil.ignore_patterns("out"), dirs_exist_ok=True)
+    for scripts in ("slurm", "cluster"):
+        shutil.copytree(REPOSITORY / scripts, folder / scripts)
+    volume = {"name": "all", "top": 100, "base": 200, "realisations": 10}
+    more = {
+        "train": {"iterations": 3},
+        "products": {"realisations": 1, "volumes": [volume]},
+        "depth": {"step_m": 8},
+    }
+    (folder / "project.toml").write_text(tomli_w.dumps(tomllib.loads(project.read_text()) | more))
+    told = slurm.start("bash", "-ec", tutorials.script("slurm-and-ray"), cwd=folder).finish()
+
+    output, tmp_path = (folder / "run.log").read_text(), folder / "on-slurm"
+    assert "beta  all-reduce  ok" in told and "At 4 held-out wells" in told
     assert output.count("Dask: 2 workers on 2 nodes") == 1  # for every stage
     assert "are idle" not in output
     assert sorted(training_record(tmp_path)["hosts"]) == ["alpha", "beta"]
-    assert (tmp_path / "impedance.sgy").exists() and (tmp_path / "report.html").exists()
+    for name in ("impedance.sgy", "report.html", "products/volumes/volumes.csv", "depth/realisations.zarr"):
+        assert (tmp_path / name).exists()
     folders = tmp_path, project.parent / "out"
     xarray.testing.assert_equal(*(xarray.open_zarr(each / "structure.zarr", chunks=None) for each in folders))
     local = api.invert(project, output=trained, model=tmp_path / "model").parent

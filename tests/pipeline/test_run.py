@@ -45,7 +45,7 @@ def files_in(folder):
 
 @pytest.mark.slow
 def test_the_demo_writes_every_output_and_beats_its_background(tmp_path, command):
-    assert command("demo", tmp_path, "--set", "train.iterations=20")[0] == 0
+    assert command("demo", tmp_path, "--set", "train.iterations=10", "--set", "products.volumes=[]")[0] == 0
     output, project = tmp_path / "out", tmp_path / "project.toml"
     assert nmse(truth(project), result(output)) < 0.5 * nmse(
         truth(project), background(prepared_survey(project))[:, 0]

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from typer.main import get_command
 
 import hpcinv
+from hpcinv import arrays
 from hpcinv.cli import app
 from hpcinv.methods.registry import METHODS
 from hpcinv.settings.project import Project
@@ -34,11 +35,20 @@ def _commands():
             yield " ".join(filter(None, words))
 
 
+def _public():
+    yield from ((name, getattr(hpcinv, name)) for name in hpcinv.__all__)
+    for name in arrays.__all__:
+        yield f"arrays.{name}", (value := getattr(arrays, name))
+        yield from (
+            (f"arrays.{name}.{key}", getattr(value, key)) for key in vars(value) if not key.startswith("_")
+        )
+
+
 def _python():
-    for name in hpcinv.__all__:
-        value = getattr(hpcinv, name)
+    for name, value in _public():
         yield f"name hpcinv.{name}"
-        parameters = inspect.signature(value).parameters.values() if inspect.isfunction(value) else ()
+        is_called = inspect.isfunction(value) or (name.startswith("arrays.") and callable(value))
+        parameters = inspect.signature(value).parameters.values() if is_called else ()
         for place, each in enumerate(parameters):
             where = "by keyword" if each.kind == each.KEYWORD_ONLY else f"at {place}"
             yield f"argument hpcinv.{name} {each.replace(annotation=each.empty)} {where}"

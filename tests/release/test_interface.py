@@ -17,6 +17,7 @@ def test_whatever_is_new_has_been_recorded():
 
 def test_the_api_page_is_up_to_date():
     assert api_page.PAGE.read_text("utf-8") == api_page.text(), "run python -m tests.support.api_page"
+    assert api_page.ARRAYS_PAGE.read_text("utf-8") == api_page.arrays_text()
 
 
 def test_no_module_can_take_the_place_of_a_public_name():
