@@ -35,11 +35,14 @@ _FORWARD_RATE = 0.2  # of the backward generator's: a few wells are soon learned
 
 class CycleGanSettings(CorrectionSettings, CycleSettings):
     form: Literal["extended", "published"] = "extended"
-    """`published`: exactly the paper's networks and losses, at CPU size. The `paper` preset has that form."""
+    """`extended` builds the linear inversion and the convolutional model into the Cycle-GAN's networks. `published`
+    has exactly the paper's networks and losses, at CPU size. The `paper` preset has that form unless this key is
+    set."""
     cycle_weight: float = Field(0, ge=0)
     discriminator_steps: int = Field(0, ge=0)
     remainder: bool = True
-    """Whether the forward generator learns what the convolutional model misses."""
+    """Whether the forward modelling learns, at the wells, what the convolutional model misses, such as multiples and
+    transmission loss. The inversion then allows for it."""
 
 
 class CycleGan(NetworkCorrection):

@@ -24,11 +24,11 @@ class GuidedSettings(CorrectionSettings):
     slim: bool = True
     finest_width: int | None = Field(16, ge=2, le=512)
     pretrained: bool = True
-    """Whether training starts from the weights that come with hpcinv, which were learned on generated earths. They
-    fit the default network, for one stack and with no `upsampling`."""
+    """Whether training starts from the weights that come with hpcinv, which were learned on generated earths. They fit
+    the default network, for one stack and with no `upsampling`. Any other network starts from random weights."""
     seismic_weight: float = Field(0, ge=0)
-    """The weight of the misfit of re-modelled real traces, where ties are perfect. It fades as they worsen.
-    It has shown no gain."""
+    """The weight in training of the misfit between real traces and the synthetics of their result. It counts in full
+    where the ties are perfect, and fades as they worsen. Raising it has shown no gain."""
 
     @model_validator(mode="before")
     @classmethod

@@ -16,12 +16,14 @@ from hpcinv.settings.base import SettingsModel
 
 class ModelBasedSettings(SettingsModel):
     damping: float = Field(1, gt=0)
-    """Multiplies the noise level measured at the wells. More keeps the result nearer the background."""
+    """This factor multiplies the damping of the linear inversion, which is set by the noise measured at the wells.
+    Raising it keeps the result nearer the background."""
     lateral_radius: int = Field(8, ge=0, le=16)
-    """How many traces on each side are averaged along the dip: on a line. In 3D, a quarter of it."""
+    """How many traces on each side the seismic of a 2D line is averaged over, along its dips, to lessen noise. A cube
+    uses a quarter as many, in both directions. 0 turns the smoothing off."""
     decimate: bool = True
-    """Whether seismic at 1 or 2 ms is inverted at up to 4 ms where its band allows, and the result interpolated.
-    With `upsampling` it never is."""
+    """Whether finely sampled seismic, as at 1 or 2 ms, is inverted at up to 4 ms where its band allows, which is
+    quicker. The result is interpolated back. This is never done with `upsampling` over 1."""
 
 
 class ModelBased(Method):

@@ -10,7 +10,7 @@ from hpcinv.settings.ties import as_list
 
 
 class DepthSettings(SettingsModel):
-    """How time and depth are converted, and what is written in depth."""
+    """These keys say how time and depth are converted, and what is written in depth."""
 
     velocity: VelocityFile | None = None
     """The velocities that convert between time and depth. For seismic in depth, give those of its migration.
@@ -20,11 +20,12 @@ class DepthSettings(SettingsModel):
     step_m: float | None = Field(None, ge=0.1, le=32)
     """Also write each cube in depth below sea level, with this many metres between its samples."""
     interval_ms: float | None = Field(None, ge=0.1, le=8)
-    """The interval at which seismic in depth is inverted. Default: the longest from which it comes back within 1 %."""
+    """Seismic in depth is stretched to time, and inverted at this sample interval in ms. Default: the longest from
+    which it comes back to depth within 1 %."""
     grid: InputPath | None = None
-    """A corner-point grid, as GRDECL, EGRID or ROFF. Results are averaged into its cells."""
+    """The file of a corner-point reservoir grid, as GRDECL, EGRID or ROFF. Results are averaged into its cells."""
     grid_unit: Literal["m", "ft"] | None = None
-    """The unit of the grid's depths. Default: what its file says, or else metres."""
+    """The unit of the grid's depths, `m` or `ft`. Default: what its file says, or else metres."""
     properties: Annotated[list[str], BeforeValidator(as_list)] = []
     """The cubes to average into the grid, named as their SEG-Y files are, or as in `impedance_realisation_0`.
     Default: all but the seismic and the realisations."""

@@ -58,15 +58,18 @@ class IntervalSettings(SettingsModel):
     """What a map and a volume share: a name, and the surfaces that bound them."""
 
     name: str = Field(min_length=1)
-    """Its name in the report, and that of its files."""
+    """The name of the map or volume in the report, and that of its files."""
     top: float | str
-    """The name of a horizon, or a time in ms. With seismic in depth, a number is in metres below sea level."""
+    """The upper surface, as the name of a horizon or a two-way time in ms. With seismic in depth, a number is in
+    metres below sea level."""
     base: float | str | None = None
-    """The same. Default: `top`."""
+    """The lower surface, written as `top` is. Default: the same surface as `top`."""
     window_ms: tuple[float, float] = (0, 0)
-    """Added to the times of the top and of the base: `[-10, 30]` runs from 10 ms above to 30 ms below."""
+    """These two times, in ms, are added to the top and to the base. `[-10, 30]` runs from 10 ms above the top to 30 ms
+    below the base."""
     along_structure: bool = False
-    """Take a number in `top` or `base` as geological time, so that the surface follows the layers."""
+    """Take a number in `top` or `base` as a relative geological time, the mean two-way time of a layer in ms. The
+    surface then follows that layer."""
 
     @property
     def kind(self) -> str:
@@ -99,17 +102,18 @@ class IntervalSettings(SettingsModel):
 
 
 class MapSettings(IntervalSettings):
-    """A map of one cube: along a surface, in a window about it, or between two."""
+    """Each entry maps one cube: along a surface, in a window about it, or between two surfaces."""
 
     of: str
-    """The cube, named as its SEG-Y file is: `impedance`, `sand_probability`, `porosity_std`, `seismic`."""
+    """The cube to map, named as its SEG-Y file is: `impedance`, `sand_probability`, `porosity_std`, `seismic`."""
     statistic: Literal["mean", "min", "max", "rms", "net"] = "mean"
-    """`net`: the thickness that passes `above` and `below`; of a probability with neither, the expected
-    thickness of that facies. It is in ms of two-way time, or in metres if the project converts to depth."""
+    """What the map shows of the samples from top to base: `mean`, `min`, `max`, `rms` or `net`. `net` is the thickness
+    that passes `above` and `below`, or, of a probability with neither, the expected thickness of that facies. It is in
+    ms of two-way time, or in metres if the project converts to depth."""
     above: float | None = None
-    """For `net`: count what is above this value, in the cube's own unit."""
+    """For `net`, count what is above this value, in the cube's own unit."""
     below: float | None = None
-    """For `net`: count what is below this value."""
+    """For `net`, count what is below this value, in the cube's own unit."""
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -127,31 +131,33 @@ class MapSettings(IntervalSettings):
 
 
 class VolumeSettings(IntervalSettings):
-    """The P90, P50 and P10 of net rock between two surfaces. Without `facies` or `of`, all rock is net."""
+    """Each entry gives the P90, P50 and P10 volume of net rock between two surfaces. Without `facies` or `of`, all
+    rock is net."""
 
     facies: Annotated[list[str], BeforeValidator(as_list)] = []
-    """Net rock is of this facies of `products.facies`, or of one of a list."""
+    """Count as net only the rock of this facies of `products.facies`, or of any in a list."""
     of: str | None = None
-    """Net rock passes `above` and `below` in this property: one that was inverted for, such as `impedance`;
-    `p_impedance`, `s_impedance` or `vp_vs`; or one of `products.properties`."""
+    """The property that the cut-offs `above` and `below` apply to. It is one that was inverted for, such as
+    `impedance`; `p_impedance`, `s_impedance` or `vp_vs`; or one of `products.properties`."""
     above: float | None = None
-    """Count what is above this value, in the property's own unit."""
+    """Count as net only the rock in which `of` is above this value, in the property's own unit."""
     below: float | None = None
-    """Count what is below this value."""
+    """Count as net only the rock in which `of` is below this value, in the property's own unit."""
     porosity: str | None = None
-    """Give the pore volume, by this one of `products.properties`."""
+    """Give the pore volume, with this one of `products.properties` as the porosity."""
     polygon: Annotated[list[tuple[float, float]], Field(min_length=3)] | TableFile | None = None
     """Count only the traces inside these corners, in the survey's coordinates: `[[x, y], ...]`, or a file."""
     contact_ms: float | None = None
-    """Count only what lies above this two-way time."""
+    """Count only what lies above a fluid contact at this two-way time, in ms."""
     contact_m: float | None = None
-    """Count only what lies above this depth below sea level."""
+    """Count only what lies above a fluid contact at this depth, in metres below sea level."""
     connected_to: str | None = None
-    """Count only the bodies of net rock that this well goes through."""
+    """Count only the bodies of net rock that the well of this name goes through."""
     realisations: int = Field(50, ge=10, le=1000)
-    """How many realisations the range is taken from. They are not stored."""
+    """How many realisations the P90, P50 and P10 are taken from. More give steadier figures, and take longer. They are
+    not stored."""
     compare_m3: float | None = Field(None, ge=0)
-    """A volume that is known from elsewhere, to be shown beside the range."""
+    """A volume in cubic metres that is known from elsewhere, to be shown beside the range in the report."""
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -164,33 +170,37 @@ class VolumeSettings(IntervalSettings):
 
 
 class ProductSettings(SettingsModel):
-    """What is made from the result. A change here neither trains nor inverts again."""
+    """Products are made from the result. A change here neither trains nor inverts again."""
 
     relative_impedance: bool = False
-    """Add a coloured inversion. A project with only seismic gets it anyway."""
+    """Add a cube of relative impedance, by coloured inversion. A project with only seismic gets it anyway."""
     elastic: bool = False
     """Add P-impedance, S-impedance and Vp/Vs. It needs the target `vp-vs-density`."""
     facies: dict[str, str] = {}
-    """Each facies, with the rule that finds it in the logs: `{ sand = "VSH < 0.4 and PHIE > 0.1", shale =
-    "else" }`, or `{ sand = "FACIES = 2" }`. The first rule that holds decides."""
+    """The facies to predict, each with the rule that finds it in the logs: `{ sand = "VSH < 0.4 and PHIE > 0.1", shale
+    = "else" }`, or `{ sand = "FACIES = 2" }`. The first rule that holds decides."""
     properties: dict[str, Annotated[list[str], BeforeValidator(as_list), Field(min_length=1)]] = {}
-    """Each property to predict, with its mnemonic, or a list where wells differ: `{ porosity = "PHIE" }`."""
+    """The rock properties to predict, each with the mnemonic of its log, as in `{ porosity = "PHIE" }`. Give a list of
+    mnemonics where the wells differ."""
     horizons: list[HorizonSettings] = []
     """Further horizons for maps and the viewer. The background does not follow these."""
     maps: list[MapSettings] = []
-    """A `[[products.maps]]` table for each map."""
+    """Each `[[products.maps]]` table asks for one map."""
     realisations: int = Field(0, ge=0, le=1000)
-    """How many realisations to store. Each takes two fifths of the disk of the result."""
+    """How many realisations to store: versions of the result with random detail as large as its uncertainty. Each
+    takes two fifths of the disk space of the result."""
     volumes: list[VolumeSettings] = []
-    """A `[[products.volumes]]` table for each volume."""
+    """Each `[[products.volumes]]` table asks for one rock or pore volume, with its range."""
     sampler: Literal["best", "gaussian"] = "best"
-    """`best` trains a generator for `guided` and `cycle-gan`. `gaussian` is what any other method gets."""
+    """How the realisations get their detail. `gaussian` draws noise with the covariance of the errors. `best` also
+    trains a small network to reshape that noise, if the method is `guided` or `cycle-gan`."""
     seed: int = Field(0, ge=0)
-    """Another seed gives other realisations."""
+    """The seed of the realisations' random numbers. Another seed gives other realisations."""
     range_m: float | None = Field(None, gt=0)
-    """How far the unseen rock goes on along its beds. Default: as far as what the seismic shows."""
+    """How far the detail of a realisation persists along the beds, in metres. Raising it gives wider bodies. Default:
+    as far as what the seismic shows persists."""
     bin_m: tuple[PositiveFloat, PositiveFloat] | None = None
-    """The distances between inlines and between crosslines, for seismic with no coordinates."""
+    """The distances in metres between inlines and between crosslines, for seismic with no coordinates."""
 
     @property
     def facies_rules(self) -> dict[str, list[list[Comparison]]]:

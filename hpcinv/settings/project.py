@@ -18,34 +18,49 @@ TargetName = Literal["impedance", "elastic-impedance", "vp-vs-density"]
 
 
 class MethodChoice(SettingsModel):
-    """The method. Its further keys are checked by the method itself."""
+    """This table chooses the inversion method. It also takes that method's own keys."""
 
     model_config = ConfigDict(extra="allow")
 
     name: str = "guided"
-    """One of the methods."""
+    """The method that inverts the seismic. `guided` suits most surveys, `cycle-gan` those with multiples, and
+    `model-based` needs no training. The others are for comparison with their papers."""
     preset: Literal["default", "paper"] = "default"
-    """`paper`: the published sizes and schedule, meant for GPUs. `default` is sized for a few CPU cores."""
+    """The set of defaults for the method's keys and the length of training. `default` is sized for a few CPU cores.
+    `paper` has the published sizes and schedule, and is meant for GPUs."""
 
 
 class Project(SettingsModel):
     """A checked project file."""
 
     target: TargetName = "impedance"
-    """What to invert for. `elastic-impedance` and `vp-vs-density` take angle stacks or gathers."""
+    """What to invert for: `impedance` (acoustic), `elastic-impedance` (one for each angle) or `vp-vs-density`. The
+    last two need angle stacks or gathers."""
     upsampling: int = Field(1, ge=1, le=16)
-    """How many samples the result has for each sample of the seismic."""
+    """How many samples the result has for each sample of the seismic: 2 turns 4 ms into 2 ms. `guided`, `cycle-gan`
+    and `crnn` learn the finer samples, and the other methods interpolate them."""
     seismic: SeismicSettings
+    """This table names the seismic files, and says how to read them."""
     wells: list[WellSettings] = []
+    """Each `[[wells]]` table gives one well's files and position."""
     ties: TieSettings = TieSettings()
+    """This table limits how far the wells are adjusted to match the seismic."""
     wavelet: WaveletSettings = WaveletSettings()
+    """This table says how the wavelet is estimated, or gives one."""
     background: BackgroundSettings = BackgroundSettings()
+    """This table says how the background, or low-frequency model, is built."""
     depth: DepthSettings = DepthSettings()
+    """This table sets the conversion between time and depth."""
     method: MethodChoice = MethodChoice()
+    """This table chooses the inversion method, and holds its settings."""
     train: TrainSettings = TrainSettings()
+    """This table says how long the network is trained, and on what hardware."""
     invert: InvertSettings = InvertSettings()
+    """This table says on what hardware the survey is inverted."""
     export: ExportSettings = ExportSettings()
+    """This table asks for further files beside the result's SEG-Y."""
     products: ProductSettings = ProductSettings()
+    """This table asks for facies, rock properties, maps, realisations and volumes."""
 
     @property
     def has_only_seismic(self) -> bool:

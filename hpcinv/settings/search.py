@@ -11,16 +11,16 @@ from hpcinv.settings.loading import checked, read_toml
 
 
 class Range(SettingsModel):
-    """The values of one key. A bare list stands for `{ choices = [...] }`."""
+    """Each entry gives the values to try for one key. A bare list stands for `{ choices = [...] }`."""
 
     low: int | float | None = None
-    """The least value. A key that takes only whole numbers gets only those."""
+    """The least value to try, in the key's own unit. A key that takes only whole numbers gets only those."""
     high: int | float | None = None
-    """The greatest value."""
+    """The greatest value to try, in the key's own unit."""
     log: bool = False
-    """Draw evenly in the logarithm."""
+    """Draw values evenly in their logarithm, as suits a range of several powers of ten. `low` must be above 0."""
     choices: list[Any] = []
-    """The values themselves, of any type, in place of `low` and `high`."""
+    """A list of the values to try, of any type, in place of `low` and `high`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -50,16 +50,17 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 class SearchSpace(SettingsModel):
-    """The file that `hpcinv sweep --space` takes."""
+    """The search space is a TOML file of its own, which `hpcinv sweep --space` takes."""
 
     trials: int = Field(20, ge=1)
-    """How many trials, unless `--trials` says otherwise."""
+    """How many sets of settings the sweep tries, unless `--trials` says otherwise. Each trial trains one model."""
     score: Literal["nmse", "crps"] = "nmse"
-    """What trials are judged by: the error of the result, or a proper score of its realisations."""
+    """What trials are judged by, at wells that they have not seen. `nmse` is the result's mean squared error over the
+    log's variance. `crps`, the continuous ranked probability score, judges the realisations and their spread."""
     fixed: dict[str, Any] = {}
-    """Keys to set in every trial, over the project's and under those of `--set`."""
+    """Keys of the project to set in every trial. They replace the project file's values, and `--set` replaces them."""
     search: dict[str, Range] = Field(min_length=1)
-    """The keys to vary, each with its range."""
+    """The keys of the project to vary, each with its range, as in `method.depth = { low = 3, high = 6 }`."""
 
     @field_validator("fixed", "search", mode="before")
     @classmethod

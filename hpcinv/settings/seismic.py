@@ -16,16 +16,16 @@ SampleFormat = Literal[
 
 
 class AngleStack(SettingsModel):
-    """One of several partial stacks."""
+    """Each entry is one partial angle stack."""
 
     path: InputPath
-    """Its SEG-Y file."""
+    """The SEG-Y file that holds this stack."""
     angle: Angle
-    """Its mean angle of incidence, in degrees."""
+    """The stack's mean angle of incidence, in degrees."""
 
 
 class ExportSettings(SettingsModel):
-    """What is written beside the result's SEG-Y."""
+    """These keys add to what is written beside the result's SEG-Y."""
 
     background: bool = False
     """Also write the background, in the result's units: as `background` in result.zarr, and as SEG-Y."""
@@ -34,23 +34,26 @@ class ExportSettings(SettingsModel):
 
 
 class SeismicSettings(SettingsModel):
-    """The seismic. Only `path` or `stacks` is needed: the rest is detected, as `hpcinv scan` shows."""
+    """Only `path` or `stacks` is needed. The rest is detected, as `hpcinv scan` shows."""
 
     path: InputPath | None = None
-    """A SEG-Y or ZGY file, or an MDIO store: a stacked cube, a 2D line or angle gathers."""
+    """The seismic to invert, as a SEG-Y or ZGY file or an MDIO store. It may hold a stacked cube, a 2D line or angle
+    gathers."""
     stacks: tuple[AngleStack, ...] = ()
-    """In place of `path`: angle stacks on one grid, each as `{ path = "near.sgy", angle = 10 }`."""
+    """Angle stacks on one grid, in place of `path`. Write each as `{ path = "near.sgy", angle = 10 }`."""
     angles: tuple[Angle, ...] | Literal["header"] | None = None
-    """For gathers: the angles in degrees, by rising offset header, or "header" if it holds degrees."""
+    """For gathers, list the angles of incidence in degrees, in the order of rising offset header. Write `"header"` if
+    that header holds the degrees itself."""
 
     time_range_ms: tuple[float, float] | None = None
-    """Read only the samples from the first time to the second."""
+    """Read only the samples from the first two-way time to the second, in ms, as in `[800, 2400]`."""
     inline_range: tuple[int, int] | None = None
     """Read only the inlines from the first number to the second."""
     crossline_range: tuple[int, int] | None = None
     """Read only the crosslines (on a 2D line, the CDPs) from the first number to the second."""
     duplicates: Literal["refuse", "first", "last", "mean"] = "refuse"
-    """What to do with several traces at one position."""
+    """What to do with several traces at one position. `refuse` stops with an error, `first` and `last` keep that
+    trace, and `mean` averages them."""
     uneven_stacks: bool = False
     """Accept angle stacks that have traces at different positions. A position that one lacks is dead."""
     null_value: float | None = None
@@ -61,49 +64,52 @@ class SeismicSettings(SettingsModel):
     """Look for no nulls, spikes or corrupt traces, and keep every finite sample."""
 
     domain: Domain | None = None
-    """`depth`: the samples are at depths, and `time_range_ms`, `interval_ms` and `start_ms` are in `depth_unit`.
-    `time`: they are at two-way times, although the file seems to be in depth."""
+    """Whether the samples are in `time` or in `depth`. With `depth`, the keys `time_range_ms`, `interval_ms` and
+    `start_ms` are in `depth_unit`. Write `time` for a file in two-way time that seems to be in depth."""
     depth_unit: Literal["m", "ft"] | None = None
-    """The unit of those depths. Default: what the headers say, or else that of the coordinates."""
+    """The unit of seismic in depth, `m` or `ft`. Default: what the headers say, or else that of the coordinates."""
     content: Literal["amplitude", "property"] | None = None
-    """`amplitude`: take the samples as seismic, although they do not swing about zero. `property`: a cube
-    such as velocity, which can be ingested but not inverted."""
+    """What the samples are. `amplitude` takes them as seismic, although they do not swing about zero. `property` marks
+    a cube such as velocity, which can be ingested but not inverted."""
     xy_unit: Literal["m", "ft"] | None = None
-    """The unit of the coordinates. Default: that of `crs`, or what the headers say, or else metres."""
+    """The unit of the coordinates, `m` or `ft`. Default: that of `crs`, or what the headers say, or else metres."""
     crs: str | None = None
     """The projected map system, as in "EPSG:23031". Default: what the text header names. Headers that hold
     longitude and latitude are projected to it."""
     datum_m: float | None = Field(default=None, ge=-12_000, le=9000)
-    """The height of the seismic reference datum, where time or depth is zero, above sea level."""
+    """The height of the seismic reference datum, where time or depth is zero, in metres above sea level."""
     replacement_velocity: float | None = Field(default=None, ge=300, le=8000)
-    """The velocity in m/s between that datum and sea level."""
+    """The velocity in m/s between the seismic's datum and sea level. It moves well times that start at another height
+    to that datum."""
 
     weighted_traces: bool = False
     """Multiply each trace by 2^-N, where N is its weighting factor at byte 169."""
     geometry: Literal["grid", "line"] | None = None
-    """A "grid" places traces by their line numbers; a "line" keeps them in the file's order as one inline."""
+    """How the traces are laid out. `grid` places them by their line numbers, and `line` keeps them in the file's order
+    as one inline."""
     inline_byte: HeaderByte | None = None
     """The trace header byte where the inline number starts, counted from 1."""
     crossline_byte: HeaderByte | None = None
-    """The same for the crossline number. Given alone, it numbers the traces of a 2D line."""
+    """The trace header byte where the crossline number starts. Given alone, it numbers the traces of a 2D line."""
     line_number_bytes: Literal[2, 4] = 4
-    """The width of the numbers at `inline_byte` and `crossline_byte`."""
+    """The width in bytes, 2 or 4, of the numbers at `inline_byte` and `crossline_byte`."""
     offset_byte: HeaderByte = 37
-    """The byte of the offset or angle that tells the traces of a gather apart."""
+    """The trace header byte of the offset or angle that tells the traces of a gather apart."""
     x_byte: HeaderByte | None = None
-    """The byte of the x coordinate."""
+    """The trace header byte where the x coordinate starts. Give it together with `y_byte`."""
     y_byte: HeaderByte | None = None
-    """The byte of the y coordinate."""
+    """The trace header byte where the y coordinate starts. Give it together with `x_byte`."""
     coordinate_scalar: float | None = None
-    """Replaces the scalar at byte 71: a positive one multiplies the coordinates, a negative one divides."""
+    """This replaces the scalar at byte 71. A positive one multiplies the coordinates, and a negative one divides."""
     interval_ms: float | None = Field(default=None, gt=0)
-    """The sample interval, where the headers lack it or disagree."""
+    """The sample interval in ms. Give it where the headers lack it or disagree."""
     start_ms: float | None = None
-    """The time of every trace's first sample, in place of the delay at byte 109."""
+    """The time in ms of every trace's first sample, in place of the delay at byte 109."""
     byte_order: Literal["big", "little"] | None = None
-    """The file's byte order."""
+    """Whether the file is `big`-endian or `little`-endian. Give it where the order is detected wrongly."""
     sample_format: SampleFormat | None = None
-    """How samples are encoded, where the binary header is wrong."""
+    """How the samples are encoded, where the binary header is wrong. It is `ibm`, `ieee`, `ieee64`, or an integer type
+    of 8, 16, 24, 32 or 64 bits, such as `int16` or `uint8`."""
 
     @property
     def files(self) -> tuple[Path, ...]:

@@ -14,21 +14,24 @@ def as_list(value: Any) -> Any:
 
 
 class TieSettings(SettingsModel):
-    """How the wells are fitted to the seismic."""
+    """The automatic tie shifts each log in time, and may warp it (stretch and squeeze it), to match the seismic."""
 
     max_shift_ms: float = Field(24, ge=0, le=200)
-    """The largest bulk shift. 0 takes the time-depth tables as they are: no shift and no warp."""
+    """The largest bulk shift, in ms, that the tie may give a well. 0 takes the time-depth tables as they are, with no
+    shift and no warp."""
     max_datum_shift_ms: float = Field(100, ge=0, le=500)
-    """The same for a well with no time-depth table. If only `max_shift_ms` is written, that holds for it too."""
+    """The largest bulk shift, in ms, for a well with no time-depth table, and for every well if the seismic is in
+    depth. If only `max_shift_ms` is written, that holds here too."""
     max_stretch: float | None = Field(None, ge=0, le=0.2)
     """The largest stretch or squeeze of a warp, as a fraction: 0.05 changes velocities by up to 5 %. 0 allows a
     bulk shift only. Default: 0.1."""
     max_move_m: float = Field(0, ge=0, le=2000)
-    """Move a well by up to this far, and up to 20 traces, to a trace that ties much better. 0 only reports one."""
+    """Move a well by up to this many metres, and up to 20 traces, to a trace that ties much better. With 0 such a
+    trace is only reported."""
     leave_out_bad_log: bool = True
-    """Leave out washouts, casing, spikes and filled-in stretches."""
+    """Leave out the parts of each log that are spoilt by washouts, casing or spikes, or that were filled in."""
     align_stacks: bool = True
-    """Pre-stack: measure the time shifts between the angles, trace by trace, and remove them."""
+    """For pre-stack seismic, measure the time shifts between the angles, trace by trace, and remove them."""
 
     @model_validator(mode="before")
     @classmethod
@@ -39,21 +42,24 @@ class TieSettings(SettingsModel):
 
 
 class WaveletSettings(SettingsModel):
-    """Where the wavelet comes from. Its amplitude is always fitted at the wells."""
+    """These keys say where the wavelet comes from. Its amplitude is always fitted at the wells."""
 
     source: Literal["auto", "wells", "seismic", "ricker", "ormsby", "file"] = "auto"
-    """`wells`: least squares. `seismic`: the seismic's spectrum with a constant phase. `auto`: `file`, `ricker`
-    or `ormsby` if its key is set; else that of `seismic`, reshaped as far as the evidence at the wells goes."""
+    """`wells` fits the wavelet to the logs by least squares, and `seismic` takes the seismic's spectrum with a
+    constant phase. `ricker`, `ormsby` and `file` take it from `frequency_hz`, `corners_hz` and `file`. `auto` uses
+    whichever of those keys is set, or else reshapes the wavelet of `seismic` as far as the wells justify."""
     frequency_hz: float | None = Field(None, ge=0.5)
-    """The peak frequency of a Ricker wavelet."""
+    """Use a Ricker wavelet with this peak frequency, in Hz."""
     corners_hz: tuple[float, float, float, float] | None = None
-    """The four corners of an Ormsby wavelet."""
+    """Use an Ormsby wavelet with these four corner frequencies, in Hz, as in `[5, 10, 60, 80]`."""
     file: Annotated[list[WaveletFile], BeforeValidator(as_list)] = []
-    """A table of time and amplitude, or a list with one for each angle. Only its polarity is fitted."""
+    """Read the wavelet from this file, or from a list of files with one for each angle. Its shape is kept, but its
+    polarity is fitted."""
     phase_deg: float | None = Field(None, ge=-180, le=180)
-    """A constant phase in place of the fitted one. 0: an increase of impedance is a peak; 180: a trough."""
+    """A constant phase in degrees, in place of the fitted one. With 0 an increase of impedance is a peak, and with 180
+    it is a trough."""
     length_ms: float | None = Field(None, ge=16, le=1000)
-    """The length of the wavelet. By default 200 ms, or 400 where the wells show that it is longer."""
+    """The length of the wavelet, in ms. Default: 200, or 400 where the wells show that it is longer."""
     time_varying: bool = True
     """Fit attenuation and slow changes of gain with time, where the wells clearly show them."""
 

@@ -12,15 +12,15 @@ if TYPE_CHECKING:
 
 
 class TableFile(SettingsModel):
-    """A text table. A bare string stands for `{ path = "..." }`."""
+    """This names a text table. A bare string stands for `{ path = "..." }`."""
 
     path: InputPath
-    """The file."""
+    """The file to read, relative to the project file."""
     columns: tuple[str, ...] | None = None
     """What each column of numbers holds, in order, in place of the file's headings: `["MD ft", "OWT s"]`.
     `"-"` skips a column."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark, for a file in which `1,250` could mean either."""
+    """The decimal mark, `"."` or `","`, for a file in which `1,250` could mean either."""
     null: float | None = None
     """A number that stands for a missing value, beside the usual ones (-999.25, -9999, 1e30 and the like)."""
 
@@ -31,52 +31,57 @@ class TableFile(SettingsModel):
 
 
 class WellTable(TableFile):
-    """A table that belongs to one well, in a file that may hold several."""
+    """This names a well's table, in a file that may hold those of several wells. A bare string is its path."""
 
     well: str | None = None
     """The well's name in the file, if that is another name, or another well whose table is to serve."""
 
 
 class HorizonSettings(TableFile):
-    """A file of interpreted horizons: picks by x and y or by line numbers, or a grid."""
+    """Each entry names a file of horizons: picks by x and y or by line numbers, or a grid. A bare string is its
+    path."""
 
     name: str | None = None
-    """Its name in the report. Default: the file's. In a file of several horizons, the one to take."""
+    """The horizon's name in maps and the report. In a file of several horizons, it picks the one to take. Default: the
+    file's name."""
     line: str | None = None
-    """In a file of several 2D lines, the one to take. Default: the one that the seismic's name or text header has."""
+    """In a file of several 2D lines, this names the one to take. Default: the one that the seismic's name or text
+    header has."""
     domain: Domain | None = None
-    """Whether it is in two-way time or in depth. Default: what the file says, or else as the seismic is."""
+    """Whether the horizon is in two-way `time` or in `depth`. Default: what the file says, or else as the seismic
+    is."""
 
 
 class WaveletFile(TableFile):
-    """A wavelet: rows of time and amplitude, or amplitudes alone."""
+    """This names a wavelet's file: rows of time and amplitude, or amplitudes alone. A bare string is its path."""
 
     interval_ms: PositiveFloat | None = None
-    """The sample interval of a file that has amplitudes alone."""
+    """The sample interval, in ms, of a file that has amplitudes alone."""
     zero_ms: float | None = None
-    """Where time zero lies on the file's own time axis, which starts at 0 if the file has none.
-    Default: where its header says; at 0 if there are negative times; and otherwise in the middle."""
+    """Where time zero lies, in ms, on the file's own time axis, which starts at 0 if the file has none. Default: where
+    its header says; at 0 if there are negative times; and otherwise in the middle."""
 
 
 class CurveChoices(SettingsModel):
-    """The mnemonics of the curves to use, where the usual ones are absent or not the right ones."""
+    """These keys name the curves to use, where the usual mnemonics are absent or not the right ones."""
 
     sonic: str | None = None
-    """Compressional slowness or velocity."""
+    """The mnemonic of the compressional slowness or velocity log."""
     shear: str | None = None
-    """Shear slowness or velocity."""
+    """The mnemonic of the shear slowness or velocity log."""
     density: str | None = None
-    """Bulk density."""
+    """The mnemonic of the bulk density log."""
     impedance: str | None = None
-    """Acoustic impedance. When named, it is used in place of velocity times density."""
+    """The mnemonic of an acoustic impedance log. When named, it is used in place of velocity times density."""
     facies: str | None = None
-    """Whole-number facies codes, for the method `pseudo-well`."""
+    """The mnemonic of a log of whole-number facies codes, for the method `pseudo-well`."""
     caliper: str | None = None
-    """The hole's diameter."""
+    """The mnemonic of the caliper log, the hole's diameter. It helps to find washouts."""
     bit_size: str | None = None
-    """The diameter at which the hole was drilled."""
+    """The mnemonic of the bit size, the diameter at which the hole was drilled. The caliper is compared with it."""
     density_correction: str | None = None
-    """The correction that the density tool made for mud cake and a rough hole."""
+    """The mnemonic of the correction that the density tool made for mud cake and a rough hole. A large correction
+    marks bad hole."""
 
 
 def _kind_of_logs(value: Any) -> str:
@@ -98,66 +103,71 @@ Tops = Annotated[
 
 
 class WellSettings(SettingsModel):
-    """One well."""
+    """Write one `[[wells]]` table for each well."""
 
     name: str = Field(min_length=1)
-    """Its name in messages and the report."""
+    """The well's name in messages, in the report and in `--set`. No two wells may share one."""
     logs: LogFiles
-    """The logs by measured depth, as LAS, DLIS, CSV, text or a workbook; or a list of such files, which are spliced."""
+    """The file of logs by measured depth: LAS, DLIS, CSV, text or a workbook. A list of such files is spliced."""
     time_depth: WellTable | None = None
-    """Checkshots or a time-depth curve. Without one, give `datum_m` and `datum_ms`, unless the seismic is in depth."""
+    """The file of checkshots or of a time-depth curve. Without one, give `datum_m` and `datum_ms`, unless the seismic
+    is in depth."""
     trajectory: WellTable | None = None
-    """The path of a deviated well. Without one, the well is vertical."""
+    """The file with the deviation survey. Without one, the well is vertical."""
     tops: Tops | None = None
     """Formation tops: a file, or measured depths in metres by name, as in `{ "Top Chalk" = 1520.5 }`.
     Those that wells share help to tie them, and to carry the logs from one to another."""
     x: float | None = None
-    """Easting of the wellhead, in the survey's coordinates. Default: from the trajectory or the LAS header."""
+    """The easting of the wellhead, in the survey's coordinates. Default: from the trajectory or the LAS header."""
     y: float | None = None
-    """Northing of the wellhead."""
+    """The northing of the wellhead, in the survey's coordinates. Give it together with `x`."""
     latitude: float | None = Field(None, ge=-90, le=90)
-    """Of the wellhead, in degrees, in place of `x` and `y`. South is negative."""
+    """The latitude of the wellhead in degrees, in place of `x` and `y`. South is negative."""
     longitude: float | None = Field(None, ge=-180, le=360)
-    """Of the wellhead, in degrees. West is negative."""
+    """The longitude of the wellhead in degrees, to go with `latitude`. West is negative."""
     crs: str | None = None
     """The map system or datum of the well's coordinates, as in "EPSG:4230", if it is not the survey's."""
     xy_unit: Literal["m", "ft"] = "m"
-    """The unit of the survey's coordinates, for this well. Left out, it is `seismic.xy_unit` or the headers'."""
+    """The unit of the survey's coordinates, `m` or `ft`, for this well. Left out, it is `seismic.xy_unit` or the
+    headers', and metres only if neither gives one."""
     inline: int | None = None
-    """Inline number of the wellhead, in place of `x` and `y`. A 2D line needs none."""
+    """The inline number at the wellhead, with `crossline` in place of `x` and `y`. A 2D line needs none."""
     crossline: int | None = None
-    """Crossline number of the wellhead."""
+    """The crossline number at the wellhead, or its CDP on a 2D line."""
     max_distance_m: PositiveFloat | None = None
-    """How far from a live trace the log may lie. Default: three trace spacings, and at least 100 m."""
+    """How far from a live trace the log may lie, in metres. Default: three trace spacings, and at least 100 m."""
     top_m: float | None = None
-    """Ignore the log above this measured depth."""
+    """Ignore the log above this measured depth, in metres."""
     base_m: float | None = None
-    """Ignore the log below this measured depth."""
+    """Ignore the log below this measured depth, in metres."""
     blind: bool = False
     """Use the well for scoring only: not for wavelet, background, scaling, training, stopping or sweeps."""
     validation: bool = False
     """Hold the well out of a sweep's trials, and judge them by it."""
     shift_ms: float | None = None
-    """A fixed bulk shift in place of the automatic tie. Positive moves the log to later times."""
+    """A fixed bulk shift in ms, in place of the automatic tie. A positive one moves the log to later times."""
     curves: CurveChoices = CurveChoices()
-    """Which curves to use."""
+    """This table picks curves by mnemonic, as in `{ sonic = "DTCO" }`."""
     units: dict[str, str] = Field(default_factory=dict)
-    """Units by mnemonic, in place of the file's: `{ DT = "us/ft", DEPT = "ft" }`."""
+    """The units of curves by mnemonic, in place of the file's: `{ DT = "us/ft", DEPT = "ft" }`."""
     gardner: bool = False
-    """Where there is no density log, take Gardner's: 310 Vp^0.25 in SI."""
+    """Where there is no density log, estimate one by Gardner's relation: 310 Vp^0.25, in kg/m3 from m/s."""
     despike_m: PositiveFloat | None = None
-    """Replace spikes up to this thick by the median around them. Default: leave the logs as they are."""
+    """Replace spikes up to this many metres thick by the median around them. Default: leave the logs as they are."""
     kb_m: float | None = None
-    """Height of zero measured depth above sea level. Default: from the trajectory or the LAS header."""
+    """The height of zero measured depth, usually the kelly bushing, in metres above sea level. Default: from the
+    trajectory or the LAS header."""
     ground_m: float | None = None
-    """Height of the ground above sea level, for a table in depth below ground. Default: from the LAS header."""
+    """The height of the ground in metres above sea level, for a table in depth below ground. Default: from the LAS
+    header."""
     time_datum_m: float | None = None
-    """Height above sea level at which the times of `time_depth` start. Default: what the table says, or else
-    the seismic's datum."""
+    """The height, in metres above sea level, at which the times of `time_depth` start. Default: what the table says,
+    or else the seismic's datum."""
     datum_m: float | None = None
-    """With no `time_depth`: a measured depth whose time is known. The sonic is integrated from there."""
+    """For a well with no `time_depth`, give a measured depth in metres whose time is known. The sonic is integrated
+    from there."""
     datum_ms: float | None = None
-    """The two-way time at `datum_m`."""
+    """The two-way time, in ms, at the measured depth `datum_m`."""
     replacement_velocity: float | None = Field(None, ge=300, le=8000)
     """The velocity in m/s between `datum_m` and the sonic, if the sonic does not reach it."""
 

@@ -1,7 +1,11 @@
+import re
+
 import pytest
 
 from hpcinv import InputError
 from hpcinv.settings.loading import load_project, parse_assignments
+from hpcinv.settings.project import Project
+from hpcinv.settings.search import SearchSpace
 from tests.support import reference
 
 MINIMAL = '[seismic]\npath = "données/stack.sgy"\n'
@@ -9,6 +13,18 @@ MINIMAL = '[seismic]\npath = "données/stack.sgy"\n'
 
 def test_the_reference_is_what_the_code_says():
     assert reference.PAGE.read_text(encoding="utf-8") == reference.text(), "python -m tests.support.reference"
+
+
+def test_the_reference_gives_every_key_a_sentence():
+    page = reference.PAGE.read_text(encoding="utf-8")
+    rows = re.findall(r"^\| \[?`(\w+)`\S* \|.*\| (.*) \|$", page, re.MULTILINE)
+    assert [(key, text) for key, text in rows if len(text.split()) < 4 or not text.endswith(".")] == []
+
+    models = [model for root in (Project, SearchSpace) for _, model in reference.tables(root)]
+    keys = [(model, key) for model in models for key in model.model_fields]
+    for method in reference.ALL_METHODS.values():
+        keys += [(method.Settings, key) for key in reference.method_keys(method)]
+    assert set(rows) == {(key, reference.meaning(model, key)) for model, key in keys}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

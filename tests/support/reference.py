@@ -7,10 +7,15 @@ from typing import get_args
 
 from pydantic import BaseModel
 
+from hpcinv.methods.base.network_settings import NetworkSettings
 from hpcinv.methods.registry import METHODS, PUBLISHED_FORMS
-from hpcinv.settings.project import Project
+from hpcinv.settings.project import MethodChoice, Project
+from hpcinv.settings.search import SearchSpace
 
 PAGE = Path(__file__).parents[2] / "docs" / "project-file.md"
+ALL_METHODS = METHODS | {f"{name} (published)": method for name, method in PUBLISHED_FORMS.items()}
+
+_MAIN_METHODS = {"guided", "cycle-gan", "model-based"}
 
 _OPENING = """# The project file
 
@@ -29,8 +34,39 @@ x = 606554
 y = 6080126
 ```
 
-This page is written from the code by `python -m tests.support.reference`, and a test keeps it so.
+Each table has a section below, and a key that is itself a table links to its section. A key with no default shown may
+be left out. [The methods' own keys](#the-methods-own-keys) and [a sweep's search space](#a-sweeps-search-space) come
+last.
+
+This page is written from the code by `python -m tests.support.reference`, and a test keeps it so."""
+
+_METHODS_OPENING = """## The methods' own keys
+
+These go in `[method]`, beside `name`. A key that only other methods have is passed over with a warning, so one project
+file serves them all. [Methods](methods.md) explains the three main methods, and [the papers' page](papers.md) the rest.
+
+```toml
+[method]
+name = "guided"
+damping = 2
+```
+
+Every method but `model-based` trains a neural network, in steps that each lessen a *loss*: a weighted sum of errors.
+A *pseudo-well* is a made-up log with its synthetic seismic, to train on. The *linear inversion* is that of
+`model-based`, which `guided` and `cycle-gan` then correct.
+
+"cycle-gan (published)" is `cycle-gan` with `form = "published"`. The keys' defaults are those of `preset = "default"`.
 """
+
+_METHOD_SECTIONS = {
+    "Keys of every network": "Every method but `model-based` has these.",
+    "Further keys of the main methods": (
+        "`guided`, `cycle-gan` or `model-based` has each of these. A row holds for the methods that it names."
+    ),
+    "Further keys of the papers' methods": (
+        "Only the papers' methods have these. A key that is also listed above means something else here."
+    ),
+}
 
 
 def _table_in(annotation):
@@ -46,8 +82,31 @@ def _default(field):
     return "" if value in (None, [], (), {}) or isinstance(value, BaseModel) else f"`{json.dumps(value)}`"
 
 
-def _meaning(field):
-    return " ".join((field.description or "").split())
+def _one_line(text):
+    return " ".join((text or "").split())
+
+
+def _owner(model, key):
+    """The class that describes a key. One that only changes a default leaves that to its base."""
+    declaring = (each for each in model.__mro__ if key in vars(each).get("__annotations__", ()))
+    return next((each for each in declaring if each.model_fields[key].description), model)
+
+
+def meaning(model, key):
+    return _one_line(_owner(model, key).model_fields[key].description)
+
+
+def _listed(keys):
+    *most, last = (f"`{key}`" for key in keys)
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def _link(label, table):
+    return f"[`{label}`](#{table.replace('.', '')})"
+
+
+def _grid(headings, rows):
+    return "\n".join(f"| {' | '.join(row)} |" for row in [headings, ["---"] * len(headings), *rows])
 
 
 def tables(model=Project, prefix=""):
@@ -58,42 +117,77 @@ def tables(model=Project, prefix=""):
             yield from tables(inner, f"{prefix}.{key}".lstrip("."))
 
 
-def _method_lines():
-    uses, meanings = defaultdict(lambda: defaultdict(list)), defaultdict(dict)
-    published = {f"{name} (published)": method for name, method in PUBLISHED_FORMS.items()}
-    for name, method in (METHODS | published).items():
-        for key, field in method.Settings.model_fields.items():
-            if not field.is_required():
-                uses[key][_default(field)].append(name)
-            if field.description:
-                meanings[key].setdefault(_meaning(field), name)
-    yield "\n## `method`: the methods' own keys\n"
-    yield "A key that only other methods have is passed over, with a warning. [Methods](methods.md) explains them.\n"
-    yield "| Key | Default, by method | Meaning |\n| --- | --- | --- |"
-    for key, defaults in uses.items():
-        listed = "; ".join(f"{default}: {', '.join(names)}" for default, names in defaults.items())
-        several = len(meanings[key]) > 1
-        meaning = "<br>".join(f"{name}: {text}" if several else text for text, name in meanings[key].items())
-        yield f"| `{key}` | {listed} | {meaning} |"
+def _file_paragraphs(root):
+    """A section for each table, but for the top one's heading. A key that tables share is described at the first."""
+    first_with = {}
+    for name, model in tables(root):
+        rows, shared = [], defaultdict(list)
+        for key, field in model.model_fields.items():
+            if (first := first_with.setdefault((_owner(model, key), key), name)) != name:
+                shared[first].append(key)
+            else:
+                label = _link(key, f"{name}.{key}") if _table_in(field.annotation) else f"`{key}`"
+                rows.append([label, _default(field), meaning(model, key)])
+        if name:
+            yield f"{'#' * (2 + name.count('.') + (root is not Project))} `{name}`"
+            yield _one_line(model.__doc__)
+        if shared:
+            groups = "; and ".join(f"{_listed(keys)} with {_link(at, at)}" for at, keys in shared.items())
+            yield f"It shares the keys {groups}.{' These are its own:' if rows else ''}"
+        if rows:
+            yield _grid(["Key", "Default", "Meaning"], rows)
+        if model is MethodChoice:
+            yield "[The methods' own keys](#the-methods-own-keys) lists every method, with its further keys."
+
+
+def method_keys(method):
+    """But for `form` in a published form, which is what selects it."""
+    return {key: field for key, field in method.Settings.model_fields.items() if not field.is_required()}
+
+
+def _defaults_cell(methods_by_default, names_all):
+    """Unless it `names_all` the methods, the commonest default is that of "the others"."""
+    groups = {default or "none": ", ".join(names) for default, names in methods_by_default.items()}
+    if not names_all:
+        commonest = max(methods_by_default, key=lambda default: len(methods_by_default[default]))
+        del groups[commonest]
+        groups[commonest] = "the others" if groups else "all"
+    return "<br>".join(f"{default}: {names}" for default, names in groups.items())
+
+
+def _method_paragraphs():
+    """A list of the methods, and then a row for each meaning of each key."""
+    uses, overview = defaultdict(lambda: defaultdict(list)), []
+    for name, method in ALL_METHODS.items():
+        keys, lengths = method_keys(method), method.iterations
+        for key, field in keys.items():
+            uses[key, meaning(method.Settings, key)][_default(field)].append(name)
+        further = ", ".join(f"`{key}`" for key in keys if key not in NetworkSettings.model_fields)
+        iterations = f"{lengths['default']:,} ({lengths['paper']:,})" if lengths["default"] else "none"
+        overview.append([name, iterations, further])
+    yield _METHODS_OPENING.rstrip()
+    yield _grid(["Method", "`train.iterations` (with the `paper` preset)", "Its further keys"], overview)
+
+    every, main, papers = sections = [], [], []
+    for (key, text), by_default in uses.items():
+        is_main = any(_MAIN_METHODS.intersection(names) for names in by_default.values())
+        rows = every if key in NetworkSettings.model_fields else main if is_main else papers
+        rows.append([f"`{key}`", _defaults_cell(by_default, names_all=rows is not every), text])
+    for (heading, opening), rows in zip(_METHOD_SECTIONS.items(), sections, strict=True):
+        yield from (f"### {heading}", opening, _grid(["Key", "Default, by method", "Meaning"], rows))
 
 
 def text():
-    lines, seen = [_OPENING.rstrip()], {}
-    for name, model in tables():
-        lines.append(f"\n## {f'`{name}`' if name else 'Top level'}\n")
-        if seen.setdefault(model, name) != name:
-            lines.append(f"The keys of `{seen[model]}`.")
-            continue
-        if name:
-            lines.append(" ".join(model.__doc__.split()) + "\n")
-        lines.append("| Key | Default | Meaning |\n| --- | --- | --- |")
-        fields = model.model_fields.items()
-        lines += [
-            f"| `{key}` | {_default(field)} | {_meaning(field)} |"
-            for key, field in fields
-            if field.description
-        ]
-    return "\n".join([*lines, *_method_lines()]) + "\n"
+    paragraphs = [
+        _OPENING,
+        "## Top level",
+        *_file_paragraphs(Project),
+        *_method_paragraphs(),
+        "## A sweep's search space",
+        f"{_one_line(SearchSpace.__doc__)} [Sweeps](sweeps.md#the-search-space) has an example.",
+        *_file_paragraphs(SearchSpace),
+    ]
+    return "\n\n".join(paragraphs) + "\n"
 
 
 if __name__ == "__main__":

@@ -43,25 +43,31 @@ _TRUSTED_MISFIT = 0.1  # where the logs miss this share of the seismic, re-model
 class CorrectionSettings(ModelBasedSettings, NetworkSettings):
     width: int = Field(24, ge=2, le=512)
     slim: bool = False
-    """Whether all levels have `width` channels. Otherwise they widen to twice that, as they do in a project
-    that sets `width` and not this."""
+    """Whether the network's coarser levels keep to `width` channels, which is quicker. Otherwise they widen to twice
+    that, as they do in a project that sets `width` and not this key."""
     finest_width: int | None = Field(None, ge=2, le=512)
-    """The channels of the finest level, if they are not `width`. They are in a project that sets `width` or `slim`
-    and not this."""
+    """How many channels the network has at its finest level, where they cost the most time. It is the same as `width`
+    if the default is none, and in a project that sets `width` or `slim` and not this key."""
     learning_rate: float = Field(5e-3, gt=0)
     window: int = Field(768, ge=64)
-    """The samples in a training window. Whole traces are inverted at once."""
+    """The length, in samples, of the pieces of trace that the network is trained on. Longer ones show it more of each
+    trace, and take longer. The survey's traces are inverted whole."""
     stretch: float = Field(0.22, ge=0, le=0.6)
-    """How much pseudo-wells are stretched and squeezed."""
+    """How much the real logs are stretched and squeezed to make pseudo-wells, as a standard deviation of
+    ln(thickness). 0.22 typically changes thicknesses by about a fifth. Raise it where beds thicken and thin more
+    between wells."""
     contrast: float = Field(0.15, ge=0, le=1)
-    """How much their contrasts are rescaled."""
+    """How much the contrasts between beds are rescaled in pseudo-wells, as a standard deviation of ln(factor). 0.15
+    typically makes them about 15 % stronger or weaker than in the logs."""
     splices: float = Field(1, ge=0, le=10)
-    """The mean number of times that a pseudo-well jumps to another well."""
+    """The mean number of times that a pseudo-well jumps to another well's log. Raising it gives more sequences of beds
+    that no one well has. Under 1, faults in pseudo-wells are rarer too."""
     bodies: float = Field(1.5, ge=0, le=20)
-    """The mean number of beds in a pseudo-well that no well has met."""
+    """The mean number of made-up beds, 8 to 600 ms thick, in a pseudo-well. They teach the network to read from the
+    seismic what no well has met, such as a new gas sand."""
     carried_logs: bool = True
-    """Whether the logs, carried along the structure, inform the result above the background's band too, by as
-    much as wells left out justify."""
+    """Whether the logs, carried along the structure (relative geological time), also inform the result above the
+    background's band. They count by as much as tests at wells left out justify."""
 
 
 class NetworkCorrection(ModelBased):

@@ -25,7 +25,8 @@ class AttentionUNetSettings(SemiSupervisedSettings):
     width: int = Field(8, ge=2, le=512)
     batch_size: int = Field(6, ge=2, le=65_536)
     lateral_radius: int = Field(3, ge=0, le=16)
-    """k: the network sees 2k+1 neighbouring traces of an inline."""
+    """How many neighbouring traces on each side, along the inline, the network sees with the one that it inverts. This
+    is the paper's k, so it sees 2k + 1 in all."""
 
 
 class AttentionUNet(Supervised):

@@ -36,21 +36,30 @@ class PseudoWellSettings(NetworkSettings):
     width: int = Field(8, ge=2, le=512)
     learning_rate: float = Field(4e-3, gt=0)
     window: int = Field(256, ge=32)
-    """The samples in a training window. Whole traces are inverted at once."""
+    """The length, in samples, of the pieces of trace that the network is trained on. Longer ones show it more of each
+    trace, and take longer. The survey's traces are inverted whole."""
     pseudo_wells: int = Field(3200, ge=16)
-    """The size of the training set."""
+    """How many pseudo-wells are simulated, once, as the training set. More give more variety, and take more memory."""
     facies: int = Field(3, ge=1, le=12)
-    """How many facies the logs are clustered into, unless every training well has a facies curve."""
+    """How many facies the logs are clustered into, to simulate pseudo-wells from. It has no effect if every training
+    well has a facies curve."""
     frequency_range: float = Field(0.1, ge=0, le=0.5)
-    """How far the wavelet's frequencies are scaled, up and down."""
+    """How far the wavelet's frequencies are scaled up and down for the pseudo-wells' seismic, as a fraction. 0.1 gives
+    wavelets from 10 % lower to 10 % higher."""
     signal_to_noise_db: tuple[float, float] = (10, 35)
-    """The range of the noise."""
+    """The lowest and the highest signal-to-noise ratio of the pseudo-wells' seismic, in dB. Raising them trains the
+    network on cleaner traces."""
     estimation_weight: float = Field(1, ge=0)
-    """β1"""
+    """The weight in training of the error at wells or pseudo-wells, which counts only against the other losses. This
+    is λ2 in the Cycle-GAN's paper, and β1 in that of `pseudo-well`. It has no effect on `cycle-gan-0` or
+    `open-loop`."""
     cycle_weight: float = Field(0.3, ge=0)
-    """β2. The paper's 10 needs a long training: until the forward network is right, the cycle misleads."""
+    """The weight in training of the cycle loss at pseudo-wells, the error left after a round trip through both
+    networks. This is the paper's β2. Its value of 10 needs a long training: until the forward network is right, the
+    cycle misleads."""
     seismic_weight: float = Field(1, ge=0)
-    """β3"""
+    """The weight in training of the misfit between real traces and the seismic that the method gives back for them.
+    Raising it favours the seismic over the logs. This is the papers' β, β3 or λ_seis."""
 
 
 class PseudoWell(ClosedLoopMethod):

@@ -33,13 +33,17 @@ class SeisInvSettings(SupervisedSettings):
     learning_rate: float = Field(5e-3, gt=0)
     window: int = Field(128, ge=32, le=4096)
     seismic_weight: float = Field(0.2, ge=0)
-    """λ_seis"""
+    """The weight in training of the misfit between real traces and the seismic that the method gives back for them.
+    Raising it favours the seismic over the logs. This is the papers' β, β3 or λ_seis."""
     cycle_weight: float = Field(0.5, ge=0)
-    """The weight of the cycle from properties to seismic and back."""
+    """The weight in training of the cycle loss, the error left after a round trip through inversion and forward
+    modelling. This is the Cycle-GAN paper's λ1. It has no effect on `open-loop`."""
     hybrid_weight: float = Field(0.1, ge=0)
-    """The weight of traces labelled by the deterministic inversion, and later by the network itself."""
+    """The weight in training of 30 traces from across the survey that serve as extra wells. Their logs come from the
+    linear inversion, and later from the network itself."""
     adversarial_weight: float = Field(1e-3, ge=0)
-    """The weight of fooling the discriminator."""
+    """The weight in training of fooling the discriminator, a network that tells results from real logs. Raising it
+    favours results that look like logs over results that fit them."""
 
 
 class SeisInvCycleGan(Supervised):

@@ -25,20 +25,26 @@ PUBLISHED: dict[str, Any] = {"use_background": False, "window": WHOLE_TRACES, "d
 
 class SupervisedSettings(NetworkSettings):
     window: int = Field(256, ge=32)
-    """The samples that the network sees at once. Longer traces are inverted in overlapping windows."""
+    """The length, in samples, of the pieces of trace that the network sees, in training and in the inversion. Longer
+    traces are inverted in overlapping windows."""
     use_background: bool = True
-    """Whether the network sees the background and time, and corrects the background. The papers use neither."""
+    """Whether the network gives a correction to the background, and not the whole of the properties. It then also sees
+    the background and the time of each sample. The papers use neither."""
     sees_background: bool = True
-    """If false, the network that corrects the background sees the seismic alone, as Wang's do."""
+    """Whether the network that corrects the background has it and the time as inputs. Otherwise it sees the seismic
+    alone. This has no effect with `use_background = false`."""
     weight_decay: float = Field(1e-4, ge=0)
-    """Adam's penalty on the weights."""
+    """The strength of the penalty on large weights in the network. Raising it makes the network less able to learn the
+    few wells by heart."""
 
 
 class SemiSupervisedSettings(SupervisedSettings):
     property_weight: float = Field(1, ge=0)
-    """α: the weight of the error at the wells."""
+    """The weight in training of the error against the logs. Raising it favours the logs over the seismic. This is the
+    papers' α."""
     seismic_weight: float = Field(1, ge=0)
-    """β: the weight of the error in the seismic that the network gives back."""
+    """The weight in training of the misfit between real traces and the seismic that the method gives back for them.
+    Raising it favours the seismic over the logs. This is the papers' β, β3 or λ_seis."""
 
     def weighted(self, properties: Tensor, seismic: Tensor) -> Update:
         loss = self.property_weight * properties + self.seismic_weight * seismic

@@ -27,7 +27,8 @@ from hpcinv.settings.base import SettingsModel
 
 class CycleGanSettings(CycleSettings):
     window: int = Field(256, ge=64)
-    """n: the samples in a training window. Whole traces are inverted at once."""
+    """The length, in samples, of the pieces of trace that the network is trained on. Longer ones show it more of each
+    trace, and take longer. The survey's traces are inverted whole."""
 
 
 def consistency_terms(loop: Loop) -> dict[str, Tensor]:
