@@ -50,8 +50,10 @@ class Inversion:
             key if "." in key or isinstance(value, dict) or key in _TOP_KEYS else f"method.{key}": value
             for key, value in (settings or {}).items()
         } | {"method.name": method}
-        checkable = {key: value for key, value in self._settings.items() if not key.startswith("wells")}
-        method_settings(project_of([], checkable).method, warn=True)
+        self._without_wells = {
+            key: value for key, value in self._settings.items() if not key.startswith("wells")
+        }
+        method_settings(project_of([], self._without_wells).method, warn=True)
         self._files: dict[str, bytes] = {}
         self._method: Method | None = None
         self._fitted: tuple[ArrayStages, Predictor] | None = None
@@ -79,8 +81,8 @@ class Inversion:
     def predict(self, seismic: xarray.DataArray, wells: Sequence[Well] = ()) -> xarray.Dataset:
         """Invert the survey that it was fitted to, or any of its inlines and crosslines; or another survey.
 
-        A survey with the same line numbers and places counts as the same one. Another is read once through, to find
-        its scale. Its background comes from its own `wells`, or with none from the model's mean trend.
+        A survey with the same line numbers and places must be the same one, or come with `wells`. Another is read once
+        through, to find its scale. Its background comes from its own `wells`, or with none from the model's mean trend.
 
         Returns:
             The cubes of result.zarr, such as `impedance` and `impedance_std`, in SI and shaped like the seismic. If
@@ -101,7 +103,7 @@ class Inversion:
                         f"was fitted to {len(own)} from {own[0]:g}. Predict on those, and select afterwards."
                     )
             return predictor.predict(survey, cells)
-        stages = ArrayStages(seismic, wells, self._settings, "of this inversion")
+        stages = ArrayStages(seismic, wells, self._without_wells, "of this inversion")
         return self._predictor(stages).predict(survey, [np.arange(size) for size in stages.seismic.shape])
 
     def cross_validate(self) -> xarray.Dataset:
@@ -147,7 +149,7 @@ class Inversion:
             "remarks": content["verdict"]["remarks"],
             "band_hz": content["band_hz"],
         }
-        return scores.isel(property=0) if len(labels) == 1 else scores
+        return scores.isel(property=0, drop=True) if len(labels) == 1 else scores
 
     def save(self, folder: str | Path) -> Path:
         """Write the model, which `--model` and `load` take. It holds no survey, and so no background.

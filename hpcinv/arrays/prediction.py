@@ -13,6 +13,7 @@ import xarray
 from hpcinv.arrays.seismic import Survey, cleaned, with_traces
 from hpcinv.engines.dask.lazy import Tile, tiled
 from hpcinv.engines.inversion import in_this_process
+from hpcinv.errors import InputError
 from hpcinv.inference.kernel import Inverter, result_variables
 from hpcinv.ingestion.cleaning import Cleaning
 from hpcinv.methods.base.method import Method
@@ -24,6 +25,7 @@ from hpcinv.settings.compute import InvertSettings
 from hpcinv.store.grid import Block
 from hpcinv.store.memory import SeismicInMemory
 
+_UNLIKE = 0.5  # the energy of the difference, over the survey's own. A filtered copy has less
 _LOADING = threading.Lock()
 
 
@@ -101,9 +103,16 @@ class Predictor:
     ) -> np.ndarray:
         """`values` are the traces of `outer` at the indices `given`. Any others are the survey's own."""
         traces = cleaned(values, self.cleaning, Counter())[0]
-        if traces.shape[:2] != outer.shape:
-            traces, own = self.seismic.read(outer), traces
-            traces[np.ix_(*(axis - first for axis, first in zip(given, outer.origin, strict=True)))] = own
+        places = np.ix_(*(axis - first for axis, first in zip(given, outer.origin, strict=True)))
+        traces, own = self.seismic.read(outer), traces
+        if np.nansum(np.square(own - traces[places], dtype=float)) > _UNLIKE * np.nansum(
+            np.square(traces[places], dtype=float)
+        ):
+            raise InputError(
+                "This seismic has the line numbers of the survey that the inversion was fitted to, but other "
+                "amplitudes. For another survey, give its wells to predict, or use Inversion.load on a saved model."
+            )
+        traces[places] = own
         with _LOADING:
             if self._accelerated is None:
                 method = deepcopy(self.method).to(choose_device(self.compute.device))

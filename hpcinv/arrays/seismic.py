@@ -194,7 +194,11 @@ class Survey:
         names = self._xy_names or ("crossline", "inline")
         xy = np.stack(
             [
-                grid[name].variable.compute(scheduler="synchronous").set_dims(grid.sizes).values
+                grid[name]
+                .variable.to_base_variable()
+                .compute(scheduler="synchronous")
+                .set_dims(grid.sizes)
+                .values
                 for name in names
             ],
             axis=-1,
@@ -243,7 +247,7 @@ def require_ms(values: xarray.DataArray | xarray.Dataset, what: str) -> None:
     ):
         raise InputError(
             f"{what} runs from {time[0]:g} to {time[-1]:g}{'' if unit == 'ms' else f' {unit}'}, which is not in ms. "
-            "Multiply seconds by 1000."
+            'Give seconds as in .assign_coords(time=("time", 1000 * seconds, {"units": "ms"})).'
         )
 
 

@@ -28,7 +28,8 @@ class Tie:
             coefficient of 1. Its `attrs` have its `phase_deg`, and whether the wells could decide the polarity.
         wells: for each `well`, the mean `shift_ms` that was added to its times, the largest `stretch`, the
             `correlation` of its `synthetic` with the `seismic` along it, the correlation that `chance` would reach,
-            and its `weight` in training. `lag_ms` is what was added at each time, and `remark` what may be wrong.
+            and its `weight` in training. `lag_ms` is what was added at each time, `log` the target at the tied
+            times, and `remark` what may be wrong.
 
     Example:
         >>> figure = arrays.tie(seismic, wells).plot()
@@ -61,6 +62,7 @@ class Tie:
                         for w, lag in zip(wells, lags_ms, strict=True)
                     ],
                 ),
+                "log": (("well", "property", "time"), [well.sampled(time_ms) for well in wells]),
                 "seismic": (traces, [rms * along_path(seismic, well)[0, 0] for well in wells]),
                 "synthetic": (
                     traces,
@@ -70,8 +72,8 @@ class Tie:
             {"well": [well.name for well in wells], "time": ("time", time_ms, {"units": "ms"})} | angles,
         )
         if seismic.angles:
-            return cls(shape, table)
-        return cls(shape.isel(angle=0, drop=True), table.isel(angle=0, drop=True))
+            return cls(shape, table.assign_coords(property=[label for label, _ in prepared.target.channels]))
+        return cls(shape.isel(angle=0, drop=True), table.isel(angle=0, property=0, drop=True))
 
     def plot(self, figure: Figure | None = None) -> Figure:
         """Draw the wavelet, and each well's synthetic in blue over its seismic. Of angle stacks, it is the first."""

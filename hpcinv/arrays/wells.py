@@ -177,11 +177,18 @@ def _checked_curves(name: str, logs: xarray.Dataset) -> dict[str, np.ndarray]:
             raise InputError(
                 f"{where} has a median of {median:.4g} {curve.attrs.get('units', '')}".rstrip()
                 + f", and must be in {kind.si_unit}, where rock has {kind.median_range[0]:g} to "
-                f"{kind.median_range[1]:g}. Convert it to SI."
+                f"{kind.median_range[1]:g}. Convert it, and its attrs['units'] too."
             )
         if (wrong := (values < kind.sample_range[0]) | (values > kind.sample_range[1])).any():
             raise InputError(
                 f"{where} has {wrong.sum()} impossible value(s), such as {values[wrong][0]:g}. Make them NaN."
             )
         curves[key] = values
-    return curves if "impedance" in curves else curves | {"impedance": curves["vp"] * curves["density"]}
+    if not {"vp", "density"} <= curves.keys():
+        return curves
+    product = curves["vp"] * curves["density"]
+    if (np.abs(curves.setdefault("impedance", product) / product - 1) > 0.01).any():
+        raise InputError(
+            f'Well {name}: its impedance is not vp times density. Keep one, as by .drop_vars("impedance").'
+        )
+    return curves

@@ -22,7 +22,7 @@ from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.velocity_model import VelocityModel
-from hpcinv.stratigraphy.horizons import Horizon
+from hpcinv.stratigraphy.horizons import PICKED, Horizon
 from hpcinv.wells.well import Well
 
 _BED_MS = 20
@@ -60,26 +60,27 @@ class Control:
         """A top with the name of a horizon lies at that horizon's time, and any other at the tied table's."""
         axis, named = seismic.time_ms, {_plain(horizon.name): horizon for horizon in horizons}
         times = axis[(axis >= tied.time_ms[0]) & (axis <= tied.time_ms[-1])]
-        points = [
-            (time, depth, True)
-            for time, depth in zip(times, np.interp(times, tied.time_ms, well.subsea_m), strict=True)
-        ]
-        tops = {}
-        for name, depth_m in well.tops_subsea_m.items():
+        rows = np.searchsorted(tied.time_ms, times).clip(max=len(tied.time_ms) - 1)
+        depths, is_logged = np.interp(times, tied.time_ms, well.subsea_m), np.ones(len(times), bool)
+        tops, points = {}, [times, depths, is_logged, tied.cells[rows], tied.xy[rows]]
+        for name, (*xy, depth_m) in well.top_places.items():
             time_ms = float(np.interp(depth_m, well.subsea_m, tied.time_ms, np.nan, np.nan))
-            cell = tied.cells[np.abs(well.subsea_m - depth_m).argmin()]
-            if horizon := named.get(_plain(name)):
-                time_ms = horizon.time_at(seismic, Block.of_cell(cell)).item()
+            block = Block.of_cell(cell := seismic.nearest(np.array(xy))[0][0])
+            if (horizon := named.get(_plain(name))) and horizon.picked_at(seismic, block).item() >= PICKED:
+                time_ms = horizon.time_at(seismic, block).item()
             if axis[0] <= time_ms <= axis[-1]:
                 tops[name] = cell, time_ms, depth_m
-                if all((time_ms - time) * (depth_m - depth) > 0 for time, depth, _ in points) and not (
-                    times[0] <= time_ms <= times[-1]
+                if (
+                    not times[0] <= time_ms <= times[-1]
+                    and ((time_ms - points[0]) * (depth_m - points[1]) > 0).all()
                 ):
-                    points.append((time_ms, depth_m, False))
-        times, depths, is_logged = map(np.array, zip(*sorted(points), strict=True))
-        rows = np.searchsorted(tied.time_ms, times).clip(max=len(tied.time_ms) - 1)
+                    at = np.searchsorted(points[0], time_ms)
+                    top: list[Any] = [time_ms, depth_m, False, cell, xy]
+                    points = [
+                        np.insert(each, at, value, axis=0) for each, value in zip(points, top, strict=True)
+                    ]
         return cls(
-            well.name, tied.blind, times, depths, is_logged, tied.cells[rows], tied.xy[rows], tops, floor_ms
+            well.name, tied.blind, points[0], points[1], points[2], points[3], points[4], tops, floor_ms
         )
 
 
@@ -142,7 +143,7 @@ class DepthModel:
     def axis(self, step_m: float) -> np.ndarray:
         """Multiples of a step, from above the survey's shallowest sample to below its deepest."""
         cells = NodeGrid.of_about(self.seismic.shape, _CELLS_LOOKED_AT).cells(np.s_[:, :]).reshape(-1, 2)
-        ends = self.at(cells, self.seismic.time_ms[[0, -1]])
+        ends = self.at(cells, self.seismic.given_span_ms(cells).clip(*self.seismic.time_ms[[0, -1]]))
         unseen = np.ptp(ends, axis=0) / 10  # between the cells that were looked at
         first, last = np.round(np.array([ends.min() - unseen[0], ends.max() + unseen[1]]) / step_m, 2)
         return step_m * np.arange(np.floor(first), np.ceil(last) + 1)

@@ -151,16 +151,17 @@ class GridAverage:
         slot = np.empty(len(trace), int)
         slot[order] = np.arange(len(trace)) - np.searchsorted(trace[order], trace[order])
         wanted = np.zeros((math.prod(box.shape), slot.max() + 1, 2), np.float32)
-        wanted[trace, slot] = np.column_stack([top_m, base_m])
+        span_ms = self.model.seismic.given_span_ms(box.cells)
         for cube in self.cubes:
             time_ms = cube.time_ms
             if len(time_ms) not in edges:
                 step = time_ms[1] - time_ms[0]
-                depths = self.model.in_block(box, np.append(time_ms, time_ms[-1] + step) - step / 2)
-                depths = depths.reshape(len(wanted), -1)
+                edges_ms = np.append(time_ms, time_ms[-1] + step) - step / 2
+                depths = self.model.in_block(box, edges_ms).reshape(len(wanted), -1)
+                ends = read_at(depths, edges_ms, span_ms)[trace]
+                wanted[trace, slot] = within = np.column_stack([top_m, base_m]).clip(ends[:, :1], ends[:, 1:])
                 position = read_at(np.arange(depths.shape[1]), depths, wanted.reshape(len(wanted), -1))
                 sample = position.reshape(wanted.shape)[trace, slot].astype(int).clip(max=len(time_ms) - 1)
-                within = np.column_stack([top_m, base_m]).clip(depths[trace, :1], depths[trace, -1:])
                 edges[len(time_ms)] = depths, sample, within
             depths, sample, within = edges[len(time_ms)]
             values, row = np.nan_to_num(cube.read(box).reshape(len(wanted), -1)).astype(float), trace[:, None]

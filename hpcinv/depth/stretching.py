@@ -132,6 +132,7 @@ class Stretch:
         attributes = source.attributes | provenance(made_from)
         attributes |= {"interval_ms": interval_ms, "depth_unit": None, "given_depth_unit": source.depth_unit}
         attributes |= {"stretch": self.velocities.to_json(), "stretch_loss": loss}
+        attributes["given_depths_m"] = given_depths_m(source, self.velocities)[[0, -1]].tolist()
         attributes["notes"] = [*source.notes, *self.velocities.notes, note]
         angles = {"angle": np.array(source.angles)} if source.angles else {}
         axes = {"inline": source.inlines, "crossline": source.crosslines, **angles, "time": time_ms}
@@ -181,12 +182,18 @@ def rings(variable: Variable) -> bool:
 
 
 def in_depth(
-    traces: np.ndarray, time_ms: np.ndarray, depths: np.ndarray, axis_m: np.ndarray, **options: bool
+    traces: np.ndarray,
+    time_ms: np.ndarray,
+    depths: np.ndarray,
+    span_ms: np.ndarray,
+    axis_m: np.ndarray,
+    rings: bool = True,
 ) -> np.ndarray:
-    """[n, channels, axis] of [n, channels, time] traces whose samples lie at [n, time] depths; NaN beyond them."""
+    """[n, channels, axis] of [n, channels, time] traces at [n, time] depths; NaN beyond their [n, 2] spans."""
+    ends = read_at(depths, time_ms, span_ms)
     position = read_at(np.arange(len(time_ms)), depths, axis_m)
-    is_within = (axis_m >= depths[:, :1] - 1e-2) & (axis_m <= depths[:, -1:] + 1e-2)
-    return np.where(is_within[:, None], _channels(traces, position, **options), np.nan)
+    is_within = (axis_m >= ends[:, :1] - 1e-2) & (axis_m <= ends[:, 1:] + 1e-2)
+    return np.where(is_within[:, None], _channels(traces, position, rings=rings), np.nan)
 
 
 @dataclass(frozen=True)
@@ -231,4 +238,5 @@ class DepthWorker:
             return _channels(traces, _positions(time_ms, known[0]), rings=rings)
         if len(time_ms) not in known:
             known[len(time_ms)] = self.model.in_block(block, time_ms)[live]
-        return in_depth(traces, time_ms, known[len(time_ms)], self.axis_m, rings=rings)
+        span_ms = self.model.seismic.given_span_ms(block.cells[live.ravel()])
+        return in_depth(traces, time_ms, known[len(time_ms)], span_ms, self.axis_m, rings)

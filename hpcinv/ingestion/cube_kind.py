@@ -52,10 +52,13 @@ def cube_kind(path: Path) -> CubeKind:
         return kind_of(*open_source(path, SeismicSettings(path=path, geometry="line")))
 
 
-def stated_domain(settings: SeismicSettings) -> Domain | None:
-    """What the file says of itself, if anything."""
-    kind = kind_of(*open_source(settings.files[0], settings))
-    return kind.domain if kind.domain_evidence else None
+def stated_axis(settings: SeismicSettings) -> tuple[Domain | None, str | None]:
+    """The domain and the unit of depth that the file itself states, if it does."""
+    source, sample = open_source(settings.files[0], settings)
+    kind, file = kind_of(source, sample), source.file
+    return kind.domain if kind.domain_evidence else None, file.depth_unit or text_header.depth_unit(
+        "\n".join(file.text())
+    )
 
 
 def kind_of(source: Source, sample: Sample) -> CubeKind:

@@ -19,7 +19,7 @@ from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.threads import MapTasks, copying_threads, map_in_threads
 
 _UNCALIBRATED = "UNCALIBRATED: NO WELL WAS TIED. LEVELS ARE FROM SEISMIC VELOCITIES."
-_IN_DEPTH = "DOMAIN: DEPTH, IN METRES BELOW SEA LEVEL, WHATEVER IS SAID ABOVE."
+_IN_DEPTH = "DOMAIN: DEPTH, IN METRES BELOW SEA LEVEL."
 _EXTRA_AT_ONCE = 4096
 _TRACES_AT_ONCE = 512
 
@@ -131,12 +131,16 @@ def _output(path: Path, seismic: SeismicStore, result: ResultStore, channel: int
     source, time_ms = seismic.attributes["files"][number], result.vertical
     interval_ms = float(np.ptp(time_ms) / (len(time_ms) - 1)) if len(time_ms) > 1 else seismic.interval_ms
     original = seismic.values(f"file_header_{number}")
-    if result.depth_unit and Binary.INTERVAL.read(original, source["byte_order"]) == seismic.interval_ms:
-        interval_ms /= 1000  # the input gives its step in whole units
+    is_in_whole_units = Binary.INTERVAL.read(original, source["byte_order"]) == seismic.interval_ms
+    if seismic.depth_unit and is_in_whole_units and interval_ms == seismic.interval_ms:
+        interval_ms /= 1000
     header = file_header_for(original, source["byte_order"], source["revision"], len(time_ms), interval_ms)
+    is_uncalibrated = result.attributes.get("calibrated") is False
     if result.attributes.get("depth_below") == "sea level":
-        header = with_remark(header, _IN_DEPTH)
-    if result.attributes.get("calibrated") is False:
+        header = with_remark(
+            header, _IN_DEPTH + " UNCALIBRATED: NO WELL WAS TIED." * is_uncalibrated, is_last=True
+        )
+    elif is_uncalibrated:
         header = with_remark(header, _UNCALIBRATED)
     fields = [*TRACE_FIELDS, *(Field(**field) for field in source["fields"])]
     to_swap = fields if source["byte_order"] == "little" else []

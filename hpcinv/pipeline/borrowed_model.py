@@ -20,7 +20,13 @@ def require_fit(stages: SurveyStages, setup: Setup) -> None:
     if not np.isclose(seismic.interval_ms, setup.interval_ms):
         raise InputError(
             f"{where} was trained at {setup.interval_ms:g} ms, but {stages.project.seismic.files[0]} is sampled at "
-            f"{seismic.interval_ms:g} ms. Resample the seismic, or train on it."
+            f"{seismic.interval_ms:g} ms. "
+            + (
+                f"Set depth.interval_ms = {setup.interval_ms:g}"
+                if seismic.stretch
+                else "Resample the seismic"
+            )
+            + ", or train on it."
         )
     angles = tuple(seismic.angles or (0,))
     if angles != setup.target.angles:

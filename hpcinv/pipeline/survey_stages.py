@@ -142,7 +142,13 @@ class SurveyStages:
         from hpcinv.pipeline.velocity_model import calibration_of
 
         tied = (self.prepared, self.wells, self.horizons) if self.has_training_wells else (None, [], [])
-        return calibration_of(self.project, self.seismic, self.given_velocities, *tied)
+        return calibration_of(self.project, self.seismic, self.given_velocities, self._datum_m, *tied)
+
+    @property
+    def _datum_m(self) -> float:
+        from hpcinv.pipeline.velocity_model import datum_m
+
+        return datum_m(self.project, self.source, self._well_files if self.has_training_wells else [])
 
     @property
     def depth_model(self) -> "DepthModel":
@@ -193,15 +199,14 @@ class SurveyStages:
 
     def _velocities(self, settings: VelocityFile, converts: bool = False) -> "VelocityFunctions":
         """Of `background.velocity` or `depth.velocity`."""
-        from hpcinv.ingestion.cube_kind import stated_domain
-        from hpcinv.pipeline.velocity_model import datum_m
+        from hpcinv.ingestion.cube_kind import stated_axis
         from hpcinv.preparation.background import velocity_input
         from hpcinv.store.seismic_store import SeismicStore
 
         project, seismic = self.project, self.source if converts else self.seismic
         is_own = not isinstance(settings, VelocitySettings)
         usual: Domain | None = "depth" if project.is_in_depth else "time" if is_own else None
-        use = velocity_input.Use(usual, datum_m(project, seismic), converts)
+        use = velocity_input.Use(usual, self._datum_m, converts)
         if velocity_input.is_table(settings.path):
             return velocity_input.functions_from_picks(settings, seismic, use)
         # The cube has a grid and a sampling of its own, so of the seismic's keys only the map system holds.
@@ -210,8 +215,13 @@ class SurveyStages:
         domain = settings.domain or keys.get("domain") or ("depth" if "depth_unit" in keys else None)
         reading = checked(SeismicSettings, keys | {"domain": domain}, f"{table}.segy")
         try:
-            if usual and not domain:
-                reading = reading.model_copy(update={"domain": stated_domain(reading) or usual})
+            if usual:
+                stated, unit = stated_axis(reading)
+                domain = domain or stated or usual
+                unit = None if unit or domain == "time" else seismic.given_depth_unit
+                reading = reading.model_copy(
+                    update={"domain": domain, "depth_unit": reading.depth_unit or unit}
+                )
             cube = SeismicStore(self._ingested(reading, "depth-velocity.zarr" if is_own else "velocity.zarr"))
         except InputError as error:
             error.args = (_with_velocity_keys(str(error), table),)

@@ -33,9 +33,13 @@ from hpcinv.wells.well import Well
 _SUSPECT_EXCESS = 0.12  # anisotropy makes seismic velocities faster than the wells', but seldom by more
 
 
-def datum_m(project: Project, seismic: SeismicStore) -> float:
-    """The height of the seismic datum above sea level."""
-    return (seismic.datum_m or 0) if project.seismic.datum_m is None else project.seismic.datum_m
+def datum_m(project: Project, seismic: SeismicStore, files: Sequence[WellFiles]) -> float:
+    """The height of the seismic datum above sea level. Where nothing states it, times start as the wells' tables do."""
+    zeros = [
+        each.timing.zero_m for each in files if not each.settings.blind and each.timing.zero_m is not None
+    ]
+    of_wells = float(np.median(zeros)) if zeros and not project.is_in_depth else 0
+    return next(each for each in (project.seismic.datum_m, seismic.datum_m, of_wells) if each is not None)
 
 
 def _well_times(files: Sequence[WellFiles], seismic: SeismicStore) -> list[WellTimes]:
@@ -57,7 +61,7 @@ def given_velocities(
     """Those of `project.converting_velocity`. If their kind is not stated, the wells tell it."""
     settings = project.converting_velocity
     assert settings
-    functions, wells, datum = read(settings), _well_times(files, seismic), datum_m(project, seismic)
+    functions, wells, datum = read(settings), _well_times(files, seismic), datum_m(project, seismic, files)
     kinds: Sequence[Kind] = get_args(Kind) if wells else ["rms"]
     tried = (
         {functions.kind: functions}
@@ -86,7 +90,7 @@ def given_velocities(
 
 def sonic_velocities(project: Project, source: SeismicStore, files: Sequence[WellFiles]) -> VelocityModel:
     """For seismic in depth that has none of its own."""
-    datum = datum_m(project, source)
+    datum = datum_m(project, source, files)
     base_m = source.vertical[-1] * LENGTH[source.depth_unit or "m"] - datum
     return velocities.from_sonics(_well_times(files, source), source, datum, base_m)
 
@@ -137,11 +141,12 @@ def calibration_of(
     project: Project,
     seismic: SeismicStore,
     given: VelocityModel | None,
+    datum: float,
     prepared: Prepared | None,
     wells: Sequence[Well],
     horizons: Sequence[Horizon],
 ) -> Calibration:
-    """Of the `given` velocities, or with none of the wells' own trend."""
+    """Of the `given` velocities, or with none of the wells' own trend. `datum` is as from `datum_m`."""
     if not (prepared and wells):
         assert given
         return Calibration(DepthModel(given, seismic, HorizonFrame(seismic, [])), [], False)
@@ -164,7 +169,7 @@ def calibration_of(
             [WellTimes(each.xy[0], each.depth_m, each.time_ms) for each in own],
             np.array([each.top_of_rock_ms for each in own]),
             floor,
-            datum_m(project, seismic),
+            datum,
             seismic.time_ms[-1],
         )
     return Calibration(DepthModel(given, seismic, prepared.frame), controls, project.depth.calibrate)

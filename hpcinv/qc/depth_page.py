@@ -51,7 +51,7 @@ def depth_sections(calibration: Calibration, section: Section) -> list[Picture]:
             )
             column = np.abs(section.position - np.median(path)).argmin()
             wells.append((well, np.interp(axis, depths[column], path)))
-        values = in_depth(traces, time_ms, depths, axis)[:, 0]
+        values = in_depth(traces, time_ms, depths, seismic.given_span_ms(section.cells), axis)[:, 0]
         labels = f"{title} in depth", along, units
         pictures.append(
             figures.section(name, values, section.position, axis, labels, wells, "Depth below sea level (m)")

@@ -89,6 +89,12 @@ class SeismicStore(Store):
         described = self.attributes.get("stretch")
         return described and VelocityModel.from_json(described, self.values("node_depth"))
 
+    def given_span_ms(self, cells: np.ndarray) -> np.ndarray:
+        """[n, 2] the times between which seismic was given at [n, 2] cells. In time there is no limit but the axis."""
+        if not self.stretch:
+            return np.tile(np.array([-1e6, 1e6], np.float32), (len(cells), 1))
+        return self.stretch.time_at(cells, np.array(self.attributes["given_depths_m"]))
+
     @property
     def given_depth_unit(self) -> str | None:
         """For the same, the unit of its depths."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import spatial
 
 from hpcinv.errors import InputError
+from hpcinv.formats.doubts import Caution
 from hpcinv.formats.tables.headings import Heading
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.title import stated_depth_unit, stated_domain
@@ -205,15 +206,23 @@ def subsea_m(
     """Picks on seismic in depth as metres below sea level, NaN for a zero that stands for no pick."""
     assert seismic.stretch and seismic.given_depth_unit
     depths = np.where((depths == 0) & depths.any(), np.nan, depths)
-    unit, is_upward = stated_depth_unit(title, heading) or seismic.given_depth_unit, np.nanmedian(depths) < 0
-    is_subsea = heading.quantity == "tvdss"
-    notes.append(
-        f"{path.name} was read as {'height above' if is_upward else 'depth below'} "
-        f"{'sea level' if is_subsea else 'the seismic datum'}, in {unit}."
+    unit, is_subsea = (
+        stated_depth_unit(title, heading) or seismic.given_depth_unit,
+        heading.quantity == "tvdss",
     )
-    metres = depths * LENGTH[unit] * (-1 if is_upward else 1) - seismic.stretch.datum_m * (not is_subsea)
     span = seismic.stretch.depth_at(
         seismic.stretch.grid.cells(np.s_[:, :]).reshape(-1, 2), seismic.time_ms[[0, -1]]
+    )
+    readings = np.multiply.outer([1, -1], depths * LENGTH[unit]) - seismic.stretch.datum_m * (not is_subsea)
+    inside = ((readings >= span.min()) & (readings <= span.max())).sum(axis=1)
+    # Negative picks are heights, as workstations write them; but on land they may be depths above sea level.
+    is_negative = np.nanmedian(depths) < 0
+    is_upward = is_negative and (inside[1] > inside[0] or (inside[1] == inside[0] and not is_subsea))
+    metres, zero = readings[int(is_upward)], "sea level" if is_subsea else "the seismic datum"
+    note = f"{path.name} was read as {'height above' if is_upward else 'depth below'} {zero}, in {unit}."
+    is_unsure = is_negative and inside.min() > inside.max() / 2
+    notes.append(
+        Caution(f"{note} It would lie on the seismic with the other sign too.") if is_unsure else note
     )
     if not ((metres >= span.min()) & (metres <= span.max())).any():
         raise InputError(
@@ -249,6 +258,12 @@ def two_way_ms(
     if unit != heading.unit or heading.quantity not in ("twt", "owt"):
         notes.append(
             f"{name} was read as {'one' if heading.quantity == 'owt' else 'two'}-way time in {unit}."
+        )
+    if seismic.stretch and not seismic.stretch.source:
+        notes.append(
+            Caution(
+                f"{name} is in time, but the seismic's times are a guess. Give it in depth, or set depth.velocity."
+            )
         )
     time_ms = times * TIME[unit]
     start, end = seismic.time_ms[0], seismic.time_ms[-1]

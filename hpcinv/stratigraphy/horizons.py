@@ -33,6 +33,8 @@ from hpcinv.wells.survey import Survey, is_2d
 
 _NODES = (250_000, 4_000_000)
 """A horizon has as many as its picks justify, within these bounds. It travels to every worker."""
+PICKED = 0.9
+"""Where `Horizon.picked_at` is under this, the horizon is only filled in."""
 _SMOOTHING_PASSES = 60
 _SEED_REACH = 8  # cells: enough to join the picks of every tenth line
 

@@ -35,7 +35,14 @@ class DepthLayer:
         cells = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
         traces, own_ms = self.layer.read(rows, columns).reshape(len(cells), 1, -1), self.layer.time_ms
         rings = self.name.startswith(("seismic", "relative_impedance"))
-        found = in_depth(traces, own_ms, self.model.at(cells, own_ms), self.time_ms, rings=rings)
+        found = in_depth(
+            traces,
+            own_ms,
+            self.model.at(cells, own_ms),
+            self.model.seismic.given_span_ms(cells),
+            self.time_ms,
+            rings,
+        )
         return found.reshape(len(rows), len(columns), -1)
 
 

@@ -1,5 +1,7 @@
 """A well put on the survey's grid, and on its axis of time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hpcinv.errors import InputError
@@ -72,9 +74,20 @@ def place_well(files: WellFiles, survey: Survey, is_quiet: bool = False) -> Well
         tops=files.tops,
         on_land=(files.datums.ground_m or 0) > 0,
         subsea_m=subsea_m[kept],
-        tops_subsea_m={top: files.subsea_m(np.array([at])).item() for top, at in files.tops.items()},
+        top_places=_top_places(files, head),
         has_height=has_height,
     )
+
+
+def _top_places(files: WellFiles, head: Wellhead) -> dict[str, np.ndarray]:
+    depth_m = np.array(list(files.tops.values()))
+    offset = (
+        files.trajectory.at(depth_m)[0] if files.trajectory and files.tops else np.zeros((len(depth_m), 2))
+    )
+    places = np.column_stack(
+        [head.path(replace(files, offset=offset)), files.subsea_m(depth_m) if files.tops else depth_m]
+    )
+    return dict(zip(files.tops, places, strict=True))
 
 
 def find_on_survey(

@@ -22,7 +22,8 @@ class Well:
         datum: a sentence on the zero of depth, and on where the times come from.
         tops: the measured depth of each formation top by name, from the top down. Some may lie off the log.
         on_land: whether the ground at the well is known to lie above sea level.
-        subsea_m, tops_subsea_m: true vertical depth below sea level, of the samples and of the tops.
+        subsea_m: [samples] true vertical depth below sea level.
+        top_places: the x, the y and that depth of each top.
         has_height: whether the height of zero measured depth is known. If not, it was taken as sea level.
     """
 
@@ -39,5 +40,5 @@ class Well:
     tops: dict[str, float] = field(default_factory=dict)
     on_land: bool = False
     subsea_m: np.ndarray = field(default_factory=lambda: np.empty(0))
-    tops_subsea_m: dict[str, float] = field(default_factory=dict)
+    top_places: dict[str, np.ndarray] = field(default_factory=dict)
     has_height: bool = True

@@ -157,6 +157,10 @@ def test_wrong_calls_are_refused(seismic, wells, inversion):
         "iterations": lambda: arrays.Inversion(settings={"train.iteration": 5}),
         "no effect on arrays": lambda: arrays.Inversion(settings={"products": {"realisations": 3}}),
         "select afterwards": lambda: inversion.predict(seismic.sel(time=slice(100, 400))),
+        "other amplitudes": lambda: inversion.predict(3 * seismic),
+        "not vp times density": lambda: arrays.Well(
+            "W", (logs := wells[0].logs).assign(vp=1.2 * logs.vp), crossline=205
+        ),
         "has no place": lambda: arrays.Well("W", wells[0].logs),
         "wells are named": lambda: arrays.tie(seismic, wells[:1] * 2),
     }

@@ -136,6 +136,18 @@ def test_the_demo_in_depth_goes_from_init_to_the_right_cells(tmp_path):
     assert nmse(true, found) < min(0.5, *(nmse(true, each) for each in moved))
 
 
+def test_on_land_times_start_where_the_wells_tables_do(project, tmp_path):
+    keys = {
+        f"wells.W{n}.{key}": height
+        for n in range(1, 6)
+        for key, height in (("kb_m", 425), ("time_datum_m", 400))
+    }
+    keys |= {f"wells.W{n}.top_m": 250 for n in range(1, 6)}
+    model = Stages(load_project(project, keys), tmp_path).depth_model
+    found = model.in_block(Block.covering((12, 16)), np.arange(0.0, 500, 100))
+    np.testing.assert_allclose(found, DEPTHS[..., :500:100] - 400, atol=8)
+
+
 def test_keywords_are_short_and_differ():
     names = [
         "impedance",

@@ -16,8 +16,10 @@ from hpcinv.pipeline.viewing import depths_of, scene_of
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.background import FaultSettings
 from hpcinv.settings.loading import load_project
+from hpcinv.settings.wells import HorizonSettings
 from hpcinv.store.grid import Block
 from hpcinv.stratigraphy.fault_sticks import placed_sticks
+from hpcinv.stratigraphy.horizons import read_horizons
 from hpcinv.synthetic.depth_migration import Migration
 from hpcinv.synthetic.depth_migration import depths_of as true_depths
 from hpcinv.synthetic.earth import make_earth
@@ -163,6 +165,38 @@ def test_feet_below_a_raised_datum_with_no_velocities(project, tmp_path):
     )
 
 
+def test_nothing_is_made_up_beyond_a_window(project, tmp_path):
+    maps = [{"name": str(at), "of": "impedance", "top": at} for at in (190, 300)]
+    keys = {"seismic.time_range_ms": [200, 440], "depth.calibrate": False, "depth.step_m": 2, "export": {}}
+    hpcinv.export(project, output=tmp_path, settings=keys | {"products": {"maps": maps}, "background": {}})
+    found = xarray.open_zarr(tmp_path / "depth/result.zarr").impedance.dropna("depth", how="all")
+    assert found.depth.values[[0, -1]].tolist() == [200, 440] and found.notnull().all()
+    maps = xarray.open_zarr(tmp_path / "products/maps.zarr")
+    assert maps["190"].isnull().all() and maps["300"].notnull().all()
+
+
+def test_a_horizon_above_sea_level_keeps_its_sign(project, tmp_path):
+    seismic = stages_of(
+        project,
+        tmp_path,
+        **{"seismic.datum_m": 175, "depth.velocity": {"path": "velocity.sgy", "kind": "interval"}},
+    ).seismic
+    xy = seismic.xy(Block.covering((12, 16))).reshape(-1, 2)
+    np.savetxt(
+        tmp_path / "h.txt",
+        np.column_stack([xy, np.full(len(xy), -60)]),
+        "%.2f",
+        header="X Y TVDSS",
+        comments="",
+    )
+    [horizon] = read_horizons(HorizonSettings(path=tmp_path / "h.txt"), seismic)
+    assert seismic.stretch.depth_at(np.zeros((1, 2)), horizon.nodes_ms[0, :1]).item() == pytest.approx(
+        -60, abs=0.1
+    )
+    assert "the other sign too" in horizon.notes[0]
+
+
+@pytest.mark.slow
 def test_the_viewer_shows_depth(project):
     require(chromium_path(), "Chromium")
     stages = stages_of(project)

@@ -41,7 +41,7 @@ def test_the_wheel_runs_the_first_tutorial_outside_the_checkout(tmp_path):
     checks = """
 from hpcinv.qc.metrics import nmse
 print(hpcinv.__file__, len(plt.get_fignums()), "figures")
-assert nmse(log.rolling(time=9, center=True).mean().interp(time=trace.time).values, trace.impedance.values) < 0.25
+assert nmse(log.values, trace.impedance.values) < 0.25
 """
     program = tutorials.script("first-inversion", iterations=10) + checks
     output = Command(

@@ -103,13 +103,13 @@ def file_header_for(
     return header.tobytes()
 
 
-def with_remark(header: bytes, remark: str) -> bytes:
-    """A file header with `remark` on the last blank card before the 39th, or else on the 38th."""
+def with_remark(header: bytes, remark: str, is_last: bool = False) -> bytes:
+    """A file header with `remark` on the last blank card before the 39th; with none, or if it `is_last`, the 38th."""
     text = header[:TEXT_BYTES]
     encoding = "cp037" if text.count(" ".encode("cp037")) > text.count(b" ") else "latin-1"
     cards = text.decode(encoding)
     is_blank = [not cards[start + 4 : start + 80].strip(" \0") for start in range(0, 38 * 80, 80)]
-    index = max((index for index, blank in enumerate(is_blank) if blank), default=37)
+    index = max((index for index, blank in enumerate(is_blank) if blank and not is_last), default=37)
     card = f"C{index + 1:2} {remark}".ljust(80)[:80].encode(encoding)
     return header[: 80 * index] + card + header[80 * (index + 1) :]
 

@@ -11,10 +11,9 @@ from hpcinv.settings.products import MapSettings
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.zarr_group import Store
-from hpcinv.stratigraphy.horizons import Horizon
+from hpcinv.stratigraphy.horizons import PICKED, Horizon
 
 _FAR_MS = 10_000
-_PICKED = 0.9  # of `Horizon.picked_at`, which is 1 at and between nearby picks
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def surface_time(surface: Surface, seismic: SeismicStore, block: Block) -> np.nd
     time_ms = surface.time_at(seismic, block)
     if isinstance(surface, Level):
         return time_ms
-    return np.where(surface.picked_at(seismic, block) >= _PICKED, time_ms, np.nan)
+    return np.where(surface.picked_at(seismic, block) >= PICKED, time_ms, np.nan)
 
 
 def time_of_level(levels: np.ndarray, time_ms: np.ndarray, level_ms: float) -> np.ndarray:

@@ -194,6 +194,10 @@ class MapWorker:
     def __call__(self, index: int) -> int:
         block = self.seismic.blocks[index]
         self.maps.write_surface(self.seismic, block)
+        first, last = (
+            self.seismic.given_span_ms(block.cells).T.reshape(2, *block.shape)
+            + np.array([-1, 1])[:, None, None]
+        )
         for name, cube in {plan.cube.name: plan.cube for plan in self.plans}.items():
             traces, depths, time_ms = cube.read(block), self.plans[0].depths, cube.time_ms
             depth_m = depths.in_block(block, time_ms) if depths else None
@@ -202,6 +206,7 @@ class MapWorker:
                 top = surface_time(plan.top, self.seismic, block)
                 base = top if plan.base is plan.top else surface_time(plan.base, self.seismic, block)
                 ends = {"top": top + plan.settings.window_ms[0], "base": base + plan.settings.window_ms[1]}
+                ends = {key: np.where((first <= at) & (at <= last), at, np.nan) for key, at in ends.items()}
                 if plan.depth_of and depth_m is not None:
                     values = np.where(
                         self.seismic.live(block), along_surface(depth_m, time_ms, ends[plan.depth_of]), np.nan

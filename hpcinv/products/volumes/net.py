@@ -100,6 +100,8 @@ class VolumePlan:
             is_counted &= (
                 Outline(self.polygon).contains_points(seismic.xy(block).reshape(-1, 2)).reshape(block.shape)
             )
+        first, last = seismic.given_span_ms(block.cells).T.reshape(2, *block.shape)
+        top, base = np.maximum(top, first), np.minimum(base, last)
         for contact in self.contacts:
             base = np.minimum(base, contact.time_at(seismic, block))
         return np.where(is_counted, top, np.nan), np.where(is_counted, base, np.nan)
