@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from itertools import chain
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from hpcinv.formats.segy.file import decode_text
 from hpcinv.formats.segy.headers import TEXT_BYTES
 from hpcinv.store.cube import Cube
 from hpcinv.store.grid import Block, Blocks, Shape, groups
-from hpcinv.store.velocity_model import VelocityModel
 from hpcinv.store.zarr_group import Store
+
+if TYPE_CHECKING:
+    from hpcinv.store.velocity_model import VelocityModel
 
 _POINTS_AT_ONCE = 1 << 16
 
@@ -84,10 +86,13 @@ class SeismicStore(Store):
         return self.attributes.get("replacement_velocity")
 
     @cached_property
-    def stretch(self) -> VelocityModel | None:
+    def stretch(self) -> "VelocityModel | None":
         """For seismic that came in depth, the velocities by which it was stretched to time."""
-        described = self.attributes.get("stretch")
-        return described and VelocityModel.from_json(described, self.values("node_depth"))
+        if not (described := self.attributes.get("stretch")):
+            return None
+        from hpcinv.store.velocity_model import VelocityModel  # slow to import, and ingest does without it
+
+        return VelocityModel.from_json(described, self.values("node_depth"))
 
     def given_span_ms(self, cells: np.ndarray) -> np.ndarray:
         """[n, 2] the times between which seismic was given at [n, 2] cells. In time there is no limit but the axis."""
