@@ -14,7 +14,7 @@ from tests.support.surveys import small_survey
 @pytest.fixture(scope="session")
 def project(tmp_path_factory: pytest.TempPathFactory) -> Path:
     """Four blocks. Its folder `out` holds an undisturbed run with one worker."""
-    settings = {"method": TINY_CYCLE_GAN, "train": {"iterations": 50, "checkpoint_seconds": 0}}
+    settings = {"method": TINY_CYCLE_GAN, "train": {"iterations": 150, "checkpoint_seconds": 0}}
     path = small_survey(tmp_path_factory.mktemp("a survey"), shape=(36, 68, 96), settings=settings)
     hpcinv("invert", path).finish()
     return path
