@@ -17,7 +17,7 @@ from hpcinv.numerics.loops import read_at
 from hpcinv.storage import atomic_write
 from hpcinv.store.grid import Block, Blocks
 from hpcinv.store.named_cubes import NamedCube
-from hpcinv.store.pieces import load_piece, save_piece
+from hpcinv.store.pieces import HEADER_LOCK, load_piece, save_piece
 from hpcinv.store.seismic_store import SeismicStore
 
 UNDEFINED = -999.0
@@ -112,7 +112,8 @@ class GridAverage:
 
     def __call__(self, index: int) -> tuple[int, None]:
         seismic, tile = self.model.seismic, self.tiles[index]
-        corners = np.load(self.folder / "corners.npy", mmap_mode="r")[tile.index]
+        with HEADER_LOCK:
+            corners = np.load(self.folder / "corners.npy", mmap_mode="r")[tile.index]
         shape, corners = corners.shape[:3], corners.reshape(-1, 2, 4, 3)
         j, i = (np.mgrid[: self.side, : self.side].reshape(2, -1) + 0.5) / self.side
         points = np.array([(1 - i) * (1 - j), i * (1 - j), (1 - i) * j, i * j]).T @ corners

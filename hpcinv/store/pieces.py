@@ -1,12 +1,16 @@
 """Named arrays on a rectangle of nodes, in one file, of which any part can be read alone."""
 
 import os
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from hpcinv.storage import publish
+
+# NumPy reads a file's header with ast.parse, which in Python 3.11 can fail if two threads are in it at once.
+HEADER_LOCK = threading.Lock()
 
 
 def save_piece(path: Path, fields: Mapping[str, np.ndarray]) -> None:
@@ -23,5 +27,6 @@ def save_piece(path: Path, fields: Mapping[str, np.ndarray]) -> None:
 
 def load_piece(path: Path, index: tuple[slice, slice], *names: str) -> dict[str, np.ndarray]:
     """Some rows and columns of the fields that are named, or else of all."""
-    records = np.load(path, mmap_mode="r")[index]
+    with HEADER_LOCK:
+        records = np.load(path, mmap_mode="r")[index]
     return {name: np.array(records[name], order="C") for name in names or records.dtype.names}

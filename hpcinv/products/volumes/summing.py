@@ -17,6 +17,7 @@ from hpcinv.products.volumes.net import DrawnRock, RockNames, VolumePlan
 from hpcinv.products.volumes.velocity import IntervalVelocity
 from hpcinv.storage import publish
 from hpcinv.store.grid import Block
+from hpcinv.store.pieces import HEADER_LOCK
 
 PERCENTILES = {"p90": 10, "p50": 50, "p10": 90}
 """P90 is the volume that nine realisations in ten exceed."""
@@ -221,5 +222,5 @@ def _save(path: Path, arrays: Mapping[str, Any]) -> None:
 
 def _load(path: Path, *names: str) -> list[np.ndarray]:
     """A block in which the volume has no thickness has no bodies."""
-    with np.load(path) as file:
+    with HEADER_LOCK, np.load(path) as file:
         return [file.get(name, np.empty(0, int)) for name in names]
