@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from hpcinv.physics.elastic import gardner_velocity
 from hpcinv.preparation.tied_well import TiedWell
 
-_GARDNER = 310, 1.25  # impedance = 310 Vp^1.25 in SI (Gardner, Gardner and Gregory, 1974, Geophysics 39, 770)
 _DAMPING = 1e-4  # against variances of ln(properties) of 1e-2
 
 
@@ -26,7 +26,9 @@ class IntervalVelocity:
         With no wells, the impedance came from the seismic's velocities by Gardner's relation, which is undone.
         """
         if not wells:
-            return cls(-np.log(_GARDNER[0]) / _GARDNER[1], np.array([1 / _GARDNER[1], 0]))
+            # A power law is a straight line in logarithms, which two points give.
+            at_zero, at_one = np.log(gardner_velocity(np.exp([0.0, 1.0])))
+            return cls(float(at_zero), np.array([at_one - at_zero, 0]))
         interval_ms, rows = time_ms[1] - time_ms[0], []
         edges = np.append(time_ms, time_ms[-1] + interval_ms) - interval_ms / 2
         for well in wells:
