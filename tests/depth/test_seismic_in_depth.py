@@ -206,7 +206,9 @@ def test_the_viewer_shows_depth(project):
         drawn(page)
         assert "Two-way time" in page.inner_text("#picture")
         with page.expect_navigation():
-            page.check("#depth")
+            page.click("#depth")  # `check` would look at the box again, on a page that is still loading
+        drawn(page)
+        assert page.is_checked("#depth")
         for view in ("Inline", "Depth slice", "Along the structure", "Along horizon-2"):
             drawn(page)
             assert view != "Depth slice" or "Depth below sea level" in page.inner_text("#picture")
