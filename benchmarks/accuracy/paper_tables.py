@@ -9,9 +9,7 @@ from benchmarks.accuracy.runs import Run
 _EQUAL_SECONDS = 45
 """The CPU time for which each network of a family trains."""
 _UNTRAINED = "background", "model-based"
-_PUBLISHED_FORM: dict[str, Any] = {"method.form": "published"}
 _WANGS_INPUTS: dict[str, dict[str, Any]] = {
-    "cycle-gan": _PUBLISHED_FORM,
     "lstm": {"method.sees_background": False},
 }
 
@@ -20,7 +18,7 @@ def marmousi(results: Results) -> str:
     cases: list[tuple[str, str, dict[str, Any]]] = [
         ("background", "", {}),
         ("model-based", "", {}),
-        ("cycle-gan", ", published form", _PUBLISHED_FORM),
+        ("wang-cycle-gan", "", {}),
         ("attention-unet", "", {}),
         ("crnn", "", {}),
         ("pseudo-well", "", {}),
@@ -51,7 +49,7 @@ def wang(results: Results) -> str:
         "open-loop": "0.34",
         "closed-loop": "0.28",
     }
-    published |= {"cycle-gan-0": "0.88", "cycle-gan": "0.28", "cycle-gan-refine": "0.27"}
+    published |= {"cycle-gan-0": "0.88", "wang-cycle-gan": "0.28", "cycle-gan-refine": "0.27"}
     scores = {method: _as_wang(results, "wang", method) for method in published}
     rows = [
         [
@@ -77,7 +75,7 @@ def wang_robustness(results: Results) -> str:
         "wang-cutoff-1.6": ("1.6 Hz", 2.4947, 2.1595),
         "wang-cutoff-15.9": ("15.9 Hz", 1.6262, 1.3577),
     }
-    methods, rows = ("background", "model-based", "open-loop", "cycle-gan"), []
+    methods, rows = ("background", "model-based", "open-loop", "wang-cycle-gan"), []
     for protocol, (title, open_loop, cycle_gan) in cases.items():
         errors = [_as_wang(results, protocol, method)["nmse"] for method in methods]
         rows.append([title, *errors, f"{errors[-1] / errors[-2]:.2f}", f"{cycle_gan / open_loop:.2f}"])
@@ -131,7 +129,7 @@ def zhang(results: Results) -> str:
     cases: list[tuple[str, Run, Sequence[float]]] = [
         ("", Run("zhang", "background"), ()),
         ("", Run("zhang", "model-based"), ()),
-        ("", Run("zhang", "cycle-gan", _PUBLISHED_FORM, seconds=2 * _EQUAL_SECONDS), (0.84, 0.82, 0.73)),
+        ("", Run("zhang", "wang-cycle-gan", seconds=2 * _EQUAL_SECONDS), (0.84, 0.82, 0.73)),
         ("", Run("zhang", "seisinv-cycle-gan", seconds=2 * _EQUAL_SECONDS), (0.95, 0.94, 0.94)),
         ("", Run("zhang", "guided"), ()),
         (", with noise", Run("zhang-noise", "background"), ()),

@@ -124,7 +124,8 @@ class Run:
                 started = time.process_time()
             store = ResultStore(hpcinv.invert(project, output=output, settings=settings))
             scores = score(store.read_channels(everything))
-            scores["iterations"] = read_description(output / "model")["training"]["iterations"]
+            record = read_description(output / "model")["training"]
+            scores |= {"iterations": record["iterations"], "train_seconds": record["seconds"]}
         scores["cpu_seconds"] = time.process_time() - started
         if (self.protocol, self.method) == ("channels-3d", "guided"):
             scores |= {

@@ -15,6 +15,7 @@ from hpcinv.engines.processes import map_in_processes
 from hpcinv.engines.ray.cluster import capacity, connected, end_early_start, users_cluster
 from hpcinv.engines.slurm import nodes_for
 from hpcinv.engines.stopping import stop_requested, stoppable
+from hpcinv.methods.registry import method_of
 from hpcinv.progress import log
 from hpcinv.settings.compute import TrainSettings
 from hpcinv.settings.project import Project
@@ -32,6 +33,7 @@ def run_training(job: TrainingJob) -> None:
     settings = job.project.train
     if planned_iterations(job.project):
         release_queued_workers()
+        _mention_large(job.project)
         if _needs_ray(settings):
             with connected(settings) as check_cluster, stoppable():
                 from hpcinv.engines.ray.training import train_on_ray
@@ -42,6 +44,14 @@ def run_training(job: TrainingJob) -> None:
     end_early_start()
     with _own_share_of_cores(settings):
         train_here(job)
+
+
+def _mention_large(project: Project) -> None:
+    could_be_large = project.method.preset == "default" and "large" in method_of(project.method).iterations
+    if could_be_large and visible_gpus(project.train.device):
+        log.info(
+            "There is a GPU, so consider method.preset = 'large', which trains a larger network for longer."
+        )
 
 
 def train_here(job: TrainingJob) -> None:

@@ -29,7 +29,7 @@ class ModelBasedSettings(SettingsModel):
 
 class ModelBased(Method):
     Settings: ClassVar[type[SettingsModel]] = ModelBasedSettings
-    iterations: ClassVar = {"default": 0, "paper": 0}
+    iterations: ClassVar = {"default": 0, "paper": 0, "large": 0}
 
     def __init__(self, settings: ModelBasedSettings, setup: Setup):
         super().__init__(settings, setup)

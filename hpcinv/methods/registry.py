@@ -23,6 +23,7 @@ METHODS: dict[str, type[Method]] = {
     "guided": guided.Guided,
     "model-based": model_based.ModelBased,
     "cycle-gan": cycle_gan.CycleGan,
+    "wang-cycle-gan": wang_cycle_gan.WangCycleGan,
     "cycle-gan-0": wang_cycle_gan.CycleGanZero,
     "cycle-gan-refine": wang_cycle_gan.CycleGanRefine,
     "closed-loop": wang_cycle_gan.ClosedLoop,
@@ -37,20 +38,21 @@ METHODS: dict[str, type[Method]] = {
     "unet": baselines.UNetBaseline,
 }
 
-PUBLISHED_FORMS: dict[str, type[Method]] = {"cycle-gan": wang_cycle_gan.PublishedCycleGan}
-"""For methods whose default departs from their paper: what `method.form = "published"` gives."""
 
-
-def method_named(name: str, form: str) -> type[Method]:
+def method_named(name: str) -> type[Method]:
     if name not in METHODS:
         raise InputError(f"method.name = '{name}' is not a method. {suggestion(name, METHODS)}")
-    return PUBLISHED_FORMS.get(name, METHODS[name]) if form == "published" else METHODS[name]
+    return METHODS[name]
 
 
 def method_of(choice: MethodChoice) -> type[Method]:
-    """The `paper` preset has the published form, unless the project names another."""
-    usual = "published" if choice.preset == "paper" else "extended"
-    return method_named(choice.name, (choice.model_extra or {}).get("form", usual))
+    method = method_named(choice.name)
+    if choice.preset not in method.iterations:
+        raise InputError(
+            f"{choice.name} has no method.preset = '{choice.preset}', which is for guided and cycle-gan. Its "
+            "size for a GPU is 'paper'."
+        )
+    return method
 
 
 def method_settings(choice: MethodChoice, warn: bool = False) -> SettingsModel:
@@ -60,14 +62,16 @@ def method_settings(choice: MethodChoice, warn: bool = False) -> SettingsModel:
     """
     method = method_of(choice)
     known = {key for other in METHODS.values() for key in other.Settings.model_fields}
-    values: dict[str, Any] = dict(method.paper) if choice.preset == "paper" else {}
-    if method in PUBLISHED_FORMS.values():
-        values["form"] = "published"
+    values: dict[str, Any] = dict({"paper": method.paper, "large": method.large}.get(choice.preset, {}))
     for key, value in (choice.model_extra or {}).items():
         if key in method.Settings.model_fields:
             values[key] = value
         elif key in TrainSettings.model_fields:
             raise InputError(f"method: unknown key '{key}'. Did you mean train.{key}?")
+        elif key == "form":
+            raise InputError(
+                "method: unknown key 'form'. Remove it. The published form is method.name = 'wang-cycle-gan'."
+            )
         elif key not in known:
             raise InputError(f"method: unknown key '{key}'. {suggestion(key, known | {'name', 'preset'})}")
         if warn and (key not in values or key in method.unused):

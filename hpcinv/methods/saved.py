@@ -15,6 +15,9 @@ from hpcinv.methods.registry import method_named
 from hpcinv.settings.loading import checked
 from hpcinv.storage import atomic_write, check_format, provenance, write_json
 
+_ADDED_IN = {"certainty": 3, "kept": 3, "noise_correlation": 3, "smooths": 3, "remainder.coefficients": 4}
+"""The format that brought each buffer. As they are made, they change nothing."""
+
 
 def save_model(
     folder: Path, name: str, method: Method, training: Mapping[str, Any], made_from: Mapping[str, Any]
@@ -34,7 +37,7 @@ def save_model(
 
 
 def read_description(folder: Path) -> dict[str, Any]:
-    """The content of model.json."""
+    """The content of model.json, with the name that its method has today."""
     try:
         description = json.loads((folder / "model.json").read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
@@ -42,6 +45,9 @@ def read_description(folder: Path) -> dict[str, Any]:
             f"{folder} holds no readable model.json ({error}). Name the model folder of a run."
         ) from error
     check_format(folder, description if isinstance(description, dict) else {})
+    if description["format_version"] < 4 and description.get("method") == "cycle-gan":
+        form = description.get("settings", {}).pop("form", "published")  # format 1 had no other
+        description["method"] = "wang-cycle-gan" if form == "published" else "cycle-gan"
     return description
 
 
@@ -49,15 +55,13 @@ def load_model(folder: Path) -> Method:
     """The trained method, on the CPU, ready to predict."""
     description = read_description(folder)
     try:
-        kind = method_named(description["method"], description["settings"].get("form", "published"))
+        kind = method_named(description["method"])
         weights = load_file(folder / "weights.safetensors")
-        if description["format_version"] == 1:
-            kind.upgrade(description["settings"], weights)
+        kind.upgrade(description["settings"], weights, description["format_version"])
         settings = checked(kind.Settings, description["settings"], str(folder / "model.json"))
         method = kind(settings, Setup.from_json(description["setup"]).working)
-        if description["format_version"] < 3:  # as they are made, these change nothing
-            added = ("certainty", "kept", "noise_correlation", "smooths")
-            weights |= {key: value for key, value in method.state_dict().items() if key.endswith(added)}
+        added = tuple(name for name, since in _ADDED_IN.items() if description["format_version"] < since)
+        weights = {key: value for key, value in method.state_dict().items() if key.endswith(added)} | weights
         method.load_state_dict(weights)
     except (OSError, SafetensorError, RuntimeError, KeyError, TypeError) as error:
         raise InputError(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import torch
 
-from hpcinv.errors import InputError
+from hpcinv.errors import HpcinvError, InputError
 from hpcinv.progress import log
 
 _DRIVER_FILE = Path("/proc/driver/nvidia/version")
@@ -42,6 +42,25 @@ def turn_on(wanted: str) -> Iterator[torch.device | None]:
     """For the work on one block: the GPU, if there is one. Few threads hold it at once, which bounds its memory."""
     with _TURNS if (gpu := gpu_among(choose_device(wanted))) else nullcontext():
         yield gpu
+
+
+@contextmanager
+def explaining_full_memory(remedy: str) -> Iterator[None]:
+    try:
+        yield
+    except torch.OutOfMemoryError as error:
+        free, total = torch.cuda.mem_get_info()
+        raise HpcinvError(
+            f"The {torch.cuda.get_device_name()} is out of memory: {free / 1e9:.1f} of its {total / 1e9:.1f} GB are "
+            f"free, and this process holds {torch.cuda.memory_reserved() / 1e9:.1f} GB. {remedy}"
+        ) from error
+
+
+@contextmanager
+def quick_convolutions() -> Iterator[None]:
+    """For training on a GPU: TF32, whose rounding is far under the noise of a batch, in a repeatable order."""
+    with torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=True):
+        yield
 
 
 def check_device(wanted: str) -> None:

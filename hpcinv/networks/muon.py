@@ -16,13 +16,13 @@ _MOMENTUM = 0.9
 _ADAMS_RMS = 0.2  # of a typical step, at a learning rate of 1
 
 
-def orthogonalised(matrices: Sequence[Tensor]) -> list[Tensor]:
-    """Push every singular value of [rows, columns] matrices toward 1. All have as many rows, and more columns.
+def orthogonalised(stacks: Sequence[Tensor]) -> list[Tensor]:
+    """Push every singular value of [matrices, rows, columns] toward 1. All have as many rows, and more columns.
 
     From X / ‖X‖, a Newton-Schulz step is X <- P X, with P = a + b G + c G² and G = X Xᵀ. So G <- P G P, and
     the steps need only the small [rows, rows] matrices, all in one batch. X is multiplied once, at the end.
     """
-    gram = torch.stack([matrix @ matrix.T for matrix in matrices])
+    gram = torch.cat([stack @ stack.mT for stack in stacks])
     squared_norm = gram.diagonal(dim1=1, dim2=2).sum(1)[:, None, None] + 1e-24
     gram /= squared_norm
     linear, cubic, quintic = _QUINTIC
@@ -37,7 +37,13 @@ def orthogonalised(matrices: Sequence[Tensor]) -> list[Tensor]:
         gram = factor @ gram @ factor
         factor = polynomial(gram)
         product = factor @ product
-    return [left @ matrix for left, matrix in zip(product / squared_norm.sqrt(), matrices, strict=True)]
+    lefts = (product / squared_norm.sqrt()).split([len(stack) for stack in stacks])
+    return [left @ stack for left, stack in zip(lefts, stacks, strict=True)]
+
+
+def _as_matrix(kernel: Tensor) -> Tensor:
+    """[outputs, the rest], a view of a kernel that is laid out with its channels last."""
+    return kernel.movedim(1, -1).view(len(kernel), -1)
 
 
 class Muon(torch.optim.Optimizer):
@@ -48,27 +54,33 @@ class Muon(torch.optim.Optimizer):
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> None:  # type: ignore[override]
+        """Kernels of one shape go together, since a step's time is set by its number of operations."""
         for group in self.param_groups:
-            by_rank = defaultdict(list)
+            by_rank: dict[int, dict[torch.Size, list[Tensor]]] = defaultdict(lambda: defaultdict(list))
             for weight in group["params"]:
                 if weight.grad is not None:
-                    by_rank[min(len(weight), weight.numel() // len(weight))].append(weight)
-            for rank, weights in by_rank.items():
-                # The order of the columns does not matter, and with channels last this one copies nothing.
-                directions = [self._direction(weight).movedim(1, -1).flatten(1) for weight in weights]
-                steps = orthogonalised([each if len(each) == rank else each.T for each in directions])
-                for weight, step in zip(weights, steps, strict=True):
-                    size = group["lr"] * _ADAMS_RMS * step.shape[1] ** 0.5
-                    target = weight.mul_(1 - group["lr"] * group["weight_decay"]).movedim(1, -1)
-                    target.sub_((step if len(weight) == rank else step.T).reshape(target.shape), alpha=size)
+                    shape = _as_matrix(weight).shape
+                    by_rank[min(shape)][shape].append(weight)
+            for rank, by_shape in by_rank.items():
+                stacks = map(self._directions, by_shape.values())
+                steps = orthogonalised([each if each.shape[1] == rank else each.mT for each in stacks])
+                for (shape, weights), step in zip(by_shape.items(), steps, strict=True):
+                    step *= group["lr"] * _ADAMS_RMS * max(shape) ** 0.5
+                    matrices = list(map(_as_matrix, weights))
+                    torch._foreach_mul_(matrices, 1 - group["lr"] * group["weight_decay"])
+                    torch._foreach_sub_(
+                        matrices, (step if shape[0] == rank else step.mT.contiguous()).unbind()
+                    )
 
-    def _direction(self, weight: Tensor) -> Tensor:
-        """Nesterov's momentum."""
-        assert weight.grad is not None
-        state = self.state[weight]
-        if not state:
-            state["momentum"] = torch.zeros_like(weight)
-        return weight.grad.lerp(state["momentum"].lerp_(weight.grad, 1 - _MOMENTUM), _MOMENTUM)
+    def _directions(self, weights: Sequence[Any]) -> Tensor:
+        """[weights, outputs, the rest] by Nesterov's momentum."""
+        for weight in weights:
+            if not self.state[weight]:
+                self.state[weight]["momentum"] = torch.zeros_like(weight)
+        gradients = [_as_matrix(weight.grad) for weight in weights]
+        momenta = [_as_matrix(self.state[weight]["momentum"]) for weight in weights]
+        torch._foreach_lerp_(momenta, gradients, 1 - _MOMENTUM)
+        return torch.stack(gradients).lerp_(torch.stack(momenta), _MOMENTUM)
 
 
 def muon_with_adam(network: torch.nn.Module, rate: float) -> list[torch.optim.Optimizer]:

@@ -16,6 +16,8 @@ def read(values: Array, position: Array, first: float = 0, step: float = 1) -> A
 
     They are constant beyond the ends. A single row of positions serves for all.
     """
+    if not is_on_host(values) and values.is_cpu:
+        return space(values).from_numpy(read(values.numpy(), np.asarray(position), first, step))
     if not is_on_host(values):
         place = ((beside(position, values) - first) / step).clip(0, values.shape[-1] - 1)
         before = place.floor().clip(max=values.shape[-1] - 2)

@@ -1,31 +1,40 @@
 """The response of a stack of layers at normal incidence, with all internal multiples and transmission loss."""
 
-import numpy as np
+import math
+
+from hpcinv.numerics.arrays import Array, fourier, in_double, space
+
+_WRAPPED = 1e-9  # what is left of an echo that has gone once round the last transform
 
 
-def layered_response(reflectivity: np.ndarray) -> np.ndarray:
+def layered_response(reflectivity: Array) -> Array:
     """The pressure that returns from a unit impulse, with no free surface above.
 
-    Each layer takes one sample of two-way time (Goupillaud, 1961, Geophysics 26, 754). An interface of
-    coefficient r, met by the waves d from above and u from below, sends d + r (d − u) down and u + r (d − u) up.
+    Each layer takes one sample of two-way time, z (Goupillaud, 1961, Geophysics 26, 754). An interface of
+    coefficient r over a response R gives (r + z R) / (1 + r z R). So n interfaces give B / A, where A and B are
+    polynomials of n terms. With A′ and B′ the same terms reversed, a stack 1 over a stack 2 has
+
+        A = A₁ A₂ + z B₁′ B₂,   B = B₁ A₂ + z A₁′ B₂.
+
+    Stacks are joined in pairs, by Fourier transforms, in log₂ n rounds.
 
     Args:
         reflectivity: [..., time] reflection coefficients, each within ±1.
 
     Returns:
-        [..., time] on the same samples. It tends to `reflectivity` as the coefficients tend to 0.
+        [..., time] float64, on the same samples. It tends to `reflectivity` as the coefficients tend to 0.
     """
-    samples = reflectivity.shape[-1]
-    coefficients = np.ascontiguousarray(reflectivity.reshape(-1, samples).T)
-    # In a frame that moves with them the waves need no copying: `down[i]` left the surface at sample i, and
-    # `up[j]` reaches it at sample j. They meet at interface j − i, at the one-way time i + j.
-    down, up = np.zeros_like(coefficients), np.zeros_like(coefficients)
-    down[0] = 1
-    for time in range(2 * samples - 1):
-        first, last = (time + 1) // 2, min(time, samples - 1)
-        rising, falling = up[first : last + 1], down[time - last : time - first + 1][::-1]
-        scattered = falling - rising
-        scattered *= coefficients[2 * first - time : 2 * last - time + 1 : 2]
-        rising += scattered
-        falling += scattered
-    return up.T.reshape(reflectivity.shape)
+    xp, fft, samples = space(reflectivity), fourier(reflectivity), reflectivity.shape[-1]
+    size, given = 2 ** math.ceil(math.log2(samples)), in_double(reflectivity, reflectivity)
+    ones = xp.ones_like(xp.concatenate([given, given], -1)[..., :size])
+    b = 0 * ones
+    b[..., :samples] = given
+    stacks = xp.stack([ones, b])[..., None]  # [A and B, ..., stacks, terms]
+    while (terms := stacks.shape[-1]) < size:
+        upper, lower = stacks[..., ::2, :], stacks[..., 1::2, :]
+        delayed = xp.concatenate([0 * upper[..., :1], xp.flip(upper, (0, -1))], -1)  # z B′ and z A′
+        upper, delayed, lower = (fft.rfft(each, 2 * terms) for each in (upper, delayed, lower))
+        stacks = fft.irfft(upper * lower[0] + delayed * lower[1], 2 * terms)
+    fade = _WRAPPED ** ((ones.reshape(-1, size)[0].cumsum(0) - 1) / (2 * size))
+    a, b = fft.rfft(stacks[..., 0, :] * fade, 2 * size)
+    return fft.irfft(b / a, 2 * size)[..., :samples] / fade[:samples]

@@ -6,14 +6,14 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import torch
 from safetensors import SafetensorError, safe_open
-from safetensors.torch import load, save
+from safetensors.torch import save
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from hpcinv.progress import log
 from hpcinv.storage import atomic_write
-from hpcinv.training.worker_group import WorkerGroup
 
 
 @dataclass
@@ -26,28 +26,17 @@ class Record:
     losses: list[dict[str, float]] = field(default_factory=list)
 
 
-def save_checkpoint(
-    path: Path,
-    fingerprint: str,
-    method: nn.Module,
-    optimisers: Sequence[Optimizer],
-    record: Record,
-    group: WorkerGroup,
-) -> None:
-    """Replace the checkpoint, or leave the last one intact. Every worker calls this, and the leader writes.
-
-    The file holds all the workers' shards of the optimisers' state, so any number of workers can continue.
-    """
-    tensors: dict[str, Tensor] = {}
+def training_state(method: nn.Module, optimisers: Sequence[Optimizer]) -> dict[str, Tensor]:
+    """A copy on the host. Every worker has the same, so any number of them can continue from it."""
+    tensors = {f"method/{key}": tensor for key, tensor in method.state_dict().items()}
     for number, optimiser in enumerate(optimisers):
         for index, state in optimiser.state_dict()["state"].items():
-            tensors |= {f"{number}/{index}/{key}": each.cpu().contiguous() for key, each in state.items()}
-    shards = group.gather(save(tensors) if group.rank else b"")
-    if group.rank:
-        return
-    for shard in shards[1:]:
-        tensors |= load(shard)
-    tensors |= {f"method/{key}": tensor.cpu().contiguous() for key, tensor in method.state_dict().items()}
+            tensors |= {f"{number}/{index}/{key}": each for key, each in state.items()}
+    return {key: tensor.cpu().contiguous() for key, tensor in tensors.items()}
+
+
+def save_checkpoint(path: Path, fingerprint: str, tensors: dict[str, Tensor], record: Record) -> None:
+    """Replace the checkpoint with a `training_state`, or leave the last one intact."""
     with atomic_write(path) as draft:
         draft.write_bytes(save(tensors, {"fingerprint": fingerprint, "record": json.dumps(asdict(record))}))
 
@@ -76,7 +65,7 @@ def restore_checkpoint(
             if owner == str(number):
                 weight = weights[int(place[0])].detach()
                 # Fused optimisers need their state laid out in memory as its weight is.
-                laid_out = weight.clone().copy_(tensor) if tensor.shape == weight.shape else tensor
+                laid_out = torch.empty_like(weight).copy_(tensor) if tensor.shape == weight.shape else tensor
                 state.setdefault(int(place[0]), {})[place[1]] = laid_out
         optimiser.load_state_dict({"state": state, "param_groups": optimiser.state_dict()["param_groups"]})
     return Record(**json.loads(metadata["record"]))

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from torch import Tensor, nn
 
 from hpcinv.errors import HpcinvError, Interrupted
 from hpcinv.methods.base.data import TrainingData
@@ -20,19 +19,21 @@ from hpcinv.methods.base.network_settings import NetworkSettings
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.registry import method_of, method_settings
 from hpcinv.methods.saved import save_model
-from hpcinv.networks.devices import choose_device, has_bfloat16
+from hpcinv.networks.devices import choose_device, explaining_full_memory
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.progress import Advance, log, track
 from hpcinv.settings.base import SettingsModel
 from hpcinv.settings.project import Project
 from hpcinv.training.allocator import freed_memory_kept
-from hpcinv.training.checkpoint import Record, restore_checkpoint, save_checkpoint
+from hpcinv.training.checkpoint import Record, restore_checkpoint, save_checkpoint, training_state
+from hpcinv.training.iteration import Iteration
 from hpcinv.training.loss_curves import LossCurves
-from hpcinv.training.sharding import ShardedOptimisers
+from hpcinv.training.replay import own_stream
 from hpcinv.training.worker_group import WorkerGroup
 
 _POINTS_ON_A_CURVE = 200
 _SECONDS_BETWEEN_REPORTS = 2
+_STEPS_BETWEEN_VOTES_OF_GPUS = 25  # a vote makes each worker wait for its GPU
 _FEWEST_TO_PAIR = 1000
 """Iterations. In a longer training, half as many steps of twice the batch, at √2 times the rate, do about as well."""
 
@@ -97,22 +98,22 @@ def train(
     with closing(TrainingData(job.prepared, method, project.train.seed, group.rank, sharing)) as data:
         with torch.no_grad():
             method.fit(data)
-        if device.type == "cuda":
-            torch.backends.cudnn.deterministic = True
-            if group.size > 1:
-                nn.SyncBatchNorm.convert_sync_batchnorm(method)
-        method.to(device)
-        record = _Run(job, method, data, group, stride).complete(observe, should_stop, report)
+        with (
+            explaining_full_memory("Lower method.batch_size, method.width or method.window."),
+            own_stream(device),
+        ):
+            run = _Run(job, method.to(device), data, group, stride)
+            record = run.complete(observe, should_stop, report)
         digests = group.gather(_digest(method))  # of what each has reached by itself
         data.begin(record.iterations)
         with torch.no_grad():
             method.eval().calibrate(data)
         group.follow_leader(list(method.state_dict().values()))  # each has drawn its own samples
     training = asdict(record) | {
-        "hosts": [host.decode() for host in group.gather(socket.gethostname().encode())],
+        "hosts": group.gather(socket.gethostname()),
         "device": device.type,
         "batch_size_of_each_worker": getattr(method.settings, "batch_size", None),
-        "weight_digests": [digest.hex() for digest in digests],
+        "weight_digests": digests,
     }
     method.settings = settings
     if job.model and group.rank == 0:
@@ -131,28 +132,26 @@ def _with_shared_batch(settings: SettingsModel, workers: int, stride: int) -> Se
     )
 
 
-def _digest(method: Method) -> bytes:
+def _digest(method: Method) -> str:
     content = b"".join(tensor.detach().cpu().contiguous().numpy().tobytes() for tensor in method.parameters())
-    return hashlib.sha256(content).digest()[:8]
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 class _Run:
+    """One worker never waits for its GPU between checkpoints: it runs ahead, and the losses follow."""
+
     def __init__(self, job: TrainingJob, method: Method, data: TrainingData, group: WorkerGroup, stride: int):
         """Each step stands for `stride` iterations, and has their traces."""
         self.stride = stride
         self.job, self.method, self.data, self.group = job, method, data, group
         self.settings, self.total = job.project.train, planned_iterations(job.project)
-        by_update = method.optimisers()
-        self.optimisers = [optimiser for each in by_update.values() for optimiser in each]
-        self.rates = [optimiser.defaults["lr"] * stride**0.5 for optimiser in self.optimisers]
+        self.iteration = Iteration(method, data, group, stride**0.5, self.settings.mixed_precision)
         self.fingerprint = str((job.made_from or {}).get("fingerprint"))
         self.record = Record()
         if start := job.resume_from or job.checkpoint:
-            self.record = restore_checkpoint(start, self.fingerprint, method, self.optimisers)
+            self.record = restore_checkpoint(start, self.fingerprint, method, self.iteration.optimisers)
         group.follow_leader(list(method.state_dict().values()))
-        self.sharded = {name: ShardedOptimisers(each, group) for name, each in by_update.items()}
         self.statistics = [buffer for name, buffer in method.named_buffers() if ".running_" in name]
-        self.recent: dict[str, list[Tensor]] = {}
         self.curves: LossCurves | None = None
 
     def complete(
@@ -164,20 +163,17 @@ class _Run:
         with self._running() as advance:
             while record.iterations < self.total:
                 count = min(self.stride, self.total - record.iterations)
-                finite, now = self._iterate(count), time.monotonic()
+                is_finite, now = self._iterate(count), time.monotonic()
                 diverged, stop, save_is_due, report_is_due = self._agree(
-                    not finite,
+                    not is_finite,
                     should_stop(),
                     now - saved_at >= self.settings.checkpoint_seconds,
                     now - reported_at >= _SECONDS_BETWEEN_REPORTS,
                 )
-                if diverged:
-                    raise HpcinvError(
-                        f"Training diverged at iteration {record.iterations}: the loss is not finite. Lower "
-                        "method.learning_rate or the loss weights. The last good checkpoint is untouched."
-                    )
-                if (stop or save_is_due) and (path := self.job.checkpoint):
-                    save_checkpoint(path, self.fingerprint, self.method, self.optimisers, record, self.group)
+                path = self.job.checkpoint if stop or save_is_due else None
+                if diverged or path or record.iterations == self.total:
+                    self._check_and_save(path, diverged)
+                if path:
                     saved_at, unreported_checkpoint = time.monotonic(), path
                 if stop:
                     self._agree(True)  # no worker leaves before the checkpoint is whole
@@ -198,8 +194,6 @@ class _Run:
     def _running(self) -> Iterator[Advance]:
         """Only the leader shows progress and writes the loss curves."""
         with ExitStack() as stack:
-            for sharded in self.sharded.values():
-                stack.callback(sharded.close)
             if self.total:
                 stack.enter_context(freed_memory_kept())
             if self.group.rank:
@@ -214,46 +208,47 @@ class _Run:
 
     def _agree(self, *flags: bool) -> list[bool]:
         """For each flag, whether any worker has raised it. Batch-norm statistics ride in the same message."""
+        if self.group.size == 1:
+            return list(flags)
+        step = math.ceil(self.record.iterations / self.stride)
+        is_between_votes = step % _STEPS_BETWEEN_VOTES_OF_GPUS and self.record.iterations < self.total
+        if self.method.device.type == "cuda" and is_between_votes:
+            return [False] * len(flags)
         votes = torch.tensor(flags, dtype=torch.float32)
         self.group.average([*self.statistics, votes])
         return (votes > 0).tolist()
 
     def _iterate(self, count: int) -> bool:
-        """Take one iteration's steps, which count as `count`, and say whether all stayed finite."""
-        record, method = self.record, self.method.train()
-        started, waited = time.perf_counter(), self.data.waited_seconds
-        progress = record.iterations / self.total
+        """Take one iteration's steps, which count as `count`, and say whether the losses that came are finite."""
+        record, started, waited = self.record, time.perf_counter(), self.data.waited_seconds
         self.data.begin(record.iterations)
-        with torch.no_grad():
-            method.before_iteration(self.data, progress)
-        for optimiser, rate in zip(self.optimisers, self.rates, strict=True):
-            for options in optimiser.param_groups:
-                options["lr"] = rate * method.learning_rate_factor(progress)
-
-        halved = self.settings.mixed_precision and has_bfloat16(method.device)
-        updates, health = method.updates(self.data, progress), torch.zeros((), device=method.device)
-        while True:
-            with torch.autocast(method.device.type, torch.bfloat16, enabled=halved):
-                update = next(updates, None)
-            if update is None:
-                break
-            health += 0 * (update.loss.detach() + self.sharded[update.group].step(update.loss))
-            for name, term in update.terms.items():
-                self.recent.setdefault(name, []).append(term.detach())
-
+        self.iteration.take(record.iterations / self.total)
         record.iterations += count
-        stretch = math.ceil(self.total / _POINTS_ON_A_CURVE)
-        if record.iterations % stretch < count or record.iterations == self.total:
-            self._record_losses()
+        if (
+            record.iterations % math.ceil(self.total / _POINTS_ON_A_CURVE) < count
+            or record.iterations == self.total
+        ):
+            self.iteration.losses.end_stretch(record.iterations)
         record.seconds += time.perf_counter() - started
         record.data_wait_seconds += self.data.waited_seconds - waited
-        return bool(health.isfinite())
+        return self._record_losses()
 
-    def _record_losses(self) -> None:
-        means = {name: torch.stack(terms).float().mean() for name, terms in self.recent.items()}
-        self.group.average(list(means.values()))
-        row = {"iteration": self.record.iterations} | {name: mean.item() for name, mean in means.items()}
-        self.record.losses.append(row)
-        self.recent.clear()
-        if self.curves:
-            self.curves.add([row])
+    def _record_losses(self) -> bool:
+        rows = self.iteration.losses.arrived()
+        self.record.losses += rows
+        if self.curves and rows:
+            self.curves.add(rows)
+        return all(math.isfinite(value) for row in rows for value in row.values())
+
+    def _check_and_save(self, path: Path | None, diverged: bool) -> None:
+        """Wait for the device, and keep what it has reached, if that is sound. All workers have the same."""
+        started = time.perf_counter()
+        state = training_state(self.method, self.iteration.optimisers)
+        self.record.seconds += time.perf_counter() - started
+        if diverged or not self._record_losses() or not all(each.isfinite().all() for each in state.values()):
+            raise HpcinvError(
+                f"Training diverged by iteration {self.record.iterations}: the loss is not finite. Lower "
+                "method.learning_rate or the loss weights. The last good checkpoint is untouched."
+            )
+        if path and self.group.rank == 0:
+            save_checkpoint(path, self.fingerprint, state, self.record)

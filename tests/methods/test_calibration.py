@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import torch
+from hpcinv.preparation.pseudo_wells import PseudoWells, Variation
 
 from hpcinv.methods.base.traces import Labelled, Traces
 from hpcinv.methods.correction.calibration import Calibration, withheld_samples
 from hpcinv.physics.filters import low_pass
-from hpcinv.preparation.pseudo_wells import PseudoWells, Variation
 
 SHAPE = (12, 1, 400)
 WITHHELD = torch.from_numpy(withheld_samples(np.ones((12, 400), bool), 4))[:, None]

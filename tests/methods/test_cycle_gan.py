@@ -1,13 +1,12 @@
-"""The default form of `cycle-gan`: its five settings, and the remainder that its forward generator learns."""
+"""`cycle-gan` and its five settings, and the remainder that it shares with `guided`."""
 
 import pytest
 import torch
 
-from hpcinv.methods.cycle_gan import CycleGan
-from hpcinv.methods.papers.wang_cycle_gan import PublishedCycleGan
-from hpcinv.methods.registry import method_of
-from hpcinv.pipeline.state.fingerprints import Fingerprints
-from hpcinv.settings.loading import load_project
+import hpcinv
+from hpcinv.errors import InputError
+from hpcinv.methods.registry import METHODS, method_settings
+from hpcinv.methods.saved import load_model, read_description
 from hpcinv.settings.project import MethodChoice
 from hpcinv.synthetic.recording import Troubles
 from tests.support.stages import fitted_method, prepared_survey
@@ -16,23 +15,33 @@ from tests.support.surveys import prepared_copy, small_survey
 SMALL = {"width": 4, "depth": 2, "forward_depth": 1}
 
 
-@pytest.mark.parametrize(
-    ("keys", "kind"),
-    [
-        ({}, CycleGan),
-        ({"form": "published"}, PublishedCycleGan),
-        ({"preset": "paper"}, PublishedCycleGan),
-        ({"preset": "paper", "form": "extended"}, CycleGan),
-    ],
-)
-def test_the_preset_or_the_key_chooses_the_form(keys, kind):
-    assert method_of(MethodChoice(name="cycle-gan", **keys)) is kind
+def test_with_only_its_name_it_trains_two_generators_two_discriminators_and_the_cycle(line, tmp_path):
+    settings = {"method.name": "cycle-gan", "train.iterations": 2}
+    model = hpcinv.train(prepared_copy(tmp_path, line=True), settings=settings)
+    assert {"cycle", "D1", "D2", "fool D1", "fool D2"} < read_description(model)["training"]["losses"][
+        0
+    ].keys()
+    trained, untrained = load_model(model), fitted_method(line, "cycle-gan")[0]
+    for part in ("network", "forward_generator", "impedance_discriminator", "seismic_discriminator"):
+        before, after = (next(each.get_submodule(part).parameters()) for each in (untrained, trained))
+        assert 0 < (after - before).norm() < 0.5 * before.norm(), part
 
 
-def test_a_model_of_one_form_is_not_taken_for_the_other(tmp_path):
-    path, settings = prepared_copy(tmp_path, line=True), {"method.name": "cycle-gan", "train.iterations": 5}
-    projects = [load_project(path, settings | {"method.form": form}) for form in ("extended", "published")]
-    assert len({Fingerprints(each, tmp_path).model["fingerprint"] for each in projects}) == 2
+def test_one_name_is_one_class():
+    assert len(set(METHODS.values())) == len(METHODS)
+    with pytest.raises(InputError, match="wang-cycle-gan"):
+        method_settings(MethodChoice(name="cycle-gan", form="published"))
+
+
+def test_the_large_preset_is_for_the_main_methods():
+    for name in ("guided", "cycle-gan"):
+        default, large = (
+            method_settings(MethodChoice(name=name, preset=each)) for each in ("default", "large")
+        )
+        assert large.width * large.batch_size > 4 * default.width * default.batch_size
+    assert method_settings(MethodChoice(name="model-based", preset="large")).damping == 1
+    with pytest.raises(InputError, match=r"crnn has no method\.preset = 'large'.*'paper'"):
+        method_settings(MethodChoice(name="crnn", preset="large"))
 
 
 def test_an_iteration_is_ng_steps_and_then_nd(line):
@@ -52,18 +61,19 @@ def test_each_loss_has_its_weight_and_reaches_its_generator(line):
     none = {"cycle_weight": 0, "estimation_weight": 0, "discriminator_steps": 0}
     estimation, cycle = (gradients(**none | {key: 1}) for key in ("estimation_weight", "cycle_weight"))
     assert gradients(**none) == [0, 0]
-    assert min(estimation) > 0 and cycle[0] > 0 == cycle[1]
+    assert min(estimation) > 0 and min(cycle) > 0
     assert gradients(**none | {"cycle_weight": 3})[0] == pytest.approx(3 * cycle[0], rel=1e-3)
     assert min(gradients(**none | {"discriminator_steps": 1})) > 0
 
 
-def test_multiples_are_learned_at_the_wells_and_taken_out_of_the_seismic(tmp_path):
+@pytest.mark.parametrize("name", ["guided", "cycle-gan"])
+def test_multiples_are_learned_at_the_wells_and_taken_out_of_the_seismic(tmp_path, name):
     options = {"shape": (1, 60, 256), "geology": "carbonate", "noise_db": 30}
     layered = prepared_survey(small_survey(tmp_path, troubles=Troubles(layered=True), **options))
 
     @torch.no_grad()
     def error_and_noise(remainder):
-        method, data = fitted_method(layered, "cycle-gan", remainder=remainder, **SMALL)
+        method, data = fitted_method(layered, name, remainder=remainder, **SMALL)
         wells = data.left_out_wells
         error = (method.with_spread(wells)[0] - wells.logs).square().mean()
         return error, method.linear.unexplained
@@ -73,4 +83,4 @@ def test_multiples_are_learned_at_the_wells_and_taken_out_of_the_seismic(tmp_pat
 
 
 def test_convolutional_seismic_gets_no_remainder(line):
-    assert not fitted_method(line, "cycle-gan", **SMALL)[0].forward_generator.remainder.coefficients.any()
+    assert not fitted_method(line, "guided", **SMALL)[0].remainder.coefficients.any()

@@ -27,7 +27,7 @@ CORRECTING = {"width": 16, "depth": 3, "carried_logs": False}
 CASES = [
     ("guided", 100, CORRECTING),
     ("cycle-gan", 20, CORRECTING | {"discriminator_steps": 1, "forward_depth": 1}),
-    ("cycle-gan", 15, WANG | {"form": "published"}),
+    ("wang-cycle-gan", 15, WANG),
     ("cycle-gan-refine", 24, WANG),
     ("closed-loop", 15, WANG),
     ("open-loop", 20, WANG),

@@ -1,7 +1,6 @@
 """What a GPU asks of every method, on a pretended one; and the check of a real one's driver and kernels."""
 
 import shutil
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +9,10 @@ import torch
 import xarray
 
 import hpcinv
+from hpcinv.engines.training import run_training
 from hpcinv.errors import InputError, Interrupted
 from hpcinv.inference.job import BlockWorker, InversionJob
 from hpcinv.inference.kernel import Inverter, result_variables
-from hpcinv.methods.base.data import TrainingData
 from hpcinv.methods.registry import METHODS
 from hpcinv.methods.sampling.fitting import fit_sampler
 from hpcinv.methods.saved import load_model, read_description
@@ -39,7 +38,7 @@ def surveys(tmp_path_factory):
         path = small_survey(
             tmp_path_factory.mktemp("survey"), shape=shape, settings={"method": TINY}, **options
         )
-        return Stages(load_project(path, {"train.iterations": 3}), path.parent / "out")
+        return Stages(load_project(path, {"train.iterations": 6}), path.parent / "out")
 
     layered = stages((1, 24, 200), geology="carbonate", noise_db=40, troubles=Troubles(layered=True))
     return {"line": stages((1, 24, 83)), "cube": stages((6, 6, 83)), "layered": layered}
@@ -49,23 +48,20 @@ def surveys(tmp_path_factory):
     ("name", "survey"), [*((name, "line") for name in METHODS), ("guided", "cube"), ("cycle-gan", "layered")]
 )
 def test_training_a_checkpoint_and_inversion_keep_to_one_device(surveys, tmp_path, name, survey):
-    form = "extended" if survey == "layered" else "published"
     project, prepared = (
-        changed(surveys[survey].project, {"method.name": name, "method.form": form}),
+        changed(surveys[survey].project, {"method.name": name}),
         surveys[survey].prepared,
     )
     job, seismic = (
         TrainingJob(project, prepared, tmp_path / "model", tmp_path / "checkpoint"),
         prepared.seismic,
     )
-    with pretended_cuda():
+    with pretended_cuda() as device:
         if planned_iterations(project):
             with pytest.raises(Interrupted):
                 train(job, should_stop=lambda: True)
-        variables = result_variables(method := train(job))
-        if name == "guided":
-            with closing(TrainingData(prepared, method)) as data:
-                assert method.pseudo_wells(data).logs.is_cuda
+        variables = result_variables(train(job))
+        assert device.calls["replay"] or not planned_iterations(project)
         create_result(tmp_path / "result.zarr", seismic, variables, seismic.time_ms, {})
         BlockWorker(InversionJob(job.model, seismic, prepared.background, tmp_path / "result.zarr", "cuda"))(
             0
@@ -73,6 +69,30 @@ def test_training_a_checkpoint_and_inversion_keep_to_one_device(surveys, tmp_pat
     assert read_description(job.model)["training"]["device"] == "cuda"
     on_cpu = Inverter(load_model(job.model), seismic, prepared.background).invert(everything(seismic))
     np.testing.assert_allclose(result(tmp_path), on_cpu[:, :, 0].reshape(-1, len(seismic.time_ms)), rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["guided", "cycle-gan", "wang-cycle-gan"])
+def test_between_checkpoints_the_host_neither_waits_for_the_gpu_nor_feeds_it(surveys, name):
+    stages, crossings = surveys["layered"], {}
+    project = changed(stages.project, {"method.name": name, "train.iterations": 20})
+    with pretended_cuda() as device:
+
+        def note(_method, done, _total):
+            crossings[done] = device.calls["wait"] + device.calls["upload"]
+
+        train(TrainingJob(project, stages.prepared), note)
+    assert 0 < crossings[1] == crossings[12] and crossings[13] == crossings[19] < crossings[20]
+
+
+def test_a_run_on_a_gpu_mentions_the_large_preset(surveys, caplog, monkeypatch):
+    job = TrainingJob(surveys["line"].project, surveys["line"].prepared)
+    caplog.set_level("INFO", "hpcinv")
+    run_training(job)
+    assert "large" not in caplog.text
+    monkeypatch.setattr("hpcinv.engines.machine.has_gpu_driver", lambda: True)
+    with pretended_cuda():
+        run_training(job)
+    assert "method.preset = 'large'" in caplog.text
 
 
 def test_the_generator_trains_and_draws_on_a_gpu(surveys, tmp_path, monkeypatch):

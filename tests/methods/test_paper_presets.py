@@ -80,8 +80,12 @@ def short(tmp_path_factory):
 
 @pytest.mark.parametrize("name", [name for name in METHODS if "-loop" not in name and "gan-" not in name])
 def test_the_preset_takes_its_first_steps(short, name):
-    """Wang's variants are parts of `cycle-gan`."""
-    steps = {"method.generator_steps": 2, "method.discriminator_steps": 1} if name == "cycle-gan" else {}
+    """Wang's variants are parts of `wang-cycle-gan`."""
+    steps = (
+        {"method.generator_steps": 2, "method.discriminator_steps": 1}
+        if name in ("cycle-gan", "wang-cycle-gan")
+        else {}
+    )
     settings = {"method.name": name, "method.preset": "paper", "train.iterations": 1 if steps else 2}
     method = train(TrainingJob(load_project(short[0], settings | steps), short[1]))
     assert all(math.isfinite(each.sum().item()) for each in method.state_dict().values())

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import torch
 
+from hpcinv.methods.correction.pseudo_wells import PseudoWells, Variation, averaged_down
 from hpcinv.methods.correction.simulator import Simulator
 from hpcinv.physics.filters import correlation, low_pass
 from hpcinv.preparation.background.building import Guides, build_background
-from hpcinv.preparation.pseudo_wells import PseudoWells, Variation, averaged_down
 from hpcinv.settings.background import BackgroundSettings
 from tests.support.stages import fitted_method, prepared_survey
 from tests.support.surveys import small_survey
@@ -18,9 +18,9 @@ from tests.support.surveys import small_survey
 def drawn(line, variation, kriging_error=1.0):
     """[64, time] logs at the seismic's sampling, and their backgrounds. All are of the first well."""
     wells = PseudoWells(line, 4, variation, np.zeros(line.well_logs[:, 0].shape, bool))
-    shares = np.eye(len(line.training_wells))[0]
-    logs, prior = wells.draw(np.random.default_rng(0), shares, np.full(64, kriging_error))
-    return averaged_down(logs, 4)[:, 0], prior.low[:, 0]
+    torch.manual_seed(0)
+    logs, prior = wells.draw(torch.eye(len(line.training_wells))[0], torch.full((64,), float(kriging_error)))
+    return averaged_down(logs, 4)[:, 0].numpy(), prior.low[:, 0].numpy()
 
 
 def likeness(line, logs):
@@ -47,7 +47,7 @@ def test_the_background_is_right_at_a_well_and_wrong_far_from_one(line):
 def test_the_simulated_seismic_is_the_models_with_as_much_noise_as_the_ties_leave(line):
     method, data = fitted_method(line, "guided", width=4)
     withheld = np.zeros(line.well_logs[:, 0].shape, bool)
-    batch = Simulator(data, method.setup, method.linear, Variation(0.2, 0, 0, 0), withheld).draw(data, 64)
+    batch = Simulator(data, method.setup, method.linear, Variation(0.2, 0, 0, 0), withheld).draw(64)
     noise = method.model.misfit(batch.logs, batch.seismic).square().mean()
     at_wells = (data.wells.seismic - torch.from_numpy(line.well_synthetics)).square().nanmean()
     assert 0.8 * at_wells < noise < 4 * at_wells < 0.1 * batch.seismic.square().mean()

@@ -5,7 +5,7 @@ import torch
 from torch import nn
 
 from hpcinv.methods.base.setup import Setup
-from hpcinv.methods.papers.wang_cycle_gan import CycleGan
+from hpcinv.methods.papers.wang_cycle_gan import WangCycleGan
 from hpcinv.methods.registry import method_settings
 from hpcinv.settings.project import MethodChoice
 from tests.support.stages import fitted_method
@@ -44,9 +44,7 @@ def paper_terms(method, labelled, unlabelled):
 
 
 def test_every_term_and_both_gradients_are_the_papers(line):
-    method, data = fitted_method(
-        line, "cycle-gan", form="published", cycle_weight=3, estimation_weight=7, **SMALL
-    )
+    method, data = fitted_method(line, "wang-cycle-gan", cycle_weight=3, estimation_weight=7, **SMALL)
     for weight in method.eval().parameters():
         nn.init.normal_(weight, std=0.4)
     labelled = data.wells[:2].windows(torch.tensor([10, 40]), 64)
@@ -80,9 +78,9 @@ def test_samples_without_a_log_teach_nothing(line):
 
 
 def test_the_paper_preset_builds_tables_2_and_3(line):
-    settings = method_settings(MethodChoice(name="cycle-gan", preset="paper"))
+    settings = method_settings(MethodChoice(name="wang-cycle-gan", preset="paper"))
     with torch.device("meta"):
-        method = CycleGan(settings, Setup.of(line, 1))
+        method = WangCycleGan(settings, Setup.of(line, 1))
         window = torch.zeros(2, 1, 256)
 
     def maps(network):
@@ -102,22 +100,21 @@ def test_the_paper_preset_builds_tables_2_and_3(line):
 @pytest.mark.parametrize(
     ("name", "steps", "schedule"),
     [
-        ("cycle-gan", 3, "gggdd"),
-        ("cycle-gan", 1, "gddgdd"),
+        ("wang-cycle-gan", 3, "gggdd"),
+        ("wang-cycle-gan", 1, "gddgdd"),
         ("closed-loop", 3, "ggg"),
         ("open-loop", 3, "ggg"),
     ],
 )
 def test_an_iteration_repeats_ng_and_nd_until_every_well_is_drawn(line, name, steps, schedule):
-    method, data = fitted_method(
-        line, name, form="published", generator_steps=steps, discriminator_steps=2, **SMALL
-    )
+    method, data = fitted_method(line, name, generator_steps=steps, discriminator_steps=2, **SMALL)
     assert "".join(update.group[0] for update in method.updates(data, 0)) == schedule
 
 
 @pytest.mark.parametrize(
-    ("name", "weights"), [("cycle-gan", [200, 200]), ("cycle-gan-0", [0, 0]), ("cycle-gan-refine", [0, 200])]
+    ("name", "weights"),
+    [("wang-cycle-gan", [200, 200]), ("cycle-gan-0", [0, 0]), ("cycle-gan-refine", [0, 200])],
 )
 def test_the_variants_differ_in_the_estimation_weight(line, name, weights):
-    method, _ = fitted_method(line, name, form="published", **SMALL)
+    method, _ = fitted_method(line, name, **SMALL)
     assert [method.estimation_weight(progress) for progress in (0.2, 0.8)] == weights

@@ -22,8 +22,8 @@ def test_the_reference_gives_every_key_a_sentence():
 
     models = [model for root in (Project, SearchSpace) for _, model in reference.tables(root)]
     keys = [(model, key) for model in models for key in model.model_fields]
-    for method in reference.ALL_METHODS.values():
-        keys += [(method.Settings, key) for key in reference.method_keys(method)]
+    for method in reference.METHODS.values():
+        keys += [(method.Settings, key) for key in method.Settings.model_fields]
     assert set(rows) == {(key, reference.meaning(model, key)) for model, key in keys}
 
 

@@ -23,8 +23,7 @@ REPOSITORY = Path(__file__).parents[2]
 PATIENCE_SECONDS = 300
 
 TINY_CYCLE_GAN = {
-    "name": "cycle-gan",
-    "form": "published",
+    "name": "wang-cycle-gan",
     "width": 4,
     "depth": 2,
     "forward_depth": 1,

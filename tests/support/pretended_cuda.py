@@ -2,10 +2,12 @@
 
 The mark is on the storage, so views have it. Every torch call that Python makes goes through the mode below,
 which marks the results of marked arguments, and raises where a GPU would. Only the calling thread is covered.
+A CUDA graph runs its work as it is recorded, and does nothing when it is replayed.
 """
 
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +19,17 @@ from torch.utils._pytree import tree_leaves
 CUDA, CPU = torch.device("cuda", 0), torch.device("cpu")
 _MAY_MIX = {"copy_", "_has_compatible_shallow_copy_type", "__set__", "backward", "view_as", "expand_as"}
 _INDEXING = {"__getitem__", "__setitem__"}
+_WAITING = {
+    "item",
+    "tolist",
+    "__bool__",
+    "__float__",
+    "__int__",
+    "__index__",
+    "nonzero",
+    "unique",
+    "multinomial",
+}
 
 
 def on_gpu(tensor):
@@ -37,7 +50,13 @@ def _is_device(value):
 class _Mode(TorchFunctionMode):
     def __init__(self):
         super().__init__()
-        self.calls = Counter()
+        self.calls, self.is_recording = Counter(), False
+
+    def _note(self, crossing):
+        """A `wait` of the host for the device, or an `upload`. A graph can hold neither."""
+        if self.is_recording:
+            raise RuntimeError(f"A {crossing} is not permitted while the device is recording")
+        self.calls.update([crossing])
 
     def __torch_function__(self, function, _types, args=(), kwargs=None):
         kwargs, name = dict(kwargs or {}), function.__name__
@@ -50,6 +69,16 @@ class _Mode(TorchFunctionMode):
         tensors = [leaf for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, Tensor)]
         is_marked = any(map(on_gpu, tensors))
         self.calls.update([name] * is_marked)
+        if is_marked and name in _WAITING:
+            self._note("wait")
+        if is_marked and name in _INDEXING:
+            for index in (leaf for leaf in tree_leaves(args[1]) if isinstance(leaf, Tensor | np.ndarray)):
+                if isinstance(index, np.ndarray) or not on_gpu(index) or index.dtype == torch.bool:
+                    self._note("wait")
+        if name in ("tensor", "new_tensor") and (is_marked or str(kwargs.get("device")).startswith("cuda")):
+            self._note("upload")
+        if name.startswith("rand") and self.is_recording and not (is_marked or kwargs.get("device")):
+            self._note("draw on the host")
         if is_marked and name in ("numpy", "__array__"):
             raise TypeError("can't convert cuda:0 device type tensor to numpy")
         if (
@@ -78,6 +107,8 @@ class _Mode(TorchFunctionMode):
         wanted = [each for each in (name, *options, kwargs.pop("device", None)) if _is_device(each)]
         wanted += [CUDA if on_gpu(each) else CPU for each in options if isinstance(each, Tensor)]
         to_gpu = torch.device(wanted[0]).type == "cuda" if wanted else on_gpu(tensor)
+        if to_gpu != on_gpu(tensor) and (to_gpu or not kwargs.get("non_blocking")):
+            self._note("upload" if to_gpu else "wait")
         options = [CPU if _is_device(each) else each for each in options]
         result = tensor.to(*options, **kwargs | {"copy": kwargs.get("copy") or to_gpu != on_gpu(tensor)})
         return _marked(result) if to_gpu else result
@@ -112,7 +143,16 @@ def pretended_cuda():
     }
     torch.optim.SGD([torch.zeros(1)])  # so that what the first optimiser imports sees the real machine
     with pytest.MonkeyPatch.context() as patch, _Mode() as mode:
+        stream = SimpleNamespace(
+            wait_stream=id, synchronize=dict, record_event=lambda: SimpleNamespace(query=lambda: True)
+        )
+        graph = SimpleNamespace(
+            capture_begin=lambda *_, **__: setattr(mode, "is_recording", True),
+            capture_end=lambda: setattr(mode, "is_recording", False),
+            replay=lambda: mode.calls.update(["replay"]),
+        )
+        answers |= {"Stream": stream, "current_stream": stream, "stream": nullcontext(), "CUDAGraph": graph}
+        answers |= {"graph_pool_handle": None, "manual_seed": None}
         for name, answer in answers.items():
             patch.setattr(torch.cuda, name, lambda *_, answer=answer, **__: answer)
-        patch.setattr(torch.backends.cudnn, "deterministic", False)
         yield mode

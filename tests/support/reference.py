@@ -8,12 +8,12 @@ from typing import get_args
 from pydantic import BaseModel
 
 from hpcinv.methods.base.network_settings import NetworkSettings
-from hpcinv.methods.registry import METHODS, PUBLISHED_FORMS
+from hpcinv.methods.registry import METHODS
 from hpcinv.settings.project import MethodChoice, Project
 from hpcinv.settings.search import SearchSpace
 
 PAGE = Path(__file__).parents[2] / "docs" / "project-file.md"
-ALL_METHODS = METHODS | {f"{name} (published)": method for name, method in PUBLISHED_FORMS.items()}
+
 
 _MAIN_METHODS = {"guided", "cycle-gan", "model-based"}
 
@@ -55,7 +55,7 @@ Every method but `model-based` trains a neural network, in steps that each lesse
 A *pseudo-well* is a made-up log with its synthetic seismic, to train on. The *linear inversion* is that of
 `model-based`, which `guided` and `cycle-gan` then correct.
 
-"cycle-gan (published)" is `cycle-gan` with `form = "published"`. The keys' defaults are those of `preset = "default"`.
+The keys' defaults are those of `preset = "default"`.
 """
 
 _METHOD_SECTIONS = {
@@ -140,11 +140,6 @@ def _file_paragraphs(root):
             yield "[The methods' own keys](#the-methods-own-keys) lists every method, with its further keys."
 
 
-def method_keys(method):
-    """But for `form` in a published form, which is what selects it."""
-    return {key: field for key, field in method.Settings.model_fields.items() if not field.is_required()}
-
-
 def _defaults_cell(methods_by_default, names_all):
     """Unless it `names_all` the methods, the commonest default is that of "the others"."""
     groups = {default or "none": ", ".join(names) for default, names in methods_by_default.items()}
@@ -158,15 +153,18 @@ def _defaults_cell(methods_by_default, names_all):
 def _method_paragraphs():
     """A list of the methods, and then a row for each meaning of each key."""
     uses, overview = defaultdict(lambda: defaultdict(list)), []
-    for name, method in ALL_METHODS.items():
-        keys, lengths = method_keys(method), method.iterations
+    for name, method in METHODS.items():
+        keys, lengths = method.Settings.model_fields, method.iterations
         for key, field in keys.items():
             uses[key, meaning(method.Settings, key)][_default(field)].append(name)
         further = ", ".join(f"`{key}`" for key in keys if key not in NetworkSettings.model_fields)
-        iterations = f"{lengths['default']:,} ({lengths['paper']:,})" if lengths["default"] else "none"
+        iterations = ", ".join(f"{count:,}" for count in lengths.values()) if lengths["default"] else "none"
         overview.append([name, iterations, further])
     yield _METHODS_OPENING.rstrip()
-    yield _grid(["Method", "`train.iterations` (with the `paper` preset)", "Its further keys"], overview)
+    yield _grid(
+        ["Method", "`train.iterations`: default, `paper`, `large`", "Its further keys"],
+        overview,
+    )
 
     every, main, papers = sections = [], [], []
     for (key, text), by_default in uses.items():

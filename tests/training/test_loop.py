@@ -55,7 +55,7 @@ def test_the_seed_fixes_the_result(job):
     assert same(first, train(job)) and not same(first, train(with_settings(job, {"train.seed": 1})))
 
 
-@pytest.mark.parametrize("name", ["cycle-gan", "guided"])
+@pytest.mark.parametrize("name", ["wang-cycle-gan", "cycle-gan", "guided"])
 def test_a_resumed_run_equals_an_undisturbed_one(job, name):
     job = with_settings(job, {"method.name": name})
     undisturbed = train(job)
@@ -74,7 +74,7 @@ def test_a_diverging_loss_is_named_and_spares_the_last_good_checkpoint(job):
     job = with_settings(job, {"method.name": "cnn"})  # batch norm would tame any rate
     stop_after_three(job)
     wild = with_settings(job, {"method.learning_rate": 1e14, "train.checkpoint_seconds": 0})
-    with pytest.raises(HpcinvError, match="diverged at iteration 5"):
+    with pytest.raises(HpcinvError, match="diverged by iteration 5"):
         train(wild)
     assert checkpointed(job.checkpoint.parent) == 4 and not job.model.exists()
     assert all(tensor.isfinite().all() for tensor in load_file(job.checkpoint).values())

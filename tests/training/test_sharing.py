@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,19 +12,20 @@ from torch import nn
 
 from hpcinv.errors import Interrupted
 from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.method import Update
 from hpcinv.methods.saved import read_description
 from hpcinv.networks.muon import Muon, orthogonalised
 from hpcinv.pipeline.api import opened
 from hpcinv.settings.loading import changed
+from hpcinv.training.iteration import Iteration
 from hpcinv.training.loop import TrainingJob, train
-from hpcinv.training.sharding import ShardedOptimisers
 from hpcinv.training.worker_group import WorkerGroup
 from tests.support.gloo import on_workers
 from tests.support.surveys import prepared_copy
 
 
 def three_steps():
-    """On this worker's share of six traces. One weight fills a message by itself, and one is not used."""
+    """On this worker's share of six traces. One weight is not used."""
     group = WorkerGroup(torch.device("cpu"))
     torch.manual_seed(0)
     layers = nn.Conv2d(3, 8, (1, 5)), nn.Tanh(), nn.Flatten(), nn.Linear(512, 600), nn.Linear(600, 2)
@@ -33,29 +35,35 @@ def three_steps():
     )
     first, *others = network.parameters()
     optimisers = [Muon([first], 0.1, 0.1), torch.optim.SGD([*others, unused], 0.01, 0.9, weight_decay=0.1)]
-    sharded = ShardedOptimisers(optimisers, group)
-    for batch in torch.randn(3, 6, 3, 1, 68):
-        own = batch.chunk(group.size)[group.rank]
-        sharded.step((network(own) - network(own.flip(-1)) - 1).square().mean())  # two passes, as in a cycle
-    weights = [weight.detach().numpy() for weight in (*network.parameters(), unused)]
-    return weights, sum(len(optimiser.state) for optimiser in optimisers)
+    batches = iter(torch.randn(3, 6, 3, 1, 68))
+
+    def updates(*_):
+        own = next(batches).chunk(group.size)[group.rank]
+        loss = (network(own) - network(own.flip(-1)) - 1).square().mean()  # two passes, as in a cycle
+        yield Update("all", loss, {"loss": loss})
+
+    method = SimpleNamespace(device=group.device, training=True, changes_at=1, updates=updates)
+    method.optimisers, method.learning_rate_factor = lambda: {"all": optimisers}, lambda _progress: 1
+    method.before_iteration = lambda *_: None
+    iteration = Iteration(method, None, group, 1, False)
+    for _ in range(3):
+        iteration.take(0)
+    return [weight.detach().numpy() for weight in (*network.parameters(), unused)]
 
 
 @pytest.mark.slow
-def test_three_workers_take_the_steps_of_one_and_each_keeps_part_of_the_state():
-    (alone, all_states), shared = three_steps(), on_workers(3, three_steps)
-    for weights, _ in shared:
-        for weight, leaders, expected in zip(weights, shared[0][0], alone, strict=True):
+def test_three_workers_take_the_steps_of_one():
+    alone, shared = three_steps(), on_workers(3, three_steps)
+    for weights in shared:
+        for weight, leaders, expected in zip(weights, shared[0], alone, strict=True):
             np.testing.assert_array_equal(weight, leaders)
             np.testing.assert_allclose(weight, expected, atol=2e-5)
-    assert sum(states for _, states in shared) == all_states and all(states for _, states in shared)
 
 
 @pytest.fixture(scope="module")
 def prepared_job(tmp_path_factory):
     method = {
-        "name": "cycle-gan",
-        "form": "published",
+        "name": "wang-cycle-gan",
         "width": 4,
         "depth": 2,
         "window": 64,
@@ -119,10 +127,10 @@ def train_until(job, last):
         train(job, lambda _method, count, _total: done.append(count), lambda: len(done) + 1 == last)
 
 
-@pytest.mark.parametrize("form", ["published", "extended"])
+@pytest.mark.parametrize("name", ["wang-cycle-gan", "cycle-gan"])
 @pytest.mark.slow
-def test_a_checkpoint_holds_every_workers_state(job, form):
-    job = replace(job, project=changed(job.project, {"method.form": form}))
+def test_a_checkpoint_holds_every_workers_state(job, name):
+    job = replace(job, project=changed(job.project, {"method.name": name}))
     train_until(job, 2)
     of_one_worker = load_file(job.checkpoint).keys()
     job.checkpoint.unlink()
@@ -139,7 +147,7 @@ def test_a_checkpoint_holds_every_workers_state(job, form):
 def test_muon_keeps_the_singular_vectors_and_applies_its_polynomial_to_the_values():
     torch.manual_seed(0)
     matrices = [torch.randn(12, columns) * torch.logspace(0, -3, 12)[:, None] for columns in (12, 60)]
-    for matrix, found in zip(matrices, orthogonalised(matrices), strict=True):
+    for matrix, (found,) in zip(matrices, orthogonalised([each[None] for each in matrices]), strict=True):
         left, values, right = torch.linalg.svd(matrix.double(), full_matrices=False)
         values /= values.norm()
         for _ in range(4):

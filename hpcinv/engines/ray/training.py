@@ -238,10 +238,6 @@ def _work(job: TrainingJob, mailbox: Any, run_folder: Path, on_gpus: bool) -> No
         train(job, should_stop=lambda: reporter.stop, report=reporter)
     except (HpcinvError, OSError, ray.exceptions.RayError):
         raise
-    except torch.distributed.DistError as error:  # from synchronised batch norm
-        raise WorkerLost(str(error)) from error
-    except torch.OutOfMemoryError as error:
-        raise HpcinvError(f"{error}\nLower method.batch_size or method.width.") from error
     except Exception as error:
         raise HpcinvError(f"{traceback.format_exc()}Worker {rank} failed, as above.") from error
     torch.distributed.destroy_process_group()

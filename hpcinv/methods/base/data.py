@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hpcinv.methods.base.chance import choice
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.base.traces import Labelled, Traces, joined
 from hpcinv.methods.base.well_arrays import WellArrays
@@ -48,19 +49,18 @@ def _tensor(values: np.ndarray) -> Tensor:
 
 
 class TrainingData:
-    """Draws batches. What is drawn depends only on the seed, the worker and the iteration.
+    """Draws batches on the method's device. What is drawn depends only on the seed, the worker and the iteration.
 
     Unlabelled traces come from a pool of random chunks. The next pool is read while this one is in use.
 
     Attributes:
-        random: this worker's own generator.
+        random: this worker's generator for work on the host. Batches are drawn with torch's own.
         sharing: how many workers share out one batch. `batch_size` in the method's settings is one's share.
-        common_random: a generator that those workers have in common.
     """
 
     def __init__(self, prepared: Prepared, method: Consumer, seed: int = 0, rank: int = 0, sharing: int = 1):
         self.prepared = prepared = prepared.decimated(method.setup.decimation)
-        self.random = self.common_random = np.random.default_rng(seed)
+        self.random = np.random.default_rng(seed)
         self.sharing = sharing
         self.waited_seconds = 0.0
         self._method, self._seed, self._rank = method, seed, rank
@@ -68,7 +68,8 @@ class TrainingData:
         self._halo = method.halo(prepared.seismic.shape[0] == 1)
         self._reader = ThreadPoolExecutor(1)
         self._pools: dict[tuple[int, int], Future[Traces]] = {}
-        self._round = 0
+        self._round, self._is_large = 0, len(prepared.seismic.chunks) > _POOL_CHUNKS
+        self._pool: Traces | None = None
         weights = np.array([well.weight for well in prepared.training_wells])
         self.well_shares = weights / weights.sum()
 
@@ -79,16 +80,16 @@ class TrainingData:
     def begin(self, iteration: int) -> None:
         """Seed every random choice of an iteration."""
         self.random = np.random.default_rng([self._seed, self._rank, iteration])
-        self.common_random = self.random
-        if self.sharing > 1:  # seeded as the worker after the last would be
-            self.common_random = np.random.default_rng([self._seed, self.sharing, iteration])
-        torch.manual_seed(int(self.random.integers(2**63)))
-        if len(self.prepared.seismic.chunks) > _POOL_CHUNKS:
-            self._round = iteration // _ITERATIONS_PER_POOL
-
-    def share(self, drawn: np.ndarray) -> np.ndarray:
-        """This worker's part of a batch that was drawn with `common_random`."""
-        return drawn[self._rank % self.sharing :: self.sharing]
+        seed = int(self.random.integers(2**63))
+        torch.default_generator.manual_seed(
+            seed
+        )  # `torch.manual_seed` takes as long as an iteration on a GPU
+        if self.device.type == "cuda":
+            torch.cuda.manual_seed(seed)
+        if self._is_large and self._round != (number := iteration // _ITERATIONS_PER_POOL):
+            self._round = number
+            if self._pool is not None:
+                self._pool.copy_(self._present_pool())
 
     def close(self) -> None:
         self._reader.shutdown(cancel_futures=True)
@@ -144,36 +145,42 @@ class TrainingData:
         pool = self._request(0, 0).result()
         return pool[np.linspace(0, len(pool) - 1, min(count, len(pool))).astype(int)]
 
-    def labelled(self, count: int, window: int | None, wells: np.ndarray | None = None) -> Labelled:
+    @cached_property
+    def shares_on_device(self) -> Tensor:
+        """[wells] `well_shares`."""
+        return _tensor(self.well_shares).to(self.device)
+
+    @cached_property
+    def _wells_on_device(self) -> Labelled:
+        return self.wells.to(self.device)
+
+    def every_well(self, count: int) -> Tensor:
+        """[count] indices in random order: this worker's share of all the wells, and others by tie quality."""
+        own = torch.arange(len(self.well_shares), device=self.device)[
+            self._rank % self.sharing :: self.sharing
+        ]
+        indices = torch.cat([own, choice(self.shares_on_device, count - len(own))])
+        return indices[torch.rand(count, device=self.device).argsort()]
+
+    def labelled(self, count: int, window: int | None, wells: Tensor | None = None) -> Labelled:
         """Windows of the wells, drawn by tie quality unless their indices are given."""
         if wells is None:
-            wells = self.random.choice(len(self.well_shares), count, p=self.well_shares)
-        return self.windowed(self.wells[wells], window)
+            wells = choice(self.shares_on_device, count)
+        return windowed(self._wells_on_device[wells], window)
 
     def unlabelled(self, count: int, window: int | None) -> Traces:
         """Windows of random live traces."""
-        started = time.perf_counter()
-        ahead = [self._round + 1] if len(self.prepared.seismic.chunks) > _POOL_CHUNKS else []
-        self._pools = {
-            (self._rank, number): self._request(self._rank, number) for number in [self._round, *ahead]
-        }
-        pool = self._pools[self._rank, self._round].result()
-        batch = self.windowed(pool[self.random.integers(len(pool), size=count)], window)
-        self.waited_seconds += time.perf_counter() - started
-        return batch
+        if self._pool is None:
+            self._pool = self._present_pool().to(self.device)
+        return windowed(self._pool.any_of(count), window)
 
-    def windowed(self, traces: Batch, window: int | None) -> Batch:
-        """A random window of each trace, around a logged sample if it has logs, on the method's device."""
-        samples = traces.seismic.shape[-1]
-        if window is not None and window < samples:
-            if isinstance(traces, Labelled):
-                centres = (
-                    torch.multinomial(traces.mask[:, 0].cpu(), 1)[:, 0] * samples // traces.mask.shape[-1]
-                )
-            else:
-                centres = torch.randint(samples, (len(traces),))
-            traces = traces.windows((centres - window // 2).clamp(0, samples - window), window)
-        return traces.to(self._method.device)
+    def _present_pool(self) -> Traces:
+        """On the host. The pools of a large survey all have one size, so that each can take the last one's place."""
+        started, numbers = time.perf_counter(), [self._round, self._round + 1][: 1 + self._is_large]
+        self._pools = {(self._rank, number): self._request(self._rank, number) for number in numbers}
+        pool = self._pools[self._rank, self._round].result()
+        self.waited_seconds += time.perf_counter() - started
+        return pool[np.arange(_POOL_CHUNKS * _TRACES_PER_CHUNK) % len(pool)] if self._is_large else pool
 
     def _request(self, rank: int, number: int) -> Future[Traces]:
         """One of a worker's pools, which is read only if it is not at hand."""
@@ -198,6 +205,18 @@ class TrainingData:
             self._time,
             torch.from_numpy(prepared.seismic.live(block)),
         )
+
+
+def windowed(traces: Batch, window: int | None) -> Batch:
+    """A random window of each trace, around a logged sample if it has logs."""
+    samples = traces.seismic.shape[-1]
+    if window is None or window >= samples:
+        return traces
+    if isinstance(traces, Labelled):
+        centres = choice(traces.mask[:, 0], 1)[:, 0] * samples // traces.mask.shape[-1]
+    else:
+        centres = torch.randint(samples, (len(traces),), device=traces.seismic.device)
+    return traces.windows((centres - window // 2).clamp(0, samples - window), window)
 
 
 def live_traces(seismic: Tensor, prior: Sequence[Tensor], times: Tensor, live: Tensor) -> Traces:

@@ -29,9 +29,10 @@ class Method(nn.Module):
 
     Attributes:
         Settings: the keys of `[method]`, with the default preset's values.
-        paper: the settings that the `paper` preset changes.
+        paper, large: the settings that those presets change.
         unused: those of its keys that it takes only because its relatives do.
-        iterations: the length of training for each preset.
+        iterations: the length of training for each preset that it has.
+        changes_at: the share of the run from which an iteration does other work, or on other tensors.
         upsampling: samples out for each sample in. The kernel interpolates whatever more the project asks.
         uses_detail: whether `predict` reads the carried logs' `detail` and `support`. If not, they are 0.
         has_uncertainty: whether `predict` follows the properties with as many standard deviations.
@@ -42,6 +43,8 @@ class Method(nn.Module):
 
     Settings: ClassVar[type[SettingsModel]]
     paper: ClassVar[dict[str, Any]] = {}
+    large: ClassVar[dict[str, Any]] = {}
+    changes_at: ClassVar[float] = 1
     unused: ClassVar[Collection[str]] = ()
     iterations: ClassVar[dict[str, int]]
     has_uncertainty: ClassVar[bool] = False
@@ -70,9 +73,9 @@ class Method(nn.Module):
         """Measure what needs no gradients. It runs on the CPU, before training and before each resumption."""
 
     @classmethod
-    def upgrade(cls, settings: dict[str, Any], weights: dict[str, Tensor]) -> None:
-        """Add to the settings and weights of a format-1 model what keeps its result as it was."""
-        for name in [name for name in weights if name.endswith(".unexplained")]:
+    def upgrade(cls, settings: dict[str, Any], weights: dict[str, Tensor], version: int) -> None:
+        """Add to the settings and weights of a model of an earlier format what keeps its result as it was."""
+        for name in [name for name in weights if version == 1 and name.endswith(".unexplained")]:
             weights[name.replace("unexplained", "measured_damping")] = torch.ones(())
 
     def optimisers(self) -> dict[str, Sequence[Optimizer]]:
@@ -87,7 +90,11 @@ class Method(nn.Module):
         """Do, without gradients, whatever falls due when the share `progress` of the run is done."""
 
     def updates(self, data: TrainingData, progress: float) -> Iterator[Update]:
-        """The steps of one iteration. Each is applied before the next is asked for."""
+        """The steps of one iteration. Each is applied before the next is asked for.
+
+        A GPU records this once before `changes_at` and once after, and replays it. So it must draw with torch, on the
+        device, and never read a value from there.
+        """
         yield from ()
 
     def calibrate(self, data: TrainingData) -> None:

@@ -27,7 +27,7 @@ class CycleSettings(NetworkSettings):
 
     forward_depth: int = Field(3, ge=1, le=8)
     """How many levels the forward network has, which turns impedance into seismic. This is the paper's L for that
-    network. It has no effect on `open-loop`, or with `remainder = false`."""
+    network. It has no effect on `open-loop`, or on `cycle-gan` with `remainder = false`."""
     cycle_weight: float = Field(200, ge=0)
     """The weight in training of the cycle loss, the error left after a round trip through inversion and forward
     modelling. This is the Cycle-GAN paper's λ1. It has no effect on `open-loop`."""

@@ -43,12 +43,23 @@ class Traces:
 
     def windows(self, starts: Tensor, samples: int) -> Self:
         """From each trace, `samples` of the seismic from its own start, and the same times of the rest."""
-        cut = {}
+        cut, indices = {}, {}
         for name, tensor in self._tensors().items():
-            rate = tensor.shape[-1] // self.seismic.shape[-1]
-            index = (rate * starts[:, None, None] + torch.arange(rate * samples)).to(tensor.device)
-            cut[name] = tensor.gather(-1, index.expand(-1, tensor.shape[1], -1))
+            if (rate := tensor.shape[-1] // self.seismic.shape[-1]) not in indices:
+                indices[rate] = rate * starts[:, None, None] + torch.arange(
+                    rate * samples, device=starts.device
+                )
+            cut[name] = tensor.gather(-1, indices[rate].expand(-1, tensor.shape[1], -1))
         return type(self)(**cut)
+
+    def copy_(self, other: Self) -> None:
+        """Take another batch's values, in the same memory."""
+        for tensor, values in zip(self._tensors().values(), other._tensors().values(), strict=True):
+            tensor.copy_(values, non_blocking=True)
+
+    def any_of(self, count: int) -> Self:
+        """Drawn at random, with replacement."""
+        return self[torch.randint(len(self), (count,), device=self.seismic.device)]
 
 
 @dataclass(frozen=True)

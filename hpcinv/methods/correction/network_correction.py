@@ -3,30 +3,32 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from pydantic import Field
+from pydantic import Field, model_validator
 from torch import Tensor
 from torch.nn import functional
 from torch.optim import Optimizer
 
-from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.data import Batch, TrainingData
 from hpcinv.methods.base.network_settings import NetworkSettings
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.base.traces import Labelled, Traces
 from hpcinv.methods.correction.calibration import Calibration, Outputs, withheld_samples
 from hpcinv.methods.correction.live_windows import in_live_windows
+from hpcinv.methods.correction.pretrained import start_from_pretrained
+from hpcinv.methods.correction.pseudo_wells import Variation
 from hpcinv.methods.correction.simulator import Simulator
 from hpcinv.methods.model_based import ModelBased, ModelBasedSettings
-from hpcinv.methods.operators.forward_model import ForwardModel, upsampled
+from hpcinv.methods.operators.forward_model import ForwardModel, averaged, upsampled
+from hpcinv.methods.operators.remainder import Remainder
 from hpcinv.methods.operators.resolution import keeping
 from hpcinv.networks.muon import muon_with_adam
 from hpcinv.networks.residual_unet import ResidualUNet
 from hpcinv.preparation.background.overburden import LIKE_WATER, ln_water
 from hpcinv.preparation.decimation import highest_frequency
-from hpcinv.preparation.pseudo_wells import Variation
 from hpcinv.preparation.tied_well import AS_GOOD_AS_MEASURED
 
 _CALIBRATED_AT = 0.6
@@ -40,11 +42,11 @@ _TRUSTED_MISFIT = 0.1  # where the logs miss this share of the seismic, re-model
 
 
 class CorrectionSettings(ModelBasedSettings, NetworkSettings):
-    width: int = Field(24, ge=2, le=512)
-    slim: bool = False
+    width: int = Field(32, ge=2, le=512)
+    slim: bool = True
     """Whether the network's coarser levels keep to `width` channels, which is quicker. Otherwise they widen to twice
     that. If you set `width`, this key's default becomes false."""
-    finest_width: int | None = Field(None, ge=2, le=512)
+    finest_width: int | None = Field(16, ge=2, le=512)
     """How many channels the network has at its finest level, where they cost the most time. With none, it has `width`
     channels. If you set `width` or `slim`, this key's default becomes none."""
     learning_rate: float = Field(5e-3, gt=0)
@@ -67,10 +69,26 @@ class CorrectionSettings(ModelBasedSettings, NetworkSettings):
     carried_logs: bool = True
     """Whether the logs, carried along the structure (relative geological time), also inform the result above the
     background's band. They count by as much as tests at wells left out justify."""
+    remainder: bool = True
+    """Whether the forward modelling learns, at the wells, what the convolutional model misses, such as multiples and
+    transmission loss. The inversion then allows for it. Only what wells that are left out confirm is kept."""
+    pretrained: bool = True
+    """Whether training starts from the weights that come with hpcinv, which were learned on generated earths. They fit
+    the default network. One of another depth or width starts from random weights."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_given_width_widens(cls, given: Any) -> Any:
+        """So these keys mean the networks that they have always meant, in projects and in saved models."""
+        if not isinstance(given, dict) or not given.keys() & {"width", "slim"}:
+            return given
+        return {"slim": "width" not in given, "finest_width": None} | given
 
 
 class NetworkCorrection(ModelBased):
     paper: ClassVar = {"width": 64, "batch_size": 64}
+    large: ClassVar = {"width": 64, "batch_size": 64}
+    changes_at: ClassVar = _CALIBRATED_AT
     has_uncertainty: ClassVar = True
     settings: CorrectionSettings
 
@@ -97,9 +115,26 @@ class NetworkCorrection(ModelBased):
         self.register_buffer("water", torch.from_numpy(ln_water(setup.target)), persistent=False)
         self._period = self.network.period
         self.calibration = Calibration(self.upsampling)
+        self.remainder = Remainder(setup)
+
+    @classmethod
+    def upgrade(cls, settings: dict[str, Any], weights: dict[str, Tensor], version: int) -> None:
+        super().upgrade(settings, weights, version)
+        if version == 1:  # it had one trust for all bands, from which the width of the intervals followed
+            settings["carried_logs"], trust = False, weights.pop("trust")
+            measured = {"trust": trust.repeat(3), "spread_scale": 1 - (trust - 0.1) / 6}
+            for name, value in (Calibration(1).state_dict() | measured).items():
+                weights[f"calibration.{name}"] = value
+        settings.setdefault("remainder", False)
+        if "forward_generator.remainder.coefficients" in weights:
+            weights["remainder.coefficients"] = weights.pop("forward_generator.remainder.coefficients")
 
     def fit(self, data: TrainingData) -> None:
-        self.fit_linear(data)
+        super().fit(data)
+        if self.settings.remainder:
+            self.fit_remainder(data)
+        if self.settings.pretrained:
+            start_from_pretrained(self.network, self.setup)
         self.unit.copy_(self.linear.covariance.diag().sqrt()[:, None])
         logged = np.isfinite(data.prepared.well_logs[:, 0])
         self._simulator = self._simulator_without(data, withheld_samples(logged, self.setup.interval_ms))
@@ -109,11 +144,22 @@ class NetworkCorrection(ModelBased):
         variation = Variation(
             settings.stretch, settings.contrast, settings.splices, settings.bodies, data.prepared.likeness
         )
-        return Simulator(data, self.setup, self.linear, variation, withheld)
+        return Simulator(data, self.setup, self.linear, variation, withheld).to(self.device)
 
-    def fit_linear(self, data: TrainingData) -> None:
-        """Fit the linear inversion, whose noise the pseudo-wells also get."""
-        super().fit(data)
+    def fit_remainder(self, data: TrainingData) -> tuple[Tensor, Tensor]:
+        """What the remainder explains is no longer noise, to the linear inversion or to the pseudo-wells.
+
+        Returns the [wells, properties, time] logs with their gaps filled, and the [wells, angles, time] seismic
+        that is still not explained when each is left out, which is NaN where there is no log.
+        """
+        wells, prepared = data.wells, data.prepared
+        logs = torch.from_numpy(prepared.well_logs).float()
+        logs = logs.where(logs.isfinite(), wells.background + self.linear(wells.seismic, wells.background))
+        residuals = wells.seismic - torch.from_numpy(prepared.well_synthetics).float()
+        left_out = self.remainder.fit(logs, wells.time, residuals, len(wells) * data.well_shares)
+        if any(self.remainder.groups_in_use):
+            self.linear.fit(data.well_arrays, wells.seismic - left_out)
+        return logs, residuals - left_out
 
     def calibrate(self, data: TrainingData) -> None:
         if data.prepared.stand_ins:
@@ -165,27 +211,35 @@ class NetworkCorrection(ModelBased):
             self._measure_trust(data)
             self._simulator.withhold(np.zeros_like(self._simulator.withheld))
 
-    def pseudo_wells(self, data: TrainingData) -> Labelled:
-        """A batch of whole traces."""
-        with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
-            return self._simulator.draw(data, self.settings.batch_size)
+    @torch.no_grad()
+    def pseudo_wells(self, count: int) -> Labelled:
+        """Whole traces, whose seismic has the remainder."""
+        with torch.autocast(self.device.type, enabled=False):
+            pseudo = self._simulator.draw(count)
+        if not any(self.remainder.groups_in_use):
+            return pseudo
+        remainder = self.remainder(averaged(pseudo.logs, self.upsampling), pseudo.time)
+        return replace(pseudo, seismic=pseudo.seismic + remainder)
+
+    def without_remainder(self, traces: Batch) -> Batch:
+        """Whole traces, less the remainder that their own linear inversion would give."""
+        if not any(self.remainder.groups_in_use):
+            return traces
+        first = traces.background + self.linear(traces.seismic, traces.background)
+        return replace(traces, seismic=traces.seismic - self.remainder(first, traces.time))
 
     def pseudo_results(self, data: TrainingData, size: int, batches: int) -> Iterator[Outputs]:
         """Batches of fresh pseudo-wells: the trained network's result, its standard deviation, and the logs."""
         simulator = self._simulator_without(data, np.zeros(data.prepared.well_logs[:, 0].shape, bool))
         for _ in range(batches):
-            pseudo = simulator.draw(data, size)
-            # These have only what the convolutional model gives, whatever a subclass takes out of real traces.
-            start, correction, spread = NetworkCorrection.with_spread(self, pseudo)
+            pseudo = simulator.draw(size)
+            start, correction, spread = self._of_primaries(pseudo)
             yield start + correction, spread, pseudo.logs
 
     @property
     def real_count(self) -> int:
         """How many real traces, or windows of wells, go with a batch of pseudo-wells."""
         return math.ceil(self.settings.batch_size / _PSEUDO_WELLS_FOR_EACH_TRACE)
-
-    def real_traces(self, data: TrainingData, window: int | None) -> Traces:
-        return data.unlabelled(self.real_count, window)
 
     def estimation(
         self, estimate: Tensor, ln_spread: Tensor, logs: Tensor
@@ -228,7 +282,11 @@ class NetworkCorrection(ModelBased):
 
             self.add_module("network", OnnxUNet(self.network))
 
-    def with_spread(self, traces: Traces) -> tuple[Tensor, Tensor, Tensor]:
+    def with_spread(self, traces: Traces) -> Outputs:
+        return self._of_primaries(self.without_remainder(traces))
+
+    def _of_primaries(self, traces: Traces) -> Outputs:
+        """Of traces that hold only what the convolutional model gives."""
         start, correction, ln_spread = self.corrected(traces)
         if not self.linear.kept.all():  # what the angles cannot resolve, the network may not guess
             correction = correction.new_tensor(keeping(self.linear.kept.cpu().numpy() > 0)) @ correction

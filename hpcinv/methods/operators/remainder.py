@@ -8,7 +8,8 @@ to the primaries (internal multiples and transmission loss). The coefficients c 
 residuals. The priors of the groups, none of them included, are chosen by leaving each well out.
 """
 
-from itertools import product
+from functools import cached_property
+from itertools import compress, product
 
 import numpy as np
 import torch
@@ -45,19 +46,23 @@ class Remainder(nn.Module):
         filters = torch.stack([(lags == 0).float(), hilbert, lags.sign() * (lags.abs() == 1) / 2])
         self.register_buffer("filters", filters[:, None], persistent=False)
 
+    @cached_property
+    def groups_in_use(self) -> list[bool]:
+        """Asked of the device only once."""
+        return [bool(each.any()) for each in self.coefficients.split(self._groups)]
+
     @torch.no_grad()
     def forward(self, ln_properties: Tensor, time: Tensor) -> Tensor:
         """`time` is [batch, 1, time], as in `Traces`."""
-        if not self.coefficients.any():
-            return ln_properties.new_zeros(len(time), len(self.model.kernels), time.shape[-1])
+        total = time.new_zeros(len(time), len(self.model.kernels), time.shape[-1])
+        if not any(self.groups_in_use):
+            return total
         with torch.autocast(time.device.type, enabled=False):
-            is_layered = bool(self.coefficients[-_LAYERED_TERMS:].any())
-            groups = zip(
-                self._terms(ln_properties.float(), time, is_layered),
-                self.coefficients.split(self._groups),
-                strict=True,
-            )
-            return torch.stack([terms @ coefficients for terms, coefficients in groups]).sum(dim=0)
+            terms = self._terms(ln_properties.float(), time, is_layered=self.groups_in_use[-1])
+            groups = zip(terms, self.coefficients.split(self._groups), strict=True)
+            for group, coefficients in compress(groups, self.groups_in_use):
+                total += group @ coefficients
+        return total
 
     def fit(self, ln_properties: Tensor, time: Tensor, residuals: Tensor, weights: np.ndarray) -> Tensor:
         """Set the coefficients, and return the remainder at each well as the other wells give it.
@@ -84,6 +89,7 @@ class Remainder(nn.Module):
             [np.square(np.einsum("wsk,wk->ws", design, each) - wanted).mean(1) for each in left_out]
         )
         self.coefficients.copy_(torch.from_numpy(solved(_PRIORS[best], normals.sum(0), moments.sum(0))))
+        vars(self).pop("groups_in_use", None)
         return torch.from_numpy(np.einsum("watk,wk->wat", terms, left_out[best])).float()
 
     def _terms(self, ln_properties: Tensor, time: Tensor, is_layered: bool) -> list[Tensor]:
@@ -97,8 +103,8 @@ class Remainder(nn.Module):
         delayed = functional.pad(primaries, (self._longest, -self._shortest)).unfold(-1, self._groups[1], 1)
         layered = torch.zeros_like(primaries)
         if is_layered:
-            reflectivity = np.tanh(reflecting.diff().cpu().numpy() / 2)
-            added = torch.from_numpy(layered_response(reflectivity) - reflectivity).to(primaries.device)
+            reflectivity = (reflecting.diff() / 2).tanh()
+            added = layered_response(reflectivity).float() - reflectivity
             layered = self.model.convolved(functional.pad(2 * added.cumsum(-1), (1, 0)))
         changing = [
             torch.cat([each, each * time[..., None]], dim=-1) for each in (wavelet, layered[..., None])

@@ -15,7 +15,7 @@ from pydantic import Field
 from torch import nn
 from torch.optim import Adam, Optimizer
 
-from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.data import TrainingData, windowed
 from hpcinv.methods.base.losses import mean_square
 from hpcinv.methods.base.method import Update
 from hpcinv.methods.base.network_settings import NetworkSettings
@@ -88,9 +88,7 @@ class PseudoWell(ClosedLoopMethod):
         super().fit(data)
         settings, random, cutoff = self.settings, data.random, data.prepared.cutoff_hz
         sample = data.survey_sample(512)
-        sample = data.windowed(
-            sample[random.integers(len(sample), size=settings.pseudo_wells)], settings.window
-        )
+        sample = windowed(sample[random.integers(len(sample), size=settings.pseudo_wells)], settings.window)
         facies = FaciesModel.fitted(data.prepared, settings.facies)
         layers = facies.simulate(random, len(sample), sample.seismic.shape[-1])
         high_band = torch.tensor(layers - low_pass(layers, cutoff, self.setup.interval_ms)).float()
@@ -119,8 +117,8 @@ class PseudoWell(ClosedLoopMethod):
     def updates(self, data: TrainingData, progress: float) -> Iterator[Update]:
         """Equations 4 to 9."""
         settings, half = self.settings, self.settings.batch_size // 2
-        labelled = self._pseudo_wells[data.random.integers(settings.pseudo_wells, size=half)].to(self.device)
-        loop = self.loop(labelled, data.unlabelled(half, settings.window))
+        self._pseudo_wells = self._pseudo_wells.to(self.device)
+        loop = self.loop(self._pseudo_wells.any_of(half), data.unlabelled(half, settings.window))
         terms = {
             "open loop": mean_square(loop.high_band - loop.estimated)
             + mean_square(loop.seismic - loop.modelled),

@@ -13,7 +13,7 @@ from pydantic import Field
 from torch import Tensor
 from torch.optim import Optimizer
 
-from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.data import TrainingData, windowed
 from hpcinv.methods.base.losses import called_fake, called_real, discriminator_optimiser, mean_square
 from hpcinv.methods.base.method import Update
 from hpcinv.methods.base.setup import Setup
@@ -59,6 +59,7 @@ class SeisInvCycleGan(Supervised):
         self.deterministic = LinearInverse(setup)
         self.register_buffer("extra_labels", torch.zeros(_EXTRA_TRACES, *setup.trend.shape))
         self.register_buffer("pseudo_labelled", torch.zeros(()))
+        self._relabels = True
 
     extra_labels: Tensor
     pseudo_labelled: Tensor
@@ -84,20 +85,23 @@ class SeisInvCycleGan(Supervised):
         return super().estimate(self._started(traces) if self.settings.use_background else traces)
 
     def before_iteration(self, data: TrainingData, progress: float) -> None:
-        if progress >= _PSEUDO_LABELS_FROM and not self.pseudo_labelled:
-            self.extra_labels.copy_(self.eval().predict(self._extra.to(self.device)))
-            self.train().pseudo_labelled.fill_(1)
+        self._extra = self._extra.to(self.device)
+        if progress >= _PSEUDO_LABELS_FROM and self._relabels:
+            self._relabels = False  # so that the device is asked only once
+            if not self.pseudo_labelled:
+                self.extra_labels.copy_(self.eval().predict(self._extra))
+                self.train().pseudo_labelled.fill_(1)
 
-    def _draw_extra(self, data: TrainingData, count: int) -> Labelled:
-        rows = data.random.integers(_EXTRA_TRACES, size=count)
-        traces = self._extra[rows]
-        labels, mask = self.extra_labels[rows].cpu(), torch.ones_like(traces.time)
-        batch = Labelled(**vars(traces), logs=labels, mask=mask, held_out_background=traces.background)
-        return data.windowed(batch, self.settings.window)
+    def _draw_extra(self, count: int) -> Labelled:
+        traces, mask = self._extra, torch.ones_like(self._extra.time)
+        extra = Labelled(
+            **vars(traces), logs=self.extra_labels, mask=mask, held_out_background=traces.background
+        )
+        return windowed(extra.any_of(count), self.settings.window)
 
     def updates(self, data: TrainingData, progress: float) -> Iterator[Update]:
         settings, model, half = self.settings, self.deterministic.model, self.settings.batch_size // 2
-        labelled, extra = self.draw_wells(data, half), self._draw_extra(data, half)
+        labelled, extra = self.draw_wells(data, half), self._draw_extra(half)
         real = joined(labelled, extra, data.unlabelled(half, settings.window))
         estimates = self.estimate(joined(real, replace(labelled, seismic=model(labelled.logs))))
         estimated, extra_estimated, unlabelled_estimated, cycled = estimates.chunk(4)

@@ -73,7 +73,7 @@ class Supervised(Method):
         batch = data.labelled(count, self.settings.window)
         if not self.settings.sees_background:
             return batch
-        share = torch.rand(count, 1, 1).to(self.device)
+        share = torch.rand(count, 1, 1, device=self.device)
         return replace(batch, background=batch.background.lerp(batch.held_out_background, share))
 
     def context(self, traces: Traces) -> list[Tensor]:
@@ -112,7 +112,8 @@ class Supervised(Method):
         total = fade.new_zeros(len(traces), self.setup.properties, rate * samples)
         weight = fade.new_zeros(rate * samples)
         starts = [*range(0, samples - window, window // 2), samples - window]
-        pieces = joined(*(traces.windows(torch.full((len(traces),), start), window) for start in starts))
+        firsts = (torch.full((len(traces),), start, device=self.device) for start in starts)
+        pieces = joined(*(traces.windows(first, window) for first in firsts))
         for start, estimate in zip(starts, self.estimate(pieces).chunk(len(starts)), strict=True):
             part = slice(rate * start, rate * (start + window))
             total[..., part] += fade * estimate

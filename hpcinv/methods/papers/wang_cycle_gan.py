@@ -6,9 +6,8 @@ cycle-consistent generative adversarial network. Petroleum Science 19(1), 147-16
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any, ClassVar, Literal
+from typing import ClassVar
 
-import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor
@@ -25,7 +24,7 @@ from hpcinv.networks.wang import Discriminator, Generator
 from hpcinv.settings.base import SettingsModel
 
 
-class CycleGanSettings(CycleSettings):
+class WangSettings(CycleSettings):
     window: int = Field(256, ge=64)
     """The length, in samples, of the pieces of trace that the network is trained on. Longer ones show it more of each
     trace, and take longer. The survey's traces are inverted whole."""
@@ -45,7 +44,7 @@ def consistency_terms(loop: Loop) -> dict[str, Tensor]:
 class OpenLoop(ClosedLoopMethod):
     """The backward network alone, on equation 10."""
 
-    Settings: ClassVar[type[SettingsModel]] = CycleGanSettings
+    Settings: ClassVar[type[SettingsModel]] = WangSettings
     paper: ClassVar = {"width": 128, "batch_size": 4, "learning_rate": 1e-4, "decay": False}
     unused: ClassVar[Collection[str]] = (
         "forward_depth",
@@ -54,9 +53,9 @@ class OpenLoop(ClosedLoopMethod):
         "discriminator_steps",
     )
     iterations: ClassVar = {"default": 100, "paper": 3000}
-    settings: CycleGanSettings
+    settings: WangSettings
 
-    def __init__(self, settings: CycleGanSettings, setup: Setup):
+    def __init__(self, settings: WangSettings, setup: Setup):
         super().__init__(settings, setup)
         self.backward_network = Generator(setup.angles, setup.properties, settings.depth, settings.width)
 
@@ -68,13 +67,11 @@ class OpenLoop(ClosedLoopMethod):
         """Table 1: rounds of Ng generator and Nd discriminator steps, until every well has been drawn."""
         settings, wells = self.settings, len(data.wells)
         half = settings.batch_size // 2
-        shape = settings.generator_steps, half * data.sharing
-        rounds = math.ceil(wells / math.prod(shape))
-        further = data.common_random.choice(wells, rounds * math.prod(shape) - wells, p=data.well_shares)
-        order = data.common_random.permutation(np.append(np.arange(wells), further))
-        for batches in order.reshape(rounds, *shape):
+        shape = settings.generator_steps, half
+        rounds = math.ceil(wells / math.prod(shape) / data.sharing)
+        for batches in data.every_well(rounds * math.prod(shape)).view(rounds, *shape):
             for indices in batches:
-                labelled = data.labelled(half, settings.window, data.share(indices))
+                labelled = data.labelled(half, settings.window, indices)
                 yield self.generator_update(data, labelled, progress)
             yield from self.discriminator_updates(data)
 
@@ -92,7 +89,7 @@ class ClosedLoop(OpenLoop):
 
     unused: ClassVar[Collection[str]] = ("discriminator_steps",)
 
-    def __init__(self, settings: CycleGanSettings, setup: Setup):
+    def __init__(self, settings: WangSettings, setup: Setup):
         super().__init__(settings, setup)
         self.forward_network = Generator(
             setup.properties, setup.angles, settings.forward_depth, settings.width
@@ -113,12 +110,12 @@ class ClosedLoop(OpenLoop):
         return Update("generators", loss + sum(adversarial.values()), terms | adversarial)
 
 
-class CycleGan(ClosedLoop):
+class WangCycleGan(ClosedLoop):
     """The whole of figure 1."""
 
     unused: ClassVar[Collection[str]] = ()
 
-    def __init__(self, settings: CycleGanSettings, setup: Setup):
+    def __init__(self, settings: WangSettings, setup: Setup):
         super().__init__(settings, setup)
         shape = settings.depth, settings.width // 2, settings.window
         self.impedance_discriminator = Discriminator(setup.properties, *shape)
@@ -168,22 +165,7 @@ class CycleGan(ClosedLoop):
             yield Update("discriminators", terms["D1"] + terms["D2"], terms)
 
 
-class PublishedSettings(CycleGanSettings):
-    form: Literal["published"]
-
-
-class PublishedCycleGan(CycleGan):
-    """`cycle-gan` with `form = "published"`."""
-
-    Settings: ClassVar = PublishedSettings
-
-    @classmethod
-    def upgrade(cls, settings: dict[str, Any], weights: dict[str, Tensor]) -> None:
-        """Format 1 had no other form."""
-        settings["form"] = "published"
-
-
-class CycleGanZero(CycleGan):
+class CycleGanZero(WangCycleGan):
     """λ2 = 0: logs and seismic are not paired."""
 
     unused: ClassVar = ("estimation_weight",)
@@ -192,13 +174,14 @@ class CycleGanZero(CycleGan):
         return 0
 
 
-class CycleGanRefine(CycleGan):
-    """`cycle-gan-0` for the first half of the iterations, then `cycle-gan`."""
+class CycleGanRefine(WangCycleGan):
+    """`cycle-gan-0` for the first half of the iterations, then `wang-cycle-gan`."""
 
+    changes_at: ClassVar = 0.5
     iterations: ClassVar = {"default": 140, "paper": 6000}
 
     def estimation_weight(self, progress: float) -> float:
-        return 0 if progress < 0.5 else self.settings.estimation_weight
+        return 0 if progress < self.changes_at else self.settings.estimation_weight
 
     def learning_rate_factor(self, progress: float) -> float:
         return super().learning_rate_factor(2 * progress % 1)

@@ -1,0 +1,80 @@
+"""One iteration of a method: each of its updates, down the mean of the workers' gradients."""
+
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from hpcinv.methods.base.data import TrainingData
+from hpcinv.methods.base.method import Method, Update
+from hpcinv.networks.devices import has_bfloat16, quick_convolutions
+from hpcinv.training.loss_means import LossMeans
+from hpcinv.training.replay import Replay
+from hpcinv.training.worker_group import WorkerGroup
+
+
+class Iteration:
+    """Every worker takes the same steps, so their weights and optimisers stay the same.
+
+    DistributedDataParallel does not serve: it expects one forward pass for each backward pass, and a Cycle-GAN
+    runs each network several times, under two optimisers.
+    """
+
+    def __init__(
+        self,
+        method: Method,
+        data: TrainingData,
+        group: WorkerGroup,
+        rate_factor: float,
+        mixed_precision: bool,
+    ):
+        self._method, self._data, self._group = method, data, group
+        self._by_update = method.optimisers()
+        self.optimisers = [optimiser for each in self._by_update.values() for optimiser in each]
+        self.losses = LossMeans(group)
+        self._rates = [rate_factor * optimiser.defaults["lr"] for optimiser in self.optimisers]
+        self._rates_on_device = [torch.zeros((), device=method.device) for _ in self.optimisers]
+        self._is_mixed = mixed_precision and has_bfloat16(method.device)
+        self._replay = Replay(method.device)
+
+    def take(self, progress: float) -> None:
+        """`progress` is the share of the run that is done. The data must have begun the iteration."""
+        method = self._method if self._method.training else self._method.train()
+        with torch.no_grad():
+            method.before_iteration(self._data, progress)
+        for optimiser, rate, on_device in zip(
+            self.optimisers, self._rates, self._rates_on_device, strict=True
+        ):
+            rate *= method.learning_rate_factor(progress)
+            for options in optimiser.param_groups:
+                # A replay would keep a number as it was recorded.
+                options.update(
+                    {"lr": on_device.fill_(rate), "capturable": True} if on_device.is_cuda else {"lr": rate}
+                )
+        self._replay.run(partial(self._work, progress), progress >= method.changes_at)
+
+    def _work(self, progress: float) -> None:
+        updates = self._method.updates(self._data, progress)
+        terms: dict[str, list[Tensor]] = {}
+        with quick_convolutions():
+            while True:
+                with torch.autocast(self._method.device.type, torch.bfloat16, enabled=self._is_mixed):
+                    update = next(updates, None)
+                if update is None:
+                    break
+                self._step(update)
+                for name, term in update.terms.items():
+                    terms.setdefault(name, []).append(term.detach())
+        self.losses.add(terms)
+
+    def _step(self, update: Update) -> None:
+        optimisers = self._by_update[update.group]
+        weights = [
+            weight for each in optimisers for options in each.param_groups for weight in options["params"]
+        ]
+        for weight in weights:
+            weight.grad = None
+        update.loss.backward(inputs=weights)
+        self._group.average([each.grad for each in weights if each.grad is not None], self._replay.unrecorded)
+        for optimiser in optimisers:
+            optimiser.step()  # passes over weights that have no gradient
