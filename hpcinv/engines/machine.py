@@ -2,10 +2,14 @@
 
 import ipaddress
 import os
+import re
+import shutil
 import socket
+import subprocess
 from collections.abc import Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -18,6 +22,7 @@ LOOPBACK = "127.0.0.1"
 BYTES_FOR_A_TRAINING = 3 << 29  # 1.5 GB: twice what the default presets take
 
 _BYTES_FOR_AN_IDLE_WORKER = 1 << 28
+_GPU_MEGABYTES_FOR_A_PROCESS, _MOST_ON_A_GPU = 7000, 6
 _JOB_COPY = "runtime_resources/working_dir_files"  # where Ray unpacks a job's --working-dir
 
 
@@ -60,7 +65,27 @@ def visible_gpus(device: str) -> list[dict[str, str]]:
         return []
     import torch
 
-    return gpu_selections(torch.cuda.device_count(), is_rocm=bool(torch.version.hip))
+    count = torch.cuda.device_count()
+    return gpu_selections(count and (len(mig_slices()) or count), is_rocm=bool(torch.version.hip))
+
+
+def mig_slices() -> list[str]:
+    """The parts of GPUs that this process was given. CUDA shows it only the first, and Ray counts their cards."""
+    return [name for name in os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",") if name.startswith("MIG-")]
+
+
+@cache
+def processes_on_a_gpu() -> int:
+    """How many trainings or workers this machine's smallest GPU can hold. One leaves it idle much of the time.
+
+    It is 1 where that is not known, and for a card that its site has set to take a single process.
+    """
+    if mig_slices() or not shutil.which("nvidia-smi"):
+        return 1
+    query = ["nvidia-smi", "--query-gpu=memory.total,compute_mode", "--format=csv,noheader,nounits"]
+    cards = subprocess.run(query, capture_output=True, text=True).stdout.splitlines()
+    sizes = [int(found[1]) if (found := re.fullmatch(r"(\d+), Default", card)) else 0 for card in cards]
+    return max(1, min(_MOST_ON_A_GPU, min(sizes, default=0) // _GPU_MEGABYTES_FOR_A_PROCESS))
 
 
 def gpu_selections(count: int, is_rocm: bool) -> list[dict[str, str]]:

@@ -26,7 +26,7 @@ def join(
     listener: socket.socket | None,
     rank: int,
     size: int,
-    on_gpus: bool,
+    uses_nccl: bool,
     seconds: float,
 ) -> None:
     """Rank 0 passes the socket from `machine.listen`. `seconds` is the longest wait for the others, now and later."""
@@ -34,10 +34,10 @@ def join(
     # The libuv store of torch 2.6 cannot take over a socket.
     options: dict[str, Any] = {"master_listen_fd": listener and listener.detach(), "use_libuv": False}
     distributed.init_process_group(
-        "nccl" if on_gpus else "gloo",
+        "nccl" if uses_nccl else "gloo",
         store=distributed.TCPStore(*leader, size, rank == 0, timeout, **options),
         rank=rank,
         world_size=size,
         timeout=timeout,
-        device_id=torch.device("cuda", torch.cuda.current_device()) if on_gpus else None,
+        device_id=torch.device("cuda", torch.cuda.current_device()) if uses_nccl else None,
     )

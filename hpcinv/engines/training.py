@@ -10,7 +10,13 @@ import torch
 
 from hpcinv.engines.idleness import note_use
 from hpcinv.engines.inversion import release_queued_workers
-from hpcinv.engines.machine import BYTES_FOR_A_TRAINING, threads_for_each, usable_memory, visible_gpus
+from hpcinv.engines.machine import (
+    BYTES_FOR_A_TRAINING,
+    processes_on_a_gpu,
+    threads_for_each,
+    usable_memory,
+    visible_gpus,
+)
 from hpcinv.engines.processes import map_in_processes
 from hpcinv.engines.ray.cluster import capacity, connected, end_early_start, users_cluster
 from hpcinv.engines.slurm import nodes_for
@@ -119,7 +125,8 @@ def _local_places(settings: TrainSettings, tasks: int) -> list[dict[str, str]]:
     """The environment of each process: a GPU, or a share of the cores. One thread each gets the most done."""
     gpus, count = visible_gpus(settings.device), settings.workers
     if count == "auto":
-        count = min(len(gpus) or usable_cores(), max(1, usable_memory() // BYTES_FOR_A_TRAINING))
+        fitting = max(1, min(usable_cores(), usable_memory() // BYTES_FOR_A_TRAINING))
+        count = max(len(gpus), min(fitting, len(gpus) * processes_on_a_gpu())) if gpus else fitting
     count = min(count, tasks)
     threads = dict.fromkeys(THREAD_VARIABLES, str(threads_for_each(count)))
     return [threads | (gpus[index % len(gpus)] if gpus else {}) for index in range(count)]

@@ -3,8 +3,10 @@
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from queue import LifoQueue
 
 import torch
 
@@ -14,7 +16,8 @@ from hpcinv.progress import log
 _DRIVER_FILE = Path("/proc/driver/nvidia/version")
 _OLDEST_DRIVER = {11: 450, 12: 525, 13: 580}
 """For each major version of CUDA."""
-_TURNS = threading.Semaphore(4)  # one computes while the others read or wait for a copy
+_BYTES_FOR_A_TURN = 4 << 30
+_OPENING = threading.Lock()
 _INSTALL_CU126 = "Install torch's build for CUDA 12.6 (cu126): pytorch.org gives the command."
 
 
@@ -39,9 +42,29 @@ def gpu_among(device: torch.device) -> torch.device | None:
 
 @contextmanager
 def turn_on(wanted: str) -> Iterator[torch.device | None]:
-    """For the work on one block: the GPU, if there is one. Few threads hold it at once, which bounds its memory."""
-    with _TURNS if (gpu := gpu_among(choose_device(wanted))) else nullcontext():
-        yield gpu
+    """For the work on one block: the GPU, if there is one.
+
+    Each thread takes a stream, so that it waits only for its own work. Their number bounds the memory in use.
+    """
+    if not (gpu := gpu_among(choose_device(wanted))):
+        yield None
+        return
+    with _OPENING:
+        streams = _streams(gpu)
+    stream = streams.get()
+    try:
+        with torch.cuda.stream(stream), explaining_full_memory("Free it, or set invert.device to 'cpu'."):
+            yield gpu
+    finally:
+        streams.put(stream)
+
+
+@cache
+def _streams(gpu: torch.device) -> LifoQueue[torch.cuda.Stream]:
+    streams = LifoQueue[torch.cuda.Stream]()
+    for _ in range(max(1, torch.cuda.mem_get_info(gpu)[0] // _BYTES_FOR_A_TURN)):
+        streams.put(torch.cuda.Stream(gpu))
+    return streams
 
 
 @contextmanager

@@ -44,7 +44,7 @@ def moved(values: Array, gpu: Gpu) -> Array:
     import torch
 
     kind = np.float32 if values.dtype.kind == "f" else values.dtype
-    return torch.from_numpy(np.array(values, kind, order="C")).to(gpu, non_blocking=True)
+    return torch.from_numpy(np.require(values, kind, ["C", "W"])).to(gpu, non_blocking=True)
 
 
 def beside(values: Array, other: Array) -> Array:
@@ -66,7 +66,13 @@ def in_single(values: Array) -> Array:
 
 
 def on_host(values: Array) -> np.ndarray:
-    return values if is_on_host(values) else values.cpu().numpy()
+    """A copy that does not block goes into pinned memory, which is several times as quick."""
+    if is_on_host(values):
+        return values
+    copy = values.to("cpu", non_blocking=True)
+    if values.is_cuda:
+        space(values).cuda.current_stream().synchronize()
+    return copy.numpy()
 
 
 def zeros(shape: tuple[int, ...], other: Array) -> Array:
@@ -113,4 +119,5 @@ def cosine_transform(values: Array, axis: int = -1, inverse: bool = False) -> Ar
 
 @lru_cache(16)
 def _cosines(size: int, gpu: Gpu) -> Array:
-    return moved(fft.dct(np.eye(size), axis=0, norm="ortho").astype(np.float32), gpu)
+    matrix = fft.dct(np.eye(size), axis=0, norm="ortho").astype(np.float32)
+    return matrix if gpu is None else sys.modules["torch"].tensor(matrix, device=gpu)  # whole, for any stream

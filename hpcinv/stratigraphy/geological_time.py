@@ -5,7 +5,7 @@ The *age* of a surface is its mean two-way time over the survey, in ms. It rises
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, Gpu, beside, moved, on_host, running_max, space, zeros
+from hpcinv.numerics.arrays import Array, Gpu, beside, is_on_host, moved, on_host, running_max, space, zeros
 from hpcinv.numerics.loops import read, read_at
 from hpcinv.store.grid import Block
 from hpcinv.stratigraphy import warping
@@ -162,7 +162,8 @@ def _anchor(survey: NodeSurvey, ages: Array, block: Block, horizon_ages: np.ndar
         beside(each, ages) for each in (picks, picked, survey.time, horizon_ages)
     )
     xp, fade = space(ages), _HORIZON_FADE_MS / (survey.seismic.interval_ms * survey.decimation)
-    for line, times, shares in zip(ages, picks, picked, strict=True):  # a line stays in cache
+    parts = zip(ages, picks, picked, strict=True) if is_on_host(ages) else [(ages, picks, picked)]
+    for line, times, shares in parts:  # on a CPU a line stays in cache
         slide = shares * (read_at(time, rising(line), horizon_ages) - times).clip(-PICK_ERROR, PICK_ERROR)
         shared = through(time, times, xp.quantile(slide, 0.5, -1)[..., None] + xp.zeros_like(slide), fade)
         nearness = xp.amax(1 - abs(time - times[..., None]) / _SLIDE_FADE, -2).clip(0)

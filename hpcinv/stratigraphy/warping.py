@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import next_fast_len
 
-from hpcinv.numerics.arrays import Array, beside, fourier, is_on_host, space, zeros
+from hpcinv.numerics.arrays import Array, beside, fourier, is_on_host, on_host, space, zeros
 from hpcinv.numerics.compiled import kernel
 from hpcinv.numerics.loops import between, boxcar, filtered, gaussian, read, rows
 
@@ -100,21 +100,14 @@ def match(
     first, second = (each.reshape(-1, *each.shape[-2:]) for each in (first, second))
     shape, guide = guide.shape, guide.reshape(len(first), -1)
     max_lag = (zeros(shape, guide) + max_lag).reshape(guide.shape)
-    if is_on_host(first):
-        first, second, lags = (
-            np.ascontiguousarray(first),
-            np.ascontiguousarray(second),
-            np.empty_like(guide, order="C"),
-        )
-        _cheapest_lags(
-            first, second, rows(guide), max_lag.astype(np.int32), lags, *np.array(prices, np.float32)
-        )
-    else:
-        lags = _cheapest_lags_on_gpu(first, _delayed_on_gpu(second, guide), max_lag, prices)
-    delay = chained(filtered(lags, gaussian(0.8), mode="edge"), guide)
+    # The recursion down a trace is on the host even beside a GPU, where just launching its steps took as long.
+    here, there = (np.ascontiguousarray(on_host(each)) for each in (first, second))
+    lags, reach = np.empty(guide.shape, np.float32), on_host(max_lag).astype(np.int32)
+    _cheapest_lags(here, there, rows(on_host(guide)), reach, lags, *np.array(prices, np.float32))
+    delay = chained(filtered(beside(lags, guide), gaussian(0.8), mode="edge"), guide)
 
     if is_on_host(first):
-        _knot_sums(first, second, delay, sums := zeros((4, *guide.shape), guide))
+        _knot_sums(here, there, delay, sums := zeros((4, *guide.shape), guide))
     else:
         sums = _knot_sums_on_gpu(first, _delayed_on_gpu(second, delay), guide.shape[-1])
     sums = filtered(sums, gaussian(_WINDOW_KNOTS, truncate=3) / KNOT, mode="edge")
@@ -185,30 +178,6 @@ def _cheapest_lags(
                 best = before.argmin()
             elif before[side] + strain < before[best]:
                 best = side
-
-
-def _cheapest_lags_on_gpu(first: Array, second: Array, max_lag: Array, prices: Prices) -> Array:
-    """The same, for all pairs at once. `second` is already delayed by the guide."""
-    torch, knots, widest = space(first), max_lag.shape[1], int(max_lag.max())
-    pad, lags = torch.nn.functional.pad, beside(np.arange(-widest, widest + 1), first).abs()
-    totals = (prices.stray * lags).where(lags <= max_lag[..., None], _BARRED)  # [pairs, knots, lags]
-    there = pad(second, (widest, widest)).unfold(-1, len(lags), 1)
-    for channel, sample in np.ndindex(first.shape[1], KNOT):
-        misses = first[:, channel, sample::KNOT, None] - there[:, channel, sample::KNOT]
-        totals[:, : misses.shape[1]] += misses.square_()
-    walled = pad(totals, (1, 1), value=_BARRED)
-    totals = walled[..., 1:-1]
-    for knot in range(1, knots):
-        before = walled[:, knot - 1]
-        stepped = torch.minimum(before[:, 1:-1], torch.minimum(before[:, :-2], before[:, 2:]) + prices.strain)
-        totals[:, knot] += torch.minimum(stepped, before.amin(-1, keepdim=True) + prices.jump)
-    least, cheapest = walled.min(-1, keepdim=True)
-    moves, charges = beside(np.array([0, 1, -1]), first), beside(np.array([0.0, 1, 1]) * prices.strain, first)
-    path = [cheapest[:, -1]]
-    for knot in range(knots - 2, -1, -1):
-        cost, move = (walled[:, knot].gather(-1, path[-1] + moves) + charges).min(-1, keepdim=True)
-        path.append(cheapest[:, knot].where(least[:, knot] + prices.jump < cost, path[-1] + moves[move]))
-    return torch.cat(path[::-1], dim=1).float() - 1 - widest
 
 
 @kernel

@@ -70,7 +70,7 @@ def test_workers_get_equal_shares_that_fit(nodes, device, workers, share):
 
 def test_gpus_and_memory_that_are_not_there_are_refused_and_not_waited_for():
     with pytest.raises(InputError, match="there are 2 GPUs"):
-        Capacity.of([{"CPU": 8, "GPU": 2}], "auto").share(3)
+        Capacity.of([{"CPU": 8, "GPU": 2}], "auto").share(3, together=True)
     with pytest.raises(InputError, match="holds 29 at most"):
         Capacity.of([{"CPU": 8, "memory": 8e9}], "auto").share(500)
     with pytest.raises(InputError, match="finds no GPU"):

@@ -148,7 +148,7 @@ def test_the_structure_and_the_products_on_a_gpu_are_those_of_the_cpu(tmp_path, 
     hpcinv.export(path, settings=keys)
     with pretended_cuda() as device:
         hpcinv.structure(path, settings=keys, output=tmp_path / "gpu")
-    assert {"searchsorted", "conv1d", "rsqrt", "unfold", "cummax"} <= device.calls.keys()
+    assert {"searchsorted", "conv1d", "rsqrt", "cummax"} <= device.calls.keys()
     on_cpu, on_gpu = (xarray.open_zarr(tmp_path / each / "structure.zarr") for each in ("out", "gpu"))
     assert on_cpu.fault_likelihood.max() == 1 and np.ptp(on_cpu.geological_time.values[:, :, 120]) > 8
     for name, tolerance in {"geological_time": 0.3, "confidence": 0.04, "fault_likelihood": 0.04}.items():

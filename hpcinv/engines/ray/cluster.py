@@ -15,9 +15,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcinv.engines.idleness import note_use
-from hpcinv.engines.machine import is_own_address, require_memory_for
+from hpcinv.engines.machine import is_own_address, processes_on_a_gpu, require_memory_for
 from hpcinv.engines.ray import internals
-from hpcinv.engines.ray.node import is_listening, token_variables
+from hpcinv.engines.ray.node import is_listening, rocm_variables, token_variables
 from hpcinv.engines.slurm import nodes_for
 from hpcinv.engines.supervisors import Supervisors, supervisors
 from hpcinv.errors import HpcinvError, InputError
@@ -91,7 +91,7 @@ def end_early_start() -> None:
 def connected(settings: TrainSettings) -> Iterator[Callable[[], None]]:
     """Connect this process to Ray. Yields a function that raises if a private cluster has died."""
     with ExitStack() as stack:
-        stack.enter_context(environment(_DRIVER))
+        stack.enter_context(environment(_DRIVER | rocm_variables()))
         if address := users_cluster(settings):
             import ray
 
@@ -218,24 +218,37 @@ class Capacity:
         return (sum(self.gpus) or len(self.cores)) if settings.workers == "auto" else settings.workers
 
     def places(self, bytes_each: int) -> int:
-        """How many separate trainings fit at once: one for each GPU, or for each core that has the memory."""
+        """How many separate trainings fit at once: one for each core that has the memory, and a few on a GPU."""
         nodes = zip(self.cores, self.memory, strict=True)
-        return sum(self.gpus) or sum(max(1, int(min(cores, memory / bytes_each))) for cores, memory in nodes)
+        fitting = [max(1, int(min(cores, memory / bytes_each))) for cores, memory in nodes]
+        if not self.gpus:
+            return sum(fitting)
+        on_each = min(count // gpus for count, gpus in zip(fitting, self.gpus, strict=True))
+        return sum(self.gpus) * max(1, min(on_each, processes_on_a_gpu()))
 
-    def share(self, workers: int) -> dict[str, float]:
-        """The resources of each of `workers` equal workers. Ray gives a worker a thread for each core."""
-        if workers > sum(self.gpus) > 0:
+    def share(self, workers: int, *, together: bool = False) -> dict[str, float]:
+        """The resources of each of `workers` equal workers. Ray gives a worker a thread for each core.
+
+        Workers that train one model `together` each need a whole GPU.
+        """
+        if together and workers > sum(self.gpus) > 0:
             raise InputError(
                 f"train.workers = {workers}, but there are {sum(self.gpus)} GPUs and each worker needs its "
                 "own. Lower it, or set train.device to 'cpu'."
             )
         require_memory_for(workers, sum(self.memory), "train.workers")
-        places = self.gpus or [math.ceil(workers / len(self.cores))] * len(self.cores)
+        on_each = math.ceil(workers / (sum(self.gpus) or len(self.cores)))
+        places = [on_each * gpus for gpus in self.gpus or [1] * len(self.cores)]
         cores = min(cores / count for cores, count in zip(self.cores, places, strict=True))
-        return {"CPU": int(cores) or int(cores * 1000) / 1000} | ({"GPU": 1} if self.gpus else {})
+        return {"CPU": _rounded_down(cores)} | ({"GPU": _rounded_down(1 / on_each)} if self.gpus else {})
 
     def note_use(self, workers: int) -> None:
-        note_use("Ray", "train", workers * self.share(workers)["CPU"], workers * bool(self.gpus))
+        note_use("Ray", "train", workers * self.share(workers)["CPU"], min(workers, sum(self.gpus)))
+
+
+def _rounded_down(amount: float) -> float:
+    """Ray takes whole numbers, or fractions under 1."""
+    return int(amount) or int(amount * 1000) / 1000
 
 
 def capacity(device: str) -> Capacity:

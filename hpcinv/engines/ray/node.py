@@ -5,7 +5,7 @@ import socket
 import sys
 import time
 
-from hpcinv.engines.machine import LOOPBACK, free_port, gpu_selections, own_address, usable_memory
+from hpcinv.engines.machine import LOOPBACK, free_port, gpu_selections, mig_slices, own_address, usable_memory
 from hpcinv.engines.ray import internals
 from hpcinv.engines.slurm import is_in_job
 from hpcinv.engines.supervisors import START_SECONDS, Daemon, supervisor
@@ -46,10 +46,16 @@ def _environment(token: str, address: str) -> dict[str, str]:
         "RAY_prestart_worker_first_driver": "0",
         "RAY_worker_register_timeout_seconds": str(START_SECONDS),
     }
-    if rocm_gpus := os.environ.get("ROCR_VISIBLE_DEVICES"):  # Slurm sets it, and Ray refuses it alone
-        selections = gpu_selections(len(rocm_gpus.split(",")), is_rocm=True)
-        environment["HIP_VISIBLE_DEVICES"] = ",".join(each["HIP_VISIBLE_DEVICES"] for each in selections)
-    return environment
+    return environment | rocm_variables()
+
+
+def rocm_variables() -> dict[str, str]:
+    """Slurm names AMD's GPUs in ROCR_VISIBLE_DEVICES. With that alone, even `import ray` fails."""
+    if "ROCR_VISIBLE_DEVICES" not in os.environ:
+        return {}
+    names = list(filter(None, os.environ["ROCR_VISIBLE_DEVICES"].split(",")))
+    selections = gpu_selections(len(names), is_rocm=True)
+    return {"HIP_VISIBLE_DEVICES": ",".join(each["HIP_VISIBLE_DEVICES"] for each in selections)}
 
 
 def is_listening(address: str) -> bool:
@@ -78,6 +84,8 @@ def main() -> None:
             f"--temp-dir={node.folder}",
             f"--include-log-monitor={order['takes_jobs']}",
         ]
+        if slices := mig_slices():
+            options.append(f"--num-gpus={len(slices)}")
         is_head = node.rank == 0 and not order["joins"]
         if is_head:
             port, jobs_port = free_port(address), free_port(address)

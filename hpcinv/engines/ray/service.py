@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hpcinv.engines.ray.cluster import await_nodes, environment, ray_nodes
-from hpcinv.engines.ray.node import is_listening, token_variables
+from hpcinv.engines.ray.node import is_listening, rocm_variables, token_variables
 from hpcinv.engines.slurm import allocated_nodes
 from hpcinv.engines.stopping import stop_requested, stoppable
 from hpcinv.engines.supervisors import Supervisors
@@ -45,7 +45,7 @@ def serve(folder: Path, allocation: bool, join: bool, interface: str | None = No
             with atomic_write(token_file) as draft:
                 draft.touch(0o600, exist_ok=False)
                 draft.write_text(token, encoding="ascii")
-            with environment(token_variables(token)):
+            with environment(token_variables(token) | rocm_variables()):
                 await_nodes(running, started["address"], nodes)
             running.wait_until(lambda: is_listening(started["jobs"]), "Ray's job server did not start")
             variables = {

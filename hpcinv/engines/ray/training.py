@@ -25,7 +25,7 @@ from ray.train.torch import TorchConfig, TorchTrainer
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from hpcinv.engines import process_group
-from hpcinv.engines.machine import listen, own_address
+from hpcinv.engines.machine import listen, mig_slices, own_address
 from hpcinv.engines.ray.cluster import capacity, use_assigned_cores
 from hpcinv.engines.ray.internals import as_raised
 from hpcinv.engines.stopping import stop_requested
@@ -48,19 +48,21 @@ def train_on_ray(job: TrainingJob, check_cluster: Callable[[], None]) -> None:
     settings = job.project.train
     cluster = capacity(settings.device)
     workers = cluster.data_parallel_workers(settings)
-    log.info("Ray Train: %d workers, each with %s.", workers, cluster.share(workers))
+    share = cluster.share(workers, together=True)
+    log.info("Ray Train: %d workers, each with %s.", workers, share)
     cluster.note_use(workers)
     here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
     mailbox: Any = ray.remote(num_cpus=0)(_mailbox_class()).options(scheduling_strategy=here).remote()
     storage = job.checkpoint.with_name(".ray-train") if job.checkpoint else Path(tempfile.mkdtemp())
     remove(storage)  # an earlier command's run would be taken for this one
+    uses_nccl = bool(cluster.gpus) and not mig_slices()  # it cannot join those, and Gloo can
     trainer = TorchTrainer(
-        lambda: _work(job, mailbox, storage / _RUN, bool(cluster.gpus)),
+        lambda: _work(job, mailbox, storage / _RUN, uses_nccl),
         torch_config=_NoProcessGroup(),
         scaling_config=api.ScalingConfig(
             num_workers=workers,
             use_gpu=bool(cluster.gpus),
-            resources_per_worker=cluster.share(workers),
+            resources_per_worker=share,
             placement_strategy="PACK" if cluster.gpus else "SPREAD",
         ),
         run_config=api.RunConfig(
@@ -168,11 +170,11 @@ class _SharedGpus(Backend):
 
 
 class _NoProcessGroup(TorchConfig):
-    """Ray only puts each worker on its GPU. Under ROCm that is the only one that the worker sees."""
+    """Ray only puts each worker on its GPU. Under ROCm or MIG that is the only one that the worker sees."""
 
     @property
     def backend_cls(self) -> type[Backend]:
-        return Backend if torch.version.hip else _SharedGpus
+        return Backend if torch.version.hip or mig_slices() else _SharedGpus
 
     @property
     def train_func_context(self) -> Any:
@@ -212,16 +214,16 @@ class _Reporter:
         return api.Checkpoint.from_directory(folder)
 
 
-def _join(rank: int, size: int, on_gpus: bool, interface: str | None) -> None:
+def _join(rank: int, size: int, uses_nccl: bool, interface: str | None) -> None:
     address = own_address(interface) if interface else ray.util.get_node_ip_address()
     process_group.use_network_of(address, chosen=bool(interface))
     listener = listen(address) if rank == 0 else None
     leader = broadcast_from_rank_zero((address, listener.getsockname()[1] if listener else 0))
     with exchanging():
-        process_group.join(leader, listener, rank, size, on_gpus, _TIMEOUT_SECONDS)
+        process_group.join(leader, listener, rank, size, uses_nccl, _TIMEOUT_SECONDS)
 
 
-def _work(job: TrainingJob, mailbox: Any, run_folder: Path, on_gpus: bool) -> None:
+def _work(job: TrainingJob, mailbox: Any, run_folder: Path, uses_nccl: bool) -> None:
     """What each worker runs. An exception that leaves it makes Ray end all the others."""
     context = api.get_context()
     rank, reported = context.get_world_rank(), api.get_checkpoint()
@@ -234,7 +236,7 @@ def _work(job: TrainingJob, mailbox: Any, run_folder: Path, on_gpus: bool) -> No
     try:
         use_assigned_cores()
         check_device(job.project.train.device)  # before NCCL fails on it less clearly
-        _join(rank, context.get_world_size(), on_gpus, job.project.train.interface)
+        _join(rank, context.get_world_size(), uses_nccl, job.project.train.interface)
         train(job, should_stop=lambda: reporter.stop, report=reporter)
     except (HpcinvError, OSError, ray.exceptions.RayError):
         raise

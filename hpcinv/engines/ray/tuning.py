@@ -40,7 +40,7 @@ def tune_on_ray(
     """Finish the journal's unfinished trials, and add new ones up to `total`. All nodes must see `storage`."""
     cluster = capacity(settings.device)
     places = cluster.places(BYTES_FOR_A_TRAINING)
-    fitting = sum(cluster.gpus) or max(len(cluster.cores), min(places, total // _FEWEST_WAVES))
+    fitting = max(sum(cluster.gpus) or len(cluster.cores), min(places, total // _FEWEST_WAVES))
     at_once = fitting if settings.workers == "auto" else settings.workers
     log.info("Ray Tune: trials run %d at a time, each with %s.", at_once, cluster.share(at_once))
     cluster.note_use(at_once)
