@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from pylops.avo.poststack import PoststackInversion
+from pylops.utils.backend import get_array_module
 
 from hpcinv.physics.wavelets import from_spectrum, pad_to, spectrum
 
@@ -33,9 +34,16 @@ FAMILIES: dict[str, list[dict[str, Any]]] = {
 
 
 def invert(
-    seismic: np.ndarray, background: np.ndarray, wavelet: np.ndarray, setting: dict[str, Any]
+    seismic: np.ndarray,
+    background: np.ndarray,
+    wavelet: np.ndarray,
+    setting: dict[str, Any],
+    kind: type = float,
 ) -> np.ndarray:
-    """ln(impedance), from seismic and a ln(impedance) background that are [inlines, crosslines, time]."""
+    """ln(impedance), from seismic and a ln(impedance) background that are [inlines, crosslines, time].
+
+    Given CuPy's arrays, it runs on the GPU. It computes in floats of that `kind`.
+    """
     # PyLops takes a centred difference, which dims high frequencies. It gets the wavelet that undoes that.
     wavelet = pad_to(wavelet, len(wavelet) + 8)
     samples = 8 * len(wavelet)
@@ -44,8 +52,9 @@ def invert(
     wavelet = from_spectrum(spectrum(wavelet, samples) * lift, len(wavelet))
     scale = np.abs(wavelet).max()
     data, start = (
-        np.squeeze(np.moveaxis(values, -1, 0)).astype(float) for values in (seismic / scale, background)
+        np.squeeze(np.moveaxis(values, -1, 0)).astype(kind) for values in (seismic / scale, background)
     )
+    kernel = get_array_module(data).asarray(wavelet / scale / 2, kind)
     with warnings.catch_warnings(action="ignore"):
-        model = PoststackInversion(data, wavelet / scale / 2, m0=start, **setting)[0]
+        model = PoststackInversion(data, kernel, m0=start, **setting)[0]
     return np.moveaxis(model, 0, -1).reshape(seismic.shape)

@@ -126,12 +126,12 @@ def main() -> None:
         "generator": {},
         "model-based": {"method.name": "model-based"},
         "cycle-gan, gaussian": {"method.name": "cycle-gan", "products.sampler": "gaussian"},
-        "cycle-gan, generator": {"method.name": "cycle-gan"},
-        "cycle-gan, adversarial": {
+        "cycle-gan, generator": {
             "method.name": "cycle-gan",
-            "method.discriminator_steps": 4,
-            "method.cycle_weight": 200,
+            "method.discriminator_steps": 0,
+            "method.cycle_weight": 0,
         },
+        "cycle-gan, adversarial": {"method.name": "cycle-gan"},
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="a folder for surveys and results")

@@ -77,6 +77,7 @@ def ingredients(results: Results) -> str:
         "no warps or splices": ("guided", {"method.stretch": 0, "method.splices": 0}),
         "no unseen beds": ("guided", {"method.bodies": 0}),
         "the misfit of real traces added": ("guided", {"method.seismic_weight": 0.1}),
+        "neighbouring traces added": ("guided-neighbours", {}),
         "Adam in place of Muon": ("guided-adam", {}),
         "a discriminator added": ("guided-discriminator", {}),
     }

@@ -8,13 +8,14 @@ driver ends, each supervisor kills what it started and removes its folder.
 import json
 import os
 import queue
+import re
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,7 +30,10 @@ from hpcinv.errors import HpcinvError, InputError
 START_SECONDS = 300
 """The longest wait for a daemon. Python starts slowly on a busy shared file system."""
 
-_RESTARTS = 5
+_LAST_CHARACTERS = 3000
+_STACK_FRAME = re.compile(
+    r"(?m)^.*(\[0x[0-9a-f]+\]|StackTrace Information).*\n"
+)  # they would crowd out the cause
 _LONGEST_FOLDER = 20  # Ray puts sockets under it, and their paths must fit in 107 bytes
 _REPLY, _REFUSAL = "hpcinv-reply ", "hpcinv-refusal "
 
@@ -110,12 +114,31 @@ def supervisors(module: str, nodes: int) -> Iterator[Supervisors]:
 class Daemon:
     """A command to keep running. `environment` is laid over the supervisor's.
 
-    Once it has printed `irreplaceable_after`, it holds state that a restart would lose.
+    Attributes:
+        irreplaceable_after: once it has printed this, it holds state that a restart would lose.
+        parts: the names of processes that it starts and cannot do without. It may wait long for one that has died.
+        logs: patterns, in the supervisor's folder, of the files in which those leave their last words.
     """
 
     command: Sequence[str]
     environment: Mapping[str, str]
     irreplaceable_after: str | None = None
+    parts: Collection[str] = ()
+    logs: Sequence[str] = ()
+    restarts: int = 5
+
+    def has_died(self, process: subprocess.Popen[bytes]) -> bool:
+        with suppress(psutil.Error):
+            for child in psutil.Process(process.pid).children() if self.parts else ():
+                if child.status() == psutil.STATUS_ZOMBIE and child.name() in self.parts:
+                    return True
+        return process.poll() is not None
+
+    def last_words(self, folder: Path) -> str:
+        files = [folder / "log", *(file for pattern in self.logs for file in sorted(folder.glob(pattern)))]
+        texts = {file.name: _STACK_FRAME.sub("", file.read_text(errors="replace")) for file in files}
+        ends = {name: text.strip()[-_LAST_CHARACTERS:] for name, text in texts.items()}
+        return "".join(f"--- the end of its {name}:\n{end}\n" for name, end in ends.items() if end)
 
 
 class Supervisor:
@@ -145,14 +168,15 @@ class Supervisor:
         try:
             while not driver_gone.wait(0.2):
                 for index, daemon in enumerate(daemons):
-                    if running[index].poll() is None:
+                    if not daemon.has_died(running[index]):
                         continue
                     _kill_session(running[index])
                     restarts[index] += 1
                     printed = (self.folder / "log").read_text(errors="replace")
                     has_lost_state = daemon.irreplaceable_after and daemon.irreplaceable_after in printed
-                    if has_lost_state or restarts[index] > _RESTARTS:
-                        sys.exit(f"{printed[-3000:]}\nhpcinv: a daemon on {os.uname().nodename} has failed.")
+                    if has_lost_state or restarts[index] > daemon.restarts:
+                        words = daemon.last_words(self.folder)
+                        sys.exit(f"{words}hpcinv: a daemon on {os.uname().nodename} has failed, as above.")
                     running[index] = self._start(daemon)
         finally:
             for process in running:

@@ -9,6 +9,7 @@ import pytest
 
 import hpcinv as api
 from hpcinv import threads
+from hpcinv.engines import machine
 from hpcinv.engines.dask.node import blocks_at_once, plan_workers
 from hpcinv.engines.machine import gpu_selections, own_address, usable_memory
 from tests.support.clusters import REPOSITORY, require_root
@@ -85,6 +86,24 @@ def test_a_gpu_leaves_no_core_without_blocks(monkeypatch, cores, gpus, count, wi
     assert [plan.threads for plan in plans if not plan.has_gpu] == without
     given = {plan.environment["CUDA_VISIBLE_DEVICES"] for plan in plans if gpus}
     assert given == {*map(str, range(min(gpus, len(with_gpu)))), *["-1"] * bool(gpus and without)}
+
+
+@pytest.mark.parametrize(
+    ("cards", "processes"),
+    [("81559, Default", 6), ("81559, Default\n16384, Default", 2), ("81559, Exclusive_Process", 1), ("", 1)],
+)
+def test_a_card_is_shared_only_if_it_has_room_and_its_site_allows_it(monkeypatch, tmp_path, cards, processes):
+    (tmp_path / "nvidia-smi").write_text(f"#!/bin/sh\necho '{cards}'")
+    (tmp_path / "nvidia-smi").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert machine.processes_on_a_gpu.__wrapped__() == processes
+
+
+def test_each_mig_slice_is_a_gpu(monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "MIG-a,MIG-b")
+    monkeypatch.setattr(machine, "has_gpu_driver", lambda: True)
+    monkeypatch.setattr("torch.cuda.device_count", lambda: 1)
+    assert machine.visible_gpus("auto") == [{"CUDA_VISIBLE_DEVICES": name} for name in ("MIG-a", "MIG-b")]
 
 
 def test_the_address_is_of_the_chosen_interface_or_else_of_one_that_leads_somewhere():

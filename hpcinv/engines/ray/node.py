@@ -13,6 +13,8 @@ from hpcinv.threads import THREAD_VARIABLES, usable_cores
 
 _OBJECT_STORE_BYTES = 256 << 20  # data travels through Zarr; Ray would take a third of the memory
 _WITHOUT_A_DASHBOARD = {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_ms": "0"}
+_PARTS = "gcs_server", "raylet"
+_LOGS = [f"session_latest/logs/{name}.err" for name in (*_PARTS, "*_agent")]
 _ANY_PORT = ("min-worker-port", "max-worker-port", "dashboard-agent-listen-port")
 
 
@@ -106,7 +108,8 @@ def main() -> None:
             # Ray Train trains in a thread, and only glibc's first arena keeps freed memory for the next step.
             environment |= _WITHOUT_A_DASHBOARD | {"MALLOC_ARENA_MAX": "1"}
         # Ray gives its own processes only seconds to start. A second try finds their files in the cache.
-        node.keep([Daemon(command, environment, "Ray runtime started" if is_head else None)])
+        started = "Ray runtime started" if is_head else None
+        node.keep([Daemon(command, environment, started, _PARTS, _LOGS, restarts=2)])
 
 
 if __name__ == "__main__":

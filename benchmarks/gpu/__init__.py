@@ -1,0 +1,1 @@
+"""Speed on a GPU, beside the cores of its own machine."""
