@@ -38,7 +38,7 @@ def invert(
     background: np.ndarray,
     wavelet: np.ndarray,
     setting: dict[str, Any],
-    kind: type = float,
+    kind: Any = float,
 ) -> np.ndarray:
     """ln(impedance), from seismic and a ln(impedance) background that are [inlines, crosslines, time].
 

@@ -14,7 +14,8 @@ from benchmarks.accuracy import paper_tables, tables
 from benchmarks.accuracy.results import Results
 from benchmarks.accuracy.runs import Sources
 
-TABLES = {table.__name__: table for table in (*tables.TABLES, *paper_tables.TABLES)}
+_USUAL = *tables.TABLES, *paper_tables.TABLES
+TABLES = {table.__name__: table for table in (*_USUAL, *tables.GPU_TABLES, *paper_tables.GPU_TABLES)}
 _PAGES = [Path(__file__).parents[2] / "docs" / name for name in ("benchmarks.md", "papers.md")]
 
 
@@ -33,7 +34,7 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for surveys and scores")
     parser.add_argument("--marmousi", type=Path, required=True, help="Marmousi2 as .npz")
     parser.add_argument("--f3", type=Path, required=True, help="a project file for the F3 line")
-    parser.add_argument("--tables", nargs="*", choices=TABLES, default=list(TABLES))
+    parser.add_argument("--tables", nargs="*", choices=TABLES, default=[table.__name__ for table in _USUAL])
     parser.add_argument("--only", default="", help="a regular expression for the names of the runs to make")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="runs at once, a thread each")
     given = parser.parse_args()
@@ -51,6 +52,8 @@ def main() -> None:
         for future in as_completed(running):
             print(running[future].name, future.exception() or future.result(), flush=True)
     write_tables(sources.work)
+    for name in given.tables:
+        print(TABLES[name](Results(sources.work)), end="\n\n")
 
 
 if __name__ == "__main__":

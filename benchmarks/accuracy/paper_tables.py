@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from benchmarks.accuracy.results import Results, label, markdown
+import numpy as np
+
+from benchmarks.accuracy.results import Results, figure, label, markdown
 from benchmarks.accuracy.runs import Run
 
 _EQUAL_SECONDS = 45
@@ -12,6 +14,14 @@ _UNTRAINED = "background", "model-based"
 _WANGS_INPUTS: dict[str, dict[str, Any]] = {
     "lstm": {"method.sees_background": False},
 }
+_WANGS = {"lstm": "0.47", "open-loop": "0.34", "closed-loop": "0.28", "cycle-gan-0": "0.88"}
+_WANGS |= {"wang-cycle-gan": "0.28", "cycle-gan-refine": "0.27"}
+"""The published errors, over that of the classical inversion."""
+_NINGS = {"cnn": "0.909", "tcn": "0.945", "unet": "0.965", "attention-unet": "0.980"}
+"""The published R²."""
+
+_Case = tuple[str, str, dict[str, Any], str]
+"""A method, a remark, its settings and its published figure."""
 
 
 def marmousi(results: Results) -> str:
@@ -42,14 +52,7 @@ def _as_wang(results: Results, protocol: str, method: str) -> dict[str, float]:
 
 
 def wang(results: Results) -> str:
-    published = {
-        "background": "",
-        "model-based": "1",
-        "lstm": "0.47",
-        "open-loop": "0.34",
-        "closed-loop": "0.28",
-    }
-    published |= {"cycle-gan-0": "0.88", "wang-cycle-gan": "0.28", "cycle-gan-refine": "0.27"}
+    published = {"background": "", "model-based": "1"} | _WANGS
     scores = {method: _as_wang(results, "wang", method) for method in published}
     rows = [
         [
@@ -83,11 +86,8 @@ def wang_robustness(results: Results) -> str:
 
 
 def ning(results: Results) -> str:
-    cases: list[tuple[str, str, dict[str, Any], str]] = [
-        ("cnn", "", {}, "0.909"),
-        ("tcn", "", {}, "0.945"),
-        ("unet", "", {}, "0.965"),
-        ("attention-unet", "", {}, "0.980"),
+    cases: list[_Case] = [
+        *((name, "", {}, r2) for name, r2 in _NINGS.items()),
         ("attention-unet", ", k = 0", {"method.lateral_radius": 0}, ""),
         ("attention-unet", ", β = 0", {"method.seismic_weight": 0}, ""),
     ]
@@ -145,4 +145,42 @@ def zhang(results: Results) -> str:
     )
 
 
+def _at_published_size(results: Results, protocol: str, score: str, cases: Sequence[_Case]) -> str:
+    """The mean and the standard deviation over three seeds, with the `paper` preset."""
+    rows = [[label(each), figure(results(protocol, each)[score]), ""] for each in _UNTRAINED]
+    for method, remark, settings, published in cases:
+        runs = [settings | {"method.preset": "paper", "train.seed": seed} for seed in range(3)]
+        scores = [results(protocol, method, each)[score] for each in runs]
+        rows.append(
+            [label(method) + remark, f"{figure(np.mean(scores))} ± {np.std(scores, ddof=1):.4f}", published]
+        )
+    return markdown(["", "nMSE" if score == "nmse" else "R²", "Published"], rows)
+
+
+def wang_in_full(results: Results) -> str:
+    return _at_published_size(
+        results, "wang", "nmse", [(name, "", {}, ratio) for name, ratio in _WANGS.items()]
+    )
+
+
+def ning_in_full(results: Results) -> str:
+    return _at_published_size(results, "ning", "r2", [(name, "", {}, r2) for name, r2 in _NINGS.items()])
+
+
+def alfarraj_in_full(results: Results) -> str:
+    cases: list[_Case] = [
+        ("crnn", ", α = 0", {"method.property_weight": 0}, "-0.45"),
+        ("crnn", ", β = 0", {"method.seismic_weight": 0}, "0.88"),
+        ("crnn", "", {}, "0.94"),
+    ]
+    return _at_published_size(results, "alfarraj", "trace_r2", cases)
+
+
+def zhang_in_full(results: Results) -> str:
+    """The mean over Vp, Vs and density."""
+    cases: list[_Case] = [("wang-cycle-gan", "", {}, "0.80"), ("seisinv-cycle-gan", "", {}, "0.94")]
+    return _at_published_size(results, "zhang", "r2", cases)
+
+
 TABLES = marmousi, wang, wang_robustness, ning, alfarraj, zhang
+GPU_TABLES = wang_in_full, ning_in_full, alfarraj_in_full, zhang_in_full

@@ -10,14 +10,15 @@ from benchmarks.accuracy.runs import F3_WELLS
 
 _BASELINES = ("background", "carried", "pylops", "model-based")
 _NO_HORIZONS: dict[str, Any] = {"background.horizons": []}
+_BARE = "channels-3d", "fault-blocks-3d", "carbonate", "clinoforms"
+_MARMOUSI = "marmousi", "marmousi-4", "marmousi-drift", "marmousi-no-wells", "ning", "wang"
+_MODELLED = *_MARMOUSI, *_BARE, "layered", "field-troubles", "poor-ties"
 
 
 def guided(results: Results) -> str:
     rows = []
-    given = ("marmousi", "marmousi-4", "marmousi-drift", "marmousi-no-wells", "ning", "wang")
-    bare = ("channels-3d", "fault-blocks-3d", "carbonate", "clinoforms")
-    for protocol in (*given, *bare, "layered", "field-troubles", "poor-ties"):
-        settings = _NO_HORIZONS if protocol in bare else {}
+    for protocol in _MODELLED:
+        settings = _NO_HORIZONS if protocol in _BARE else {}
         run = results(protocol, "guided", settings)
         errors = [results(protocol, other, settings)["nmse"] for other in _BASELINES]
         ours = f"**{figure(run['nmse'])}**", f"{run['nmse'] / errors[_BASELINES.index('pylops')]:.2f}"
@@ -90,32 +91,39 @@ def ingredients(results: Results) -> str:
     return markdown(["Change", *(f"`{each}`" for each in protocols)], rows)
 
 
+def large(results: Results) -> str:
+    """It is meant for a GPU."""
+    rows, ratios = [], []
+    for protocol in _MODELLED:
+        settings = _NO_HORIZONS if protocol in _BARE else {}
+        usual, run = (
+            results(protocol, "guided", settings | each) for each in ({}, {"method.preset": "large"})
+        )
+        ratios.append(run["nmse"] / usual["nmse"])
+        rows.append(
+            [f"`{protocol}`", usual["nmse"], run["nmse"], f"{ratios[-1]:.2f}", percent(run["coverage"])]
+        )
+    rows.append(["mean", "", "", f"{np.mean(ratios):.2f}", ""])
+    return markdown(["Protocol", "default", "`large`", "Ratio", "90 % interval covers"], rows)
+
+
 def cycle_gan(results: Results) -> str:
     rows = []
     for protocol in ("marmousi", "wang", "field-troubles", "layered"):
-        run, model_based, guided = (
-            results(protocol, each) for each in ("cycle-gan", "model-based", "guided")
-        )
-        ratios = [f"{run['nmse'] / each['nmse']:.2f}" for each in (model_based, guided)]
-        rows.append(
-            [f"`{protocol}`", run["nmse"], *ratios, percent(run["coverage"]), f"{run['cpu_seconds']:.0f}"]
-        )
-    heading = [
-        "Protocol",
-        "nMSE",
-        "Over `model-based`",
-        "Over `guided`",
-        "90 % interval covers",
-        "CPU seconds",
-    ]
-    return markdown(heading, rows)
+        run = results(protocol, "cycle-gan")
+        rivals = [results(protocol, each) for each in ("model-based", "guided")]
+        rivals.append(results(protocol, "guided", {"method.remainder": True}))
+        ratios = [f"{run['nmse'] / each['nmse']:.2f}" for each in rivals]
+        rows.append([f"`{protocol}`", run["nmse"], *ratios, percent(run["coverage"])])
+    rivals_names = ["Over `model-based`", "Over `guided`", "Over `guided` with the remainder"]
+    return markdown(["Protocol", "nMSE", *rivals_names, "90 % interval covers"], rows)
 
 
 def cycle_gan_ablation(results: Results) -> str:
     changes: dict[str, dict[str, Any]] = {
         "none": {},
-        "discriminators added": {"method.discriminator_steps": 4},
-        "the cycle added": {"method.cycle_weight": 200},
+        "no discriminators": {"method.discriminator_steps": 0},
+        "no cycle": {"method.cycle_weight": 0},
         "no learned remainder": {"method.remainder": False},
     }
 
@@ -128,3 +136,4 @@ def cycle_gan_ablation(results: Results) -> str:
 
 
 TABLES = guided, f3, f3_tied, structure, facies, ingredients, cycle_gan, cycle_gan_ablation
+GPU_TABLES = (large,)

@@ -56,7 +56,7 @@ class WithNeighbours(Guided):
     """
 
     def __init__(self, settings: GuidedSettings, setup: Setup):
-        super().__init__(settings.model_copy(update={"remainder": False}), setup)
+        super().__init__(settings, setup)
         inputs = 3 * setup.angles + 4 * setup.properties + 2
         shape = settings.depth, settings.width, 1, settings.slim, settings.finest_width
         self.network = ResidualUNet(inputs, 2 * setup.properties, *shape)

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import torch
@@ -99,21 +98,15 @@ def training(project: Path, iterations: int | None) -> Measurement:
 
 
 def precision(project: Path, iterations: int | None) -> Measurement:
-    """An iteration as it is by default; with no replay; with no TF32; and in bfloat16."""
-    without = {
-        "no replay": patch("hpcinv.training.replay.Replay.run", lambda _self, work, _version: work()),
-        "no TF32": patch(
-            "hpcinv.training.iteration.quick_convolutions",
-            lambda: torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False),
-        ),
-    }
+    """An iteration with none of the means, and with each further one."""
+    means = ["train.cuda_graphs", "train.tf32", "train.mixed_precision"]
     found = {}
-    for name, settings in {"default": {}, "large": _LARGE, "wang": _WANG}.items():
-        found[name] = _steady(project, settings, iterations)
-        for change, patched in without.items():
-            with patched:
-                found[f"{name}, {change}"] = _steady(project, settings, iterations)
-        found[f"{name}, bfloat16"] = _steady(project, settings | {"train.mixed_precision": True}, iterations)
+    for name, preset in {"default": {}, "large": _LARGE, "wang": _WANG}.items():
+        for count in range(len(means) + 1):
+            settings = preset | {key: key in means[:count] for key in means}
+            found[f"{name}, {means[count - 1] if count else 'plain'}"] = _steady(
+                project, settings, iterations
+            )
     return found
 
 

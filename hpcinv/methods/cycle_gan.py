@@ -33,6 +33,8 @@ _FORWARD_RATE = 0.2  # of the backward generator's: a few wells are soon learned
 class CycleGanSettings(CorrectionSettings, CycleSettings):
     """The network of `guided`, with the weights and steps of the paper."""
 
+    remainder: bool = True
+
 
 class CycleGan(NetworkCorrection):
     Settings: ClassVar = CycleGanSettings

@@ -79,13 +79,6 @@ def explaining_full_memory(remedy: str) -> Iterator[None]:
         ) from error
 
 
-@contextmanager
-def quick_convolutions() -> Iterator[None]:
-    """For training on a GPU: TF32, whose rounding is far under the noise of a batch, in a repeatable order."""
-    with torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=True):
-        yield
-
-
 def check_device(wanted: str) -> None:
     """Speak up about a GPU that this machine has and torch cannot use. A machine without one passes."""
     if wanted == "cpu":

@@ -24,7 +24,8 @@ class MethodChoice(SettingsModel):
 
     name: str = "guided"
     """The method that inverts the seismic. `guided` suits most surveys, `cycle-gan` trains the same network as a
-    Cycle-GAN, and `model-based` needs no training. The others are for comparison with their papers."""
+    Cycle-GAN and allows for multiples, and `model-based` needs no training. The others are for comparison with
+    their papers."""
     preset: Literal["default", "paper", "large"] = "default"
     """The set of defaults for the method's keys and the length of training. `default` is sized for a few CPU cores,
     and is the same on every machine. `large` gives `guided` and `cycle-gan` the size that pays on a GPU. `paper` has

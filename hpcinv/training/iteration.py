@@ -7,7 +7,8 @@ from torch import Tensor
 
 from hpcinv.methods.base.data import TrainingData
 from hpcinv.methods.base.method import Method, Update
-from hpcinv.networks.devices import has_bfloat16, quick_convolutions
+from hpcinv.networks.devices import has_bfloat16
+from hpcinv.settings.compute import TrainSettings
 from hpcinv.training.loss_means import LossMeans
 from hpcinv.training.replay import Replay
 from hpcinv.training.worker_group import WorkerGroup
@@ -26,7 +27,7 @@ class Iteration:
         data: TrainingData,
         group: WorkerGroup,
         rate_factor: float,
-        mixed_precision: bool,
+        settings: TrainSettings,
     ):
         self._method, self._data, self._group = method, data, group
         self._by_update = method.optimisers()
@@ -34,8 +35,9 @@ class Iteration:
         self.losses = LossMeans(group)
         self._rates = [rate_factor * optimiser.defaults["lr"] for optimiser in self.optimisers]
         self._rates_on_device = [torch.zeros((), device=method.device) for _ in self.optimisers]
-        self._is_mixed = mixed_precision and has_bfloat16(method.device)
-        self._replay = Replay(method.device)
+        self._is_mixed = settings.mixed_precision and has_bfloat16(method.device)
+        self._allows_tf32 = settings.tf32
+        self._replay = Replay(settings.cuda_graphs and method.device.type == "cuda")
 
     def take(self, progress: float) -> None:
         """`progress` is the share of the run that is done. The data must have begun the iteration."""
@@ -56,7 +58,7 @@ class Iteration:
     def _work(self, progress: float) -> None:
         updates = self._method.updates(self._data, progress)
         terms: dict[str, list[Tensor]] = {}
-        with quick_convolutions():
+        with torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=self._allows_tf32):
             while True:
                 with torch.autocast(self._method.device.type, torch.bfloat16, enabled=self._is_mixed):
                     update = next(updates, None)

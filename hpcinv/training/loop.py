@@ -145,7 +145,7 @@ class _Run:
         self.stride = stride
         self.job, self.method, self.data, self.group = job, method, data, group
         self.settings, self.total = job.project.train, planned_iterations(job.project)
-        self.iteration = Iteration(method, data, group, stride**0.5, self.settings.mixed_precision)
+        self.iteration = Iteration(method, data, group, stride**0.5, self.settings)
         self.fingerprint = str((job.made_from or {}).get("fingerprint"))
         self.record = Record()
         if start := job.resume_from or job.checkpoint:

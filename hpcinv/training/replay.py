@@ -1,6 +1,6 @@
 """Record the work of a training iteration on a GPU once, and replay it as CUDA graphs.
 
-An iteration is hundreds of small kernels. Python takes several times as long to launch them as the GPU to run them.
+An iteration is hundreds of small kernels, which Python would launch one by one.
 """
 
 from collections.abc import Callable, Hashable, Iterator
@@ -23,14 +23,14 @@ def own_stream(device: torch.device) -> Iterator[None]:
 
 
 class Replay:
-    """Does the same work again and again, within `own_stream`. A CPU just calls it.
+    """Does the same work again and again, within `own_stream`. Unless it `records`, it just calls it.
 
     The work must keep its shapes, must neither read from the GPU nor copy to it, and must take whatever changes
     from tensors that stay in place. Random numbers follow `torch.manual_seed` as they would with no replay.
     """
 
-    def __init__(self, device: torch.device):
-        self._records = device.type == "cuda"
+    def __init__(self, records: bool):
+        self._records = records
         self._version: Hashable = object()
         self._parts: list[Callable[[], None]] = []
         self._graph: torch.cuda.CUDAGraph | None = None

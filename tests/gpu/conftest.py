@@ -9,7 +9,7 @@ from hpcinv.synthetic.recording import Troubles
 from tests.support.surveys import small_survey
 
 SMALL = {"width": 8, "depth": 3, "window": 64, "batch_size": 8, "pseudo_wells": 32}
-SMALL |= {"generator_steps": 2, "discriminator_steps": 1, "forward_depth": 2}
+SMALL |= {"generator_steps": 2, "discriminator_steps": 1, "forward_depth": 2, "remainder": True}
 
 
 @pytest.fixture(scope="package", autouse=True)
@@ -23,7 +23,7 @@ def surveys(gpu, tmp_path_factory):
     """Stages by name, each made when it is first used."""
 
     def stages(**options):
-        settings = {"method": SMALL, "train": {"iterations": 12}}
+        settings = {"method": SMALL, "train": {"iterations": 12, "cuda_graphs": True}}
         path = small_survey(tmp_path_factory.mktemp("survey"), settings=settings, **options)
         return Stages(load_project(path), path.parent / "out")
 

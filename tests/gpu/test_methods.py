@@ -10,7 +10,6 @@ from hpcinv.methods.registry import METHODS
 from hpcinv.methods.saved import load_model, read_description
 from hpcinv.settings.loading import changed
 from hpcinv.training.loop import TrainingJob, train
-from hpcinv.training.replay import Replay
 from tests.support.gloo import on_workers
 from tests.support.stages import everything
 
@@ -29,16 +28,14 @@ def cube_of(method, job):
 
 
 @pytest.mark.parametrize(("name", "survey"), CASES)
-def test_replays_train_as_python_does_and_the_cpu_gets_the_same_cube(
-    surveys, tmp_path, monkeypatch, name, survey
-):
+def test_replays_train_as_python_does_and_the_cpu_gets_the_same_cube(surveys, tmp_path, name, survey):
     job = job_of(surveys[survey], tmp_path, name)
     on_gpu = cube_of(train(job), job)
     record = read_description(job.model)["training"]
     assert record["device"] == "cuda"
     assert_allclose(on_gpu, cube_of(load_model(job.model), job), rtol=1e-3)
 
-    monkeypatch.setattr(Replay, "run", lambda _self, work, _version: work())
+    job = job_of(surveys[survey], tmp_path, name, **{"train.cuda_graphs": False})
     assert_allclose(on_gpu, cube_of(train(job), job), rtol=5e-3)
     for replayed, plain in zip(
         record["losses"], read_description(job.model)["training"]["losses"], strict=True
@@ -60,26 +57,25 @@ def test_a_checkpoint_resumes_on_either_device(surveys, tmp_path, name, first, s
     assert_allclose(resumed[:, :, 0], undisturbed[:, :, 0], rtol=1e-3 if first == second else 0.05)
 
 
-def test_mixed_precision_trains_nearly_the_same_network(surveys, tmp_path):
+@pytest.mark.parametrize("key", ["train.mixed_precision", "train.tf32"])
+def test_shorter_numbers_train_nearly_the_same_network(surveys, tmp_path, key):
     plain, mixed = (
-        job_of(surveys["layered"], tmp_path, "cycle-gan", **{"train.mixed_precision": each})
-        for each in (False, True)
+        job_of(surveys["layered"], tmp_path, "cycle-gan", **{key: each}) for each in (False, True)
     )
     difference = abs(cube_of(train(mixed), mixed) / cube_of(train(plain), plain) - 1)[:, :, 0]
     assert 0 < difference.mean() < 0.005
 
 
-def train_as_worker(job, replays):
-    if not replays:
-        Replay.run = lambda _self, work, _version: work()
+def train_as_worker(job):
     train(job)
 
 
 def test_two_workers_exchange_their_gradients_between_replays(surveys, tmp_path):
     """Over Gloo, which unlike NCCL lets them share a card."""
-    job, records = job_of(surveys["line"], tmp_path, "cycle-gan"), []
+    records = []
     for replays in (True, False):
-        on_workers(2, train_as_worker, job, replays)
+        job = job_of(surveys["line"], tmp_path, "cycle-gan", **{"train.cuda_graphs": replays})
+        on_workers(2, train_as_worker, job)
         records.append(read_description(job.model)["training"])
     assert records[0]["weight_digests"][0] == records[0]["weight_digests"][1]
     assert records[0]["losses"][-1] == pytest.approx(records[1]["losses"][-1], rel=5e-3, abs=1e-4)

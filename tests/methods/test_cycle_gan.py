@@ -83,4 +83,4 @@ def test_multiples_are_learned_at_the_wells_and_taken_out_of_the_seismic(tmp_pat
 
 
 def test_convolutional_seismic_gets_no_remainder(line):
-    assert not fitted_method(line, "guided", **SMALL)[0].remainder.coefficients.any()
+    assert not fitted_method(line, "cycle-gan", **SMALL)[0].remainder.coefficients.any()

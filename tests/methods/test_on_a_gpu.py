@@ -38,7 +38,9 @@ def surveys(tmp_path_factory):
         path = small_survey(
             tmp_path_factory.mktemp("survey"), shape=shape, settings={"method": TINY}, **options
         )
-        return Stages(load_project(path, {"train.iterations": 6}), path.parent / "out")
+        return Stages(
+            load_project(path, {"train.iterations": 6, "train.cuda_graphs": True}), path.parent / "out"
+        )
 
     layered = stages((1, 24, 200), geology="carbonate", noise_db=40, troubles=Troubles(layered=True))
     return {"line": stages((1, 24, 83)), "cube": stages((6, 6, 83)), "layered": layered}
@@ -74,7 +76,9 @@ def test_training_a_checkpoint_and_inversion_keep_to_one_device(surveys, tmp_pat
 @pytest.mark.parametrize("name", ["guided", "cycle-gan", "wang-cycle-gan"])
 def test_between_checkpoints_the_host_neither_waits_for_the_gpu_nor_feeds_it(surveys, name):
     stages, crossings = surveys["layered"], {}
-    project = changed(stages.project, {"method.name": name, "train.iterations": 20})
+    project = changed(
+        stages.project, {"method.name": name, "train.iterations": 20, "train.cuda_graphs": False}
+    )
     with pretended_cuda() as device:
 
         def note(_method, done, _total):

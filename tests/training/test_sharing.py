@@ -16,6 +16,7 @@ from hpcinv.methods.base.method import Update
 from hpcinv.methods.saved import read_description
 from hpcinv.networks.muon import Muon, orthogonalised
 from hpcinv.pipeline.api import opened
+from hpcinv.settings.compute import TrainSettings
 from hpcinv.settings.loading import changed
 from hpcinv.training.iteration import Iteration
 from hpcinv.training.loop import TrainingJob, train
@@ -45,7 +46,7 @@ def three_steps():
     method = SimpleNamespace(device=group.device, training=True, changes_at=1, updates=updates)
     method.optimisers, method.learning_rate_factor = lambda: {"all": optimisers}, lambda _progress: 1
     method.before_iteration = lambda *_: None
-    iteration = Iteration(method, None, group, 1, False)
+    iteration = Iteration(method, None, group, 1, TrainSettings())
     for _ in range(3):
         iteration.take(0)
     return [weight.detach().numpy() for weight in (*network.parameters(), unused)]

@@ -12,7 +12,7 @@ GPU_RESOURCE = "gpu"
 """Dask's name for what only the workers with a GPU have."""
 
 _CORES_FOR_A_WORKER = 4
-_CORES_FOR_A_GPU = 8  # to read, compress and write its blocks
+_CORES_FOR_A_GPU = 16  # to read, compress and write its blocks
 
 WORKER_ENVIRONMENT = dict.fromkeys(THREAD_VARIABLES, "1") | {
     "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "[]",

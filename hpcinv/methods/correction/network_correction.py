@@ -69,7 +69,7 @@ class CorrectionSettings(ModelBasedSettings, NetworkSettings):
     carried_logs: bool = True
     """Whether the logs, carried along the structure (relative geological time), also inform the result above the
     background's band. They count by as much as tests at wells left out justify."""
-    remainder: bool = True
+    remainder: bool = False
     """Whether the forward modelling learns, at the wells, what the convolutional model misses, such as multiples and
     transmission loss. The inversion then allows for it. Only what wells that are left out confirm is kept."""
     pretrained: bool = True
@@ -125,7 +125,6 @@ class NetworkCorrection(ModelBased):
             measured = {"trust": trust.repeat(3), "spread_scale": 1 - (trust - 0.1) / 6}
             for name, value in (Calibration(1).state_dict() | measured).items():
                 weights[f"calibration.{name}"] = value
-        settings.setdefault("remainder", False)
         if "forward_generator.remainder.coefficients" in weights:
             weights["remainder.coefficients"] = weights.pop("forward_generator.remainder.coefficients")
 

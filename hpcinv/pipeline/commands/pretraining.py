@@ -59,9 +59,7 @@ def generated_field(number: int, folder: Path) -> Prepared:
 def pretrained(fields: list[Prepared], iterations: int) -> dict[str, torch.Tensor]:
     """The weights of the default network."""
     torch.manual_seed(0)
-    methods = [
-        Guided(GuidedSettings(pretrained=False, remainder=False), Setup.of(field, 1)) for field in fields
-    ]
+    methods = [Guided(GuidedSettings(pretrained=False), Setup.of(field, 1)) for field in fields]
     network, optimisers = methods[0].network, methods[0].optimisers()["network"]
     with ExitStack() as stack, track("train", iterations) as advance:
         sources = [

@@ -36,7 +36,7 @@ from hpcinv.training.loop import TrainingJob, train
 from hpcinv.wells.well import Well
 
 _WELLS_FOR_EACH_HELD_OUT = 4
-_PLACEMENT = {"workers", "cluster", "interface", "device", "checkpoint_seconds"}
+_PLACEMENT = {"workers", "cluster", "interface", "device", "checkpoint_seconds", "cuda_graphs"}
 """The keys of [train] that say where the work runs, and not what comes of it."""
 
 
