@@ -1,6 +1,6 @@
 """The version of the package, and of what it stores."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 """It rises with each release, which also gets its steps in docs/upgrading.md."""
 
 FORMAT_VERSION = 4

@@ -87,7 +87,7 @@ class CorrectionSettings(ModelBasedSettings, NetworkSettings):
 
 class NetworkCorrection(ModelBased):
     paper: ClassVar = {"width": 64, "batch_size": 64}
-    large: ClassVar = {"width": 64, "batch_size": 64}
+    large: ClassVar = {"width": 64, "slim": True, "batch_size": 64}
     changes_at: ClassVar = _CALIBRATED_AT
     has_uncertainty: ClassVar = True
     settings: CorrectionSettings
