@@ -24,8 +24,9 @@ from hpcinv.methods.correction.network_correction import CorrectionSettings, Net
 from hpcinv.methods.operators.forward_model import averaged
 from hpcinv.networks.wang import Discriminator
 
-_CYCLE_SCALE, _ADVERSARIAL_SCALE = 0.01, 0.2
-"""They make λ1 = λ2 = 200, as published, a balance at which neither term spoils the estimation."""
+_CYCLE_SCALE, _ADVERSARIAL_SCALE = 0.01, 0.05
+"""They make λ1 = λ2 = 200, as published, a balance at which neither term spoils the estimation. At 0.1 and 0.2,
+the generator followed the noise of real traces, and its error rose by a tenth where the ties were poor."""
 _JUDGED_SAMPLES, _DISCRIMINATOR_WIDTH = 256, 8
 _FORWARD_RATE = 0.2  # of the backward generator's: a few wells are soon learned by heart
 

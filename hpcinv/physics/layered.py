@@ -1,10 +1,11 @@
 """The response of a stack of layers at normal incidence, with all internal multiples and transmission loss."""
 
-import math
+from scipy.fft import next_fast_len
 
 from hpcinv.numerics.arrays import Array, fourier, in_double, space
 
 _WRAPPED = 1e-9  # what is left of an echo that has gone once round the last transform
+_STACK = 64  # interfaces, a power of two. The terms of a much thicker stack can cancel beyond any precision
 
 
 def layered_response(reflectivity: Array) -> Array:
@@ -16,7 +17,8 @@ def layered_response(reflectivity: Array) -> Array:
 
         A = A₁ A₂ + z B₁′ B₂,   B = B₁ A₂ + z A₁′ B₂.
 
-    Stacks are joined in pairs, by Fourier transforms, in log₂ n rounds.
+    Thin stacks are joined so in pairs, by Fourier transforms. From the bottom up, each of the thick ones then turns
+    R into (B + z A′ R) / (A + z B′ R).
 
     Args:
         reflectivity: [..., time] reflection coefficients, each within ±1.
@@ -25,16 +27,24 @@ def layered_response(reflectivity: Array) -> Array:
         [..., time] float64, on the same samples. It tends to `reflectivity` as the coefficients tend to 0.
     """
     xp, fft, samples = space(reflectivity), fourier(reflectivity), reflectivity.shape[-1]
-    size, given = 2 ** math.ceil(math.log2(samples)), in_double(reflectivity, reflectivity)
-    ones = xp.ones_like(xp.concatenate([given, given], -1)[..., :size])
-    b = 0 * ones
-    b[..., :samples] = given
-    stacks = xp.stack([ones, b])[..., None]  # [A and B, ..., stacks, terms]
-    while (terms := stacks.shape[-1]) < size:
+    given = in_double(reflectivity, reflectivity)
+    b = xp.concatenate([given, *[0 * given[..., :1]] * (-samples % _STACK)], -1)
+    stacks = xp.stack([xp.ones_like(b), b])[..., None]  # [A and B, ..., stacks, terms]
+    while (terms := stacks.shape[-1]) < _STACK:
         upper, lower = stacks[..., ::2, :], stacks[..., 1::2, :]
-        delayed = xp.concatenate([0 * upper[..., :1], xp.flip(upper, (0, -1))], -1)  # z B′ and z A′
-        upper, delayed, lower = (fft.rfft(each, 2 * terms) for each in (upper, delayed, lower))
+        upper, delayed, lower = (fft.rfft(each, 2 * terms) for each in (upper, _delayed(upper), lower))
         stacks = fft.irfft(upper * lower[0] + delayed * lower[1], 2 * terms)
-    fade = _WRAPPED ** ((ones.reshape(-1, size)[0].cumsum(0) - 1) / (2 * size))
-    a, b = fft.rfft(stacks[..., 0, :] * fade, 2 * size)
-    return fft.irfft(b / a, 2 * size)[..., :samples] / fade[:samples]
+    size, ones = next_fast_len(2 * b.shape[-1], real=True), xp.ones_like(b).reshape(-1, b.shape[-1])[0]
+    fade, response = _WRAPPED ** ((xp.concatenate([ones, ones[:1]]).cumsum(0) - 1) / size), 0
+    for at in reversed(range(stacks.shape[-2])):
+        stack = stacks[..., at, :]
+        own, delayed = (fft.rfft(each * fade[: each.shape[-1]], size) for each in (stack, _delayed(stack)))
+        denominator, numerator = own + delayed * response
+        response = numerator / denominator
+    return fft.irfft(response, size)[..., :samples] / fade[:samples]
+
+
+def _delayed(stacks: Array) -> Array:
+    """z B′ and z A′, from [A and B, ..., terms]."""
+    xp = space(stacks)
+    return xp.concatenate([0 * stacks[..., :1], xp.flip(stacks, (0, -1))], -1)

@@ -33,7 +33,7 @@ class TrainSettings(SettingsModel):
     mixed_precision: bool = False
     """Train in 16-bit numbers (bfloat16) on GPUs that have them, in place of 32-bit ones."""
     tf32: bool = False
-    """Round the products in a network's layers to 10 bits (TF32) while it trains, on GPUs that are quicker so."""
+    """Round the products of convolutions and recurrent layers to 10 bits (TF32) in training, on GPUs that can."""
     cuda_graphs: bool = False
     """On a GPU, record the work of an iteration and replay it, which spares Python the launch of each operation."""
     workers: Workers = "auto"

@@ -28,8 +28,8 @@ class MethodChoice(SettingsModel):
     their papers."""
     preset: Literal["default", "paper", "large"] = "default"
     """The set of defaults for the method's keys and the length of training. `default` is sized for a few CPU cores,
-    and is the same on every machine. `large` gives `guided` and `cycle-gan` the size that pays on a GPU. `paper` has
-    the published sizes and schedule, and is meant for GPUs too."""
+    and is the same on every machine. `large` gives `guided` and `cycle-gan` a size that is meant for a GPU. `paper` has
+    the published sizes and schedule, which need one too."""
 
 
 class Project(SettingsModel):

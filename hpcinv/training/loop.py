@@ -159,11 +159,12 @@ class _Run:
     ) -> Record:
         record = self.record
         saved_at = reported_at = time.monotonic()
-        unreported_checkpoint = None
+        unreported_checkpoint, is_finite = None, True
         with self._running() as advance:
             while record.iterations < self.total:
                 count = min(self.stride, self.total - record.iterations)
-                is_finite, now = self._iterate(count), time.monotonic()
+                is_finite &= self._iterate(count)
+                now = time.monotonic()
                 diverged, stop, save_is_due, report_is_due = self._agree(
                     not is_finite,
                     should_stop(),

@@ -45,7 +45,7 @@ class CorrectionSettings(ModelBasedSettings, NetworkSettings):
     width: int = Field(32, ge=2, le=512)
     slim: bool = True
     """Whether the network's coarser levels keep to `width` channels, which is quicker. Otherwise they widen to twice
-    that. If you set `width`, this key's default becomes false."""
+    that. If you set `width`, this key's default becomes false, except with the `large` preset."""
     finest_width: int | None = Field(16, ge=2, le=512)
     """How many channels the network has at its finest level, where they cost the most time. With none, it has `width`
     channels. If you set `width` or `slim`, this key's default becomes none."""
