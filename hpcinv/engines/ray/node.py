@@ -5,7 +5,15 @@ import socket
 import sys
 import time
 
-from hpcinv.engines.machine import LOOPBACK, free_port, gpu_selections, mig_slices, own_address, usable_memory
+from hpcinv.engines.machine import (
+    LOOPBACK,
+    free_port,
+    gpu_selections,
+    listen,
+    mig_slices,
+    own_address,
+    usable_memory,
+)
 from hpcinv.engines.ray import internals
 from hpcinv.engines.slurm import is_in_job
 from hpcinv.engines.supervisors import START_SECONDS, Daemon, supervisor
@@ -90,7 +98,8 @@ def main() -> None:
             options.append(f"--num-gpus={len(slices)}")
         is_head = node.rank == 0 and not order["joins"]
         if is_head:
-            port, jobs_port = free_port(address), free_port(address)
+            with listen(address) as held:  # or the second might be the same port
+                port, jobs_port = held.getsockname()[1], free_port(address)
             node.reply({"address": f"{address}:{port}", "jobs": f"{address}:{jobs_port}"})
             options += ["--head", f"--port={port}", f"--include-dashboard={order['takes_jobs']}"]
             options += [f"--dashboard-host={address}", f"--dashboard-port={jobs_port}", "--no-monitor"]
