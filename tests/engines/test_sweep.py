@@ -143,7 +143,7 @@ def test_validation_wells_are_the_marked_ones_or_a_choice_that_is_not_blind(surv
         ("method.depth = { low = 4, high = 2 }", "must be less than high"),
         ("method.depth = { low = 2, hihg = 4 }", "Did you mean 'high'"),
         ("method.cycle_weight = { low = 0, high = 9, log = true }", "must be above 0"),
-        ("method.facies = [2, 3]", "no effect on cycle-gan"),
+        ("method.facies = [2, 3]", "no effect on wang-cycle-gan"),
         ("wells.W1.blind = [true, false]", "cannot be searched"),
         ("wells.W1.top_m = [0, 300]\n[fixed]\nwells.W1.validation = true", "judged at W1"),
         ("", "search"),

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import torch
-from hpcinv.preparation.pseudo_wells import PseudoWells, Variation
 
 from hpcinv.methods.base.traces import Labelled, Traces
 from hpcinv.methods.correction.calibration import Calibration, withheld_samples
+from hpcinv.methods.correction.pseudo_wells import PseudoWells, Variation
 from hpcinv.physics.filters import low_pass
 
 SHAPE = (12, 1, 400)
@@ -88,8 +88,9 @@ def test_no_pseudo_well_is_made_from_withheld_log(line, monkeypatch):
         return sampled(well, axis_ms) * np.where((axis_ms > 250) & (axis_ms < 310), 20, 1)
 
     monkeypatch.setattr(type(line.wells[0]), "sampled", marked)
-    shares, highest = np.ones(len(logged)) / len(logged), []
+    shares, highest = torch.ones(len(logged)), []
     for hidden in (withheld, ~logged):
         wells = PseudoWells(line, 4, Variation(0.2, 0, 1, 0), hidden)
-        highest.append(wells.draw(np.random.default_rng(0), shares, np.ones(16))[0].max())
+        torch.manual_seed(0)
+        highest.append(wells.draw(shares, torch.ones(16))[0].max())
     assert highest[0] < np.nanmax(line.well_logs) + 0.5 < highest[1] - 1

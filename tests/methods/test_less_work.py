@@ -113,7 +113,9 @@ def test_those_weights_start_angle_stacks_as_they_start_one_stack(tmp_path, targ
 
 def test_their_command_makes_weights_of_that_network(tmp_path, monkeypatch):
     monkeypatch.setattr(pretraining, "_DURATIONS_MS", [400])
-    monkeypatch.setattr("hpcinv.methods.guided.PRETRAINED", made := tmp_path / "weights.safetensors")
+    monkeypatch.setattr(
+        "hpcinv.methods.correction.pretrained.PRETRAINED", made := tmp_path / "weights.safetensors"
+    )
     monkeypatch.setattr("sys.argv", ["pretraining", str(made), "--fields=2", "--iterations=4"])
     pretraining.main()
     method = fitted_method(prepared_survey(small_survey(tmp_path, line=True)), "guided")[0]
