@@ -125,8 +125,10 @@ def _local_places(settings: TrainSettings, tasks: int) -> list[dict[str, str]]:
     """The environment of each process: a GPU, or a share of the cores. One thread each gets the most done."""
     gpus, count = visible_gpus(settings.device), settings.workers
     if count == "auto":
-        fitting = max(1, min(usable_cores(), usable_memory() // BYTES_FOR_A_TRAINING))
-        count = max(len(gpus), min(fitting, len(gpus) * processes_on_a_gpu())) if gpus else fitting
+        places = usable_cores()
+        if gpus:
+            places = max(len(gpus), min(places, len(gpus) * processes_on_a_gpu()))
+        count = min(places, max(1, usable_memory() // BYTES_FOR_A_TRAINING))
     count = min(count, tasks)
     threads = dict.fromkeys(THREAD_VARIABLES, str(threads_for_each(count)))
     return [threads | (gpus[index % len(gpus)] if gpus else {}) for index in range(count)]
