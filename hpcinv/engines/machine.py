@@ -76,7 +76,7 @@ def mig_slices() -> list[str]:
 
 @cache
 def processes_on_a_gpu() -> int:
-    """How many trainings or workers this machine's smallest GPU can hold. One leaves it idle much of the time.
+    """How many separate trainings this machine's smallest GPU can hold.
 
     It is 1 where that is not known, and for a card that its site has set to take a single process.
     """

@@ -31,9 +31,8 @@ START_SECONDS = 300
 """The longest wait for a daemon. Python starts slowly on a busy shared file system."""
 
 _LAST_CHARACTERS = 3000
-_STACK_FRAME = re.compile(
-    r"(?m)^.*(\[0x[0-9a-f]+\]|StackTrace Information).*\n"
-)  # they would crowd out the cause
+_STACK_FRAME = re.compile(r"(?m)^.*(\[0x[0-9a-f]+\]|StackTrace Information).*\n")
+"""Such lines would crowd the cause out of a daemon's last words."""
 _LONGEST_FOLDER = 20  # Ray puts sockets under it, and their paths must fit in 107 bytes
 _REPLY, _REFUSAL = "hpcinv-reply ", "hpcinv-refusal "
 

@@ -66,7 +66,7 @@ def in_single(values: Array) -> Array:
 
 
 def on_host(values: Array) -> np.ndarray:
-    """A copy that does not block goes into pinned memory, which is several times as quick."""
+    """A copy that does not block goes into pinned memory, which spares the driver a second copy."""
     if is_on_host(values):
         return values
     copy = values.to("cpu", non_blocking=True)

@@ -100,7 +100,7 @@ def match(
     first, second = (each.reshape(-1, *each.shape[-2:]) for each in (first, second))
     shape, guide = guide.shape, guide.reshape(len(first), -1)
     max_lag = (zeros(shape, guide) + max_lag).reshape(guide.shape)
-    # The recursion down a trace is on the host even beside a GPU, where just launching its steps took as long.
+    # The recursion down a trace is on the host even beside a GPU, where it would be a dozen launches a knot.
     here, there = (np.ascontiguousarray(on_host(each)) for each in (first, second))
     lags, reach = np.empty(guide.shape, np.float32), on_host(max_lag).astype(np.int32)
     _cheapest_lags(here, there, rows(on_host(guide)), reach, lags, *np.array(prices, np.float32))

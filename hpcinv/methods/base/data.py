@@ -81,9 +81,7 @@ class TrainingData:
         """Seed every random choice of an iteration."""
         self.random = np.random.default_rng([self._seed, self._rank, iteration])
         seed = int(self.random.integers(2**63))
-        torch.default_generator.manual_seed(
-            seed
-        )  # `torch.manual_seed` takes as long as an iteration on a GPU
+        torch.default_generator.manual_seed(seed)  # `torch.manual_seed` would go through every backend
         if self.device.type == "cuda":
             torch.cuda.manual_seed(seed)
         if self._is_large and self._round != (number := iteration // _ITERATIONS_PER_POOL):

@@ -75,8 +75,9 @@ class Method(nn.Module):
     @classmethod
     def upgrade(cls, settings: dict[str, Any], weights: dict[str, Tensor], version: int) -> None:
         """Add to the settings and weights of a model of an earlier format what keeps its result as it was."""
-        for name in [name for name in weights if version == 1 and name.endswith(".unexplained")]:
-            weights[name.replace("unexplained", "measured_damping")] = torch.ones(())
+        if version == 1:
+            for name in [name for name in weights if name.endswith(".unexplained")]:
+                weights[name.replace("unexplained", "measured_damping")] = torch.ones(())
 
     def optimisers(self) -> dict[str, Sequence[Optimizer]]:
         """The optimisers of each group of updates."""

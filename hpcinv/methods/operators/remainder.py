@@ -55,8 +55,6 @@ class Remainder(nn.Module):
     def forward(self, ln_properties: Tensor, time: Tensor) -> Tensor:
         """`time` is [batch, 1, time], as in `Traces`."""
         total = time.new_zeros(len(time), len(self.model.kernels), time.shape[-1])
-        if not any(self.groups_in_use):
-            return total
         with torch.autocast(time.device.type, enabled=False):
             terms = self._terms(ln_properties.float(), time, is_layered=self.groups_in_use[-1])
             groups = zip(terms, self.coefficients.split(self._groups), strict=True)
