@@ -15,6 +15,11 @@ FINE_TIME = TIME | {"us": 1e-3}
 """In milliseconds: with the unit in which headers give a sample interval."""
 ANGLE = {"deg": 1.0, "rad": 57.29577951308232}
 """In degrees."""
+FRACTION = dict.fromkeys(
+    ["v/v", "frac", "fraction", "dec", "decp", "m3/m3", "ft3/ft3", "cfcf", "vol/vol"], 1.0
+)
+FRACTION |= dict.fromkeys(["%", "pu", "p*u", "percent", "perc", "pct"], 0.01)
+"""As a share of 1."""
 VELOCITY = {"m/s": 1.0, "ft/s": FOOT, "km/s": 1000.0, "kft/s": 1000 * FOOT}
 """In m/s."""
 SLOWNESS = {"us/m": 1e-6, "us/ft": 1e-6 / FOOT, "ms/m": 1e-3, "ms/ft": 1e-3 / FOOT, "s/m": 1.0, "s/km": 1e-3}

@@ -92,6 +92,11 @@ class Prepared(Ties):
         return HorizonFrame(self.seismic, self.horizons)
 
     @property
+    def has_water(self) -> bool:
+        """Whether the wells bear out the `sea_floor`."""
+        return bool(self.sea_floor and self.wells and self.sea_floor.is_above(self.training_wells))
+
+    @property
     def likeness(self) -> float:
         """As in `CarriedLogs`. Stand-ins are the rock of their own places alone."""
         return self.background.carried.likeness if self.background.carried else 0

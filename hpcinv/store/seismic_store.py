@@ -103,6 +103,14 @@ class SeismicStore(Store):
             return np.tile(np.array([-1e6, 1e6], np.float32), (len(cells), 1))
         return self.stretch.time_at(cells, np.array(self.attributes["given_depths_m"]))
 
+    def recorded_ms(self, block: Block) -> np.ndarray:
+        """[2, inline, crossline] the times between which some channel is given and not muted. NaN where dead."""
+        is_recorded = (np.nan_to_num(self.read(block)) != 0).any(axis=2)
+        first = self.time_ms[is_recorded.argmax(axis=-1)] - self.interval_ms / 2
+        last = self.time_ms[-1 - is_recorded[..., ::-1].argmax(axis=-1)] + self.interval_ms / 2
+        given = self.given_span_ms(block.cells).T.reshape(2, *block.shape)
+        return np.where(is_recorded.any(axis=-1), np.clip([first, last], *given), np.nan)
+
     @property
     def given_depth_unit(self) -> str | None:
         """For the same, the unit of its depths."""

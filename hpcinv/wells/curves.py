@@ -1,15 +1,15 @@
 """A well's curves made ready for inversion: cut to their limits, despiked and completed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from hpcinv.errors import InputError
 from hpcinv.formats.cautions import Unsettled
-from hpcinv.formats.logs.elastic import Logs, elastic_logs, named_curve
+from hpcinv.formats.logs.elastic import Logs, elastic_logs
 from hpcinv.formats.logs.properties import ELASTIC
-from hpcinv.formats.logs.run import Curve, LogRun, curve_list, file_names
+from hpcinv.formats.logs.run import LogRun, curve_list, file_names
 from hpcinv.formats.wells.log_tables import read_logs
 from hpcinv.physics.elastic import gardner_density
 from hpcinv.settings.wells import WellSettings
@@ -18,34 +18,9 @@ _SPIKE_DEVIATIONS = 4
 _SMALLEST_SPIKE = 0.05  # of the median around it
 
 
-@dataclass(frozen=True)
-class NamedCurve:
-    """[samples] each: `values` in the file's `unit` (in lower case), NaN for nulls, by rising measured depth."""
-
-    depth_m: np.ndarray
-    values: np.ndarray
-    unit: str
-
-
 def runs_of(settings: WellSettings) -> list[LogRun]:
     """Every run of a well's logs, whatever their format."""
     return read_logs(settings.log_files, [settings.name])
-
-
-def logged_curves(settings: WellSettings) -> dict[str, Curve]:
-    """The curves that a well's files have values for, by mnemonic in upper case, with unit and description."""
-    curves = (curve for run in runs_of(settings) for curve in run.curves[1:])
-    return {curve.mnemonic: curve for curve in curves if np.isfinite(curve.values).any()}
-
-
-def read_curve(settings: WellSettings, mnemonic: str, key: str = "curves") -> NamedCurve:
-    """Any curve of a well from `top_m` to `base_m`, spliced from its runs. `key` is where the project names it."""
-    try:
-        depth_m, values, unit = named_curve(runs_of(settings), settings, mnemonic, key)
-    except InputError as error:
-        raise InputError(f"Well {settings.name}: {error}") from error
-    inside = settings.uses(depth_m)
-    return NamedCurve(depth_m[inside], values[inside], unit)
 
 
 def prepared_logs(runs: list[LogRun], settings: WellSettings, need_elastic: bool) -> Logs:

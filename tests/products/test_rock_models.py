@@ -66,7 +66,7 @@ def test_rock_harder_than_any_drilled_is_not_taken_for_the_soft_facies(classifie
 
 
 def test_a_property_that_no_line_fits_is_predicted_with_an_honest_spread():
-    regression = PropertyRegression.fitted(TRAINING, TIME_MS, "porosity", np.array([[1e-3]]))
+    regression = PropertyRegression.fitted(TRAINING, TIME_MS, ["porosity"], np.array([[1e-3]]))
     truth = np.concatenate([well.properties["porosity"] for well in UNSEEN])
     errors = []
     for noise in (0.005, 0.04):

@@ -13,7 +13,7 @@ from hpcinv.errors import InputError
 from hpcinv.formats import text
 from hpcinv.formats.logs.header import well_header
 from hpcinv.formats.logs.las import read_las
-from hpcinv.wells.curves import logged_curves, read_curve
+from hpcinv.wells.rock_curves import logged_curves, read_curve
 from tests.support.wells import CURVES, DENSITY, DEPTH, KB, VP, las_text, load, rows, seeded
 
 FOOT = 0.3048
@@ -117,7 +117,7 @@ def test_runs_are_spliced_and_the_casing_of_the_deeper_one_is_left_out(tmp_path)
     np.testing.assert_allclose(files.curves["impedance"], VP * DENSITY, rtol=1e-6)
     assert "DTCO of lower.las was spliced in from 402 to 700 m" in " ".join(files.notes)
 
-    facies = read_curve(files.settings, "lith")
+    (facies,) = read_curve("lith", [(files.settings, "lith")], "products.facies").values()
     assert facies.values.tolist() == np.where(facies.depth_m < 401, 1, 3).tolist()
     assert set(logged_curves(files.settings)) == {"DT", "DTCO", "LITH", "RHOB"}
 

@@ -56,10 +56,16 @@ class _IndexedRuns:
             )
         return [each for each in found if np.isfinite(each[2].values).any()] or found
 
-    def as_logged(self, mnemonic: str, key: str) -> list[Piece]:
-        found = self.named(mnemonic, key)
-        pieces = [Piece(at.depth_m, at.first(c.values), c.mnemonic, run.path.name) for run, at, c in found]
-        return [piece for piece in pieces if np.isfinite(piece.values).any()]
+    def as_logged(self, mnemonic: str, key: str) -> list[tuple[Piece, str]]:
+        """With the unit of each."""
+        pieces = [
+            (
+                Piece(at.depth_m, at.first(c.values), c.mnemonic, run.path.name),
+                self.units.get(c.mnemonic, c.unit),
+            )
+            for run, at, c in self.named(mnemonic, key)
+        ]
+        return [(piece, unit) for piece, unit in pieces if np.isfinite(piece.values).any()]
 
     def pieces(self, kind: Property, notes: list[str]) -> list[Piece]:
         settings = self.settings
@@ -95,7 +101,7 @@ def elastic_logs(runs: list[LogRun], settings: WellSettings) -> Logs:
             if getattr(settings.curves, kind.key):  # the user asked for it
                 raise
     if settings.curves.facies:
-        pieces["facies"] = well.as_logged(settings.curves.facies, "curves.facies")
+        pieces["facies"] = [piece for piece, _ in well.as_logged(settings.curves.facies, "curves.facies")]
 
     curves, mnemonics = {}, {}
     for name, found in pieces.items():
@@ -106,25 +112,17 @@ def elastic_logs(runs: list[LogRun], settings: WellSettings) -> Logs:
     return Logs(depth_m, well.indexed[0][1].unit, curves, mnemonics, tuple(dict.fromkeys(notes)))
 
 
-def named_curve(
+def named_pieces(
     runs: list[LogRun], settings: WellSettings, mnemonic: str, key: str
-) -> tuple[np.ndarray, np.ndarray, str]:
-    """Measured depths in metres, a curve's values as the files have them, and its unit.
+) -> list[tuple[Piece, str]]:
+    """A curve's values in each run that has any, as the file has them, and their unit.
 
     `key` is the project's key that names the curve, for the message if it is absent.
     """
     well = _IndexedRuns(runs, settings)
-    found = well.named(mnemonic, key)
-    units = {well.units.get(curve.mnemonic, curve.unit).lower() for _, _, curve in found} - {""}
     if not (pieces := well.as_logged(mnemonic, key)):
         raise InputError(f"{file_names(runs)}: {mnemonic} has no values. {curve_list(runs)}")
-    if len(units) > 1:
-        raise InputError(
-            f"{file_names(runs)} have {mnemonic} in different units ({', '.join(sorted(units))}). If those are "
-            f"one unit, give it as units.{mnemonic}; otherwise export the runs alike."
-        )
-    depth_m = common_depths(pieces)
-    return depth_m, splice(pieces, depth_m, [], is_code=True)[0], min(units, default="")
+    return pieces
 
 
 def _check_together(files: str, curves: dict[str, np.ndarray]) -> None:

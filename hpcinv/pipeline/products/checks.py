@@ -1,14 +1,19 @@
 """Refuse wrong product keys before training, and not after it."""
 
+import numpy as np
+
 from hpcinv.methods.registry import method_of
 from hpcinv.pipeline.products.background import background_variables
 from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.preparation.target import Target
 from hpcinv.products.coloured import relative_variable
+from hpcinv.products.cut_offs import PROBABILITY, Range
 from hpcinv.products.maps.store import check_name, surfaces_of
-from hpcinv.products.rock.cubes import rock_variables
+from hpcinv.products.rock.cubes import ELASTIC_VARIABLES, elastic_cubes, rock_variables
 from hpcinv.products.rock.fitting import RockAtWells
-from hpcinv.settings.products import ProductSettings
+from hpcinv.products.rock.logs import range_of
+from hpcinv.products.rock.predictor import probability_name
+from hpcinv.settings.products import ProductSettings, file_stem
 from hpcinv.store.named_cubes import file_stems, seismic_variable
 from hpcinv.stratigraphy.picks.horizons import Horizon
 
@@ -19,6 +24,33 @@ def check_products(
     for each in settings.maps:
         check_name(each, "of", each.of, cube_names(stages, settings, rock, on_a_grid=False))
         surfaces_of(each, horizons, None)
+    check_map_cut_offs(stages, settings, rock)
+
+
+def check_map_cut_offs(stages: SurveyStages, settings: ProductSettings, rock: RockAtWells | None) -> None:
+    if not stages.has_background or not any(each.above or each.below for each in settings.maps):
+        return
+    ranges = cube_ranges(stages, rock)
+    for each in settings.maps:
+        if each.of in ranges:
+            ranges[each.of].check(f"Map '{each.name}'", each.of, each.above, each.below)
+
+
+def cube_ranges(stages: SurveyStages, rock: RockAtWells | None) -> dict[str, Range]:
+    """What the wells have of each cube that has a unit, by its name."""
+    prepared = stages.prepared
+    units = {
+        name: each.units for each in prepared.target.variables for name in file_stems(stages.seismic, each)
+    }
+    logs = dict(zip(units, np.exp(np.hstack(list(prepared.well_logs))), strict=True))
+    if "vp" in logs:
+        logs |= elastic_cubes(**logs)
+        units |= {each.name: each.units for each in ELASTIC_VARIABLES}
+    ranges = {name: Range.of(values, units[name]) for name, values in logs.items()}
+    if rock:
+        ranges |= {file_stem(name): range_of(rock.curves[name]) for name in rock.units}
+    ranges |= {f"{name}_std": each.of_spread for name, each in ranges.items()}
+    return ranges | {probability_name(name): PROBABILITY for name in (rock.facies if rock else [])}
 
 
 def cube_names(

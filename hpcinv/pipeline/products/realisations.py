@@ -7,6 +7,7 @@ import numpy as np
 from safetensors import safe_open
 from safetensors.torch import load_file, save_file
 
+from hpcinv.errors import InputError
 from hpcinv.formats.units import LENGTH
 from hpcinv.methods.sampling.fitting import fit_sampler
 from hpcinv.methods.sampling.sampler import Sampler
@@ -26,12 +27,24 @@ from hpcinv.store.realisation_store import RealisationStore
 from hpcinv.store.result_store import ResultStore, create_result
 from hpcinv.store.seismic_store import USUAL_BIN_M
 
+_SAME_BIN = 0.02
+
 
 def bin_steps_m(stages: SurveyStages, settings: ProductSettings) -> np.ndarray | None:
-    """[2, 2] as `trace_steps_m`, or as the project gives them."""
+    """[2, 2] as `trace_steps_m`, or, with no coordinates, as the project gives them."""
+    steps, is_spaced = trace_steps_m(stages.seismic), np.array(stages.seismic.shape) > 1
     if not settings.bin_m:
-        return trace_steps_m(stages.seismic)
-    return np.diag(np.where(np.array(stages.seismic.shape) > 1, settings.bin_m, 1))
+        return steps
+    given = np.where(is_spaced, settings.bin_m, 1)
+    if steps is None:
+        return np.diag(given)
+    if not np.allclose(np.hypot(*steps.T), given, rtol=_SAME_BIN):
+        raise InputError(
+            f"products.bin_m is {list(settings.bin_m)}, but the coordinates of {stages.project.seismic.files[0]} give "
+            f"{np.hypot(*steps.T)[is_spaced].round(1).tolist()} m. Remove bin_m. If the coordinates are misread, set "
+            "seismic.xy_unit or seismic.coordinate_scalar."
+        )
+    return steps
 
 
 def realiser_of(

@@ -271,8 +271,10 @@ class Products:
 
     def _fill_maps(self, made_from: MadeFrom) -> None:
         from hpcinv.pipeline.blockwise import fill_store
+        from hpcinv.pipeline.products.checks import check_map_cut_offs
         from hpcinv.products.maps.store import MapPlan, MapStore, MapWorker, create_maps, with_depth_maps
 
+        check_map_cut_offs(self._stages, self.settings, self.rock_at_wells)
         seismic, cubes, maps = self._stages.seismic, self.cubes, self.settings.maps
         structure = self._stages.structure if any(each.along_structure for each in maps) else None
         depths = self._stages.depth_model if self._stages.project.has_depths else None

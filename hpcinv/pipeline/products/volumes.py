@@ -7,27 +7,32 @@ from pathlib import Path
 import numpy as np
 
 from hpcinv.errors import InputError, suggestion
+from hpcinv.formats.logs.quantities import FRACTIONS
 from hpcinv.formats.tables.reading import read_table
 from hpcinv.formats.units import LENGTH
 from hpcinv.pipeline.blockwise import complete_tasks, fill_store
+from hpcinv.pipeline.products.checks import cube_ranges
 from hpcinv.pipeline.products.realisations import bin_steps_m
 from hpcinv.pipeline.state.freshness import MadeFrom
 from hpcinv.pipeline.survey_stages import SurveyStages
+from hpcinv.products.cut_offs import Range
 from hpcinv.products.maps.extraction import Level
 from hpcinv.products.maps.store import MapStore, create_maps, surfaces_of
 from hpcinv.products.realisations.drawing import Realiser
+from hpcinv.products.rock.cubes import ELASTIC_VARIABLES
+from hpcinv.products.rock.drawing import RockSampler, within_facies
 from hpcinv.products.rock.fitting import RockAtWells
-from hpcinv.products.volumes.net import RockNames, VolumePlan
+from hpcinv.products.rock.models import FEWEST_SAMPLES, property_count
+from hpcinv.products.volumes.coverage import Coverage
+from hpcinv.products.volumes.net import VolumePlan
 from hpcinv.products.volumes.summing import VolumeSums
 from hpcinv.products.volumes.velocity import IntervalVelocity
 from hpcinv.progress import log
-from hpcinv.settings.products import ProductSettings, VolumeSettings
+from hpcinv.settings.products import ProductSettings, VolumeSettings, file_stem
 from hpcinv.settings.wells import TableFile
 from hpcinv.store.ledger import Ledger, discard, work_folder
 from hpcinv.store.named_cubes import file_stems
 from hpcinv.stratigraphy.picks.horizons import Horizon
-
-_LOG_NOISE = 0.01  # in ln(properties): a realisation stands for a log
 
 
 def volume_plans(
@@ -39,12 +44,15 @@ def volume_plans(
             f"{stages.project.seismic.files[0]} has no coordinates, so the area of a trace is not known. Give the "
             "distances between inlines and between crosslines, as in products.bin_m = [25, 12.5]."
         )
-    names, wells, plans = _names(stages, rock), {well.name: well for well in stages.prepared.wells}, []
+    wells, plans = {well.name: well for well in stages.prepared.wells}, []
+    facies, properties = (rock.facies, list(rock.units)) if rock else ([], [])
+    inverted, ranges = _inverted(stages), cube_ranges(stages, rock)
+    elastic = [each.name for each in ELASTIC_VARIABLES] if "vp" in inverted else []
     for each in settings.volumes:
         known = {
-            "of": names.of,
-            "facies": names.facies,
-            "porosity": list(names.properties),
+            "of": [*inverted, *elastic, *properties],
+            "facies": facies,
+            "porosity": properties,
             "connected_to": list(wells),
         }
         for key, choices in known.items():
@@ -57,6 +65,11 @@ def volume_plans(
                     raise InputError(
                         f"Volume '{each.name}': {key} = '{name}' is not in the project. {remedy}"
                     )
+        if each.of:
+            stem = file_stem(each.of) if each.of in properties else each.of
+            ranges[stem].check(f"Volume '{each.name}'", each.of, each.above, each.below)
+        if each.porosity:
+            _require_fraction(each, ranges[file_stem(each.porosity)])
         structure = stages.structure if each.along_structure else None
         depths = stages.depth_model if stages.project.has_depths else None
         contacts = [
@@ -71,9 +84,14 @@ def volume_plans(
                 _polygon(each),
                 wells.get(each.connected_to or ""),
                 contacts,
+                stages.prepared.sea_floor if stages.prepared.has_water else None,
+                [facies.index(name) for name in each.facies],
+                tuple(dict.fromkeys(name for name in (each.of, each.porosity) if name in properties)),
             )
         )
         _require_traces(stages, plans[-1])
+        if rock:
+            _require_logs(plans[-1], replace(rock, highest_hz=None))
     return plans
 
 
@@ -100,7 +118,7 @@ def _require_traces(stages: SurveyStages, plan: VolumePlan) -> None:
     seismic = stages.seismic
     for block in seismic.blocks:
         top, base = plan.window(seismic, block)
-        if (np.minimum(base, seismic.time_ms[-1]) > np.maximum(top, seismic.time_ms[0])).any():
+        if (base > top).any():
             return
     raise InputError(
         f"Volume '{plan.settings.name}' holds no seismic, which runs from {seismic.time_ms[0]:g} to "
@@ -108,17 +126,31 @@ def _require_traces(stages: SurveyStages, plan: VolumePlan) -> None:
     )
 
 
-def _names(stages: SurveyStages, rock: RockAtWells | None) -> RockNames:
-    inverted = [
-        name for each in stages.prepared.target.variables for name in file_stems(stages.seismic, each)
-    ]
-    if rock is None:
-        return RockNames(inverted, [], {}, None)
-    logs = rock.training_logs()
-    is_per_cent = {name: np.nanmax([well.properties[name] for well in logs]) > 1.5 for name in rock.units}
-    return RockNames(
-        inverted, rock.facies, {name: 0.01 if each else 1 for name, each in is_per_cent.items()}, None
-    )
+def _require_fraction(settings: VolumeSettings, logged: Range) -> None:
+    if logged.unit not in (FRACTIONS.unit, "") or logged.highest > FRACTIONS.sample_range[1]:
+        highest = f"{logged.highest:.3g} {logged.unit}".strip()
+        raise InputError(
+            f"Volume '{settings.name}': {settings.porosity} runs up to {highest}, "
+            'so it is no porosity. Name the right property; or, if it is in per cent, give "%" in the wells\' `units`.'
+        )
+
+
+def _require_logs(plan: VolumePlan, rock: RockAtWells) -> None:
+    if not plan.properties:
+        return
+    wells, names = rock.training_logs(), " and ".join(plan.properties)
+    where = f"Volume '{plan.settings.name}': the training wells have"
+    if property_count(wells, *plan.properties) < FEWEST_SAMPLES:
+        raise InputError(f"{where} too little of {names} at the same depths. Check the curves' depths.")
+    for name, facies in zip(plan.settings.facies, plan.facies, strict=True):
+        if not property_count(within_facies(wells, facies), *plan.properties):
+            raise InputError(
+                f"{where} no {names} in '{name}'. Check the curves' depths, or leave that facies out."
+            )
+
+
+def _inverted(stages: SurveyStages) -> list[str]:
+    return [name for each in stages.prepared.target.variables for name in file_stems(stages.seismic, each)]
 
 
 def fill_volumes(
@@ -131,21 +163,27 @@ def fill_volumes(
     described: dict,
     made_from: MadeFrom,
 ) -> None:
-    seismic, names, compute = stages.seismic, _names(stages, rock), stages.project.invert
-    if rock:
-        whole_band = replace(rock, highest_hz=np.inf)
-        names = replace(names, predictor=whole_band.predictor(_LOG_NOISE**2 * np.eye(len(names.inverted))))
+    seismic, compute, sampler = stages.seismic, stages.project.invert, None
+    if rock and any(plan.facies or plan.properties for plan in plans):
+        wanted = {plan.properties for plan in plans if plan.properties}
+        logs = replace(rock, highest_hz=None).training_logs()
+        sampler = RockSampler.fitted(logs, rock.time_ms, len(rock.facies), wanted)
     wells = [well for well in stages.prepared.wells if not well.blind]
     velocity = IntervalVelocity.fitted(wells, seismic.time_ms, LENGTH[seismic.xy_unit or "m"])
     steps, folder = bin_steps_m(stages, settings), work_folder(path.with_name("bodies"), made_from)
     assert steps is not None
-    sums = VolumeSums(plans, realiser, names, velocity, abs(float(np.linalg.det(steps))), folder)
+    coverages, bin_m2 = [Coverage.of(plan, seismic) for plan in plans], abs(float(np.linalg.det(steps)))
+    depths = stages.depth_model if stages.project.has_depths else None
+    sums = VolumeSums(
+        plans, coverages, realiser, _inverted(stages), sampler, velocity, depths, bin_m2, folder
+    )
     complete_tasks(Ledger(folder / "done", len(seismic.blocks)), "Volumes", sums.tally, compute, path.parent)
     volumes, unit = sums.join(), "m3" if min(seismic.shape) > 1 else "m3 per m across the line"
-    for each in volumes:
-        log.info(
-            "  %s: P90 %.3g, P50 %.3g, P10 %.3g %s", each["name"], each["p90"], each["p50"], each["p10"], unit
-        )
+    for each, coverage in zip(volumes, coverages, strict=True):
+        figures = each["name"], each["p90"], each["p50"], each["p10"], unit, 100 * coverage.share
+        log.info("  %s: P90 %.3g, P50 %.3g, P10 %.3g %s, with %.0f%% of the zone covered", *figures)
+        if not coverage.is_whole:
+            log.warning("  Volume '%s': %s.", each["name"], coverage.words)
     fill_store(
         path,
         made_from,

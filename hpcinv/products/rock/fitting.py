@@ -11,6 +11,7 @@ from hpcinv.preparation.sampling import follow
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.products.rock.cubes import levels_in
 from hpcinv.products.rock.logs import Curves, RockLogs, rock_logs
+from hpcinv.products.rock.predicted_shear import with_shear_imputed
 from hpcinv.products.rock.predictor import RockPredictor, check_properties, error_covariance, facies_found
 from hpcinv.settings.products import ProductSettings
 from hpcinv.store.layout.zarr_group import Store
@@ -22,14 +23,14 @@ class RockAtWells:
     """The logs of rock in every well. It needs no result, so that wrong rules are found before training.
 
     Attributes:
-        highest_hz: the top of the seismic's band.
+        highest_hz: the top of the seismic's band. None keeps the facies and the properties as they are logged.
     """
 
     settings: ProductSettings
     curves: Curves
     prepared: Prepared
     structure: Store | None
-    highest_hz: float
+    highest_hz: float | None
 
     @property
     def time_ms(self) -> np.ndarray:
@@ -46,7 +47,8 @@ class RockAtWells:
         return rock_logs(well, self.settings, self.curves, self.time_ms, self.highest_hz, levels)
 
     def training_logs(self, without: Collection[str] = ()) -> list[RockLogs]:
-        return [self.logs[well.name] for well in self.prepared.training_wells if well.name not in without]
+        logs = [self.logs[well.name] for well in self.prepared.training_wells if well.name not in without]
+        return with_shear_imputed(logs) if logs else []
 
     @cached_property
     def facies(self) -> list[str]:
@@ -60,7 +62,6 @@ class RockAtWells:
 
     def result_along(self, result: ResultStore, well: TiedWell) -> np.ndarray:
         """[channels, time] at the seismic's samples: the properties, then any standard deviations."""
-
         return follow(well.path(result.time_ms), result.read_channels)[
             0, 0, :, :: len(result.time_ms) // len(self.time_ms)
         ]

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.formats.units import DENSITY, SLOWNESS, VELOCITY, standard_unit
 from hpcinv.physics.filters import average_onto, fill_gaps, low_pass
 from hpcinv.preparation.tied_well import TiedWell
+from hpcinv.products.cut_offs import Range
 from hpcinv.progress import log
 from hpcinv.settings.products import Comparison, ProductSettings
 from hpcinv.settings.wells import WellSettings
-from hpcinv.wells.curves import NamedCurve, logged_curves, read_curve
+from hpcinv.wells.rock_curves import NamedCurve, logged_curves, read_curve
 
 _OPERATORS = {
     "<": operator.lt,
@@ -23,10 +23,6 @@ _OPERATORS = {
     "=": operator.eq,
     "!=": operator.ne,
 }
-_FRACTION = dict.fromkeys(["v/v", "frac", "fraction", "dec", "decp", "m3/m3", "ft3/ft3", "cfcf"], 1.0)
-_PER_CENT = dict.fromkeys(["%", "pu", "p*u", "percent", "perc", "pct"], 0.01)
-_CONVERTIBLE = (_FRACTION | _PER_CENT, {"api": 1.0, "gapi": 1.0}, DENSITY, SLOWNESS, VELOCITY)
-_SUSPECT_RATIO = 30  # between the sizes of one curve in two wells: per cent beside fractions gives 100
 
 Curves = dict[str, dict[str, NamedCurve]]
 """By the project's name for a curve, then by well. A well that lacks the curve is left out."""
@@ -41,6 +37,7 @@ class RockLogs:
         facies: [time] the index of the facies that fills most of each sample.
         properties: [time] each, filtered like `elastic`.
         level_ms: [time] geological time, or two-way time where the structure is not known.
+        shear_std: [time, properties] the standard deviation that predicted shear adds to `elastic`, if any does.
     """
 
     name: str
@@ -48,56 +45,44 @@ class RockLogs:
     facies: np.ndarray
     properties: dict[str, np.ndarray]
     level_ms: np.ndarray
+    shear_std: np.ndarray | None = None
 
 
 def read_curves(settings: ProductSettings, wells: Sequence[WellSettings]) -> Curves:
-    """Every curve that `settings` names, in the unit of the first training well that has it."""
-    wanted = {term.curve: "products.facies" for rule in _terms(settings) for term in rule}
+    """Every curve that `settings` names, each in one unit. The cut-offs of the facies are held to that."""
+    terms = [term for rule in _terms(settings) for term in rule]
+    wanted = {term.curve: "products.facies" for term in terms}
     wanted |= {name: f"products.properties.{name}" for name in settings.properties}
     wells = sorted(wells, key=lambda well: well.blind)
     logged = {well.name: logged_curves(well) for well in wells} if wanted else {}
     curves: Curves = {}
     for name, key in wanted.items():
-        found = {}
+        found = []
         for well in wells:
             own = [well.curves.facies] if name.lower() == "facies" and well.curves.facies else []
             choices = [each.upper() for each in settings.properties.get(name, [*own, name])]
             if mnemonic := next((each for each in choices if each in logged[well.name]), None):
-                found[well.name] = read_curve(well, mnemonic, key)
-        if not any(well.name in found for well in wells if not well.blind):
+                found.append((well, mnemonic))
+        if all(well.blind for well, _ in found):
             raise InputError(
                 f"{key}: no training well has the curve {' or '.join(choices)}. Well {wells[0].name} has "
                 f"{', '.join(logged[wells[0].name])}. Name one of them."
             )
-        if lacking := [well.name for well in wells if well.name not in found]:
+        cut_offs = [term.value for term in terms if term.curve == name and term.operator not in ("=", "!=")]
+        curves[name] = read_curve(name, found, key, is_code=not cut_offs and name not in settings.properties)
+        if lacking := [well.name for well in wells if well.name not in curves[name]]:
             log.warning("%s: %s is not logged in %s.", key, name, ", ".join(lacking))
-        curves[name] = _in_one_unit(name, found)
+        range_of(curves[name]).check("products.facies", name, *cut_offs)
     return curves
+
+
+def range_of(curve: Mapping[str, NamedCurve]) -> Range:
+    """Over all the wells that have it."""
+    return Range.of(np.concatenate([each.values for each in curve.values()]), next(iter(curve.values())).unit)
 
 
 def _terms(settings: ProductSettings) -> list[list[Comparison]]:
     return [terms for rule in settings.facies_rules.values() for terms in rule]
-
-
-def _in_one_unit(name: str, curves: Mapping[str, NamedCurve]) -> dict[str, NamedCurve]:
-    first, reference = next(iter(curves.items()))
-    converted, sizes = {}, {}
-    for well, curve in curves.items():
-        has, needs = standard_unit(curve.unit), standard_unit(reference.unit)
-        factors = [table[has] / table[needs] for table in _CONVERTIBLE if has in table and needs in table]
-        if has and needs and has != needs and not factors:
-            raise InputError(
-                f"{name} is in '{reference.unit}' in well {first} and in '{curve.unit}' in well {well}. Convert "
-                "one; or, if they are the same unit, give it in that well's `units`."
-            )
-        converted[well] = NamedCurve(curve.depth_m, curve.values * (factors or [1])[0], reference.unit)
-        if len(known := np.abs(converted[well].values[np.isfinite(curve.values)])) and known.any():
-            sizes[well] = float(np.percentile(known[known > 0], 90))
-    if sizes and max(sizes.values()) > _SUSPECT_RATIO * min(sizes.values()):
-        large, small = max(sizes, key=sizes.__getitem__), min(sizes, key=sizes.__getitem__)
-        message = "%s reaches %.3g in well %s but %.3g in %s. If one is in per cent, say so in its `units`."
-        log.warning(message, name, sizes[large], large, sizes[small], small)
-    return converted
 
 
 def rock_logs(
@@ -105,25 +90,34 @@ def rock_logs(
     settings: ProductSettings,
     curves: Curves,
     time_ms: np.ndarray,
-    highest_hz: float,
+    highest_hz: float | None,
     level_ms: np.ndarray,
 ) -> RockLogs:
-    """A well's logs, averaged onto the axis `time_ms` and cut above `highest_hz`."""
+    """A well's logs, averaged onto the axis `time_ms` and cut above `highest_hz`.
+
+    With no `highest_hz`, the facies and the properties are those at the very time of each sample. An average would mix
+    shale into the porosity of a sand, and a thin bed would seldom fill most of a sample.
+    """
 
     def resolved(values: np.ndarray) -> np.ndarray:
+        if highest_hz is None:
+            return values
         filtered = low_pass(np.nan_to_num(fill_gaps(values)), highest_hz, time_ms[1] - time_ms[0])
         return np.where(np.isfinite(values), filtered, np.nan)
+
+    def sampled(values: np.ndarray) -> np.ndarray:
+        averaged = average_onto(time_ms, well.time_ms, values)
+        nearest = np.searchsorted((well.time_ms[1:] + well.time_ms[:-1]) / 2, time_ms)
+        return averaged if highest_hz else np.where(np.isfinite(averaged), values[:, nearest], np.nan)
 
     own = {name: _at_depths(found.get(well.name), well.depth_m) for name, found in curves.items()}
     facies = np.full(len(time_ms), -1)
     if settings.facies:
-        shares = average_onto(time_ms, well.time_ms, _facies_indicators(settings, own))
+        shares = sampled(_facies_indicators(settings, own))
         facies = np.where(np.isfinite(shares[0]), np.nan_to_num(shares).argmax(axis=0), -1)
-    properties = {
-        name: resolved(average_onto(time_ms, well.time_ms, own[name][None]))[0]
-        for name in settings.properties
-    }
-    return RockLogs(well.name, resolved(np.log(well.sampled(time_ms))).T, facies, properties, level_ms)
+    properties = {name: resolved(sampled(own[name][None]))[0] for name in settings.properties}
+    elastic = resolved(np.log(well.sampled(time_ms))).T
+    return RockLogs(well.name, elastic, facies, properties, level_ms, well.sampled_std(time_ms).T)
 
 
 def _at_depths(curve: NamedCurve | None, depth_m: np.ndarray) -> np.ndarray:

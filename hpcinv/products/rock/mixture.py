@@ -55,7 +55,9 @@ class Whitening:
     @classmethod
     def fitted(cls, samples: np.ndarray, error_covariance: np.ndarray) -> Self:
         """From [samples, properties], and a typical [properties, properties] covariance of the errors."""
-        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(samples.T)) + 1e-12 * np.eye(samples.shape[1]))
+        variances, axes = np.linalg.eigh(
+            np.atleast_2d(np.cov(samples.T, bias=True)) + 1e-12 * np.eye(samples.shape[1])
+        )
         kept = np.flatnonzero(variances > _WEAKEST_AXIS * variances[-1])[-_MOST_AXES:]
         whitening = axes[:, kept] / np.sqrt(variances[kept])
         errors, turn = np.linalg.eigh(whitening.T @ error_covariance @ whitening)
@@ -76,7 +78,7 @@ class Whitening:
 class Mixture:
     """[components] weights, [components, columns] means and [components, columns, columns] covariances.
 
-    The columns are the whitened properties, and may end with a log.
+    The columns are the whitened properties, and may end with logs.
     """
 
     weights: np.ndarray
@@ -112,10 +114,13 @@ class Mixture:
         constants = np.log(self.weights) + np.log(np.einsum("kii->ki", roots)).sum(axis=1)
         return np.argmax(constants[:, None] - distances / 2, axis=0)
 
+    def marginal(self, columns: list[int]) -> Self:
+        return type(self)(self.weights, self.means[:, columns], self.covariances[:, columns][:, :, columns])
+
     def conditioned(
         self, whitening: Whitening, estimates: Array, variances: Array
     ) -> tuple[Array, Array, Array]:
-        """Given [samples, properties] estimates, and the variances of their errors.
+        """Given [samples, properties] estimates, and the variances of their errors. There may be one log.
 
         Returns:
             Three of [components, samples]: ln(weight × likelihood), and the mean and variance of the log.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from hpcinv.numerics.arrays import Array, beside, space
 from hpcinv.physics.compaction import CompactionTrend
@@ -13,6 +14,7 @@ from hpcinv.products.rock.mixture import Mixture, Whitening
 from hpcinv.products.rock.proportions import ProportionCurve
 
 FEWEST_SAMPLES = 16
+SAMPLES_IN_CACHE = 1 << 15
 _SAMPLES_IN_A_FACIES_COMPONENT, _MOST_FACIES_COMPONENTS = 100, 3
 _SAMPLES_IN_A_PROPERTY_COMPONENT = 40
 _MOST_PROPERTY_COMPONENTS = 8  # with fewer, rare rock gets none of its own
@@ -45,6 +47,14 @@ class Estimates:
         known = space(elastic).isfinite(elastic.sum(axis=1) + variances.sum(axis=1) + level_ms)
         rows = (values.swapaxes(1, 2)[known] for values in (elastic, variances))
         return cls(next(rows), next(rows), level_ms[known], time_ms, space(known).where(known)[1]), known
+
+    def __getitem__(self, rows: slice | np.ndarray) -> Self:
+        own = ("elastic", "variances", "level_ms", "time_index")
+        return replace(self, **{name: getattr(self, name)[rows] for name in own})
+
+    def parts(self) -> list[Self]:
+        """Each small enough for a processor's cache."""
+        return [self[at : at + SAMPLES_IN_CACHE] for at in range(0, len(self.level_ms), SAMPLES_IN_CACHE)]
 
     def trend(self, trend: CompactionTrend) -> Array:
         """[samples, columns]"""
@@ -82,9 +92,10 @@ def facies_counts(wells: Sequence[RockLogs], count: int) -> np.ndarray:
     return np.bincount(np.concatenate([np.empty(0, int), *known]), minlength=count)
 
 
-def property_count(wells: Sequence[RockLogs], name: str) -> int:
-    """How many samples have both that property and elastic logs."""
-    return sum(np.isfinite(well.properties[name] + well.elastic.sum(axis=1)).sum() for well in wells)
+def property_count(wells: Sequence[RockLogs], *names: str) -> int:
+    """How many samples have all of these properties, and elastic logs."""
+    logs = (np.column_stack([well.elastic, *(well.properties[name] for name in names)]) for well in wells)
+    return sum(np.isfinite(each).all(axis=1).sum() for each in logs)
 
 
 @dataclass(frozen=True)
@@ -146,42 +157,48 @@ class FaciesClassifier:
 class PropertyRegression:
     """Gaussian mixture regression, which follows a log that rises on both sides of a shale's impedance.
 
+    It may hold several logs, to draw them together. `prior` and `predict` are of the last.
+
     Attributes:
-        trend: of the elastic properties, and last of the log.
+        trend: of the elastic properties, and then of the logs.
         proportions: of the mixture's components, which serve as facies.
-        spread: the log's standard deviation about its trend.
-        limits: the least and the greatest value in the wells.
+        spreads: [logs] their standard deviations about the trend.
+        limits: [2, logs] the least and the greatest values in the wells.
     """
 
     trend: CompactionTrend
     whitening: Whitening
     mixture: Mixture
     proportions: ProportionCurve
-    spread: float
-    limits: tuple[float, float]
+    spreads: np.ndarray
+    limits: np.ndarray
 
     @classmethod
     def fitted(
-        cls, wells: Sequence[RockLogs], time_ms: np.ndarray, name: str, error_covariance: np.ndarray
+        cls,
+        wells: Sequence[RockLogs],
+        time_ms: np.ndarray,
+        names: Sequence[str],
+        error_covariance: np.ndarray,
     ) -> Self:
         elastic, times, logged = _pooled(wells, time_ms)
-        values = np.concatenate([well.properties[name] for well in wells])
-        known = logged & np.isfinite(values)
+        values = np.hstack([[well.properties[name] for name in names] for well in wells]).T
+        known = logged & np.isfinite(values).all(axis=1)
         joined = np.column_stack([elastic, values])[known]
         trend = _trend(times[known], joined)
-        residuals = joined - trend.at(times[known])
-        whitening = Whitening.fitted(residuals[:, :-1], error_covariance)
-        spread = max(float(residuals[:, -1].std()), 1e-12)
-        samples = np.column_stack([whitening(residuals[:, :-1]), residuals[:, -1] / spread])
+        residuals, logs = np.split(joined - trend.at(times[known]), [elastic.shape[1]], axis=1)
+        whitening = Whitening.fitted(residuals, error_covariance)
+        spreads = np.maximum(logs.std(axis=0), 1e-12)
+        samples = np.column_stack([whitening(residuals), logs / spreads])
         components = int(
             np.clip(len(samples) // _SAMPLES_IN_A_PROPERTY_COMPONENT, 1, _MOST_PROPERTY_COMPONENTS)
         )
         mixture = Mixture.fitted(samples, components)
         proportions = _proportions(wells, known, mixture.likeliest(samples), components)
-        limits = float(joined[:, -1].min()), float(joined[:, -1].max())
+        limits = np.array([values[known].min(axis=0), values[known].max(axis=0)])
         # The weights are in the proportions.
         return cls(
-            trend, whitening, replace(mixture, weights=np.ones(components)), proportions, spread, limits
+            trend, whitening, replace(mixture, weights=np.ones(components)), proportions, spreads, limits
         )
 
     def prior(self, estimates: Estimates) -> np.ndarray:
@@ -192,16 +209,49 @@ class PropertyRegression:
 
     def predict(self, estimates: Estimates) -> Array:
         """[2, samples] the expected value and the standard deviation."""
-        trend = estimates.trend(self.trend)
-        residuals = estimates.elastic - trend[:, :-1]
-        ln_likelihood, means, variances = self.mixture.conditioned(
-            self.whitening, residuals, estimates.variances
+        return self._moments(*self._components(estimates, len(self.spreads) - 1))
+
+    def draw(self, estimates: Estimates, noise: np.ndarray) -> np.ndarray:
+        """[logs, samples] from as much standard normal `noise`, for estimates that are as good as logs.
+
+        The first log's noise chooses the component and then the place within it, so that the log rises with it.
+        """
+        axes = self.whitening.matrix.shape[1]
+        # The last rows of a Cholesky factor are the factor of the logs' covariance, given the elastic properties.
+        coupling = np.linalg.cholesky(self.mixture.covariances)[:, axes:, axes:]
+        coupling /= np.linalg.norm(coupling, axis=2, keepdims=True)
+        order, drawn = np.argsort(self.mixture.means[:, axes]), []
+        parts = estimates.parts()
+        for part, own in zip(
+            parts, np.split(noise, SAMPLES_IN_CACHE * np.arange(1, len(parts)), 1), strict=True
+        ):
+            trends, weights, means, variances = zip(
+                *(self._components(part, log) for log in range(len(noise))), strict=True
+            )
+            tops, share, samples = weights[0][order].cumsum(axis=0), ndtr(own[0]), np.arange(own.shape[1])
+            rank = (share > tops[:-1]).sum(axis=0)
+            chosen = order[rank], samples
+            within = 1 - (tops[rank, samples] - share) / np.maximum(weights[0][chosen], 1e-12)
+            white = np.vstack([ndtri(within.clip(1e-4, 1 - 1e-4)), own[1:]])
+            coupled = np.einsum("sij,js->is", coupling[order[rank]], white)
+            offsets = np.array(means)[:, *chosen] + np.sqrt(np.array(variances)[:, *chosen]) * coupled
+            drawn.append(np.array(trends) + self.spreads[:, None] * offsets)
+        return np.hstack(drawn).clip(*self.limits[..., None])
+
+    def _components(self, estimates: Estimates, log: int) -> tuple[Array, Array, Array, Array]:
+        """The [samples] trend of one log, and the [components, samples] weights, means and variances about it."""
+        trend, properties = estimates.trend(self.trend), estimates.elastic.shape[1]
+        axes = self.whitening.matrix.shape[1]
+        ln_likelihood, means, variances = self.mixture.marginal([*range(axes), axes + log]).conditioned(
+            self.whitening, estimates.elastic - trend[:, :properties], estimates.variances
         )
         odds = (self.proportions.at(estimates.level_ms) + _LEAST_SHARE) * _likelihoods(ln_likelihood)
-        return self._moments(trend[:, -1], odds / odds.sum(axis=0), means, variances)
+        return trend[:, properties + log], odds / odds.sum(axis=0), means, variances
 
     def _moments(self, trend: Array, weights: Array, means: Array, variances: Array) -> Array:
         """Of the whole mixture, in the log's unit, from those of its [components, samples]."""
-        xp, mean = space(trend), (weights * means).sum(axis=0)
+        xp, mean, spread = space(trend), (weights * means).sum(axis=0), float(self.spreads[-1])
         variance = (weights * (variances + (means - mean) ** 2)).sum(axis=0)
-        return xp.stack([(trend + self.spread * mean).clip(*self.limits), self.spread * xp.sqrt(variance)])
+        return xp.stack(
+            [(trend + spread * mean).clip(*self.limits[:, -1].tolist()), spread * xp.sqrt(variance)]
+        )

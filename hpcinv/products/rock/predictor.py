@@ -11,6 +11,7 @@ from hpcinv.numerics.arrays import Array, beside, is_on_host, space, zeros
 from hpcinv.products.rock.logs import RockLogs
 from hpcinv.products.rock.models import (
     FEWEST_SAMPLES,
+    SAMPLES_IN_CACHE,
     Estimates,
     FaciesClassifier,
     PropertyRegression,
@@ -19,7 +20,7 @@ from hpcinv.products.rock.models import (
 )
 from hpcinv.settings.products import UNNAMED_REMAINDER, ProductSettings, file_stem
 
-_SAMPLES_IN_CACHE, _SAMPLES_ON_A_GPU = 1 << 15, 1 << 21
+_SAMPLES_ON_A_GPU = 1 << 21
 
 
 def probability_name(facies: str) -> str:
@@ -78,7 +79,7 @@ class RockPredictor:
         """For so many `facies`, and the wells' properties. What they log too little of is left out."""
         has_facies = facies and facies_counts(wells, facies).sum() >= FEWEST_SAMPLES
         regressions = {
-            name: PropertyRegression.fitted(wells, time_ms, name, error_covariance)
+            name: PropertyRegression.fitted(wells, time_ms, [name], error_covariance)
             for name in wells[0].properties
             if property_count(wells, name) >= FEWEST_SAMPLES
         }
@@ -99,7 +100,7 @@ class RockPredictor:
         ]
         facies = len(self.classifier.proportions.shares) if self.classifier else 0
         rock = zeros((facies + 2 * len(self.regressions), len(result), len(time_ms)), result) + np.nan
-        size = max(1, (_SAMPLES_IN_CACHE if is_on_host(result) else _SAMPLES_ON_A_GPU) // len(time_ms))
+        size = max(1, (SAMPLES_IN_CACHE if is_on_host(result) else _SAMPLES_ON_A_GPU) // len(time_ms))
         for part in (slice(start, start + size) for start in range(0, len(result), size)):
             estimates, known = self.estimates(result[part], level_ms[part], time_ms)
             if known.any():

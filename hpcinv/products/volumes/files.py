@@ -14,7 +14,7 @@ def write_volume_files(seismic: SeismicStore, store: MapStore, folder: Path) -> 
     volumes, unit = store.attributes["volumes"], store.attributes["unit"]
     tables = {
         "volumes.csv": [
-            ["name", *_FIGURES, "unit", "traces", "description"],
+            ["name", *_FIGURES, "unit", "traces", "description", "covered"],
             *(
                 [
                     each["name"],
@@ -22,14 +22,15 @@ def write_volume_files(seismic: SeismicStore, store: MapStore, folder: Path) -> 
                     unit,
                     each["traces"],
                     each["description"],
+                    each["covered"],
                 ]
                 for each in volumes
             ),
         ],
         "realisations.csv": [
-            ["name", "realisation", "volume", "unit"],
+            ["name", "realisation", "volume", "unit", "covered"],
             *(
-                [each["name"], number, round(value, 1), unit]
+                [each["name"], number, round(value, 1), unit, each["covered"]]
                 for each in volumes
                 for number, value in enumerate(each["realisations"])
             ),

@@ -8,11 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from hpcinv.depth.calibration import DepthModel
 from hpcinv.networks.devices import turn_on
 from hpcinv.products.maps.store import MapStore, map_name
 from hpcinv.products.realisations.drawing import Realiser
+from hpcinv.products.rock.cubes import elastic_cubes
+from hpcinv.products.rock.drawing import DrawnRock, RockSampler
 from hpcinv.products.volumes import bodies
-from hpcinv.products.volumes.net import DrawnRock, RockNames, VolumePlan
+from hpcinv.products.volumes.coverage import Coverage
+from hpcinv.products.volumes.net import VolumePlan
 from hpcinv.products.volumes.velocity import IntervalVelocity
 from hpcinv.storage import own_draft_of, publish
 from hpcinv.store.grid import Block
@@ -81,14 +85,20 @@ class VolumeSums:
     """It can be pickled. Run `tally` for every block, then `join`, and then `write_maps` for every block.
 
     Attributes:
+        coverages: of each plan.
+        inverted: the names of a realisation's channels, as their SEG-Y files have them.
+        depths: if the project converts to depth. It sets each zone's thickness, which `velocity` only shares out.
         bin_m2: the area of a trace.
         folder: for the blocks' files.
     """
 
     plans: Sequence[VolumePlan]
+    coverages: Sequence[Coverage]
     realiser: Realiser
-    names: RockNames
+    inverted: list[str]
+    sampler: RockSampler | None
     velocity: IntervalVelocity
+    depths: DepthModel | None
     bin_m2: float
     folder: Path
 
@@ -120,20 +130,37 @@ class VolumeSums:
         )
         # The rock is predicted only where its level is known.
         levels = np.where(is_wanted[traces], levels, np.nan).astype(np.float32)
+        zones_m = [self._zone_m(each.plan, block) for each in tallies]
         numbers = range(max(each.plan.settings.realisations for each in tallies))
         for number, drawn in zip(numbers, realiser.draws(block, numbers, span), strict=True):
 
             def noise(field: int, number: int = number) -> np.ndarray:
                 return realiser.noise(beds, number, -1 - field).cpu().numpy()
 
-            rock = DrawnRock(self.names, drawn[traces], levels, time_ms[span], noise)
+            rock = (
+                DrawnRock(self.sampler, drawn[traces], levels, time_ms[span], noise) if self.sampler else None
+            )
+            elastic = dict(zip(self.inverted, np.exp(drawn[traces]).swapaxes(0, 1), strict=True))
+            if "vp" in elastic:
+                elastic |= elastic_cubes(**elastic)
             metres_in_a_ms = self.velocity.at(drawn[traces], time_ms[span]) / 2000
-            for each in (each for each in tallies if number < each.plan.settings.realisations):
-                thickness_m, share = np.zeros_like(each.inside_ms), np.ones_like(each.inside_ms)
-                thickness_m[traces] = each.inside_ms[traces] * metres_in_a_ms * each.plan.is_net(rock)
-                if name := each.plan.settings.porosity:
-                    share[traces] = np.nan_to_num(rock.values(name) * self.names.properties[name]).clip(0, 1)
-                each.add(number, thickness_m, thickness_m * share)
+            for each, zone_m in zip(tallies, zones_m, strict=True):
+                if number >= each.plan.settings.realisations:
+                    continue
+                gross_m = each.inside_ms[traces] * metres_in_a_ms
+                if zone_m is not None:
+                    gross_m *= (zone_m[traces] / np.maximum(gross_m.sum(axis=-1), 1e-9))[:, None]
+                is_net, share = each.plan.net(elastic, rock)
+                thickness_m, amount_m = np.zeros((2, *each.inside_ms.shape), np.float32)
+                thickness_m[traces], amount_m[traces] = gross_m * is_net, gross_m * is_net * share
+                each.add(number, thickness_m, amount_m)
+
+    def _zone_m(self, plan: VolumePlan, block: Block) -> np.ndarray | None:
+        """[inlines, crosslines] the thickness of what it covers, by the depth model."""
+        if not self.depths:
+            return None
+        ends_ms = np.nan_to_num(np.stack(plan.window(self.depths.seismic, block), axis=-1))
+        return np.diff(self.depths.in_block(block, ends_ms))[..., 0].clip(0)
 
     def join(self) -> list[dict[str, Any]]:
         """Each volume's figures. Which bodies are connected is left in `folder`."""
@@ -161,7 +188,8 @@ class VolumeSums:
                 traces += int(counted.sum())
             figures = {name: float(np.percentile(totals, share)) for name, share in PERCENTILES.items()}
             found.append(
-                {"name": plan.settings.name, "description": plan.description, "traces": traces}
+                {"name": plan.settings.name, "description": self._description(number), "traces": traces}
+                | {"covered": round(self.coverages[number].share, 3)}
                 | figures
                 | {"mean": float(totals.mean()), "realisations": totals.tolist()}
             )
@@ -171,7 +199,7 @@ class VolumeSums:
     def maps(self) -> dict[str, dict[str, str]]:
         """The attributes of each map, by the name of its array."""
         found = {}
-        for plan in self.plans:
+        for number, plan in enumerate(self.plans):
             words = {"net": "mean net thickness"} | {
                 f"net_{name}": f"{name.upper()} of net thickness" for name in PERCENTILES
             }
@@ -181,7 +209,7 @@ class VolumeSums:
                 found[map_name(plan.settings.name, ending)] = {
                     "long_name": f"{plan.settings.name}: {title}",
                     "units": "1" if ending == "connected" else "m",
-                    "comment": plan.description,
+                    "comment": self._description(number),
                 }
         return found
 
@@ -208,6 +236,10 @@ class VolumeSums:
                     counted, values.reshape(block.shape), np.nan
                 )
         return index
+
+    def _description(self, volume: int) -> str:
+        words, coverage = self.plans[volume].description, self.coverages[volume]
+        return words if coverage.is_whole else f"{words}. {coverage.words}"
 
     def _path(self, volume: int, block: int) -> Path:
         return self.folder / f"{volume}-{block}.npz"

@@ -43,11 +43,12 @@ class IntervalVelocity:
                 ).T
             )
         samples = np.vstack(rows)
-        samples = samples[np.isfinite(samples).all(axis=1)]
+        samples = samples[is_logged := np.isfinite(samples).all(axis=1)]
         covariance, mean = np.cov(samples.T), samples.mean(axis=0)
-        weights = np.linalg.solve(
-            covariance[:-1, :-1] + _DAMPING * np.eye(len(mean) - 1), covariance[:-1, -1]
-        )
+        # Predicted shear follows Vp with no scatter, and would be taken to tell the velocity as well as Vp does.
+        unmeasured = np.hstack([well.sampled_std(time_ms) for well in wells])[:, is_logged]
+        damping = _DAMPING + np.append(np.mean(unmeasured**2, axis=1), 0)
+        weights = np.linalg.solve(covariance[:-1, :-1] + np.diag(damping), covariance[:-1, -1])
         return cls(float(mean[-1] - weights @ mean[:-1]), weights)
 
     def at(self, ln_properties: np.ndarray, time_ms: np.ndarray) -> np.ndarray:

@@ -32,7 +32,8 @@ def histogram(volume: Mapping[str, Any], unit: str) -> Picture:
     for name, (value, colour, height) in marks.items():
         axes.axvline(value, color=colour, lw=1, ls="--" if colour == INK else "-")
         axes.text(value, height, f" {name}", color=colour, transform=axes.get_xaxis_transform())
-    axes.set(title=volume["name"][:50], xlabel=unit, ylabel="Realisations")
+    label = f"{unit}, in the {volume['covered']:.0%} of the zone that is covered"
+    axes.set(title=volume["name"][:50], xlabel=label, ylabel="Realisations")
     axes.margins(y=0.2)
     axes.locator_params(nbins=5)
     return picture(figure)
