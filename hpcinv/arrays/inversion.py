@@ -15,11 +15,11 @@ from hpcinv.arrays.wells import Well
 from hpcinv.engines.training import run_training
 from hpcinv.errors import InputError
 from hpcinv.methods.base.method import Method
-from hpcinv.methods.registry import method_settings
 from hpcinv.methods.saved import load_model, read_description
 from hpcinv.networks.devices import check_device
 from hpcinv.pipeline import borrowed_model
 from hpcinv.pipeline.commands.validation import validate
+from hpcinv.pipeline.idle_keys import warn_of_idle_keys
 from hpcinv.pipeline.inversion import background_for
 from hpcinv.preparation.ties.record import correction_of
 from hpcinv.progress import log
@@ -53,7 +53,7 @@ class Inversion:
         self._without_wells = {
             key: value for key, value in self._settings.items() if not key.startswith("wells")
         }
-        method_settings(project_of([], self._without_wells).method, warn=True)
+        warn_of_idle_keys(project_of([], self._without_wells))
         self._files: dict[str, bytes] = {}
         self._method: Method | None = None
         self._fitted: tuple[ArrayStages, Predictor] | None = None

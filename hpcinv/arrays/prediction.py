@@ -15,6 +15,7 @@ from hpcinv.engines.dask.lazy import Tile, tiled
 from hpcinv.engines.inversion import in_this_process
 from hpcinv.errors import InputError
 from hpcinv.inference.kernel import Inverter, result_variables
+from hpcinv.inference.rock_limits import hold_to_rock
 from hpcinv.ingestion.cleaning import Cleaning
 from hpcinv.methods.base.method import Method
 from hpcinv.networks.devices import choose_device, turn_on
@@ -122,6 +123,7 @@ class Predictor:
         corrected = CorrectedSeismic(seismic, self.correction) if self.correction else seismic
         with turn_on(self.compute.device):
             found = Inverter(self._accelerated, corrected, self.background).invert(block)
+        hold_to_rock(found, self.method.setup.target, seismic, block)
         found = found[np.ix_(*(axis - first for axis, first in zip(wanted, block.origin, strict=True)))]
         variables = result_variables(self.method)
         parts = zip(variables, np.split(found, len(variables), axis=2), strict=True)

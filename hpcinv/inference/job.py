@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
-from hpcinv.errors import HpcinvError
 from hpcinv.inference.kernel import Inverter
+from hpcinv.inference.rock_limits import hold_to_rock
 from hpcinv.methods.saved import load_model
 from hpcinv.networks.devices import choose_device, turn_on
 from hpcinv.preparation.background.sources import Background
@@ -51,16 +49,11 @@ class BlockWorker:
         with self._loading:
             inverter = self._inverter
         block = inverter.seismic.blocks[index]
-        if not (live := inverter.seismic.live(block)).any():
+        if not inverter.seismic.live(block).any():
             self._result.write_dead(inverter.seismic, block)
             return index
         with turn_on(self._job.device):
             values = inverter.invert(block)
-        if not np.isfinite(values).all(axis=(2, 3))[live].all():
-            inline, crossline = inverter.seismic.line_numbers(block)[0, 0]
-            raise HpcinvError(
-                f"The result is not finite in the block that starts at inline {inline}, crossline "
-                f"{crossline}. Look for spikes in the seismic there, or train with a lower learning rate."
-            )
+        hold_to_rock(values, inverter.method.setup.target, inverter.seismic, block)
         self._result.write_channels(inverter.seismic, block, values)
         return index

@@ -40,6 +40,7 @@ class CycleGanSettings(CorrectionSettings, CycleSettings):
 class CycleGan(NetworkCorrection):
     Settings: ClassVar = CycleGanSettings
     iterations: ClassVar = {"default": 170, "paper": 3000, "large": 1000}
+    switched_by: ClassVar = {"forward_depth": "remainder"}
     settings: CycleGanSettings
 
     def __init__(self, settings: CycleGanSettings, setup: Setup):

@@ -13,7 +13,6 @@ from hpcinv.methods.papers import (
     seisinv_cycle_gan,
     wang_cycle_gan,
 )
-from hpcinv.progress import log
 from hpcinv.settings.base import SettingsModel
 from hpcinv.settings.compute import TrainSettings
 from hpcinv.settings.loading import checked
@@ -55,7 +54,7 @@ def method_of(choice: MethodChoice) -> type[Method]:
     return method
 
 
-def method_settings(choice: MethodChoice, warn: bool = False) -> SettingsModel:
+def method_settings(choice: MethodChoice) -> SettingsModel:
     """The chosen preset with the user's keys laid over it.
 
     Keys of other methods are passed over, so that one project file serves them all.
@@ -74,6 +73,14 @@ def method_settings(choice: MethodChoice, warn: bool = False) -> SettingsModel:
             )
         elif key not in known:
             raise InputError(f"method: unknown key '{key}'. {suggestion(key, known | {'name', 'preset'})}")
-        if warn and (key not in values or key in method.unused):
-            log.warning("method.%s has no effect on %s.", key, choice.name)
     return checked(method.Settings, values, "method")
+
+
+def idle_keys(choice: MethodChoice) -> list[str]:
+    """Those of the user's keys that have no effect on the chosen method, as it is set."""
+    method, settings = method_of(choice), method_settings(choice)
+    idle = {
+        *method.unused,
+        *(key for key, switch in method.switched_by.items() if not getattr(settings, switch)),
+    }
+    return [key for key in choice.model_extra or {} if key in idle or key not in method.Settings.model_fields]

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 from hpcinv.engines.stopping import stop_requested
 from hpcinv.errors import InputError
+from hpcinv.pipeline.idle_keys import warn_of_idle_keys, warn_that_nothing_is_fitted
 from hpcinv.pipeline.state.fingerprints import Fingerprints, ingest_made_from, stage_made_from
-from hpcinv.pipeline.state.freshness import is_fresh
+from hpcinv.pipeline.state.freshness import is_fresh, recorded
 from hpcinv.pipeline.timing import timed
 from hpcinv.progress import log
 from hpcinv.settings.background import VelocityFile, VelocitySettings
@@ -61,12 +62,17 @@ class SurveyStages:
 
     def check(self) -> None:
         """Find what is wrong with the settings and the wells' files, before any long work."""
-        if self.is_relative_only:
+        if self.is_relative_only or self.borrows_model:
+            reason = "with --model" if self.borrows_model else "on a project that has only seismic"
+            warn_that_nothing_is_fitted(self.project, reason)
             return
-        if not self.borrows_model and not is_fresh(self.model / "model.json", self.made_from.model):
-            from hpcinv.methods.registry import method_settings
-
-            method_settings(self.project.method, warn=True)
+        is_trained = is_fresh(self.model / "model.json", self.made_from.model)
+        if (
+            not is_trained
+            or recorded(self.model / "model.json").get("as_written") != self.made_from.model["as_written"]
+        ):
+            warn_of_idle_keys(self.project)
+        if not is_trained:
             _ = self._well_files
 
     def ingest(self) -> Path:

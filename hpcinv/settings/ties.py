@@ -48,8 +48,8 @@ class WaveletSettings(SettingsModel):
     corners_hz: tuple[float, float, float, float] | None = None
     """Use an Ormsby wavelet with these four corner frequencies, in Hz, as in `[5, 10, 60, 80]`."""
     file: Annotated[list[WaveletFile], BeforeValidator(as_list)] = []
-    """Read the wavelet from this file, or from a list of files with one for each angle. Its shape is kept, but its
-    polarity is fitted."""
+    """Read the wavelet from this file, or from a list of files with one for each angle. Its shape is kept. Its
+    polarity is fitted, unless `phase_deg` states it."""
     phase_deg: float | None = Field(None, ge=-180, le=180)
     """A constant phase in degrees, in place of the fitted one. With 0 an increase of impedance is a peak, and with 180
     it is a trough. The wells then set only the wavelet's amplitude, so this cannot go with the source `wells`."""

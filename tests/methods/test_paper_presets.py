@@ -6,7 +6,7 @@ import pytest
 from torch import nn
 
 from hpcinv.methods.base.setup import Setup
-from hpcinv.methods.registry import METHODS, method_of, method_settings
+from hpcinv.methods.registry import METHODS, idle_keys, method_of, method_settings
 from hpcinv.settings.loading import load_project
 from hpcinv.settings.project import MethodChoice
 from hpcinv.training.loop import TrainingJob, train
@@ -103,6 +103,5 @@ def test_the_preset_takes_its_first_steps(short, name):
         ("cycle-gan-refine", "discriminator_steps", False),
     ],
 )
-def test_a_key_that_a_method_takes_but_does_not_use_is_warned_of(name, key, is_unused, caplog):
-    method_settings(MethodChoice(name=name, **{key: 2}), warn=True)
-    assert (f"method.{key} has no effect on {name}" in caplog.text) == is_unused
+def test_a_key_that_a_method_takes_but_does_not_use_is_named(name, key, is_unused):
+    assert idle_keys(MethodChoice(name=name, **{key: 2})) == ([key] if is_unused else [])

@@ -31,6 +31,7 @@ class Method(nn.Module):
         Settings: the keys of `[method]`, with the default preset's values.
         paper, large: the settings that those presets change.
         unused: those of its keys that it takes only because its relatives do.
+        switched_by: for a key that acts only while another is true, that other key.
         iterations: the length of training for each preset that it has.
         changes_at: the share of the run from which an iteration does other work, or on other tensors.
         upsampling: samples out for each sample in. The kernel interpolates whatever more the project asks.
@@ -46,6 +47,7 @@ class Method(nn.Module):
     large: ClassVar[dict[str, Any]] = {}
     changes_at: ClassVar[float] = 1
     unused: ClassVar[Collection[str]] = ()
+    switched_by: ClassVar[dict[str, str]] = {}
     iterations: ClassVar[dict[str, int]]
     has_uncertainty: ClassVar[bool] = False
     pairs_iterations: ClassVar[bool] = False

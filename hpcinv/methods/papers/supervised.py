@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from pydantic import Field
@@ -54,6 +54,7 @@ class SemiSupervisedSettings(SupervisedSettings):
 class Supervised(Method):
     """Subclasses set `network`, which takes `inputs` channels, and may add to the loss."""
 
+    switched_by: ClassVar = {"sees_background": "use_background"}
     network: nn.Module
 
     def __init__(self, settings: SupervisedSettings, setup: Setup):

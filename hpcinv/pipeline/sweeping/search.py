@@ -170,11 +170,8 @@ def checked_range(project: Project, key: str, values: Range) -> Range:
             check(value)
         except InputError as error:
             raise InputError(f"The search space gives {key} the value {value!r}.\n{error}") from None
-    if table == "method" and name not in {
-        "name",
-        "preset",
-        *method_of(project.method).Settings.model_fields,
-    }:
+    method = method_of(project.method)
+    if table == "method" and name not in {"name", "preset", *method.Settings.model_fields} - {*method.unused}:
         raise InputError(
             f"{key} has no effect on {project.method.name}. Remove it from the search, or set method.name."
         )

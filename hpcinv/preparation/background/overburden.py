@@ -6,15 +6,19 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from hpcinv.formats.units import LENGTH
 from hpcinv.numerics.arrays import Array, beside, space
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.seismic_store import USUAL_BIN_M, SeismicStore
 
 _SOFT_GROUND, _WATER = np.array([[1700.0, 400, 1850], [1500, 400, 1030]])[..., None]
 """Vp, Vs and density in SI. The elastic targets are not defined in a fluid, so water borrows the Vs of mud."""
@@ -24,6 +28,11 @@ _SOFTENING_MS = 500  # rock that is logged nearer to the surface than this has s
 _NODES = 256
 _LOUD, _QUIET = 3, 0.15
 """Over a trace's mean power: the least of the sea floor's reflection, and the most of the water's."""
+_SHALLOW_MS = (
+    120  # a mute that ends sooner stands for the sea floor, which the seismic seldom shows in such water
+)
+_STEEPEST = 0.25  # two-way ms for each metre along the sea floor: about 10 degrees
+_ALIKE, _WAVEFORM_MS = 0.7, 32
 _HIGHEST_RIG_M = 60
 
 
@@ -36,20 +45,20 @@ class SeaFloor:
 
     @classmethod
     def of(cls, seismic: SeismicStore) -> Self | None:
-        """The first loud reflection of the traces that are quiet above it, or else the end of their mute."""
+        """The first loud reflection of the traces that are quiet above it. Under a mute, it is filled in."""
         grid = NodeGrid.of_about(seismic.shape, _NODES)
         cells = grid.all_cells
-        power = ndimage.uniform_filter1d(np.nan_to_num(seismic.read_traces(cells)[:, 0]) ** 2, 3)
-        live = power.any(axis=1)
-        power = power[live] / power[live].mean(axis=1, keepdims=True)
-        first = np.argmax(power > _LOUD, axis=1)
+        traces = np.nan_to_num(seismic.read_traces(cells)[:, 0])
+        power = ndimage.uniform_filter1d(traces**2, 3)
+        power /= power.mean(axis=1, keepdims=True) + 1e-30
+        start, first = (power > 1e-6).argmax(axis=1), np.argmax(power > _LOUD, axis=1)
         above = (np.arange(power.shape[1]) < first[:, None] - 4) & (power > 1e-6)
-        first = np.where(
-            (power * above).sum(axis=1) <= _QUIET * above.sum(axis=1), first, (power > 1e-6).argmax(axis=1)
-        )
-        if (shows := first > 0).sum() <= live.sum() / 2:
+        is_quiet = (power * above).sum(axis=1) <= _QUIET * above.sum(axis=1)
+        first = np.where(is_quiet, first, start * (seismic.time_ms[start] < _SHALLOW_MS))
+        if (shows := first > 0).sum() <= traces.any(axis=1).sum() / 2:
             return None
-        nearest = KDTree(cells[live][shows]).query(cells)[1]
+        shows &= _is_clear_of_mutes(seismic, grid, traces, start, first)
+        nearest = KDTree(cells[shows]).query(cells)[1]
         found = seismic.time_ms[first[shows][nearest]].reshape(grid.shape) + seismic.interval_ms
         return cls(grid, ndimage.median_filter(found, 3, mode="nearest").astype(np.float32))
 
@@ -80,6 +89,33 @@ class SeaFloor:
             speed = (np.interp(time_ms[0] + 100, time_ms, depth_m) - depth_m[0]) / min(100, np.ptp(time_ms))
             room.append(depth_m[0] - speed * (time_ms[0] - floor_ms) <= 0.75 * floor_ms + _HIGHEST_RIG_M)
         return any(room)
+
+
+def _is_clear_of_mutes(
+    seismic: SeismicStore, grid: NodeGrid, traces: np.ndarray, start: np.ndarray, first: np.ndarray
+) -> np.ndarray:
+    """[nodes] whether the `first` reflection of each of the grid's `traces` is the sea floor, and no edge of a mute.
+
+    It is sure in the traces that `start` soonest. From those it is followed for as long as it keeps its waveform, and a
+    slope that a sea floor can have. Both are in samples, and a `first` of 0 is no pick.
+    """
+    shows = first > 0
+    is_sure = shows & (start <= np.percentile(start[shows], 25))
+    half = round(_WAVEFORM_MS / seismic.interval_ms)
+    windows = sliding_window_view(np.pad(traces, [(0, 0), (2 * half, 3 * half)]), 2 * half, axis=1)
+    windows = windows[np.arange(len(first))[:, None], first[:, None] + np.arange(half, 2 * half + 1)]
+    windows = windows / (np.linalg.norm(windows, axis=-1, keepdims=True) + 1e-30)
+    waveform = windows[is_sure, half // 2].mean(axis=0)
+    is_alike = (windows @ waveform).max(axis=1) > _ALIKE * np.linalg.norm(waveform)
+    xy = seismic.xy_at(grid.all_cells) * (
+        LENGTH[seismic.xy_unit or "m"] if seismic.has_coordinates else USUAL_BIN_M
+    )
+    pairs = KDTree(np.indices(grid.shape).reshape(2, -1).T).query_pairs(2, output_type="ndarray").T
+    fall_ms = (np.abs(np.diff(first[pairs], axis=0)[0]) - 1) * seismic.interval_ms
+    is_joined = fall_ms <= _STEEPEST * np.linalg.norm(np.diff(xy[pairs], axis=0)[0], axis=1)
+    pairs = pairs[:, is_joined & (is_sure | (shows & is_alike))[pairs].all(axis=0)]
+    bodies = connected_components(coo_array((np.ones(pairs.shape[1]), tuple(pairs)), [len(first)] * 2))[1]
+    return np.isin(bodies, bodies[is_sure])
 
 
 def ln_water(target: Target) -> np.ndarray:

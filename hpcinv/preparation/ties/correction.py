@@ -9,14 +9,14 @@ with one stationary wavelet. For a constant Q, loss is π t / Q and a constant. 
 by trace.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 from scipy import fft
 
 from hpcinv.physics.wavelets import from_spectrum, taper
-from hpcinv.preparation.ties.alignment import aligned
+from hpcinv.preparation.ties.alignment import aligned, delays_left, mean_delays, scatter_of_delays
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore, SeismicView
 
@@ -35,8 +35,10 @@ class Correction:
         band_hz: [3] the wavelet's lowest frequency, f₀, and its highest. No more loss is undone outside them.
         gain: [times] the logarithm of the amplitude.
         loss_s: [times] in nepers per Hz.
-        delay_ms: [angles, times] how late each stack is against the first.
+        delay_ms: [angles, times] how late each stack is against the first, at `delay_time_ms`. Those times span the
+            record, since a delay is measured without the logs.
         scatter_ms, turn: [angles] what `aligned` takes, to remove the delays that are left at each trace.
+        left_ms: [angles] the `delays_left` by all this.
     """
 
     time_ms: np.ndarray
@@ -46,14 +48,24 @@ class Correction:
     delay_ms: np.ndarray
     scatter_ms: np.ndarray
     turn: np.ndarray
+    delay_time_ms: np.ndarray
+    left_ms: np.ndarray
 
     @classmethod
     def none(cls, span_ms: np.ndarray, band_hz: np.ndarray, angles: int) -> Self:
         """One that changes nothing, with its times spread over [2] `span_ms`."""
         time_ms = np.linspace(span_ms[0], span_ms[1], _TIMES)
-        return cls(
-            time_ms, band_hz, 0 * time_ms, 0 * time_ms, np.zeros((angles, _TIMES)), *np.zeros((2, angles))
-        )
+        scatter, turn, left = np.zeros((3, angles))
+        delay = np.zeros((angles, _TIMES))
+        return cls(time_ms, band_hz, 0 * time_ms, 0 * time_ms, delay, scatter, turn, time_ms, left)
+
+    def aligning(self, survey: np.ndarray, time_ms: np.ndarray) -> Self:
+        """With the delays between the stacks of [traces, angles, time] seismic."""
+        interval, times = time_ms[1] - time_ms[0], np.linspace(time_ms[0], time_ms[-1], _TIMES)
+        found = replace(self, delay_ms=mean_delays(survey, time_ms, times), delay_time_ms=times)
+        scatter, turn = scatter_of_delays(Corrector(found, time_ms)(survey), interval)
+        found = replace(found, scatter_ms=scatter, turn=turn)
+        return replace(found, left_ms=delays_left(Corrector(found, time_ms)(survey), turn, interval))
 
     @property
     def is_needed(self) -> bool:
@@ -80,6 +92,8 @@ class Correction:
         if self.scatter_ms.any():
             rms = np.linalg.norm(self.scatter_ms)
             phrases.append(f"shifts between the stacks that vary from trace to trace, by {rms:.1f} ms")
+        if (self.delay_ms.any() or self.scatter_ms.any()) and self.left_ms.any():
+            phrases[-1] += f", of which up to {self.left_ms.max():.1f} ms is left"
         return phrases
 
     def to_json(self) -> dict[str, Any]:
@@ -87,14 +101,17 @@ class Correction:
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> Self:
-        absent_in_format_2 = dict.fromkeys(("scatter_ms", "turn"), [0] * len(content["delay_ms"]))
-        return cls(**{key: np.array(value, float) for key, value in (absent_in_format_2 | content).items()})
+        absent_in_earlier_formats = dict.fromkeys(
+            ("scatter_ms", "turn", "left_ms"), [0] * len(content["delay_ms"])
+        )
+        content = absent_in_earlier_formats | {"delay_time_ms": content["time_ms"]} | content
+        return cls(**{key: np.array(value, float) for key, value in content.items()})
 
     def filters(self, time_ms: np.ndarray) -> np.ndarray:
         """[angles, time, length] the filter 1 / H at each time, centred like a wavelet."""
         interval = time_ms[1] - time_ms[0]
         gain, loss = (np.interp(time_ms, self.time_ms, term)[:, None] for term in (self.gain, self.loss_s))
-        delay = np.array([np.interp(time_ms, self.time_ms, row) for row in self.delay_ms])[..., None]
+        delay = np.array([np.interp(time_ms, self.delay_time_ms, row) for row in self.delay_ms])[..., None]
         # Two periods of f₀ on each side resolve the band.
         half = int(min(2000 / self.band_hz[1] / interval, _LONGEST_HALF) + np.abs(delay).max() / interval) + 4
         hertz = fft.rfftfreq(8 * half, interval / 1000)

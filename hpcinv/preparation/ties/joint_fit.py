@@ -13,7 +13,6 @@ from scipy import fft, ndimage
 
 from hpcinv.physics.wavelets import rotate_phase, wavelet_times
 from hpcinv.preparation.ties import wavelet_fitting
-from hpcinv.preparation.ties.alignment import mean_delays, scatter_of_delays
 from hpcinv.preparation.ties.correction import Correction, Corrector
 from hpcinv.preparation.ties.correction_fitting import with_changes
 from hpcinv.preparation.ties.field import PHASES_DEG, Field, phase_prior
@@ -137,9 +136,7 @@ def fit_ties(
     span = np.quantile(np.broadcast_to(time_ms, logged.shape)[logged], [0.02, 0.98])
     correction = Correction.none(span, _band_hz(np.where(window, survey, np.nan), interval), traces.shape[1])
     if align_stacks and traces.shape[1] > 1:
-        correction = replace(correction, delay_ms=mean_delays(survey, time_ms, correction.time_ms))
-        scatter, turn = scatter_of_delays(Corrector(correction, time_ms)(survey), interval)
-        correction = replace(correction, scatter_ms=scatter, turn=turn)
+        correction = correction.aligning(survey, time_ms)
     shapes, seismic, first = start(correction)
     wavelets = refined(shapes, seismic, first)[0]
     for _ in range(2 * settings.time_varying):  # the fit is linear, and falls short of a strong change

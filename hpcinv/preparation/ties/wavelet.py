@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.formats.cautions import Caution
 from hpcinv.formats.wavelet_file import read_wavelet
-from hpcinv.physics.wavelets import constant_phase, ormsby, pad_to, ricker
+from hpcinv.physics.wavelets import constant_phase, ormsby, pad_to, ricker, rotate_phase
 from hpcinv.settings.ties import WaveletSettings
 
 SEISMIC_LENGTH_MS = 200
 """Of a wavelet from the seismic's spectrum."""
+_CLEARLY_A_TROUGH_DEG = 120
 UNDECIDED_POLARITY = "The wells cannot decide the polarity, so hard beds may be shown as soft."
 POLARITY_REMEDY = (
     "The result is damped by that doubt. If you know the polarity, set wavelet.phase_deg to 0 (an increase of "
@@ -54,7 +56,7 @@ class Wavelet:
 
 
 def given_wavelet(settings: WaveletSettings, interval_ms: float, angles: int) -> Wavelet | None:
-    """The wavelet that the user gave, if any."""
+    """The wavelet that the user gave, if any. Turning it by any `phase_deg` then gives it that phase."""
     highest = settings.frequency_hz or max(settings.corners_hz or [0])
     if highest > 500 / interval_ms:
         raise InputError(
@@ -76,4 +78,12 @@ def given_wavelet(settings: WaveletSettings, interval_ms: float, angles: int) ->
     longest = max(len(samples) for samples, _ in read)
     stacked = np.stack([pad_to(samples, longest) for samples, _ in read])
     notes = tuple(note for _, notes in read for note in notes)
+    own_deg = constant_phase(stacked[0])
+    if (settings.phase_deg or 0) % 180:
+        stacked = rotate_phase(stacked, -own_deg)
+    elif settings.phase_deg is not None and abs(own_deg) > _CLEARLY_A_TROUGH_DEG:
+        stacked = -stacked  # 0 and 180 state only the polarity, and keep the file's shape
+        if not settings.phase_deg:
+            remark = f"{settings.file[0].path.name} is a trough, and was made a peak, as wavelet.phase_deg = 0 says."
+            notes += (Caution(f"{remark} To take it as it is, set 180."),)
     return Wavelet(np.broadcast_to(stacked, (angles, longest)), "file", notes)

@@ -180,7 +180,7 @@ class Sections:
             interpolation_stage="data",
             **look,
         )
-        if ages is not None:
+        if ages is not None and len(ages) > 1:
             surfaces = np.nanquantile(ages[:: len(ages) // 50 + 1], np.linspace(0.03, 0.97, _SURFACES_DRAWN))
             axes.contour(section.position, time_ms, ages.T, np.unique(surfaces), colors=RED, linewidths=0.5)
         colour_bar(axes, image, label)
@@ -193,8 +193,8 @@ class Sections:
 
     def _annotate(self, axes: Axes, time_ms: np.ndarray, logs: Property | None, look: dict) -> None:
         section, top = self.section, axes.get_xaxis_transform()
-        for horizon in [] if logs else self.horizons:
-            axes.plot(section.position, horizon, color="#f2b134", lw=0.8)
+        for horizon in self.horizons:  # black and white, which no bed is in these colours
+            axes.plot(section.position, horizon, color="black", gapcolor="white", ls="--", lw=0.8)
         for first, last in self.evidence.unlogged_ms:
             axes.axhspan(first, last, 0, 0.008, facecolor="white", edgecolor=RED, hatch="//////", lw=0)
         width = np.ptp(axes.get_xlim())
