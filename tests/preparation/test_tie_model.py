@@ -7,11 +7,13 @@ import pytest
 from scipy import ndimage
 
 from hpcinv.physics.filters import correlation, interpolate, upsample
-from hpcinv.physics.wavelets import pad_to, ricker, rotate_phase
-from hpcinv.preparation.ties.alignment import aligned, mean_delays, scatter_of_delays
+from hpcinv.physics.wavelets import constant_phase, pad_to, ricker, rotate_phase
+from hpcinv.preparation.ties.alignment import aligned, delays_left, mean_delays, scatter_of_delays
+from hpcinv.preparation.ties.correction import Correction, Corrector
 from hpcinv.preparation.ties.joint_fit import fit_ties, modelled
 from hpcinv.preparation.ties.lags import Band, Freedom, LagChain
 from hpcinv.preparation.ties.neighbours import relative_shifts
+from hpcinv.preparation.ties.wavelet import given_wavelet
 from hpcinv.settings.ties import WaveletSettings
 
 TIME_MS = 4.0 * np.arange(400)
@@ -117,6 +119,35 @@ def test_stacks_are_aligned_trace_by_trace():
 @pytest.mark.parametrize("far_sign", [1, -1])
 def test_a_change_of_amplitude_or_polarity_with_angle_is_no_delay(far_sign):
     level = stacks(np.zeros((60, 1)), far_sign)[1]
-    assert (
-        not mean_delays(level, TIME_MS, TIME_MS[[0, -1]]).any() and not scatter_of_delays(level, 4)[0].any()
+    assert not mean_delays(level, TIME_MS, TIME_MS[::25]).any() and not scatter_of_delays(level, 4)[0].any()
+
+
+@pytest.mark.parametrize("delay_ms", [2 + 12 * TIME_MS / TIME_MS[-1], 14 * np.exp(-TIME_MS / 500) - 3])
+def test_a_delay_that_changes_down_the_record_is_removed_beyond_the_logs_too(delay_ms):
+    late, level = stacks(np.tile(delay_ms, (60, 1)))
+    correction = Correction.none(np.array([700, 900]), np.array([5, 30, 70]), 3).aligning(late, TIME_MS)
+    found = np.interp(TIME_MS, correction.delay_time_ms, correction.delay_ms[2])
+    assert np.abs(found - np.interp(TIME_MS + found, TIME_MS, delay_ms)).max() < 0.7
+    assert correlation(Corrector(correction, TIME_MS)(late)[:, 2], level[:, 2]) > 0.98
+    assert correction.left_ms.max() < 0.5 and "ms is left" in correction.words[-1]
+
+
+def test_what_is_left_of_a_delay_is_measured():
+    late = stacks(np.tile(3 * np.exp(-(((TIME_MS - 800) / 400) ** 2)), (60, 1)))[0]
+    assert delays_left(late, np.zeros(3), 4) == pytest.approx([0, 1.5, 3], abs=0.4)
+
+
+@pytest.mark.parametrize(
+    ("own_deg", "stated_deg", "expected_deg"),
+    [(0, 0, 0), (180, 0, 0), (170, 180, 170), (0, 180, 180), (70, 0, 70), (90, 90, 90), (0, -40, -40)],
+)
+def test_a_wavelet_from_a_file_gets_the_polarity_or_the_phase_that_is_stated(
+    tmp_path, own_deg, stated_deg, expected_deg
+):
+    samples = rotate_phase(RICKER[0], own_deg)
+    np.savetxt(
+        tmp_path / "w.txt", np.column_stack([4 * (np.arange(len(samples)) - len(samples) // 2), samples])
     )
+    settings = WaveletSettings(file=tmp_path / "w.txt", phase_deg=stated_deg)
+    found = constant_phase(rotate_phase(given_wavelet(settings, 4, 1).samples[0], stated_deg))
+    assert (found - expected_deg + 180) % 360 == pytest.approx(180, abs=3)

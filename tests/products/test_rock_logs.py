@@ -15,7 +15,7 @@ TIME_MS = np.arange(1002, 1200, 4.0)
 CLAY = np.where(DEPTH_M < 1100, 0.1, 0.8)
 POROSITY = np.where(DEPTH_M < 1040, 0.05, 0.25)
 CUT_OFFS = ProductSettings(
-    facies={"pay": "VSH < 0.4 and porosity >= 0.1", "tight": "VSH<0.4 OR VSH > 5"},
+    facies={"pay": "VSH < 0.4 and porosity >= 0.1", "tight": "VSH<0.4 OR VSH > 0.95"},
     properties={"porosity": ["PHIE", "por"]},
 )
 
@@ -72,11 +72,51 @@ def test_cut_offs_hold_across_mnemonics_and_units_and_not_across_gaps(tmp_path):
     assert facies_found(CUT_OFFS, logs) == ["pay", "tight", "other"]
 
 
-def test_curves_that_cannot_serve_are_refused(tmp_path):
-    first = well(tmp_path, "A", {"VSH.%": 100 * CLAY, "PHIE.V/V": POROSITY})
+@pytest.mark.parametrize("order", ["ABCD", "BACD", "DCBA"])
+def test_a_curve_has_one_unit_whatever_the_order_of_the_wells_or_a_bad_sample(tmp_path, order):
+    spiked = np.where(DEPTH_M == 1010, 9.99, POROSITY)
+    files = {
+        "A": {"PHIE.V/V": spiked, "RHOB.G/CC": 2.2 + CLAY / 4},
+        "B": {"PHIE.%": 100 * spiked, "RHOB.KG/M3": 2200 + 250 * CLAY},
+        "C": {"PHIE.": 100 * spiked, "RHOB.": 2200 + 250 * CLAY},
+        "D": {"PHIE.": spiked, "RHOB.G/CC": 2.2 + CLAY / 4},
+    }
+    settings = ProductSettings(properties={"pores": "PHIE", "bulk": "RHOB"})
+    curves = read_curves(settings, [well(tmp_path, name, files[name]) for name in order])
+    for name in order:
+        assert (curves["pores"][name].unit, curves["bulk"][name].unit) == ("v/v", "g/cm3")
+        np.testing.assert_allclose(curves["pores"][name].values, np.where(spiked > 1, np.nan, POROSITY))
+        np.testing.assert_allclose(curves["bulk"][name].values, 2.2 + CLAY / 4)
+
+
+def test_runs_of_one_well_may_differ_in_unit(tmp_path):
+    upper = well(tmp_path, "A", {"PHIE.V/V": np.where(DEPTH_M < 1100, POROSITY, np.nan)})
+    lower = well(tmp_path, "B", {"PHIE.PU": np.where(DEPTH_M < 1100, np.nan, 100 * POROSITY)})
+    both = WellSettings(name="A", logs=[*upper.log_files, *lower.log_files], datum_m=0, datum_ms=0)
+    curves = read_curves(ProductSettings(properties={"porosity": "PHIE"}), [both])
+    np.testing.assert_allclose(curves["porosity"]["A"].values, POROSITY)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "rule", "message"),
+    [
+        ({"VSH.%": 100 * CLAY}, {"VSH.%": 100 * CLAY}, "VSH < 40", "seems to be in %: write 0.4"),
+        ({"DT.US/M": 300 + 100 * CLAY}, {"DT.US/F": 90 + CLAY}, "DT < 350", "in us/m: write 106.7"),
+        ({"VSH.%": 100 * CLAY}, {"VSH.OHMM": CLAY}, "VSH < 0.4", r"'%' in A.las .* 'OHMM' in B.las"),
+        ({"VSH.V/V": CLAY}, {"VSH.V/V": 100 * CLAY}, "VSH < 0.4", r'B.las .* units.VSH = "%"'),
+        ({"VSH.%": CLAY}, {"VSH.V/V": CLAY}, "VSH < 0.4", r'A.las .* units.VSH = "v/v"'),
+        ({"X.": CLAY}, {"X.": 100 * CLAY}, "X < 0.4", "not every file states its unit"),
+        ({"VSH.": CLAY}, {"VSH.": CLAY}, "SW < 0.4", r"no training well has the curve SW\. Well A has VSH"),
+    ],
+)
+def test_curves_and_cut_offs_that_cannot_serve_are_refused(tmp_path, first, second, rule, message):
+    with pytest.raises(InputError, match=f"(?i){message}"):
+        read_curves(
+            ProductSettings(facies={"a": rule}), [well(tmp_path, "A", first), well(tmp_path, "B", second)]
+        )
+
+
+def test_a_facies_that_fills_no_sample_is_refused(tmp_path):
+    curves = read_curves(CUT_OFFS, [well(tmp_path, "A", {"VSH.V/V": CLAY + 0.35, "PHIE.V/V": POROSITY})])
     with pytest.raises(InputError, match=r"'pay' .* fills no sample"):
-        facies_found(CUT_OFFS, [in_time("A", CUT_OFFS, read_curves(CUT_OFFS, [first]))])
-    with pytest.raises(InputError, match="VSH is in '%' in well A and in 'ohmm' in well B"):
-        read_curves(CUT_OFFS, [first, well(tmp_path, "B", {"VSH.OHMM": CLAY})])
-    with pytest.raises(InputError, match=r"no training well has the curve SW\. Well A has VSH, PHIE"):
-        read_curves(ProductSettings(properties={"water": "SW"}), [first])
+        facies_found(CUT_OFFS, [in_time("A", CUT_OFFS, curves)])

@@ -271,8 +271,10 @@ class NetworkCorrection(ModelBased):
 
     def _is_empty(self, traces: Traces) -> Tensor:
         """[batch, time] where the seismic is muted, or the background is water."""
-        is_water = (traces.background - self.water).abs().amax(dim=1) < LIKE_WATER
-        return is_water | (traces.seismic == 0).all(dim=1)
+        return self._is_water(traces) | (traces.seismic == 0).all(dim=1)
+
+    def _is_water(self, traces: Traces) -> Tensor:
+        return (traces.background - self.water).abs().amax(dim=1) < LIKE_WATER
 
     def accelerate(self) -> None:
         self.uses_detail = bool(self.uses_detail and self.calibration.honour > 0)
@@ -292,7 +294,12 @@ class NetworkCorrection(ModelBased):
         return start, correction, 2**0.5 * self.unit * ln_spread.exp()  # Laplace's standard deviation
 
     def predict(self, traces: Traces) -> Tensor:
-        return torch.cat(self.calibration(traces, self.with_spread(traces)), dim=1)
+        estimate, spread = self.calibration(traces, self.with_spread(traces))
+        if self.setup.skips_empty:  # muted rock is known no better than the background and the logs know it
+            is_unseen = (self._is_empty(traces) & ~self._is_water(traces))[:, None]
+            unseen = self.unit * is_unseen * (1 - traces.support).clamp(min=0).sqrt()
+            spread = torch.maximum(spread, unseen.repeat_interleave(self.upsampling, dim=-1))
+        return torch.cat([estimate, spread], dim=1)
 
     def finish_halo(self, is_line: bool) -> int:
         return self.halo(is_line) if is_line and self.upsampling == 1 and self.calibration.smooths else 0

@@ -71,6 +71,8 @@ def volume_plans(
         if each.porosity:
             _require_fraction(each, ranges[file_stem(each.porosity)])
         structure = stages.structure if each.along_structure else None
+        if each.along_structure and structure is None:
+            log.warning("The project has no structure, so the volume '%s' is at constant time.", each.name)
         depths = stages.depth_model if stages.project.has_depths else None
         contacts = [
             Level(at, depths=by)

@@ -62,7 +62,7 @@ class Realiser:
             max(0, start - extra) // multiple * multiple, min(stop + extra, len(self.result.time_ms))
         )
         live, ages = self.prepared.seismic.live(block), self.ages(block)
-        pulls = self._pulls(block, ages, slice(start, stop))
+        pulls = self.pulls(block, ages, slice(start, stop))
         misses = [self._misses(well, numbers) for well, *_ in pulls]
         for free, *missed in zip(self._free_draws(block, live, ages, numbers, wider), *misses, strict=True):
             drawn = np.full((*block.shape, free.shape[1], stop - start), np.nan, np.float32)
@@ -150,7 +150,7 @@ class Realiser:
         is_rock = np.abs(mean - ln_water(self.prepared.target)).max(axis=2, keepdims=True) > LIKE_WATER
         return mean, np.broadcast_to(np.sqrt(variance, dtype=np.float32) * is_rock, mean.shape)
 
-    def _pulls(
+    def pulls(
         self, block: Block, ages: np.ndarray, span: slice
     ) -> list[tuple[TiedWell, np.ndarray, np.ndarray, np.ndarray]]:
         """Each well that is near, with the [inlines, crosslines] traces that it pulls on, and at their [traces, time]

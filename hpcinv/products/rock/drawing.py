@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -37,12 +37,12 @@ class RockSampler:
 
     Attributes:
         regressions: one for each facies, or one for all rock if there are no facies.
-        names: of all the project's properties. Each has its own field of noise.
+        wells: by name, those that it was fitted to.
     """
 
     classifier: FaciesClassifier | None
     regressions: dict[Together, list[PropertyRegression]]
-    names: list[str]
+    wells: dict[str, RockLogs]
 
     @classmethod
     def fitted(
@@ -61,7 +61,26 @@ class RockSampler:
             for names in wanted
         }
         classifier = FaciesClassifier.fitted(wells, time_ms, facies, errors) if facies else None
-        return cls(classifier, regressions, list(wells[0].properties))
+        return cls(classifier, regressions, {well.name: well for well in wells})
+
+    @property
+    def names(self) -> list[str]:
+        """Of all the project's properties."""
+        return list(next(iter(self.wells.values())).properties)
+
+
+class NearWell(NamedTuple):
+    """Where a well's own rock may be found. `rows` are the traces near it.
+
+    Attributes:
+        samples, odds: [rows, time] the sample of its logs that has the same age, and the odds of that rock. They are 1
+            on its path, and never sum to more over the wells.
+    """
+
+    logs: RockLogs
+    rows: np.ndarray
+    samples: np.ndarray
+    odds: np.ndarray
 
 
 class DrawnRock:
@@ -74,12 +93,13 @@ class DrawnRock:
         level_ms: np.ndarray,
         time_ms: np.ndarray,
         noise: Callable[[int], np.ndarray],
+        near: Sequence[NearWell] = (),
     ):
         """`drawn` is [traces, properties, time] ln(properties). `noise` gives a standard normal field of any number.
 
         The rock is drawn only where `level_ms` is finite.
         """
-        self._sampler, self._noise = sampler, noise
+        self._sampler, self._noise, self._near = sampler, noise, near
         self._estimates, self._known = Estimates.of_traces(
             drawn, np.full_like(drawn, _LOG_NOISE**2), level_ms, time_ms
         )
@@ -94,17 +114,33 @@ class DrawnRock:
                 axis=0
             )
             facies[self._known] = (ndtr(self._noise(0)[self._known]) > bounds).sum(axis=0)
+            for logs, place, samples in self._from_wells:
+                facies[place] = np.where(logs.facies[samples] < 0, facies[place], logs.facies[samples])
         return facies
 
     def properties(self, names: Together) -> dict[str, np.ndarray]:
         """[traces, time] each, or NaN."""
         if names not in self._properties:
-            noise = np.array([self._noise(1 + self._sampler.names.index(name)) for name in names])
+            noise = np.array([self._noise(2 + self._sampler.names.index(name)) for name in names])
             values = np.full_like(noise, np.nan)
             for facies, regression in enumerate(self._sampler.regressions[names]):
                 if (is_own := self.facies == facies).any():
                     values[:, is_own] = regression.draw(
                         self._estimates[is_own[self._known]], noise[:, is_own]
                     )
+            for logs, place, samples in self._from_wells:
+                logged = np.array([logs.properties[name][samples] for name in names])
+                values[:, *place] = np.where(np.isfinite(logged).all(axis=0), logged, values[:, *place])
             self._properties[names] = dict(zip(names, values, strict=True))
         return self._properties[names]
+
+    @cached_property
+    def _from_wells(self) -> list[tuple[RockLogs, tuple[np.ndarray, np.ndarray], np.ndarray]]:
+        """Each near well's logs, the traces and the times that take their rock from it, and its samples for them."""
+        found = []
+        chance = ndtr(self._noise(1)) if self._near else np.empty(0)
+        for logs, rows, samples, odds in self._near:
+            row, time = np.nonzero((chance[rows] >= 0) & (chance[rows] < odds) & self._known[rows])
+            found.append((logs, (rows[row], time), samples[row, time]))
+            chance[rows] -= odds
+        return found

@@ -13,7 +13,7 @@ from hpcinv.networks.devices import turn_on
 from hpcinv.products.maps.store import MapStore, map_name
 from hpcinv.products.realisations.drawing import Realiser
 from hpcinv.products.rock.cubes import elastic_cubes
-from hpcinv.products.rock.drawing import DrawnRock, RockSampler
+from hpcinv.products.rock.drawing import DrawnRock, NearWell, RockSampler
 from hpcinv.products.volumes import bodies
 from hpcinv.products.volumes.coverage import Coverage
 from hpcinv.products.volumes.net import VolumePlan
@@ -130,6 +130,7 @@ class VolumeSums:
         )
         # The rock is predicted only where its level is known.
         levels = np.where(is_wanted[traces], levels, np.nan).astype(np.float32)
+        near = self._near_wells(block, traces, ages, span)
         zones_m = [self._zone_m(each.plan, block) for each in tallies]
         numbers = range(max(each.plan.settings.realisations for each in tallies))
         for number, drawn in zip(numbers, realiser.draws(block, numbers, span), strict=True):
@@ -138,7 +139,9 @@ class VolumeSums:
                 return realiser.noise(beds, number, -1 - field).cpu().numpy()
 
             rock = (
-                DrawnRock(self.sampler, drawn[traces], levels, time_ms[span], noise) if self.sampler else None
+                DrawnRock(self.sampler, drawn[traces], levels, time_ms[span], noise, near)
+                if self.sampler
+                else None
             )
             elastic = dict(zip(self.inverted, np.exp(drawn[traces]).swapaxes(0, 1), strict=True))
             if "vp" in elastic:
@@ -154,6 +157,20 @@ class VolumeSums:
                 thickness_m, amount_m = np.zeros((2, *each.inside_ms.shape), np.float32)
                 thickness_m[traces], amount_m[traces] = gross_m * is_net, gross_m * is_net * share
                 each.add(number, thickness_m, amount_m)
+
+    def _near_wells(self, block: Block, traces: np.ndarray, ages: np.ndarray, span: slice) -> list[NearWell]:
+        """Their rows count among the [inlines, crosslines] `traces` that are drawn."""
+        if not self.sampler:
+            return []
+        upsampling, found = (
+            len(self.realiser.result.time_ms) // len(self.realiser.prepared.seismic.time_ms),
+            [],
+        )
+        for well, is_near, position, odds in self.realiser.pulls(block, ages, span):
+            logs, kept = self.sampler.wells[well.name], traces[is_near]
+            samples = np.rint(position[kept] / upsampling).astype(int).clip(0, len(logs.facies) - 1)
+            found.append(NearWell(logs, np.flatnonzero(is_near[traces]), samples, odds[kept]))
+        return found
 
     def _zone_m(self, plan: VolumePlan, block: Block) -> np.ndarray | None:
         """[inlines, crosslines] the thickness of what it covers, by the depth model."""

@@ -95,7 +95,7 @@ def survey_map(
     sides, points = (1, 0.55) if is_line else (0.7, 0.85), line_numbers_of(wells, seismic)
     figure, ((axes,),) = panels(1, 1, (WIDTH / 2, 4), (*sides, 0.35, 0.5))
     if is_line:
-        axes.plot(lines[1], values[0], color=BLUE)
+        axes.plot(lines[1], values[0], color=BLUE, marker="o" if values.size == 1 else "")
         axes.set(xlabel="Trace along the line", ylabel=label)
         for well, crossline in zip(wells, points[:, 0], strict=True):
             axes.axvline(crossline, color=RED if well.blind else GREY, lw=0.7)

@@ -7,6 +7,8 @@ import numpy as np
 
 from hpcinv.qc.figures.style import BLUE, INK, RED, TIME, WIDTH, Picture, colour_bar, limits, panels, picture
 
+_BINS = 9
+
 
 def side_by_side(sections: Mapping[str, np.ndarray], time_ms: np.ndarray, label: str) -> Picture:
     """[columns, time] sections, by title, in one range of colours."""
@@ -25,7 +27,9 @@ def side_by_side(sections: Mapping[str, np.ndarray], time_ms: np.ndarray, label:
 def histogram(volume: Mapping[str, Any], unit: str) -> Picture:
     """Of a volume as metrics.json has it, in half of the page's width."""
     figure, ((axes,),) = panels(1, 1, (WIDTH / 2, 4), (0.7, 0.3, 0.35, 0.5))
-    axes.hist(volume["realisations"], bins="sturges", color=BLUE, alpha=0.6)
+    values, margin = volume["realisations"], volume["p50"] / 200  # a gross volume may have no range
+    span = min(values) - margin, max(values) + margin
+    axes.hist(values, _BINS, range=span, color=BLUE, alpha=0.6)
     marks = {name.upper(): (volume[name], INK, 0.95) for name in ("p90", "p50", "p10")}
     if volume["compared"] is not None:
         marks["given"] = volume["compared"], RED, 0.88
