@@ -38,9 +38,7 @@ def command(monkeypatch, capsys):
 
 
 def files_in(folder):
-    return {
-        path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file() and path.name != ".lock"
-    }
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.mark.slow

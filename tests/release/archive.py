@@ -46,7 +46,7 @@ def _write(folder):
         prior = prepared.background.prior(everything(prepared.seismic))
         priors |= {f"{project.parent.name}.{field}": values for field, values in prior._asdict().items()}
     np.savez_compressed(priors_of(FORMAT_VERSION), **priors)
-    for path in [folder / "scratch", *folder.glob("*/true-*"), *folder.glob("*/out/.lock")]:
+    for path in [folder / "scratch", *folder.glob("*/true-*")]:
         remove(path)
 
 
