@@ -9,24 +9,41 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcinv.formats.segy.headers import TRACE_FIELDS, TRACE_HEADER_BYTES, Binary, Field, swapped
-from hpcinv.formats.segy.writer import file_header_for, trace_records, with_remark
+from hpcinv.formats.segy.file import decode_text
+from hpcinv.formats.segy.headers import (
+    TEXT_BYTES,
+    TRACE_FIELDS,
+    TRACE_HEADER_BYTES,
+    Binary,
+    Field,
+    Trace,
+    delays_ms,
+    flagged_dead,
+    swapped,
+)
+from hpcinv.formats.segy.writer import LENGTH_CODES, file_header_for, trace_records, with_text
+from hpcinv.ingestion.export_text import cards, description
 from hpcinv.storage import atomic_write, publish
 from hpcinv.store.ledger import Ledger, discard, work_folder
 from hpcinv.store.named_cubes import file_stems
-from hpcinv.store.result_store import ResultStore
+from hpcinv.store.result_store import ResultStore, Variable
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.threads import MapTasks, copying_threads, map_in_threads
 
-_UNCALIBRATED = "UNCALIBRATED: NO WELL WAS TIED."
-_IN_DEPTH = "DOMAIN: DEPTH, IN METRES BELOW SEA LEVEL."
+_IN_DEPTH = 25  # the code of such a trace, from revision 2 on
+_ELEVATION_BYTES, _DATUM_BYTES = set(range(41, 69)), set(range(53, 61))
+_TIME_BYTES = {*range(95, 115), 215, 216}
 _EXTRA_AT_ONCE = 4096
 _TRACES_AT_ONCE = 512
 
 
 @dataclass(frozen=True)
 class _Output:
-    """One SEG-Y file: a channel of a variable, under the headers of the same channel of the seismic."""
+    """One SEG-Y file: a channel of a variable, under the headers of the same channel of the seismic.
+
+    Attributes:
+        to_clear: the indices of the trace headers' bytes that would be untrue in this file.
+    """
 
     path: Path
     channel: int
@@ -34,6 +51,8 @@ class _Output:
     to_swap: list[Field]
     interval_ms: float
     start_ms: float
+    is_in_depth: bool
+    to_clear: list[int]
 
     def write(self, positions: np.ndarray, headers: np.ndarray, traces: np.ndarray) -> None:
         """Put traces [n, time] on disk, at their positions in the file. A position of -1 is no trace."""
@@ -44,8 +63,7 @@ class _Output:
                 rows = order[first : first + _TRACES_AT_ONCE]
                 samples = traces[rows]
                 samples[np.isnan(samples)] = 0
-                big_endian = swapped(headers[rows], self.to_swap) if self.to_swap else headers[rows]
-                records = trace_records(big_endian, samples, self.interval_ms, self.start_ms)
+                records = self._records(headers[rows], samples)
                 edges = [0, *(np.flatnonzero(np.diff(positions[rows]) != 1) + 1).tolist(), len(rows)]
                 for start, stop in pairwise(edges):
                     file.seek(len(self.header) + int(positions[rows[start]]) * records.shape[1])
@@ -54,6 +72,17 @@ class _Output:
             os.fsync(file.fileno())
             if hasattr(os, "posix_fadvise"):  # nothing here reads the file, so it need not fill the cache
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def _records(self, headers: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        headers = swapped(headers, self.to_swap) if self.to_swap else headers
+        headers[:, self.to_clear] = 0
+        has_new_start = self.is_in_depth | (abs(delays_ms(headers, "big") - self.start_ms) > 1e-3)
+        records = trace_records(headers, samples, self.interval_ms, self.start_ms)
+        # Some programs take the first sample from the lag time, with its sign turned, and not from the delay.
+        Trace.LAG.view(records)[has_new_start] = -Trace.DELAY.read(records)[has_new_start]
+        if self.is_in_depth:
+            Trace.KIND.view(records)[~flagged_dead(records, "big")] = _IN_DEPTH
+        return records
 
 
 @dataclass(frozen=True)
@@ -83,17 +112,22 @@ def export(
     folder: Path,
     map_tasks: MapTasks | None = None,
     should_stop: Callable[[], bool] = bool,
+    method: str = "",
 ) -> list[Path]:
     """Write one file for each variable and angle into `folder`, each whole, and return their paths.
 
-    An interrupted export of the same result is continued. Once `should_stop`, raises `Interrupted`.
+    `method` is named in their text headers. An interrupted export of the same result is continued.
+    Once `should_stop`, raises `Interrupted`.
     """
     names = {each.name: [f"{stem}.sgy" for stem in file_stems(seismic, each)] for each in result.variables}
     paths = [folder / name for name in chain(*names.values())]
     work = work_folder(paths[0], result.made_from)
     outputs = {
-        variable: [_output(work / name, seismic, result, channel) for channel, name in enumerate(files)]
-        for variable, files in names.items()
+        each.name: [
+            _output(work / name, seismic, result, each, channel, method)
+            for channel, name in enumerate(names[each.name])
+        ]
+        for each in result.variables
     }
     files = list(chain(*outputs.values()))
     ledger = Ledger(work / "done", len(seismic.blocks))
@@ -126,24 +160,38 @@ def _last_positions(seismic: SeismicStore, index: int) -> np.ndarray:
     return np.atleast_1d(seismic.values("trace_position", seismic.blocks[index].index).max(axis=(0, 1)))
 
 
-def _output(path: Path, seismic: SeismicStore, result: ResultStore, channel: int) -> _Output:
+def _output(
+    path: Path, seismic: SeismicStore, result: ResultStore, variable: Variable, channel: int, method: str
+) -> _Output:
     number = min(channel, len(seismic.attributes["files"]) - 1)
     source, time_ms = seismic.attributes["files"][number], result.vertical
     interval_ms = float(np.ptp(time_ms) / (len(time_ms) - 1)) if len(time_ms) > 1 else seismic.interval_ms
     original = seismic.values(f"file_header_{number}")
+    is_converted = result.attributes.get("depth_below") == "sea level"
     is_in_whole_units = Binary.INTERVAL.read(original, source["byte_order"]) == seismic.interval_ms
-    if seismic.depth_unit and is_in_whole_units and interval_ms == seismic.interval_ms:
+    if seismic.depth_unit and not is_converted and is_in_whole_units and interval_ms == seismic.interval_ms:
         interval_ms /= 1000
     header = file_header_for(original, source["byte_order"], source["revision"], len(time_ms), interval_ms)
-    is_uncalibrated = result.attributes.get("calibrated") is False
-    if result.attributes.get("depth_below") == "sea level":
-        remark = f"{_IN_DEPTH} {_UNCALIBRATED}" if is_uncalibrated else _IN_DEPTH
-        header = with_remark(header, remark, is_last=True)
-    elif is_uncalibrated:
-        header = with_remark(header, f"{_UNCALIBRATED} LEVELS ARE FROM SEISMIC VELOCITIES.")
-    fields = [*TRACE_FIELDS, *(Field(**field) for field in source["fields"])]
-    to_swap = fields if source["byte_order"] == "little" else []
-    return _Output(path, channel, header, to_swap, interval_ms, float(time_ms[0]))
+    own = description(seismic, result, variable, channel, method)
+    text = cards(own, decode_text(original[:TEXT_BYTES]), seismic, result)
+    headers = np.frombuffer(with_text(header, text), np.uint8).copy()
+    untrue = _TIME_BYTES | _DATUM_BYTES if is_converted else set()
+    if result.depth_unit:
+        if Binary.LENGTH_UNIT.read(headers) not in (0, LENGTH_CODES[result.depth_unit]):
+            untrue |= _ELEVATION_BYTES
+        Binary.LENGTH_UNIT.write(headers, LENGTH_CODES[result.depth_unit])
+    placing = [Field(**field) for field in source["fields"]]
+    untrue -= {at + 1 for field in placing for at in range(field.span.start, field.span.stop)}
+    return _Output(
+        path,
+        channel,
+        headers.tobytes(),
+        to_swap=[*TRACE_FIELDS, *placing] if source["byte_order"] == "little" else [],
+        interval_ms=interval_ms,
+        start_ms=float(time_ms[0]),
+        is_in_depth=bool(result.depth_unit),
+        to_clear=[byte - 1 for byte in untrue],
+    )
 
 
 def _write_extra_traces(

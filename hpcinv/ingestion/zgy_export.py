@@ -12,6 +12,7 @@ import numpy as np
 from hpcinv.errors import InputError
 from hpcinv.formats.segy.patterns import fit_plane
 from hpcinv.formats.volumes.zgy_writer import BRICK, HISTOGRAM_BINS, Statistics, ZgyLayout
+from hpcinv.ingestion.export_text import description
 from hpcinv.storage import atomic_write, publish
 from hpcinv.store.grid import Blocks
 from hpcinv.store.ledger import Ledger, discard, work_folder
@@ -29,6 +30,7 @@ def export_zgy(
     folder: Path,
     map_tasks: MapTasks | None = None,
     should_stop: Callable[[], bool] = bool,
+    method: str = "",
 ) -> list[Path]:
     """Write one file for each variable and angle into `folder`, each whole. Dead traces are zeros.
 
@@ -60,9 +62,16 @@ def export_zgy(
         task = partial(files.halve, level, columns[level][1], limits)
         ledger.complete(f"ZGY overview {level}", partial(map_tasks, task), should_stop)
     histograms = np.sum(list(ledgers[1].summaries().values()), axis=0)
-    for path, sums, ends, histogram in zip(files.paths, moments.sum(axis=0), limits, histograms, strict=True):
+    texts = [
+        "; ".join(description(seismic, result, variable, channel, method)[:3])
+        for variable in result.variables
+        for channel, _ in enumerate(file_stems(seismic, variable))
+    ]
+    for path, sums, ends, histogram, text in zip(
+        files.paths, moments.sum(axis=0), limits, histograms, texts, strict=True
+    ):
         statistics = Statistics(int(sums[0]), sums[1], sums[2], ends[0], ends[1], histogram.tolist())
-        layout.write_headers(path, statistics)
+        layout.write_headers(path, statistics, text)
     for path in files.paths:
         publish(path, folder / path.name)
     discard(work)

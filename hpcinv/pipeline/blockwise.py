@@ -84,6 +84,7 @@ def export_store(
     result: "ResultStore",
     folder: Path,
     compute: InvertSettings,
+    method: str,
     suffix: str = ".sgy",
 ) -> list[Path]:
     """Write each variable as SEG-Y or ZGY into `folder`, on the cluster if there is one, and return the files."""
@@ -92,5 +93,5 @@ def export_store(
 
     with copying_workers(compute, folder) as map_tasks:
         return (export if suffix == ".sgy" else export_zgy)(
-            seismic, result, folder, map_tasks, stop_requested
+            seismic, result, folder, map_tasks, stop_requested, method
         )

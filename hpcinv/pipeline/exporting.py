@@ -47,7 +47,7 @@ def write_files(stages: SurveyStages, products: Products, suffix: str) -> list[P
     written = [
         file
         for store in stores
-        for file in export_store(seismic, store, output, stages.project.invert, suffix)
+        for file in export_store(seismic, store, output, stages.project.invert, stages.method_name, suffix)
     ]
     write_json(record, provenance(made_from) | {"files": names})
     superseded.drop_outdated(output, [*written, record])

@@ -97,6 +97,13 @@ class SurveyStages:
 
     # What the stages give
 
+    @property
+    def method_name(self) -> str:
+        """Of the trained model, which may be another project's. Empty if the project needs none."""
+        from hpcinv.methods.saved import read_description
+
+        return "" if self.is_relative_only else read_description(self.model)["method"]
+
     @cached_property
     def source(self) -> "SeismicStore":
         """The seismic as it came, with its headers."""

@@ -65,11 +65,8 @@ def test_everything_comes_back_on_its_own_axis_under_its_headers(project):
             segyio.open(project.with_name("seismic.sgy")) as source,
             segyio.open(out / f"{name}.sgy") as written,
         ):
-            assert (written.header[7], written.bin, written.text[0]) == (
-                source.header[7],
-                source.bin,
-                source.text[0],
-            )
+            assert (dict(written.header[7]), written.bin) == ({**source.header[7], 29: 25}, source.bin)
+            assert written.text[0].decode().startswith(f"C 1 {name.removeprefix('products/').upper()}. UNIT")
     with segyio.open(out / "impedance.sgy") as written:
         np.testing.assert_array_equal(written.trace.raw[:], result(out))
     assert hpcinv.scan(out / "impedance.zgy")["domain"] == "depth"

@@ -9,8 +9,10 @@ import segyio
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hpcinv.ingestion.cube_kind import stated_axis
 from hpcinv.ingestion.export import export
 from hpcinv.ingestion.scan import scan
+from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.store.result_store import ResultStore, Variable, create_result
 from hpcinv.store.seismic_store import SeismicStore
 from tests.support.segy import Segy, cube, gathers, ingested
@@ -59,7 +61,7 @@ def test_any_cube_comes_back_in_its_own_order(shape, steps, code, order, delay, 
         assert_holds(path, given_)
 
 
-def test_an_ieee_file_comes_back_byte_for_byte(path):
+def test_an_ieee_file_comes_back_byte_for_byte_after_its_text(path):
     extended = "MORE".ljust(3200).encode("cp037")
     cube((40, 70)).having({233: 12345, 215: 1}).write(
         path, text="C 1 OURS", binary={3505: 1}, extended=extended
@@ -67,7 +69,7 @@ def test_an_ieee_file_comes_back_byte_for_byte(path):
     original = path.read_bytes()
     seismic = ingested(path)
     path.unlink()
-    assert exported(seismic)[0].read_bytes() == original
+    assert exported(seismic)[0].read_bytes()[3200:] == original[3200:]
 
 
 def test_a_little_endian_file_keeps_numbers_at_bytes_of_its_own(path):
@@ -154,6 +156,58 @@ def test_an_uncalibrated_result_says_so_in_its_text_header(path):
     result = ResultStore(path.with_name("result.zarr"))
     result.update_attributes({"calibrated": False})
     [out] = export(seismic, result, path.parent)
-    cards = scan(out).text_header
-    assert (cards[0], cards[37][:16]) == ("C 1 OURS", "C38 UNCALIBRATED")
+    assert scan(out).text_header[3].startswith("C 4 UNCALIBRATED")
     assert_holds(out, CUBE)
+
+
+def cards_of(*lines):
+    return "".join(f"C{number:2} {line}".ljust(80) for number, line in enumerate(lines, 1))
+
+
+def test_the_text_header_says_what_the_file_holds_and_then_what_the_input_said(path):
+    history = [f"STEP {number}" for number in range(37)]
+    seismic = ingested(CUBE.write(path, text=cards_of(*history, "INLINE AT BYTE 189")))
+    exported(seismic)
+    [out] = export(seismic, ResultStore(path.with_name("result.zarr")), path.parent, method="guided")
+    cards = [card[4:] for card in scan(out).text_header]
+    assert cards[:2] == ["IMPEDANCE. UNIT: kg/(m2 s)", "DOMAIN: TWO-WAY TIME, IN MS. FIRST 0, STEP 4"]
+    assert cards[2].startswith("METHOD: FROM A SEISMIC INVERSION BY guided")
+    assert cards[4:38] == [*history[:33], "INLINE AT BYTE 189"]
+
+
+def test_the_lag_time_follows_a_new_first_sample(path):
+    given_ = CUBE.having({105: -100, 109: 100}).write(path)
+    [out] = exported(ingested(given_, time_range_ms=(108, 120)))
+    assert_holds(out, Segy(CUBE.traces[:, 2:6], {105: -108, 109: 108}))
+
+
+@pytest.mark.parametrize("first_m", [0, 250, -40])
+def test_a_file_in_depth_keeps_nothing_of_the_inputs_time_datum_or_feet(path, first_m):
+    text = cards_of("MIGRATED 3D STACK, TWO-WAY TIME", "SEISMIC DATUM 1200 FT", "SHOT BY US")
+    given_ = CUBE.having({29: [2] + [1] * 53, 41: 1100, 53: 1200, 103: 12, 105: -4, 109: 4, 113: 80})
+    seismic = ingested(given_.write(path, text=text, binary={3255: 2}))
+    depths = first_m + 2.5 * np.arange(CUBE.traces.shape[1])
+    attributes = {"depth_unit": "m", "depth_below": "sea level"}
+    porosity = Variable("porosity", "1")
+    result = create_result(path.with_name("r"), seismic, [porosity], depths, {}, more_attributes=attributes)
+    for block in seismic.blocks:
+        result.write(seismic, block, {"porosity": seismic.read(block)})
+    [out] = export(seismic, result, path.parent)
+    with segyio.open(out, ignore_geometry=True) as file:
+        np.testing.assert_allclose(file.samples, depths)
+        assert file.bin[3255] == 1 and file.attributes(29)[:2].tolist() == [2, 25]
+        assert [file.header[5][byte] for byte in (41, 53, 103, 105, 109, 113)] == [
+            0,
+            0,
+            0,
+            -first_m,
+            first_m,
+            0,
+        ]
+        text = file.text[0].decode()
+    assert text.startswith("C 1 POROSITY") and "DEPTH, IN METRES BELOW SEA LEVEL" in text[80:160]
+    assert "SHOT BY US" in text and "TIME" not in text
+    assert stated_axis(SeismicSettings(path=out)) == ("depth", "m")
+    (path.parent / "back").mkdir()
+    again = ingested(out.rename(path.parent / "back/a.sgy"), domain="depth")
+    assert (again.xy_unit, again.depth_unit, again.datum_m) == ("ft", "m", None)

@@ -70,6 +70,7 @@ class Trace:
     ELEVATION_SCALAR = Field(69, "i2")
     COORDINATE_SCALAR = Field(71, "i2")
     COORDINATE_UNIT = Field(89, "i2")
+    LAG = Field(105, "i2")
     DELAY = Field(109, "i2")
     SAMPLES = Field(115, "u2")
     INTERVAL = Field(117, "i2")

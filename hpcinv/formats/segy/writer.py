@@ -27,6 +27,12 @@ from hpcinv.storage import atomic_write
 MAX_SAMPLES = 65_535
 _INT16_MAX = 32_767
 _IEEE = 5
+_OWN_TEXT = [
+    "WRITTEN BY HPCINV. IEEE FLOATS",
+    "INLINE BYTE 189, CROSSLINE BYTE 193, CDP X BYTE 181, CDP Y BYTE 185",
+]
+LENGTH_CODES = {"m": 1, "ft": 2}
+"""Of `Binary.LENGTH_UNIT`."""
 
 
 def write_segy(
@@ -49,7 +55,7 @@ def write_segy(
     written = 0
     with atomic_write(path) as draft, draft.open("wb") as file:
         header = file_header_for(new_file_header(), "big", 1, samples, interval_ms)
-        file.write(with_remark(header, remark) if remark else header)
+        file.write(with_text(header, [*_OWN_TEXT, remark]))
         for inline, section, positions in zip(np.asarray(inlines), traces, xy, strict=True):
             gathers = section.reshape(len(section), len(offsets), samples)
             j, k = np.nonzero(~np.isnan(gathers).all(axis=-1))
@@ -103,15 +109,16 @@ def file_header_for(
     return header.tobytes()
 
 
-def with_remark(header: bytes, remark: str, is_last: bool = False) -> bytes:
-    """A file header with `remark` on the last blank card before the 39th; with none, or if it `is_last`, the 38th."""
-    text = header[:TEXT_BYTES]
-    encoding = "cp037" if text.count(" ".encode("cp037")) > text.count(b" ") else "latin-1"
-    cards = text.decode(encoding)
-    is_blank = [not cards[start + 4 : start + 80].strip(" \0") for start in range(0, 38 * 80, 80)]
-    index = max((index for index, blank in enumerate(is_blank) if blank and not is_last), default=37)
-    card = f"C{index + 1:2} {remark}".ljust(80)[:80].encode(encoding)
-    return header[: 80 * index] + card + header[80 * (index + 1) :]
+def with_text(header: bytes, lines: Sequence[str]) -> bytes:
+    """A big-endian file header whose text is at most 38 `lines`, and the standard's ending."""
+    revision, minor = header[Binary.REVISION.span]
+    ending = [{0: "", 1: "SEG Y REV1"}.get(revision, f"SEG-Y_REV{revision}.{minor}"), "END TEXTUAL HEADER"]
+    texts = [lines[at] if at < len(lines) else "" for at in range(38)] + ending
+    return _encoded([f"C{number:2} {text}" for number, text in enumerate(texts, 1)]) + header[TEXT_BYTES:]
+
+
+def _encoded(cards: Sequence[str]) -> bytes:
+    return "".join(card[:80].ljust(80) for card in cards[:40]).ljust(TEXT_BYTES).encode("cp037", "replace")
 
 
 def trace_records(headers: np.ndarray, traces: np.ndarray, interval_ms: float, start_ms: float) -> np.ndarray:
@@ -155,16 +162,8 @@ def _set_delay(headers: np.ndarray, start_ms: float) -> None:
 
 def new_file_header(cards: Sequence[str] = (), xy_unit: str | None = "m") -> np.ndarray:
     """Text and binary headers as uint8. `cards` are another file's text, in place of a description."""
-    own = {
-        1: "WRITTEN BY HPCINV. IEEE FLOATS",
-        2: "INLINE BYTE 189, CROSSLINE BYTE 193, CDP X BYTE 181, CDP Y BYTE 185",
-        39: "SEG Y REV1",
-        40: "END TEXTUAL HEADER",
-    }
-    cards = cards or [f"C{number:2} {own.get(number, '')}" for number in range(1, 41)]
-    text = "".join(card[:80].ljust(80) for card in cards[:40]).ljust(TEXT_BYTES).encode("cp037", "replace")
-    header = np.frombuffer(text.ljust(FILE_HEADER_BYTES, b"\0"), np.uint8).copy()
-    Binary.LENGTH_UNIT.write(header, {"m": 1, "ft": 2}.get(xy_unit or "", 0))
+    header = np.frombuffer(_encoded(cards).ljust(FILE_HEADER_BYTES, b"\0"), np.uint8).copy()
+    Binary.LENGTH_UNIT.write(header, LENGTH_CODES.get(xy_unit or "", 0))
     Binary.REVISION.write(header, 1 << 8)
     Binary.FIXED_LENGTH.write(header, 1)
-    return header
+    return header if cards else np.frombuffer(with_text(header.tobytes(), _OWN_TEXT), np.uint8).copy()

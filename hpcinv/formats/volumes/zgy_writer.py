@@ -22,6 +22,7 @@ BRICK = 64
 HISTOGRAM_BINS = 256
 
 _BRICK_BYTES = 4 * BRICK**3
+_MOST_LETTERS = 400
 _VERSION, _FLOAT, _FOUR_POINTS, _LENGTH, _TWO_WAY_TIME = 3, 6, 3, 1, 2  # the format's codes
 
 
@@ -70,7 +71,9 @@ class ZgyLayout:
     def _level_starts(self) -> list[int]:
         """In bytes, and then the end of the file."""
         bricks = [math.prod(level) for level in self.levels]
-        header_bytes = len(self._description(Statistics())) + 8 * (self._columns + sum(bricks))
+        header_bytes = len(self._description(Statistics(), " " * _MOST_LETTERS)) + 8 * (
+            self._columns + sum(bricks)
+        )
         return (_BRICK_BYTES * np.cumsum([math.ceil(header_bytes / _BRICK_BYTES), *bricks])).tolist()
 
     def create(self, path: Path) -> None:
@@ -98,22 +101,29 @@ class ZgyLayout:
         inlines, crosslines, samples = (math.ceil(size / 2**level) for size in self.shape)
         return traces[: inlines - place[0] * BRICK, : crosslines - place[1] * BRICK, :samples]
 
-    def write_headers(self, path: Path, statistics: Statistics) -> None:
-        """The tables list the levels from the coarsest, and within each the inlines change fastest."""
+    def write_headers(self, path: Path, statistics: Statistics, about: str) -> None:
+        """The tables list the levels from the coarsest, and within each the inlines change fastest.
+
+        `about` says in words what the cube is.
+        """
         tables = [np.zeros(self._columns, "<u8")]  # no masks of dead traces
         for level, start in reversed(list(zip(self.levels, self._level_starts, strict=False))):
             offsets = start + _BRICK_BYTES * np.arange(math.prod(level)).reshape(level)
             tables.append(offsets.T.ravel().astype("<u8"))
         with path.open("r+b") as file:
-            file.write(self._description(statistics) + np.concatenate(tables).tobytes())
+            file.write(
+                self._description(statistics, about[:_MOST_LETTERS]) + np.concatenate(tables).tobytes()
+            )
 
     def _offset(self, level: int, place: tuple[int, int]) -> int:
         _, across, deep = self.levels[level]
         return self._level_starts[level] + _BRICK_BYTES * deep * (place[0] * across + place[1])
 
-    def _description(self, found: Statistics) -> bytes:
+    def _description(self, found: Statistics, about: str) -> bytes:
         """All that comes before the tables of bricks."""
-        names = "\0".join(["", "", "", self.xy_unit, self.depth_unit or "ms", ""]).encode()
+        names = "\0".join(["", about, "", self.xy_unit, self.depth_unit or "ms", ""]).encode(
+            "ascii", "replace"
+        )
         vertical = (_LENGTH, LENGTH[self.depth_unit]) if self.depth_unit else (_TWO_WAY_TIME, 0.001)
         ends = np.add(self.starts, np.multiply(self.steps, np.subtract(self.shape, 1)))
         limits = found.least, found.greatest

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from hpcinv.depth.calibration import DepthModel
 from hpcinv.depth.stretching import DepthWorker, given_depths_m
 from hpcinv.pipeline.blockwise import fill_store
@@ -29,7 +31,7 @@ def fill_in_depth(
     seismic = stages.seismic
     if step_m:
         model = stages.depth_model
-        axis = axis_m = model.axis(step_m)
+        axis = axis_m = _from_whole_metre(model.axis(step_m), step_m)
         attributes = {"depth_unit": "m", "depth_below": "sea level"}
     else:
         assert seismic.stretch
@@ -64,3 +66,10 @@ def fill_in_depth(
         ),
         compute=stages.project.invert,
     )
+
+
+def _from_whole_metre(axis_m: np.ndarray, step_m: float) -> np.ndarray:
+    """Start up to nine samples higher, if that spares SEG-Y's first depth a scalar, which some programs ignore."""
+    first, last = np.rint(axis_m[[0, -1]] / step_m)
+    starts = step_m * (first - np.arange(10))
+    return step_m * np.arange(first - np.argmax(abs(starts - starts.round()) < 1e-6), last + 1)

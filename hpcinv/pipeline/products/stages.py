@@ -324,7 +324,8 @@ class Products:
     def _export_segy(self, store: "ResultStore", destination: Path) -> list[Path]:
         from hpcinv.pipeline.blockwise import export_store
 
-        return export_store(self._stages.source, store, destination, self._stages.project.invert)
+        stages = self._stages
+        return export_store(stages.source, store, destination, stages.project.invert, stages.method_name)
 
     def _export_maps(self) -> list[Path]:
         from hpcinv.products.maps.files import write_map_files
