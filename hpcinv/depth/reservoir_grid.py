@@ -1,80 +1,74 @@
-"""Cubes averaged into the cells of a corner-point grid, which xtgeo reads and writes."""
+"""Cubes averaged into the cells of a corner-point grid."""
 
 import math
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hpcinv.depth.calibration import DepthModel
 from hpcinv.errors import InputError
+from hpcinv.formats.grids.grdecl import write_grdecl
+from hpcinv.formats.grids.reading import read_grid
+from hpcinv.formats.grids.roff import write_roff
 from hpcinv.formats.units import LENGTH
 from hpcinv.numerics.loops import read_at
+from hpcinv.progress import log
 from hpcinv.storage import atomic_write
 from hpcinv.store.grid import Block, Blocks
 from hpcinv.store.named_cubes import NamedCube
 from hpcinv.store.pieces import HEADER_LOCK, load_piece, save_piece
 from hpcinv.store.seismic_store import SeismicStore
 
-UNDEFINED = -999.0
-"""In a cell that has no value. It is ROFF's own mark."""
 _MOST_POINTS_ON_A_SIDE = 8
 _TRACES_IN_A_TILE, _POINTS_IN_A_TILE = 64, 1 << 20
 _LEAST_COVER = 0.5
 _KEYWORD_LETTERS = 8
+_USUAL_KEYWORDS = {"POROSITY": "PORO", "DENSITY": "RHOB"}
+_RESERVED = re.compile(
+    "ACTNUM|ADD|BOX|BRINE|COAL|COORD|COPY|DENSITY|DEPTH|DIMENS|D[XYZ]|ECHO|EDIT|END|EQUALS|FAULTS|FIELD|FOAM|GAS|"
+    "GRAVITY|GRID|INCLUDE|INIT|LAB|METRIC|OIL|PRESSURE|PROPS|ROCK|SALT|SKIP|TEMP|THERMAL|TITLE|TOPS|WATER|ZCORN"
+)
+"""Keywords that mean something else to Eclipse, and that a user may well call a property."""
 
 
-def _xtgeo(path: Path) -> Any:
-    try:
-        import xtgeo
-    except ImportError as error:
-        raise InputError(
-            f"The grid {path} is read with xtgeo, which is not installed. Run: pip install 'hpcinv[grid]'"
-        ) from error
-    return xtgeo
+def read_corners(path: Path, unit: str | None, seismic: SeismicStore) -> np.ndarray:
+    """[i, j, k, 8, 3] the survey's x and y, and metres below sea level, of each cell's corners; NaN if not active.
 
-
-def read_corners(path: Path, unit: str | None) -> np.ndarray:
-    """[i, j, k, 8, 3] x, y and metres below sea level of each cell's corners, NaN if the cell is not active.
-
-    The four of its top come first, with i changing fastest. x and y are as the file has them, on the map.
+    The four of its top come first, with i changing fastest. `unit` overrules the file's unit of depth.
     """
-    xtgeo = _xtgeo(path)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            grid = xtgeo.grid_from_file(path, fformat="guess")
-            corners = np.stack([each.values.data for each in grid.get_xyz_corners()], axis=-1)
-    except Exception as error:  # xtgeo has no error of its own for a file that it cannot parse
-        raise InputError(
-            f"{path} cannot be read as a corner-point grid ({str(error).strip()[:200]}). Export it as GRDECL with "
-            "its geometry in the one file, as EGRID, or as ROFF."
-        ) from error
-    corners = corners.reshape(*grid.dimensions, 8, 3)
-    corners[..., 2] *= LENGTH[unit or ("ft" if grid.units and grid.units.name == "FEET" else "m")]
-    corners[grid.get_actnum().values.data == 0] = np.nan
-    return corners
-
-
-def require_overlap(path: Path, corners: np.ndarray, seismic: SeismicStore) -> None:
-    centres = corners.mean(axis=3).reshape(-1, 3)
-    centres = centres[np.isfinite(centres[:, 0])]
-    if not len(centres):
+    grid = read_grid(path)
+    if not grid.active.any():
         raise InputError(f"{path} has no active cell. Export the grid again.")
-    distance = seismic.nearest(centres[:: len(centres) // 10_000 + 1, :2])[1].min()
-    if not seismic.has_coordinates or distance > max(seismic.spacing, _cell_width(corners)):
-        x, y, _ = centres.mean(axis=0)
-        where = (
-            f"{distance:.0f} from the nearest trace"
-            if seismic.has_coordinates
-            else "and the seismic has no coordinates"
-        )
+    if not seismic.has_coordinates:
         raise InputError(
-            f"The grid {path} lies around x={x:.0f}, y={y:.0f}, {where}. Export it in the survey's coordinates."
+            f"The grid {path} cannot be placed, since the seismic has no coordinates. Set seismic.x_byte and "
+            "seismic.y_byte."
         )
+    corners, survey_unit = grid.corners(), LENGTH.get(seismic.xy_unit or "")
+    stated = LENGTH[unit] if unit else grid.unit
+    depth_unit = stated or grid.map_unit or survey_unit or 1
+    if not stated and depth_unit != 1:
+        log.warning(
+            "  %s states no unit of depth, so it is taken to be its map's. If not, set depth.grid_unit.", path
+        )
+    corners[..., 2] *= depth_unit
+    centres = corners[..., :2].mean(axis=3)[grid.active]
+    centres, width, misses = centres[:: len(centres) // 10_000 + 1], _cell_width(corners), []
+    for matrix, origin in grid.placements(survey_unit):
+        placed = centres @ matrix + origin
+        distance = seismic.nearest(placed)[1].min()
+        if distance <= max(seismic.spacing, width * np.hypot(*matrix[0])):
+            corners[..., :2] = corners[..., :2] @ matrix + origin
+            return corners
+        misses.append((distance, *placed.mean(axis=0)))
+    distance, x, y = min(misses)
+    raise InputError(
+        f"The grid {path} lies around x={x:.0f}, y={y:.0f}, {distance:.0f} from the nearest trace. Export it in "
+        "the survey's coordinates."
+    )
 
 
 def _cell_width(corners: np.ndarray) -> float:
@@ -141,10 +135,8 @@ class GridAverage:
         )
         return index, None
 
-    def _integrals(
-        self, cells: np.ndarray, top_m: np.ndarray, base_m: np.ndarray
-    ) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each cube, [n] its integral over depth at [n, 2] cells of one block, and the metres that it is over."""
+    def _integrals(self, cells: np.ndarray, top_m: np.ndarray, base_m: np.ndarray) -> list[np.ndarray]:
+        """For each cube, [2, n] its integral over depth at [n, 2] cells of one block, and the metres known."""
         box = Block.bounding(cells)
         trace, edges, found = (cells - box.origin) @ [box.shape[1], 1], {}, []
         order = np.argsort(trace, kind="stable")
@@ -164,10 +156,11 @@ class GridAverage:
                 sample = position.reshape(wanted.shape)[trace, slot].astype(int).clip(max=len(time_ms) - 1)
                 edges[len(time_ms)] = depths, sample, within
             depths, sample, within = edges[len(time_ms)]
-            values, row = np.nan_to_num(cube.read(box).reshape(len(wanted), -1)).astype(float), trace[:, None]
-            running = np.cumsum(values * np.diff(depths), axis=1)
-            ends = running[row, sample] - values[row, sample] * (depths[row, sample + 1] - within)
-            found.append((np.diff(ends)[:, 0], np.diff(within)[:, 0]))
+            values, row = cube.read(box).reshape(len(wanted), -1).astype(float), trace[:, None]
+            parts = np.stack([np.nan_to_num(values), np.isfinite(values)])
+            running = np.cumsum(parts * np.diff(depths), axis=-1)
+            ends = running[:, row, sample] - parts[:, row, sample] * (depths[row, sample + 1] - within)
+            found.append(np.diff(ends)[..., 0])
         return found
 
     def values(self, name: str) -> np.ndarray:
@@ -184,22 +177,24 @@ def keywords_of(names: Sequence[str]) -> Mapping[str, str]:
     found: dict[str, str] = {}
     for name in names:
         words = re.sub(r"^(?=\d)", "P", name.upper()).split("_")
+        words[0] = _USUAL_KEYWORDS.get(words[0], words[0])
         ending = (
             "_" + "".join(word if word.isdigit() else word[:1] for word in words[1:])[:4] if words[1:] else ""
         )
         keyword = words[0][: _KEYWORD_LETTERS - len(ending)] + ending
-        while keyword in found.values():
+        if _RESERVED.fullmatch(keyword) or keyword in found.values():
             keyword = keyword[: _KEYWORD_LETTERS - 3] + f"{len(found):03}"
         found[name] = keyword
     return found
 
 
-def write_property(folder: Path, name: str, keyword: str, values: np.ndarray) -> list[Path]:
-    """Write [i, j, k] values as NAME.roff, and as NAME.grdecl under `keyword`."""
-    xtgeo, paths = _xtgeo(folder), [folder / f"{name}.roff", folder / f"{name}.grdecl"]
-    sizes = dict(zip(("ncol", "nrow", "nlay"), values.shape, strict=True))
-    filled = np.nan_to_num(values.astype(float), nan=UNDEFINED)
-    for path, label in zip(paths, (name, keyword), strict=True):
-        with atomic_write(path) as draft:
-            xtgeo.GridProperty(**sizes, values=filled, name=label).to_file(draft, fformat=path.suffix[1:])
-    return paths
+def write_property(folder: Path, cube: NamedCube, keyword: str, values: np.ndarray) -> list[Path]:
+    """Write a cube's [i, j, k] values as NAME.roff, and as NAME.grdecl under `keyword`."""
+    roff, grdecl = folder / f"{cube.name}.roff", folder / f"{cube.name}.grdecl"
+    with atomic_write(roff) as draft:
+        write_roff(draft, cube.name, values)
+    with atomic_write(grdecl) as draft:
+        write_grdecl(
+            draft, keyword, values, f"{cube.name}, from hpcinv. Unit: {cube.units or 'that of the input'}"
+        )
+    return [roff, grdecl]

@@ -1,5 +1,6 @@
 """Cubes from depth to time, and from time to depth, a block at a time."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +21,7 @@ from hpcinv.storage import provenance
 from hpcinv.store.grid import Block
 from hpcinv.store.layout import zarr_group
 from hpcinv.store.realisation_store import RealisationStore
-from hpcinv.store.result_store import ResultStore, Variable
+from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.velocity_model import VelocityModel
 
@@ -28,6 +29,8 @@ _INTERVALS_MS = (4, 2, 1, 0.5, 0.25)
 _MOST_LOSS = 0.008  # of a sample of the traces, so that the whole changes by under 1 %
 _CHUNKS_TRIED, _TRACES_TRIED = 8, 32
 _TAIL = 32  # samples
+_ELASTIC = re.compile(r"((elastic_|[ps]_)?impedance|vp|vs|vp_vs|density)(_-?[\d.]+)?( realisation \d+)?")
+_BAND_LIMITED = re.compile(r"(seismic|relative_impedance)(_-?[\d.]+)?")
 
 
 def given_depths_m(source: SeismicStore, velocities: VelocityModel) -> np.ndarray:
@@ -170,15 +173,15 @@ class Stretch:
         return index
 
 
-def rings(variable: Variable) -> bool:
-    """Whether a cube may overshoot between its samples. A probability, a porosity or a spread must not."""
-    return variable.name.removeprefix("relative_").removeprefix("elastic_") in (
-        "seismic",
-        "impedance",
-        "vp",
-        "vs",
-        "density",
-    )
+def _interpolated(name: str, traces: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """[n, channels, any] of the [n, channels, samples] traces of the cube `name`, at [n, any] positions.
+
+    Elastic properties go as logarithms, so their products and ratios hold between the samples, and they stay positive.
+    A probability, a porosity or a spread must not overshoot, and so is read linearly.
+    """
+    if _ELASTIC.fullmatch(name):
+        return np.exp(_channels(np.log(traces), position))
+    return _channels(traces, position, rings=bool(_BAND_LIMITED.fullmatch(name)))
 
 
 def in_depth(
@@ -187,13 +190,13 @@ def in_depth(
     depths: np.ndarray,
     span_ms: np.ndarray,
     axis_m: np.ndarray,
-    rings: bool = True,
+    name: str,
 ) -> np.ndarray:
     """[n, channels, axis] of [n, channels, time] traces at [n, time] depths; NaN beyond their [n, 2] spans."""
     ends = read_at(depths, time_ms, span_ms)
     position = read_at(np.arange(len(time_ms)), depths, axis_m)
     is_within = (axis_m >= ends[:, :1] - 1e-2) & (axis_m <= ends[:, 1:] + 1e-2)
-    return np.where(is_within[:, None], _channels(traces, position, rings=rings), np.nan)
+    return np.where(is_within[:, None], _interpolated(name, traces, position), np.nan)
 
 
 @dataclass(frozen=True)
@@ -222,21 +225,21 @@ class DepthWorker:
                 traces = source.cube(name).read(block)[live]
                 found[variable.name] = np.zeros((*block.shape, traces.shape[1], len(self.axis_m)), np.float32)
                 found[variable.name][live] = self._converted(
-                    traces, source.time_ms, block, depths, rings(variable)
+                    traces, source.time_ms, block, depths, variable.name
                 )
             (store if number is None else RealisationStore(store.path, number)).write(seismic, block, found)
         return index
 
     def _converted(
-        self, traces: np.ndarray, time_ms: np.ndarray, block: Block, known: dict[int, np.ndarray], rings: bool
+        self, traces: np.ndarray, time_ms: np.ndarray, block: Block, known: dict[int, np.ndarray], name: str
     ) -> np.ndarray:
         """`known` keeps the block's conversion for each length of trace."""
         live = self.model.seismic.live(block)
         if self.is_own_axis:
             if not known:
                 known[0] = self.model.velocities.time_at(block.cells[live.ravel()], self.axis_m)
-            return _channels(traces, _positions(time_ms, known[0]), rings=rings)
+            return _interpolated(name, traces, _positions(time_ms, known[0]))
         if len(time_ms) not in known:
             known[len(time_ms)] = self.model.in_block(block, time_ms)[live]
         span_ms = self.model.seismic.given_span_ms(block.cells[live.ravel()])
-        return in_depth(traces, time_ms, known[len(time_ms)], span_ms, self.axis_m, rings)
+        return in_depth(traces, time_ms, known[len(time_ms)], span_ms, self.axis_m, name)

@@ -30,10 +30,10 @@ class DepthOutputs:
             return
         _ = stages.given_velocities
         if settings.grid:
-            from hpcinv.depth.reservoir_grid import read_corners, require_overlap
+            from hpcinv.depth.reservoir_grid import read_corners
             from hpcinv.pipeline.products.checks import cube_names
 
-            require_overlap(settings.grid, read_corners(settings.grid, settings.grid_unit), stages.seismic)
+            read_corners(settings.grid, settings.grid_unit, stages.seismic)
             if not (stages.is_relative_only or stages.borrows_model):
                 self._check_properties(
                     cube_names(stages, self._products.settings, self._products.rock_at_wells)
@@ -53,15 +53,23 @@ class DepthOutputs:
             return []
         folder.claim(self.folder, stages.made_from.result)
         files = [file for name in _STORES for file in self._export_store(name)]
-        record, added = self.folder / "grid" / ".exported.json", self._products.made_from
-        grid = settings.model_dump(include={"grid", "grid_unit", "properties"})
-        wanted = settings.grid and self._made_from(
-            **grid, cubes=[added.added, added.rock, added.realisations]
-        )
-        folder.remove_files(record, wanted or None)
+        record, wanted = self.folder / "grid" / ".exported.json", self._grid_made_from()
+        folder.remove_files(record, wanted)
         if wanted:
             folder.recorded_files(stages.output, record, wanted, partial(self._write_grid, wanted))
         return files
+
+    def _grid_made_from(self) -> MadeFrom | None:
+        settings, added = self._settings, self._products.made_from
+        if not settings.grid:
+            return None
+        from hpcinv.formats.grids.reading import included_files
+
+        return self._made_from(
+            **settings.model_dump(include={"grid", "grid_unit", "properties"}),
+            included=included_files(settings.grid),
+            cubes=[added.added, added.rock, added.realisations],
+        )
 
     def _made_from(self, **inputs: object) -> MadeFrom:
         made_from = self._stages.made_from
@@ -103,9 +111,14 @@ class DepthOutputs:
         stages = self._stages
         return [
             file
-            for suffix in [".sgy", *[".zgy"] * stages.project.export.zgy]
+            for suffix in ([".sgy", ".zgy"] if stages.project.export.zgy else [".sgy"])
             for file in export_store(
-                stages.source, ResultStore(path), self.folder, stages.project.invert, suffix
+                stages.source,
+                ResultStore(path),
+                self.folder,
+                stages.project.invert,
+                stages.method_name,
+                suffix,
             )
         ]
 
@@ -113,15 +126,16 @@ class DepthOutputs:
         import numpy as np
 
         from hpcinv.depth import reservoir_grid as grids
+        from hpcinv.formats.grids.corner_points import UNDEFINED
         from hpcinv.pipeline.blockwise import complete_tasks
+        from hpcinv.products.rock.cubes import ELASTIC_VARIABLES, elastic_cubes
         from hpcinv.store.ledger import Ledger, discard, work_folder
         from hpcinv.store.named_cubes import named_cubes, realisation_cubes
         from hpcinv.store.realisation_store import RealisationStore
 
         stages, products, settings = self._stages, self._products, self._settings
-        cubes = named_cubes(
-            stages.seismic, [*products.results, *products.in_time("rock") * bool(products.made_from.rock)]
-        )
+        rock = products.in_time("rock") if products.made_from.rock else []
+        cubes = named_cubes(stages.seismic, [*products.results, *rock])
         names = list(dict.fromkeys(settings.properties)) or [
             n for n in cubes if cubes[n].store is not stages.seismic
         ]
@@ -129,20 +143,23 @@ class DepthOutputs:
             cubes |= realisation_cubes(stages.seismic, RealisationStore(products.realisations))
         self._check_properties(list(cubes))
         assert settings.grid
+        # The mean of a product is not the product of the means, so these come from each cell's own parts.
+        derived = {
+            each.name for each in ELASTIC_VARIABLES if products.settings.elastic and each.name in names
+        }
+        parts = ["vp", "vs", "density"] if derived else []
+        averaged = [name for name in dict.fromkeys([*names, *parts]) if name not in derived]
         with timed("reservoir grid"):
-            corners, work = (
-                grids.read_corners(settings.grid, settings.grid_unit),
-                work_folder(self.folder / "grid", made_from),
-            )
-            grids.require_overlap(settings.grid, corners, stages.seismic)
+            corners = grids.read_corners(settings.grid, settings.grid_unit, stages.seismic)
+            work = work_folder(self.folder / "grid", made_from)
             average = grids.GridAverage.begin(
-                corners, stages.depth_model, [cubes[name] for name in names], work
+                corners, stages.depth_model, [cubes[name] for name in averaged], work
             )
             active, depths = np.isfinite(corners[..., 0, 0]), corners[..., 2]
             complete_tasks(
                 Ledger(work / "done", len(average.tiles)), "Grid", average, stages.project.invert, self.folder
             )
-            if not (filled := np.isfinite(average.values(names[0])).sum()):
+            if not (filled := np.isfinite(average.values(averaged[0])).sum()):
                 raise InputError(
                     f"No cell of {settings.grid} lies within the seismic: it runs from {np.nanmin(depths):.0f} to "
                     f"{np.nanmax(depths):.0f} m below sea level. Check depth.grid_unit and the sign of its depths."
@@ -152,12 +169,11 @@ class DepthOutputs:
                     "  %d of its %d active cells lie off the seismic, and hold %g.",
                     lacking,
                     active.sum(),
-                    grids.UNDEFINED,
+                    UNDEFINED,
                 )
-            files = [
-                file
-                for name, keyword in grids.keywords_of(names).items()
-                for file in grids.write_property(self.folder / "grid", name, keyword, average.values(name))
-            ]
+            elastic, files = elastic_cubes(*map(average.values, parts)) if derived else {}, []
+            for name, keyword in grids.keywords_of(names).items():
+                values = elastic[name] if name in derived else average.values(name)
+                files += grids.write_property(self.folder / "grid", cubes[name], keyword, values)
         discard(work)
         return files

@@ -47,7 +47,7 @@ def depth_sections(calibration: Calibration, section: Section) -> list[Picture]:
             path = section.path_of(well, time_ms)
             column = np.abs(section.position - np.median(path)).argmin()
             wells.append((well, np.interp(axis, depths[column], path)))
-        values = in_depth(traces, time_ms, depths, seismic.given_span_ms(section.cells), axis)[:, 0]
+        values = in_depth(traces, time_ms, depths, seismic.given_span_ms(section.cells), axis, name)[:, 0]
         labels = f"{title} in depth", section.label, units
         pictures.append(
             figures.section(name, values, section.position, axis, labels, wells, "Depth below sea level (m)")

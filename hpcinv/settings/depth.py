@@ -24,7 +24,7 @@ class DepthSettings(SettingsModel):
     grid: InputPath | None = None
     """The file of a corner-point reservoir grid, as GRDECL, EGRID or ROFF. Results are averaged into its cells."""
     grid_unit: Literal["m", "ft"] | None = None
-    """The unit of the grid's depths, `m` or `ft`. Default: what its file says, or else metres."""
+    """The unit of the grid's depths, `m` or `ft`. Default: what its file says, or else the unit of its x and y."""
     properties: Annotated[list[str], BeforeValidator(as_list)] = []
     """The cubes to average into the grid, named as their SEG-Y files are, or as in `impedance_realisation_0`.
     Default: all but the seismic and the realisations."""

@@ -1,14 +1,13 @@
 """A scene with depth below sea level in the place of time. Each picture is converted as it is asked for."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
 from hpcinv.depth.calibration import DepthModel
 from hpcinv.depth.stretching import in_depth
 from hpcinv.preparation.tied_well import TiedWell
-from hpcinv.viewer.layers import Layer, cells_of, is_band_limited
+from hpcinv.viewer.layers import COMPUTED_SAMPLES, Layer, cells_of
 from hpcinv.viewer.scene import Scene
 
 _STEPS_M = np.array([0.25, 0.5, 1, 2, 2.5, 5, 10])
@@ -21,7 +20,6 @@ class DepthLayer:
     layer: Layer
     model: DepthModel
     time_ms: np.ndarray
-    most_samples: ClassVar[int] = 4 << 20
 
     @property
     def name(self) -> str:
@@ -35,8 +33,12 @@ class DepthLayer:
         cells, own_ms = cells_of(rows, columns), self.layer.time_ms
         traces = self.layer.read(rows, columns).reshape(len(cells), 1, -1)
         depth_m, span_ms = self.model.at(cells, own_ms), self.model.seismic.given_span_ms(cells)
-        converted = in_depth(traces, own_ms, depth_m, span_ms, self.time_ms, is_band_limited(self.name))
+        converted = in_depth(traces, own_ms, depth_m, span_ms, self.time_ms, self.name)
         return converted.reshape(len(rows), len(columns), -1)
+
+    def is_quick(self, rows: range, columns: range) -> bool:
+        is_small = len(rows) * len(columns) * len(self.time_ms) <= COMPUTED_SAMPLES
+        return is_small and self.layer.is_quick(rows, columns)
 
 
 def scene_in_depth(scene: Scene, model: DepthModel) -> Scene:

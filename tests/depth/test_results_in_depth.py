@@ -10,7 +10,8 @@ import xarray
 import xtgeo
 
 import hpcinv
-from hpcinv.depth.reservoir_grid import UNDEFINED, keywords_of
+from hpcinv.depth.reservoir_grid import keywords_of
+from hpcinv.formats.grids.corner_points import UNDEFINED
 from hpcinv.numerics.loops import read, read_at
 from hpcinv.pipeline.stages import Stages
 from hpcinv.qc.metrics import nmse
@@ -60,6 +61,7 @@ def test_cubes_in_depth_have_the_beds_at_their_true_depths(project):
     with segyio.open(folder / "impedance.sgy") as file:
         np.testing.assert_array_equal(segyio.tools.cube(file), found.fillna(0))
         np.testing.assert_allclose(file.samples, found.depth)
+        assert b"INVERSION BY model-based" in file.text[0][:240] and found.depth[0] % 1 == 0
     assert hpcinv.scan(folder / "seismic.sgy")["domain"] == "depth"
     assert xarray.open_zarr(folder / "realisations.zarr").impedance.shape == (1, *found.shape)
 
@@ -126,6 +128,23 @@ def test_a_grid_in_feet_that_is_partly_inactive_and_partly_too_deep(project, tmp
             hpcinv.export(project, output=tmp_path / "out", settings={"depth.grid": tmp_path / path})
 
 
+def test_derived_properties_agree_with_their_parts_in_every_cell(tmp_path):
+    names = ["p_impedance", "vp_vs", "vp", "vs", "density"]
+    depth = {"grid": "grid.grdecl", "properties": names}
+    settings = {"method": {"name": "model-based"}, "depth": depth, "products": {"elastic": True}}
+    project = small_survey(tmp_path, prestack=True, shape=(5, 5, 96), settings=settings)
+    write_grid(
+        tmp_path / "grid.grdecl", make_earth((5, 5, 384)), "horizon-2", "horizon-4", layers=2, traces=1
+    )
+    hpcinv.export(project)
+    impedance, ratio, vp, vs, density = (
+        xtgeo.gridproperty_from_file(tmp_path / f"out/depth/grid/{name}.roff").values.filled(0)
+        for name in names
+    )
+    assert vp.min() > 1000
+    np.testing.assert_allclose([impedance, ratio], [vp * density, vp / vs], rtol=1e-6)
+
+
 def test_the_demo_in_depth_goes_from_init_to_the_right_cells(tmp_path):
     output = hpcinv.demo(tmp_path, depth=True, settings={"method.name": "model-based", "products": {}})
     found = xtgeo.gridproperty_from_file(output / "depth/grid/impedance.roff").values.data
@@ -161,6 +180,8 @@ def test_keywords_are_short_and_differ():
     ]
     keywords = list(keywords_of(names).values())
     assert len(set(keywords)) == len(names) and all(len(each) <= 8 and each[0].isalpha() for each in keywords)
+    found = keywords_of(["porosity", "porosity_std", "density", "poro", "salt"])
+    assert list(found.values()) == ["PORO", "PORO_S", "RHOB", "PORO003", "SALT004"]
 
 
 def test_a_sloping_sea_floor_and_a_top_below_the_logs(tmp_path):

@@ -4,7 +4,6 @@ import json
 import os
 import textwrap
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -55,10 +54,10 @@ def init(paths: list[Path], output: Path) -> Path:
     velocity = usable_velocity(files, others, draft.scanned, draft.survey)
     _record_uses(files, draft, folders)
     grids = [file for file in files if "grid" in file.kinds][:1]
-    can_fill = bool(find_spec("xtgeo") and (velocity or any(well.is_usable for well in draft.wells)))
+    can_fill = bool(velocity or any(well.is_usable for well in draft.wells))
     for grid in grids:
         grid.uses += ["the reservoir grid"] * can_fill
-        grid.remark = "a reservoir grid, which needs wells or velocities, and pip install 'hpcinv[grid]'"
+        grid.remark = "a reservoir grid, which needs wells or velocities"
 
     scanned, seismic = draft.scanned, next(iter(draft.choice.uses))
     usable = [well for well in draft.wells if well.is_usable]

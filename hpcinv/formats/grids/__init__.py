@@ -1,0 +1,1 @@
+"""Corner-point reservoir grids, and files of their properties."""
