@@ -1,7 +1,8 @@
 """What the viewer can show, each read at any rows and columns of the grid."""
 
+import math
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -13,13 +14,12 @@ from hpcinv.store.seismic_store import SeismicStore
 
 _CHECKED_BYTES = 64 << 20  # of whole chunks, which takes about 40 ms. Beyond it, traces are read singly
 _COMPRESSED_BYTES = 1 << 30  # of chunks that can only be read whole. Beyond it, a slice is shown coarser
+_STORED_SAMPLES = 80 << 20
+COMPUTED_SAMPLES = 4 << 20
 _COLUMNS_AT_ONCE = 2048
 
 
 class Layer(Protocol):
-    most_samples: ClassVar[int]
-    """How many to read for one slice. Each costs all of its traces."""
-
     @property
     def name(self) -> str: ...
     @property
@@ -29,6 +29,9 @@ class Layer(Protocol):
 
     def read(self, rows: range, columns: range) -> np.ndarray:
         """float32 [rows, columns, time], NaN where dead."""
+
+    def is_quick(self, rows: range, columns: range) -> bool:
+        """Whether one slice may read so much. Each of its points costs a whole trace."""
 
 
 def cells_of(rows: range, columns: range) -> np.ndarray:
@@ -46,7 +49,6 @@ class StoredLayer:
     """A cube of a store."""
 
     cube: NamedCube
-    most_samples: ClassVar[int] = 80 << 20
 
     @property
     def name(self) -> str:
@@ -63,25 +65,26 @@ class StoredLayer:
     def read(self, rows: range, columns: range) -> np.ndarray:
         cube, channel = self.cube.store.cube(self.cube.array), self.cube.channel
         cells = cells_of(rows, columns)
-        chunk_bytes = 4 * np.prod(cube.chunks.block_shape + cube.trace_shape)
-        if len(np.unique(cube.chunks.numbers_of(cells))) * chunk_bytes <= _CHECKED_BYTES:
+        if cube.is_compressed or _bytes_of_chunks(cube, cells) <= _CHECKED_BYTES:
             traces = cube.read_traces(cells)[:, channel]
-        elif cube.is_compressed:
-            coarser = _in_fewer_chunks(cube, cells, int(_COMPRESSED_BYTES // chunk_bytes))
-            traces = cube.read_traces(coarser)[:, channel]
         else:
             traces = cube.read_unchecked(cells, channel)
         return traces.reshape(len(rows), len(columns), -1)
 
+    def is_quick(self, rows: range, columns: range) -> bool:
+        if len(rows) * len(columns) * len(self.time_ms) > _STORED_SAMPLES:
+            return False
+        cube = self.cube.store.cube(self.cube.array)
+        return not cube.is_compressed or _bytes_of_chunks(cube, cells_of(rows, columns)) <= _COMPRESSED_BYTES
 
-def _in_fewer_chunks(cube: Cube, cells: np.ndarray, most: int) -> np.ndarray:
-    """For each of [n, 2] cells, itself or the first of them in its square, which is as small as `most` chunks allow."""
-    found, side = cells, max(cube.chunks.block_shape)
-    while len(np.unique(cube.chunks.numbers_of(found))) > max(most, 1):
-        side *= 2
-        _, first, square = np.unique(cells // side, axis=0, return_index=True, return_inverse=True)
-        found = cells[first[square]]
-    return found
+
+def _bytes_of_chunks(cube: Cube, cells: np.ndarray) -> int:
+    """Of those that hold [n, 2] cells."""
+    return (
+        4
+        * len(np.unique(cube.chunks.numbers_of(cells)))
+        * math.prod(cube.chunks.block_shape + cube.trace_shape)
+    )
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,6 @@ class BackgroundLayer:
     background: Background
     channel: int
     seismic: SeismicStore
-    most_samples: ClassVar[int] = 4 << 20
 
     @property
     def time_ms(self) -> np.ndarray:
@@ -110,6 +112,9 @@ class BackgroundLayer:
                 live = self.seismic.live(block)[picked][..., None]
                 values[row_part, column_part] = np.where(live, np.exp(ln_values), np.nan)
         return values
+
+    def is_quick(self, rows: range, columns: range) -> bool:
+        return len(rows) * len(columns) * len(self.time_ms) <= COMPUTED_SAMPLES
 
 
 def _runs(indices: range, longest: int) -> list[tuple[slice, range]]:

@@ -80,8 +80,9 @@ class Pictures:
         `surface` is `time` or `structure`, of which `at_ms` picks one; or the index of a horizon that it shifts.
         """
         layer = self._scene.layers[name]
+        needed = [layer, self._scene.layers[STRUCTURE]] if surface == "structure" else [layer]
         step = 1
-        while len(rows[::step]) * len(columns[::step]) * len(layer.time_ms) > layer.most_samples:
+        while not all(each.is_quick(rows[::step], columns[::step]) for each in needed):
             step += 1
         rows, columns = rows[::step], columns[::step]
         if isinstance(surface, int):

@@ -69,8 +69,15 @@ def test_sections_and_slices_are_the_stores_values(server, impedance, monkeypatc
     assert np.array_equal(picture(server, "layer=impedance&rows=0:20&columns=33:34"), impedance[:, 33].T)
     whole = "layer=impedance&rows=0:20&columns=0:36&surface=time&at=100"
     assert np.array_equal(picture(server, whole), impedance.sel(time=100))
-    monkeypatch.setattr(layers.StoredLayer, "most_samples", 7 * 12 * 80)
+    monkeypatch.setattr(layers, "_STORED_SAMPLES", 7 * 12 * 80)
     assert np.array_equal(picture(server, whole), impedance.sel(time=100)[::3, ::3])
+
+
+def test_a_wide_slice_of_a_compressed_cube_skips_traces_and_moves_none(server, monkeypatch):
+    query = "layer=geological_time&rows=0:20&columns=0:36&surface=time&at=120"
+    whole = picture(server, query)
+    monkeypatch.setattr(layers, "_COMPRESSED_BYTES", 3 * 16 * 16 * 80 * 4)
+    assert np.array_equal(picture(server, query), whole[::5, ::5])
 
 
 def test_a_slice_along_the_structure_has_one_geological_time(server):
@@ -150,6 +157,16 @@ def test_the_page_steps_switches_zooms_and_reads_values(server, impedance):
         page.check("input[value=impedance]")
         page.select_option("#view", label="Time slice")
         assert likeness(page, impedance.sel(time=160)[::-1]) > 0.9
+        least, greatest = (round(float(each)) for each in impedance.sel(time=160).quantile([0.02, 0.98]))
+        for typed in ((greatest, least), (2 * greatest, ""), ("", least // 2), ("", "")):
+            for box, text in zip(("#low", "#high"), typed, strict=True):
+                page.fill(box, str(text))
+                page.press(box, "Enter")
+            drawn(page)
+            low, high = page.evaluate("[picture.layout.coloraxis.cmin, picture.layout.coloraxis.cmax]")
+            assert low < high and set(typed) <= {low, high, ""}
+            if all(typed):
+                assert likeness(page, impedance.sel(time=160)[::-1]) > 0.9
         page.mouse.move(450, 150)
         page.mouse.down()
         page.mouse.move(650, 280, steps=3)

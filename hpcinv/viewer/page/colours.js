@@ -16,6 +16,19 @@ const PIXELS_AT = HEADER_BYTES + 4 * 256;
 /** Evenly spaced colours for the layer of this name. */
 export const coloursOf = (name) => SCALES.find(([names]) => names.test(name))[1];
 
+/**
+ * The limits of the colours, from the two texts that were typed and the picture's own limits. They always rise, since
+ * Plotly's colour bar does. An empty one gives way to one that was typed.
+ */
+export function risingLimits(typed, own) {
+  const [low, high] = typed.map((text, at) => (text === "" ? own[at] : Number(text)));
+  const span = own[1] - own[0];
+  if (low < high) return [low, high];
+  if (typed[0] === "") return [high - span, high];
+  if (typed[1] === "" || low === high) return [low, low + span];
+  return [high, low];
+}
+
 /** Red, green and blue at a share of the way along `colours`. */
 function blended(colours, share) {
   const position = share * (colours.length - 1);
@@ -40,7 +53,7 @@ export function bitmap(rows, mirrored, colours, [low, high]) {
     const colour = index === NO_VALUE ? NO_VALUE_COLOUR : blended(colours, index / (NO_VALUE - 1));
     bytes.set(colour.toReversed(), HEADER_BYTES + 4 * index);
   }
-  const scale = (NO_VALUE - 1) / (high - low || 1);
+  const scale = (NO_VALUE - 1) / (high - low);
   rows.forEach((row, y) => {
     const pixels = bytes.subarray(PIXELS_AT + stride * y, PIXELS_AT + stride * y + width);
     for (let x = 0; x < width; x++) {

@@ -1,5 +1,6 @@
 // The page's controls. Users' names reach the page only as text nodes, or through `plain` in drawing.js.
 
+import { risingLimits } from "./colours.js";
 import { axesOf, mapFigure, pictureFigure, pointedAt, unitsOf } from "./drawing.js";
 import { axisName, clampedIndex, fetchPicture, fetchScene, indexOf, pageQuery, pictureQuery, valueAt, vertical, viewsOf } from "./survey.js";
 
@@ -57,7 +58,7 @@ async function draw() {
   const slow = setTimeout(showStatus, 200, "Reading…");
   const picture = key === drawn?.key ? drawn.picture : await fetchPicture(query).finally(() => clearTimeout(slow));
   clearTimeout(slow);
-  shown.limits = chosenLimits.get(entryOf(shown.layer)).map((text, at) => (text === "" ? picture.limits[at] : Number(text)));
+  shown.limits = risingLimits(chosenLimits.get(entryOf(shown.layer)), picture.limits);
   shown.height = element("picture").clientHeight;
   shown.wells = element("wells").checked;
   shown.horizons = element("horizons").checked;
@@ -66,7 +67,7 @@ async function draw() {
   if (isFirst) element("picture").on("plotly_relayout", zoomed);
   drawn = { ...shown, key, picture };
 
-  ["low", "high"].forEach((id, at) => (element(id).placeholder = rounded(picture.limits[at], 3)));
+  ["low", "high"].forEach((id, at) => (element(id).placeholder = rounded(shown.limits[at], 3)));
   const step = Math.max(picture.rows.step, picture.columns.step);
   showStatus(step > 1 ? `One trace in ${step} is shown. Zoom in for more.` : "");
   showReadout();
