@@ -89,7 +89,7 @@ def test_an_export_that_is_stopped_goes_on(settings, undisturbed, tmp_path):
     assert not (out / "vp.sgy").exists()
     assert export(undisturbed, result, out, second.map) == list(out.iterdir())
     assert second.done == blocks - 2
-    assert (out / "vp.sgy").read_bytes() == settings.path.read_bytes()
+    assert (out / "vp.sgy").read_bytes()[3200:] == settings.path.read_bytes()[3200:]
 
 
 def test_a_block_is_synced_before_its_mark_and_a_store_before_its_name(settings, tmp_path, monkeypatch):

@@ -5,6 +5,7 @@ import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -39,29 +40,34 @@ class Record:
 
     def words(self) -> list[str]:
         """With repeats written out and no quotes. An item that is left at its default is empty."""
-        found = []
-        for count, word in self._runs():
-            found += [word.strip("'\"").strip() for _ in range(count)]
+        found: list[str] = []
+        for word in filter(None, _WORD.findall(self.text)):
+            count, value = _run(word)
+            found += repeat(value.strip("'\"").strip(), count)
         return found
 
     def numbers(self) -> np.ndarray:
         """[any] with repeats written out. An item that is left at its default is NaN."""
-        counts, values = array("q"), array("d")
-        for count, word in self._runs():
-            counts.append(count)
+        values = array("d")
+        for line in self.text.splitlines():
+            words = line.partition("--")[0].upper().replace("D", "E").replace(",", " ").split()
             try:
-                values.append(float(word.upper().replace("D", "E") or "nan"))
+                if "*" in line:
+                    for count, value in map(_run, words):
+                        values.extend(repeat(float(value or "nan"), count))
+                else:
+                    values.extend(map(float, words))
             except ValueError:
                 raise InputError(
-                    f"{self.path} has '{word[:40]}' among the numbers of {self.keyword}. End them with a slash."
+                    f"{self.path} has '{line.strip()[:80]}' among the numbers of {self.keyword}. End them with a slash."
                 ) from None
-        return np.repeat(values, counts)
+        return np.frombuffer(values)
 
-    def _runs(self) -> Iterator[tuple[int, str]]:
-        for match in _WORD.finditer(self.text):
-            if word := match[1]:
-                count, star, value = word.partition("*")
-                yield (int(count), value) if star and count.isdigit() else (1, word)
+
+def _run(word: str) -> tuple[int, str]:
+    """The count and the value of a word such as `4*1`."""
+    count, star, value = word.partition("*")
+    return (int(count), value) if star and count.isdigit() else (1, word)
 
 
 def read_records(path: Path) -> Iterator[Record]:
