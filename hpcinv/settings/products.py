@@ -139,9 +139,10 @@ class VolumeSettings(IntervalSettings):
     """The property that the cut-offs `above` and `below` apply to. It is one that was inverted for, such as
     `impedance`; `p_impedance`, `s_impedance` or `vp_vs`; or one of `products.properties`."""
     above: float | None = None
-    """Count as net only the rock in which `of` is above this value, in the property's own unit."""
+    """Count as net only the rock in which `of` is above this value. Inverted properties are in SI, and a porosity is a
+    fraction."""
     below: float | None = None
-    """Count as net only the rock in which `of` is below this value, in the property's own unit."""
+    """Count as net only the rock in which `of` is below this value, in the same unit as `above`."""
     porosity: str | None = None
     """Give the pore volume, with this one of `products.properties` as the porosity."""
     polygon: Annotated[list[tuple[float, float]], Field(min_length=3)] | TableFile | None = None
@@ -199,7 +200,8 @@ class ProductSettings(SettingsModel):
     """How far the detail of a realisation persists along the beds, in metres. Raising it gives wider bodies. Default:
     as far as what the seismic shows persists."""
     bin_m: tuple[PositiveFloat, PositiveFloat] | None = None
-    """The distances in metres between inlines and between crosslines, for seismic with no coordinates."""
+    """The distances in metres between inlines and between crosslines, for seismic with no coordinates. It is
+    refused if coordinates contradict it."""
 
     @property
     def facies_rules(self) -> dict[str, list[list[Comparison]]]:

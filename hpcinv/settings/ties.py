@@ -52,7 +52,8 @@ class WaveletSettings(SettingsModel):
     polarity is fitted, unless `phase_deg` states it."""
     phase_deg: float | None = Field(None, ge=-180, le=180)
     """A constant phase in degrees, in place of the fitted one. With 0 an increase of impedance is a peak, and with 180
-    it is a trough. The wells then set only the wavelet's amplitude, so this cannot go with the source `wells`."""
+    it is a trough. Those two keep the shape of a wavelet from a file, and only reverse it if it has the other polarity.
+    The wells then set only the wavelet's amplitude, so this cannot go with the source `wells`."""
     length_ms: float | None = Field(None, ge=16, le=1000)
     """The length of the wavelet, in ms. Default: 200, or 400 where the wells show that it is longer. A Ricker wavelet
     lasts five periods, and an Ormsby wavelet 320 ms."""

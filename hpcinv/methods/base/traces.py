@@ -80,3 +80,10 @@ class Labelled(Traces):
 def joined(*batches: Traces) -> Traces:
     """One batch of all the traces, without labels."""
     return Traces(*(torch.cat([getattr(batch, field.name) for batch in batches]) for field in fields(Traces)))
+
+
+def between_mutes(seismic: Tensor) -> Tensor:
+    """[..., 1, time] whether a sample of [..., channels, time] lies from the first that is not zero to the last."""
+    is_live = (seismic != 0).any(dim=-2, keepdim=True)
+    count = is_live.cumsum(dim=-1, dtype=torch.int32)
+    return is_live | ((count > 0) & (count < count[..., -1:]))

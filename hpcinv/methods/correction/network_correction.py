@@ -15,7 +15,7 @@ from torch.optim import Optimizer
 from hpcinv.methods.base.data import Batch, TrainingData
 from hpcinv.methods.base.network_settings import NetworkSettings
 from hpcinv.methods.base.setup import Setup
-from hpcinv.methods.base.traces import Labelled, Traces
+from hpcinv.methods.base.traces import Labelled, Traces, between_mutes
 from hpcinv.methods.correction.calibration import Calibration, Outputs, withheld_samples
 from hpcinv.methods.correction.live_windows import in_live_windows
 from hpcinv.methods.correction.pretrained import start_from_pretrained
@@ -296,7 +296,7 @@ class NetworkCorrection(ModelBased):
     def predict(self, traces: Traces) -> Tensor:
         estimate, spread = self.calibration(traces, self.with_spread(traces))
         if self.setup.skips_empty:  # muted rock is known no better than the background and the logs know it
-            is_unseen = (self._is_empty(traces) & ~self._is_water(traces))[:, None]
+            is_unseen = ~between_mutes(traces.seismic) & ~self._is_water(traces)[:, None]
             unseen = self.unit * is_unseen * (1 - traces.support).clamp(min=0).sqrt()
             spread = torch.maximum(spread, unseen.repeat_interleave(self.upsampling, dim=-1))
         return torch.cat([estimate, spread], dim=1)

@@ -8,6 +8,7 @@ from scipy import fft, linalg, ndimage
 from torch import Tensor, nn
 
 from hpcinv.methods.base.setup import Setup
+from hpcinv.methods.base.traces import between_mutes
 from hpcinv.methods.base.well_arrays import WellArrays
 from hpcinv.methods.operators import resolution
 from hpcinv.methods.operators.forward_model import ForwardModel
@@ -135,7 +136,7 @@ class LinearInverse(nn.Module):
         with torch.autocast(seismic.device.type, enabled=False):
             residual = seismic - self.model(background)
             if self._setup.skips_empty:  # a mute is no evidence that the background has no contrast there
-                residual = residual * _between_mutes(seismic)
+                residual = residual * between_mutes(seismic)
             # A trace that just stops would leak into the low frequencies, which are amplified most. So it is
             # continued at both ends by what is most likely; the transform wraps around from one to the other.
             known = predictor.shape[-1]
@@ -182,10 +183,3 @@ class LinearInverse(nn.Module):
         )
         on_device = partial(torch.tensor, device=device)
         return on_device(gain, dtype=torch.complex64), on_device(predictor, dtype=torch.float32)
-
-
-def _between_mutes(seismic: Tensor) -> Tensor:
-    """[batch, 1, time] whether a sample lies from the first of its trace that is not zero to the last."""
-    is_live = (seismic != 0).any(dim=1, keepdim=True)
-    count = is_live.cumsum(dim=-1, dtype=torch.int32)
-    return is_live | ((count > 0) & (count < count[..., -1:]))
