@@ -169,12 +169,27 @@ class BlockCopier:
     def _refuse_duplicates(self, entries: np.ndarray, slots: np.ndarray) -> None:
         twins = entries[slots == np.bincount(slots).argmax()]
         source, (i, j) = self._source_of(twins["channel"][0]), twins["cell"][0]
+        one, other = source.geometry.xy(source.file.headers(twins["trace"][:2])[0])
+        merge = 'set seismic.duplicates to "first", "last" or "mean"'
+        is_line = self.store.shape[0] == 1
+        if (apart := float(np.hypot(*(one - other)))) > 0:
+            remedy = (
+                f"They lie {apart:.6g} apart on the map, so those numbers do not tell the traces' places. "
+                + (
+                    'If the file holds several lines, export each alone; if it is one, set seismic.geometry = "line".'
+                    if is_line
+                    else "Set seismic.inline_byte and seismic.crossline_byte to the bytes that do."
+                )
+            )
+        elif is_line and len(np.unique(slots)) < 0.8 * len(slots):
+            remedy = 'So are many others. If the numbers are shotpoints, set seismic.geometry = "line".'
+        else:
+            remedy = f"To keep one trace at each place, {merge}."
         raise InputError(
             f"{source.file.path} has duplicate traces: {len(twins)} are at inline {self.store.inlines[i]}, "
             f"crossline {self.store.crosslines[j]}, among them traces {twins['trace'][0] + 1} and "
-            f'{twins["trace"][1] + 1}. Set seismic.duplicates to "first", "last" or "mean". If they are '
-            "gathers, set seismic.angles and seismic.offset_byte; if the numbers are wrong, "
-            'seismic.inline_byte and seismic.crossline_byte, or seismic.geometry = "line".'
+            f"{twins['trace'][1] + 1}. {remedy} If they are gathers, set seismic.angles and seismic.offset_byte."
+            + ("" if merge in remedy else f" Only if they are repeats, {merge}.")
         )
 
 

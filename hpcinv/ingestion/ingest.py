@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.formats.cautions import Caution
 from hpcinv.formats.segy.geometry import Sample
 from hpcinv.formats.segy.patterns import first_occurrences, fit_plane
 from hpcinv.ingestion.block_copy import BlockCopier, Copied
@@ -131,11 +132,12 @@ class _Ingest:
 
 
 def _notes(sources: Sequence[Source], extents: Sequence[Extent], counts: Counter[str]) -> list[str]:
-    notes = [
-        f"{source.file.path.name}: {note}" if len(sources) > 1 else note
-        for source, extent in zip(sources, extents, strict=True)
-        for note in reading_notes(source, extent)
-    ]
+    notes = []
+    for source, extent in zip(sources, extents, strict=True):
+        for note in reading_notes(source, extent):
+            if isinstance(note, Caution):
+                log.warning("  %s", note)
+            notes.append(f"{source.file.path.name}: {note}" if len(sources) > 1 else str(note))
     notes += [note.format(counts[name]) for name, note in _COUNT_NOTES.items() if counts[name]]
     repairs = [note.format(counts[name]) for name, note in _REPAIR_NOTES.items() if counts[name]]
     if repairs:

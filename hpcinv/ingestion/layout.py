@@ -10,6 +10,7 @@ from hpcinv.errors import InputError
 from hpcinv.formats.segy.geometry import MAX_ANGLES
 from hpcinv.formats.segy.writer import MAX_SAMPLES
 from hpcinv.ingestion.source import Extent, Numbering, Source
+from hpcinv.ingestion.truncation import count_cautions, refuse_cut_off
 from hpcinv.store.grid import Shape
 
 MAX_CELLS = 10**10
@@ -75,6 +76,7 @@ def lay_out(source: Source, extent: Extent) -> Layout:
     else:
         inlines, crosslines = extent.numbering
     _refuse_absurd_grid(source, inlines, crosslines, positions)
+    refuse_cut_off(source, extent)
     return Layout(inlines, crosslines, _time_axis(source, extent), offsets)
 
 
@@ -165,7 +167,7 @@ def angles_of(source: Source, layout: Layout) -> tuple[float, ...] | None:
 
 def reading_notes(source: Source, extent: Extent) -> list[str]:
     """Every assumption made about one file."""
-    notes = [*source.file.notes, *source.geometry.notes, *source.frame.notes]
+    notes = [*source.file.notes, *source.geometry.notes, *source.frame.notes, *count_cautions(source, extent)]
     settings, delays = source.settings, sorted(extent.delays_ms)
     if settings.start_ms is not None:
         notes.append(f"Traces start at {settings.start_ms:g} ms, as seismic.start_ms says.")

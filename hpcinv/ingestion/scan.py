@@ -104,7 +104,7 @@ def scan(path: Path, settings: SeismicSettings | None = None) -> Scan:
         detected["offset_byte"] = geometry.offset.byte
         notes.append('To invert these gathers, set seismic.angles to a list of degrees, or to "header".')
     if (surplus := extent.placed - layout.shape[0] * layout.shape[1] * layout.traces_per_cell) > 0:
-        notes.append(f"At least {surplus:,} traces are duplicates: set seismic.duplicates.")
+        notes.append(f"At least {surplus:,} traces repeat the numbers of others, which stops a run.")
 
     try:
         notes[:0] = filter(None, [objection(source, sample)])

@@ -83,8 +83,9 @@ class SeismicSettings(SettingsModel):
     """The velocity in m/s between the seismic's datum and sea level. It moves well times that start at another height
     to that datum."""
 
-    weighted_traces: bool = False
-    """Multiply each trace by 2^-N, where N is its weighting factor at byte 169."""
+    weighted_traces: bool | None = None
+    """Multiply each trace by 2^-N, where N is its weighting factor at byte 169. Default: only if the factors differ,
+    and every trace fills the range of its integers."""
     geometry: Literal["grid", "line"] | None = None
     """How the traces are laid out. `grid` places them by their line numbers, and `line` keeps them in the file's order
     as one inline."""
@@ -121,7 +122,7 @@ class SeismicSettings(SettingsModel):
 
     def for_property_cube(self, path: Path) -> Self:
         """The settings for a cube of velocity or impedance that is laid out like this seismic."""
-        encoding = {"byte_order": None, "sample_format": None, "weighted_traces": False, "zero_value": None}
+        encoding = {"byte_order": None, "sample_format": None, "weighted_traces": None, "zero_value": None}
         own = {"path": path, "stacks": (), "angles": None, "content": "property"}
         return self.model_copy(update=encoding | own)
 

@@ -40,6 +40,7 @@ class Field:
 class Binary:
     """The binary file header, counted from the start of the file."""
 
+    ENSEMBLE_TRACES = Field(3213, "i2")
     INTERVAL = Field(3217, "i2")
     SAMPLES = Field(3221, "u2")
     FORMAT = Field(3225, "i2")

@@ -22,6 +22,9 @@ _FOUND_ELSEWHERE = (
     "Those bytes are not the standard ones, and were found from the pattern of their values. If inline and "
     "crossline are swapped, set seismic.inline_byte and seismic.crossline_byte."
 )
+_SHARED_NUMBERS = (
+    "Neighbouring traces share a number at byte {}, as they do a shotpoint, but lie at different places."
+)
 NUMBERS_REMEDY = (
     'Set seismic.inline_byte and seismic.crossline_byte, or seismic.geometry = "line" for a 2D line.'
 )
@@ -37,7 +40,10 @@ def find_numbers(sample: Sample, geometry: Geometry, settings: SeismicSettings) 
             indices = sample.indices((inline, crossline))
             in_order = not sample.varies(crossline) or patterns.is_path(*indices, sample.scale)
         else:
-            in_order = False
+            in_order = settings.duplicates == "refuse" and _numbers_several_places(
+                sample, crossline, geometry
+            )
+            note = _SHARED_NUMBERS.format(crossline.byte) if in_order else note
         notes = (note,) if note else ()
         return replace(geometry, inline=inline, crossline=crossline, in_file_order=in_order, notes=notes)
 
@@ -79,6 +85,14 @@ def find_numbers(sample: Sample, geometry: Geometry, settings: SeismicSettings) 
     if running in _STANDARD or (running is None and has_crosslines):
         return numbered(Trace.INLINE if sample[Trace.INLINE].any() else None, Trace.CROSSLINE)
     return numbered(None, Trace.CDP if sample.varies(Trace.CDP) else None)
+
+
+def _numbers_several_places(sample: Sample, number: Field, geometry: Geometry) -> bool:
+    """Whether the numbers of a stacked 2D line run one way, and neighbours at different places share some."""
+    steps, moves = np.diff(sample[number]), np.hypot(*np.diff(geometry.xy(sample.headers), axis=0).T)
+    if sample.varies(geometry.offset) or steps.all() or not steps.any() or steps.min() * steps.max() < 0:
+        return False
+    return bool(np.mean(moves[steps == 0] > np.median(moves[steps != 0]) / 4) > 0.5)
 
 
 def _declared_pair(cards: list[str]) -> list[Pair]:

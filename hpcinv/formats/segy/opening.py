@@ -16,7 +16,13 @@ from hpcinv.formats.segy.headers import (
     Field,
     Trace,
 )
-from hpcinv.formats.segy.samples import FORMAT_OF_CODE, integer_coding, sample_bytes, unnormalised_share
+from hpcinv.formats.segy.samples import (
+    FORMAT_OF_CODE,
+    decode,
+    integer_coding,
+    sample_bytes,
+    unnormalised_share,
+)
 from hpcinv.settings.seismic import SampleFormat, SeismicSettings
 
 _MOST_EXTENDED_TEXTS = 1000
@@ -48,21 +54,27 @@ def open_segy(path: Path, settings: SeismicSettings) -> SegyFile:
         ]
     notes = [*file.notes, *interval_notes]
     if settings.sample_format is None:
-        notes += _check_float_format(file, records)
+        file = _with_true_floats(file, records, notes)
     else:
         notes.append(f"Samples are read as {file.sample_format}, as seismic.sample_format says.")
-    if settings.weighted_traces:
+    weights, is_weighted = Trace.WEIGHT.read(records, order), settings.weighted_traces
+    if is_weighted is None and "int" in file.sample_format and np.ptp(weights):
+        # Traces that were each scaled to fill their integers all peak within a factor of two.
+        peaks = np.abs(file.amplitudes(records)).max(axis=1)
+        is_weighted = bool(
+            (peaks[peaks > 0] >= 0.45 * 2.0 ** (8 * sample_bytes(file.sample_format) - 1)).all()
+        )
+        notes.append(
+            f"The traces have different weighting factors (byte 169). {'All' if is_weighted else 'Not all'} fill "
+            f"their integers, so these are {'' if is_weighted else 'not '}applied: seismic.weighted_traces chooses."
+        )
+    elif is_weighted:
         notes.append(
             "Each trace is scaled by its weighting factor (byte 169), as seismic.weighted_traces says."
         )
-    elif "int" in file.sample_format and np.ptp(Trace.WEIGHT.read(records, order)):
-        notes.append(
-            "The traces have different weighting factors (byte 169), which are not applied. If each trace was "
-            "scaled to fit its integers, set seismic.weighted_traces = true."
-        )
     if order == "little":
         notes.append("The file is little-endian.")
-    return replace(file, interval_ms=interval_ms, is_weighted=settings.weighted_traces, notes=tuple(notes))
+    return replace(file, interval_ms=interval_ms, is_weighted=bool(is_weighted), notes=tuple(notes))
 
 
 def _with_other_width(path: Path, head: np.ndarray, order: ByteOrder) -> SegyFile | None:
@@ -245,19 +257,31 @@ def _interval(
     return interval_ms, notes
 
 
-def _check_float_format(file: SegyFile, records: np.ndarray) -> list[str]:
+def _with_true_floats(file: SegyFile, records: np.ndarray, notes: list[str]) -> SegyFile:
     """Catch IBM floats labelled as IEEE, and the reverse: either decodes to plausible, wrong wiggles."""
     if file.sample_format not in ("ibm", "ieee"):
-        return []
-    share = unnormalised_share(records[:, file.header_bytes :], file.order)
+        return file
+    share = unnormalised_share(raw := records[:, file.header_bytes :], file.order)
     if share == 0 and file.sample_format == "ieee":
         raise InputError(
             f"{file.path} is labelled as IEEE floats, but its samples have the bit patterns of IBM floats. "
             'Set seismic.sample_format to "ibm", or to "ieee" if the label is right.'
         )
     if share and share > 0.02 and file.sample_format == "ibm":
-        return [
+        if _roughness(decode(raw, "ieee", file.order)) < _roughness(decode(raw, "ibm", file.order)) / 2:
+            notes.append(
+                "The samples are labelled IBM floats, but are smooth only as IEEE floats, and are read so."
+            )
+            return replace(file, sample_format="ieee")
+        notes.append(
             f"{share:.0%} of the IBM floats are not normalised, and are read as they stand. IEEE floats "
             'under a wrong label look like this too: if they are, set seismic.sample_format = "ieee".'
-        ]
-    return []
+        )
+    return file
+
+
+def _roughness(traces: np.ndarray) -> float:
+    """How much of [trace, time] lies near the Nyquist frequency. The wrong kind of float adds overtones."""
+    with np.errstate(all="ignore"):
+        traces = traces.astype(float)
+        return float(np.abs(np.diff(traces, 8)).sum() / np.abs(traces).sum())

@@ -92,7 +92,7 @@ def map_systems(text: str) -> list[str]:
     """The map systems that are named, as EPSG codes or EPSG names. They may not exist."""
     text = text.upper()
     # OpendTect's EBCDIC can turn a P into an ampersand.
-    names = [f"EPSG:{code}" for code in re.findall(r"E[P&]SG(?: ?CODE)?[ :=#,\"]*(\d{4,5})\b", text)]
+    names = [f"EPSG:{code}" for code in re.findall(r"E[P&]SG(?: ?CODE)?\W{0,4}(\d{4,5})\b", text)]
     zone = re.search(r"UTM[ _,:-]*(?:ZONE)?[ _:=]*(\d\d?) ?(N|S)(?:ORTH|OUTH)?\b", text)
     datums = set(re.findall(r"(?<![A-Z])(WGS|ED|NAD|ETRS|GDA)[ _-]?(?:19)?(84|50|27|83|89|94)(?!\d)", text))
     if zone and len(datums) == 1:
@@ -117,6 +117,22 @@ def replacement_velocity(text: str) -> float | None:
 
 def _in_metres(number: str, unit: str) -> float:
     return float(number) * LENGTH["m" if unit.startswith("m") else "ft"]
+
+
+def line_range(text: str, axis: int) -> tuple[int, int] | None:
+    """The first and last inline (`axis` 0), or crossline or CDP (1), if one range of them is given."""
+    name = (r"(?:in-?|i)lines?", r"(?:(?:cross|x)-?lines?|cdps?|cmps?)")[axis]
+    span = rf"\b{name}(?: range| numbers?)?{_GAP}(\d+) ?(?:-|to) ?(\d+)\b"
+    ends = rf"\b(?:first|min\w*) {name}{_GAP}(\d+)\b.*?\b(?:last|max\w*) {name}{_GAP}(\d+)"
+    found = {*re.findall(span, text.lower()), *re.findall(ends, text.lower(), re.DOTALL)}
+    return next((int(first), int(last)) for first, last in found) if len(found) == 1 else None
+
+
+def trace_count(text: str) -> int | None:
+    found = re.search(
+        rf"\b(?:(?:number|no\.?) of traces|total traces|trace count){_GAP}(\d+)\b", text.lower()
+    )
+    return found and int(found[1])
 
 
 def stack_angle(text: str, name: str) -> float | None:

@@ -157,7 +157,7 @@ def open_seismic(path: Path, settings: SeismicSettings) -> SegyFile:
         header_bytes=TRACE_HEADER_BYTES,
         traces=len(volume.inlines) * len(volume.crosslines) * len(volume.offsets),
         interval_ms=settings.interval_ms or volume.interval_ms,
-        is_weighted=settings.weighted_traces,
+        is_weighted=bool(settings.weighted_traces),
         zero_value=settings.zero_value or 0,
         format_name=volume.format_name,
         is_depth=volume.is_depth,
