@@ -1,6 +1,6 @@
 """From a well's files to its logs in two-way time, with no seismic yet."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
@@ -9,19 +9,19 @@ import numpy as np
 from hpcinv.errors import InputError
 from hpcinv.formats.cautions import Caution
 from hpcinv.formats.logs.elastic import Logs
-from hpcinv.formats.logs.header import WellHeader, well_header, zero_of_depth
+from hpcinv.formats.logs.header import WellHeader, well_header
 from hpcinv.formats.logs.run import LogRun, file_names
 from hpcinv.formats.positions import Position
-from hpcinv.formats.tables.reading import read_table
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.title import stated_height
 from hpcinv.formats.text import reading
 from hpcinv.formats.units import FOOT, LENGTH
-from hpcinv.formats.wells.datums import Datums
+from hpcinv.formats.wells.datums import Datums, md_reference
 from hpcinv.formats.wells.names import is_related
-from hpcinv.formats.wells.ownership import rows_of_well
+from hpcinv.formats.wells.ownership import own_table, rows_of_well
+from hpcinv.formats.wells.time_depth import has_depth_and_time
 from hpcinv.formats.wells.tops import read_tops
-from hpcinv.formats.wells.trajectory import Trajectory, read_trajectory
+from hpcinv.formats.wells.trajectory import Trajectory, has_stations, read_trajectory
 from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.settings.wells import WellSettings, WellTable
 from hpcinv.wells.curves import prepared_logs, runs_of
@@ -30,6 +30,7 @@ from hpcinv.wells.timing import Timing, time_from_datum, time_from_table, time_f
 
 _SAME_WELLHEAD = 50  # in the survey's coordinates
 _SAME_HEIGHT_M = 1
+_OFFSHORE_RIG_M = (15, 70)
 _UNSEEN_DEVIATION_M = 10  # of vertical depth
 _WITHOUT = {
     "logs": "The well can do without this file if its others have a sonic and a density: take it out of `logs`.",
@@ -110,23 +111,34 @@ def _read(
 ) -> WellFiles:
     logs = prepared_logs(runs, settings, need_elastic)
     header = well_header(runs, logs.depth_unit)
-    notes = [*logs.notes, *_unlike_runs(runs, header, logs.depth_unit)]
+    notes = [*logs.notes, *_runs_of_other_wells(runs, header)]
     names = (settings.name, *header.names)
 
-    def own_rows(file: WellTable, key: str) -> TextTable:
+    def own_rows(file: WellTable, key: str, fits: Callable[[TextTable], bool]) -> TextTable:
         if file.well and not any(is_related(file.well, name) for name in names):
             notes.append(f"Its {key} is that of {file.well}, in {file.path.name}.")
-        return rows_of_well(read_table(file), names, file.well, key)
+        return rows_of_well(own_table(file, names, fits), names, file.well, key)
 
     path = None
     if settings.trajectory:
         with _dispensable("trajectory"):
-            path = read_trajectory(own_rows(settings.trajectory, "trajectory"), logs, settings.xy_unit)
+            stations = own_rows(settings.trajectory, "trajectory", has_stations)
+            of_logs = _datums(settings, header, None, None, logs, [])[0]
+            path = read_trajectory(stations, logs, settings.xy_unit, of_logs)
         notes += path.notes
     offset, vertical_m = path.at(logs.depth_m) if path else (np.zeros((len(logs.depth_m), 2)), logs.depth_m)
+    if logs.is_vertical_depth:
+        if np.abs(vertical_m - logs.depth_m).max() > _SAME_HEIGHT_M:
+            raise InputError(
+                f"{file_names(runs)} describes its depth as vertical, and the well is deviated. Export it by "
+                "measured depth, or correct that description."
+            )
+        notes.append("The logs are by vertical depth, which serves as the measured depth of a vertical well.")
 
     with _dispensable("time_depth"):
-        table = own_rows(settings.time_depth, "time_depth") if settings.time_depth else None
+        table = (
+            own_rows(settings.time_depth, "time_depth", has_depth_and_time) if settings.time_depth else None
+        )
     datums, zero_words = _datums(settings, header, path, table, logs, notes)
     if table:
         own_srd_m = _first(settings.time_datum_m, stated_height(table.title, "srd", logs.depth_unit))
@@ -181,19 +193,12 @@ def _first(*heights: float | None) -> float | None:
     return next((height for height in heights if height is not None), None)
 
 
-def _unlike_runs(runs: list[LogRun], header: WellHeader, depth_unit: str) -> list[str]:
-    """Runs are spliced by measured depth, which is right only for one well and one zero."""
-    notes: list[str] = []
-    for run in runs[1:]:
-        name, zero = well_header([run], depth_unit).name, zero_of_depth(run, depth_unit)
-        if name and header.name and not is_related(name, header.name):
-            notes.append(
-                Caution(f"{run.path.name} is of the well {name}, but was spliced with {header.name}.")
-            )
-        if zero and zero[0] and header.kb_m and abs(zero[0] - header.kb_m) > _SAME_HEIGHT_M:
-            heights = f"{zero[0]:g} m above sea level, and the other runs {header.kb_m:g} m"
-            notes.append(Caution(f"{run.path.name} has its zero of depth {heights}. It was not moved."))
-    return notes
+def _runs_of_other_wells(runs: list[LogRun], header: WellHeader) -> list[str]:
+    return [
+        Caution(f"{run.path.name} is of the well {name}, but was spliced with {header.name}.")
+        for run in runs[1:]
+        if (name := well_header([run], "m").name) and header.name and not is_related(name, header.name)
+    ]
 
 
 def _datums(
@@ -214,6 +219,9 @@ def _datums(
     }
     heights = {source: height for source, height in stated.items() if height is not None}
     ground_m = _first(settings.ground_m, header.ground_m, stated_height(title, "gl", logs.depth_unit))
+    if header.rig_m is not None and header.kb_m is not None and settings.kb_m is None:
+        words = f"Zero measured depth is {header.kb_m:.1f} m above sea level, and not at the kelly bushing."
+        return Datums(header.kb_m, ground_m, rig_m=header.rig_m), words
     if not heights:
         return Datums(None, ground_m), "The height of zero measured depth is not given."
     source = next((source for source in heights if heights[source] or source == "kb_m"), next(iter(heights)))
@@ -224,7 +232,19 @@ def _datums(
     words = f"Zero measured depth is {kb_m:.1f} m above sea level, by {source}."
     if others and source != "kb_m":
         notes.append(Caution(f"{words} But {' and '.join(others)}: set kb_m to choose."))
-    return Datums(kb_m, ground_m), words
+    is_chosen = source == "kb_m" or settings.ground_m is not None or header.kb_items == "LMF"
+    if is_chosen or ground_m is None or ground_m <= kb_m + _SAME_HEIGHT_M:
+        return Datums(kb_m, ground_m), words
+    if _OFFSHORE_RIG_M[0] <= kb_m <= min(_OFFSHORE_RIG_M[1], ground_m - _OFFSHORE_RIG_M[0]):
+        notes.append(
+            f"Its ground level of {ground_m:g} m lies above the rig, and was taken as the depth of water."
+        )
+        return Datums(kb_m, -ground_m), words
+    conflict = (
+        f"{words} But the ground is at {ground_m:g} m, above the kelly bushing. Set kb_m to its true height."
+    )
+    notes.append(Caution(conflict))
+    return Datums(kb_m, ground_m, conflict=conflict), words
 
 
 def _depth_pair(table: TextTable | None, *vertical: str) -> tuple[np.ndarray, np.ndarray] | None:
@@ -241,7 +261,8 @@ def _depth_pair(table: TextTable | None, *vertical: str) -> tuple[np.ndarray, np
 
 def _shown_kb_m(table: TextTable | None) -> float | None:
     """MD less TVDSS, if that is the same all down the table's upper rows, as it is in a vertical hole."""
-    if pair := _depth_pair(table, "tvdss"):
+    pair = _depth_pair(table, "tvdss")
+    if table and pair and md_reference(table, table.columns("md", "depth")[0]) in (None, "kb"):
         drops = (pair[0] - pair[1])[:3]
         return float(drops[0]) if np.ptp(drops) < 0.2 else None
     return None
@@ -265,6 +286,13 @@ def _wellheads(settings: WellSettings, header: WellHeader, path: Trajectory | No
         heads = [Position(settings.x, settings.y)]
         if path and surveyed and path.map_unit:
             _check_start(settings.x, settings.y, surveyed)
+            if (
+                path.depth_m[0] > 1
+                and np.hypot(surveyed.x - settings.x, surveyed.y - settings.y) < _SAME_WELLHEAD
+            ):
+                heads = [
+                    Position(surveyed.x, surveyed.y)
+                ]  # the hole may have left the wellhead above its first station
         # The header shows the unit of the project's coordinates, if it has the same ones.
         same = (
             p.unit for p in header.positions if np.hypot(p.x - settings.x, p.y - settings.y) < _SAME_WELLHEAD

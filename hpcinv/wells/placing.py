@@ -102,9 +102,10 @@ def find_on_survey(
         distance = survey.nearest(places)[1][place_of]
         distance_m, usual_m = distance * LENGTH[head.unit], 3 * survey.spacing * LENGTH[head.unit]
         limit_m = settings.max_distance_m or max(usual_m, _LEAST_RADIUS_M * survey.has_coordinates)
-        if ((distance_m <= limit_m) & np.isfinite(files.curves["impedance"])).sum() >= 2:
+        needed_m = np.sort(distance_m[np.isfinite(files.curves["impedance"])])[1]  # for two logged samples
+        if needed_m <= limit_m:
             return head, xy, cells, distance_m, limit_m
-        misses.append((head, distance_m.min()))
+        misses.append((head, needed_m))
 
     if files.heads and not survey.crs and (settings.crs or all(head.is_geographic for head in files.heads)):
         raise InputError(

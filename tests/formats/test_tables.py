@@ -89,7 +89,7 @@ def test_missing_values_are_nan(tmp_path):
         ("1 2\n3 4\n5 6\n7", "line 4"),
         ("Well,MD,TWT\nA,#REF!,#REF!\nA,3,4\nA,5,6\n", "line 2"),
         ("1.5;2\n3,5;4\n", "one decimal mark"),
-        ("MD,TWT\n1 m,2\n3 m,4\n", "bare number"),
+        ("MD,TWT\n1 yd,2\n3 yd,4\n", "bare number"),
         (b"PK\x03\x04\x14\x00\x06\x00 a workbook", "not a text file"),
         (" \n", "empty"),
     ],

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.formats.cautions import Caution
-from hpcinv.formats.logs.run import Curve, LogRun
+from hpcinv.formats.logs.run import DEPTH_MNEMONICS, Curve, LogRun
 from hpcinv.formats.units import FINE_LENGTH, standard_unit
 
-DEPTH_MNEMONICS = ("MD", "DEPT", "DEPTH", "DEPTH_MD", "MDKB", "TDEP")
-
 _VERTICAL = r"(?i)vertical|\btvd|sub.?sea"
+_SUBSEA = r"(?i)sub.?sea|tvdss|depth (below|from) (mean )?(sea level|msl)"
 _HIGHEST_M, _DEEPEST_M = -500, 15_000
 
 
@@ -23,12 +21,23 @@ class DepthIndex:
     Attributes:
         sample_of_row: [rows] which of `depth_m` each row has.
         unit: `m` or `ft`: the system in which the well was logged.
+        curve: the curve of depths.
     """
 
     depth_m: np.ndarray
     sample_of_row: np.ndarray
     unit: str
     notes: tuple[str, ...]
+    curve: Curve
+
+    @property
+    def is_vertical(self) -> bool:
+        """Whether the file describes it as a vertical depth, which is the measured one only in a vertical well."""
+        return bool(re.search(_VERTICAL, self.curve.description))
+
+    @property
+    def is_subsea(self) -> bool:
+        return bool(re.search(_SUBSEA, self.curve.description))
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """[samples] from [rows], where rows with one depth are averaged."""
@@ -66,10 +75,9 @@ def depth_index(run: LogRun, units: dict[str, str]) -> DepthIndex:
     stop = run.number("STOP") if index is run.curves[0] else None
     if stop is not None and not depth_m[0] - 1 <= stop * FINE_LENGTH[unit] <= depth_m[-1] + 1:
         notes.append(f"The data of {name} do not reach its STOP of {stop:g}: it may be cut short.")
-    if re.search(_VERTICAL, index.description):
-        note = f"{index.mnemonic} in {name} was taken as measured depth, though it is '{index.description}'."
-        notes.append(Caution(f"{note} That is right only in a vertical well, and from the same zero."))
-    return DepthIndex(depth_m, sample_of_row, "ft" if unit in ("ft", "in", "0.1in") else "m", tuple(notes))
+    return DepthIndex(
+        depth_m, sample_of_row, "ft" if unit in ("ft", "in", "0.1in") else "m", tuple(notes), index
+    )
 
 
 def _measured_depth(run: LogRun) -> Curve:

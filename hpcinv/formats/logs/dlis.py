@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcinv.errors import InputError
-from hpcinv.formats.logs.depths import DEPTH_MNEMONICS
-from hpcinv.formats.logs.run import Curve, Item, LogRun, numbered
+from hpcinv.formats.logs.run import DEPTH_MNEMONICS, Curve, Item, LogRun, numbered
 from hpcinv.formats.numbers import without_nulls
 from hpcinv.formats.text import reading
 

@@ -1,16 +1,21 @@
 """A well's elastic logs, and any other curve by name, from all of its runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.formats.cautions import Caution
 from hpcinv.formats.logs.choosing import choose, holds, in_si
 from hpcinv.formats.logs.depths import DepthIndex, depth_index
+from hpcinv.formats.logs.header import well_header
 from hpcinv.formats.logs.properties import ELASTIC, HOLE, Property
 from hpcinv.formats.logs.run import Curve, LogRun, curve_list, file_names
 from hpcinv.formats.logs.splicing import Piece, common_depths, splice
+from hpcinv.formats.units import FOOT
 from hpcinv.settings.wells import WellSettings
+
+_SAME_HEIGHT_M, _TALLEST_RIG_M = 1, 50
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class Logs:
         depth_unit: `m` or `ft`, as the well was logged.
         curves: those of `ELASTIC` and `HOLE` that the files have, and `facies` if one is named.
         mnemonics: what the files call each of `curves`.
+        is_vertical_depth: whether a file describes its depth as vertical.
     """
 
     depth_m: np.ndarray
@@ -28,6 +34,7 @@ class Logs:
     curves: dict[str, np.ndarray]
     mnemonics: dict[str, str]
     notes: tuple[str, ...]
+    is_vertical_depth: bool = False
 
 
 class _IndexedRuns:
@@ -39,7 +46,7 @@ class _IndexedRuns:
         self.indexed: list[tuple[LogRun, DepthIndex]] = []
         for run in runs:
             try:
-                self.indexed.append((run, depth_index(run, self.units)))
+                self.indexed.append((run, self._from_one_zero(run, depth_index(run, self.units))))
             except InputError:  # a DLIS file has many frames that are not needed
                 is_none_usable = run is runs[-1] and not self.indexed
                 if is_none_usable or any(holds(run, kind) for kind in ELASTIC.values()):
@@ -47,6 +54,29 @@ class _IndexedRuns:
         self.notes = [note for _, index in self.indexed for note in index.notes]
         for mnemonic in settings.units:
             self.named(mnemonic, "units")
+
+    def _from_one_zero(self, run: LogRun, index: DepthIndex) -> DepthIndex:
+        """Runs that were logged from different rigs, or that are counted from sea level, move to the well's zero."""
+        zero_m, own = well_header(self.all, index.unit).kb_m, well_header([run], index.unit)
+        own_m, is_stated = own.kb_m, own.kb_items == "LMF"
+        if index.is_subsea:
+            zero_m, own_m, is_stated = self.settings.kb_m or zero_m, 0.0, True
+        if (
+            zero_m is None
+            or own_m is None
+            or not (own_m or is_stated)
+            or abs(zero_m - own_m) <= _SAME_HEIGHT_M
+        ):
+            return index
+        heights = (
+            f"{run.path.name} has its zero of depth {own_m:g} m above sea level, and the well {zero_m:g} m."
+        )
+        is_other_unit = np.isclose(max(zero_m, own_m) * FOOT, min(zero_m, own_m), rtol=0.02)
+        if not is_stated and (is_other_unit or abs(zero_m - own_m) > _TALLEST_RIG_M):
+            caution = Caution(f"{heights} No change of rig explains that, so it was not moved.")
+            return replace(index, notes=(*index.notes, caution))
+        caution = Caution(f"{heights} Its depths were moved by {zero_m - own_m:+g} m.")
+        return replace(index, depth_m=index.depth_m + zero_m - own_m, notes=(*index.notes, caution))
 
     def named(self, mnemonic: str, key: str) -> list[tuple[LogRun, DepthIndex, Curve]]:
         found = [(run, index, curve) for run, index in self.indexed if (curve := run.curve(mnemonic))]
@@ -103,7 +133,8 @@ def elastic_logs(runs: list[LogRun], settings: WellSettings) -> Logs:
             is_code = name in ("facies", "bit_size")
             curves[name], mnemonics[name] = splice(found, depth_m, notes if name in ELASTIC else [], is_code)
     _check_together(file_names(runs), curves)
-    return Logs(depth_m, well.indexed[0][1].unit, curves, mnemonics, tuple(dict.fromkeys(notes)))
+    is_vertical = any(index.is_vertical for _, index in well.indexed)
+    return Logs(depth_m, well.indexed[0][1].unit, curves, mnemonics, tuple(dict.fromkeys(notes)), is_vertical)
 
 
 def named_curve(

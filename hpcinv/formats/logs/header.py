@@ -23,6 +23,7 @@ _GEOGRAPHIC_ITEMS = (
 )  # fmt: skip
 _SYSTEM_ITEMS = ("HZCS", "CRS", "EPSG", "GDAT", "GEODETIC_DATUM", "DATUM", "PROJ", "UTM", "LOC")
 _TALLEST_RIG_M = 15  # on land. A height so small, where the ground lies higher, is above the ground
+_SEA_FLOOR = r"(?i)(?!.*ground).*(water depth|sea ?(bed|floor)|mud ?line).*"
 _IN_TEXT = r"\s*[=:]?\s*([-+]?\d+(?:[.,]\d+| \d{3}(?!\d))*)"
 _ANGLE_IN_TEXT = (
     r"\w*\.?\s*[=:]?\s*([NSEW]?\s*-?\d(?:[\d\s.,°º'\"’]|deg)*(?:[NSEW](?:orth|outh|ast|est)?\b)?)"
@@ -50,6 +51,7 @@ class WellHeader:
         identifiers: UWI and API numbers.
         positions: of the wellhead: on the map first, then by latitude and longitude.
         kb_m: the height of zero measured depth, and `kb_items` the items that gave it.
+        rig_m: the height of the kelly bushing, if depth is counted from the ground or the sea instead.
     """
 
     path: Path
@@ -59,6 +61,7 @@ class WellHeader:
     kb_m: float | None
     kb_items: str
     ground_m: float | None
+    rig_m: float | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -72,6 +75,10 @@ def well_header(runs: list[LogRun], depth_unit: str) -> WellHeader:
     kb_m, kb_items = min(zeros, key=lambda zero: zero[0] == 0, default=(None, ""))
     ground_m = next((h for run in runs if (h := _ground_m(run, depth_unit)) is not None), None)
     positions = [p for read in (_on_the_map, _geographic) for run in runs if (p := read(run))]
+    rigs = (_height_m(run, name, depth_unit) for run in runs for name in _HEIGHTS["KB"] + _HEIGHTS["DF"])
+    is_from_rig = not all(
+        measured_from(run) in ("GL", "MSL") for run in runs if zero_of_depth(run, depth_unit)
+    )
     return WellHeader(
         runs[0].path,
         names[0] if names else None,
@@ -80,6 +87,7 @@ def well_header(runs: list[LogRun], depth_unit: str) -> WellHeader:
         kb_m,
         kb_items,
         ground_m,
+        None if is_from_rig else next((h for h in rigs if h and h > (kb_m or 0)), None),
     )
 
 
@@ -100,11 +108,10 @@ def _height_m(run: LogRun, mnemonic: str, depth_unit: str) -> float | None:
 
 def zero_of_depth(run: LogRun, depth_unit: str) -> tuple[float, str] | None:
     """The height of zero measured depth above sea level, and the items that give it."""
-    measured_from = _place(run, "LMF", "DREF", "DMF")
-    if measured_from == "MSL":
+    if measured_from(run) == "MSL":
         return 0.0, "LMF"
-    ground_m, is_on_land = _ground_m(run, depth_unit), _place(run, "PDAT") == "GL"
-    own = _HEIGHTS.get(measured_from or "", ())
+    ground_m, permanent = _ground_m(run, depth_unit), _place(run, "PDAT")
+    own = _HEIGHTS.get(measured_from(run) or "", ())
     found = []
     for mnemonic in ("EREF", "ELZ", *own, "APD", *_HEIGHTS["KB"], *_HEIGHTS["DF"], "ELEV"):
         if (height := _height_m(run, mnemonic, depth_unit)) is None:
@@ -112,13 +119,13 @@ def zero_of_depth(run: LogRun, depth_unit: str) -> tuple[float, str] | None:
         description = run.item(mnemonic).description
         if mnemonic == "APD":
             datum_m = _height_m(run, "EPD", depth_unit)
-            has_datum = datum_m or _place(run, "PDAT")
+            has_datum = datum_m or permanent
             is_land_rig = not has_datum and height < _TALLEST_RIG_M and (ground_m or 0) > 0
-            datum_m = ground_m if is_on_land or is_land_rig else datum_m or 0.0
+            datum_m = ground_m if permanent == "GL" or is_land_rig else datum_m or 0.0
             if datum_m is not None:
                 found.append((height == 0, True, height + datum_m, "APD above the permanent datum"))
         elif re.search(r"(?i)above (the )?(ground|g\.?l\b)", description) or (
-            is_on_land and 0 < height < min(ground_m or 0, _TALLEST_RIG_M)
+            permanent != "MSL" and 0 < height < min(ground_m or 0, _TALLEST_RIG_M)
         ):
             if ground_m is not None:
                 found.append((height == 0, False, height + ground_m, f"{mnemonic} above ground level"))
@@ -126,6 +133,11 @@ def zero_of_depth(run: LogRun, depth_unit: str) -> tuple[float, str] | None:
             found.append((height == 0, False, height, mnemonic))
     # Zero is often a placeholder, and a height that is stated is surer than a sum.
     return min(found, key=lambda each: each[:2])[2:] if found else None
+
+
+def measured_from(run: LogRun) -> str | None:
+    """`KB`, `DF`, `GL` or `MSL`, if the header says where depth is zero."""
+    return _place(run, "LMF", "DREF", "DMF")
 
 
 def _place(run: LogRun, *mnemonics: str) -> str | None:
@@ -138,7 +150,11 @@ def _place(run: LogRun, *mnemonics: str) -> str | None:
 
 def _ground_m(run: LogRun, depth_unit: str) -> float | None:
     mnemonics = ("EPD",) * (_place(run, "PDAT") == "GL") + _HEIGHTS["GL"]
-    heights = [h for mnemonic in mnemonics if (h := _height_m(run, mnemonic, depth_unit)) is not None]
+    heights = [
+        -abs(height) if re.fullmatch(_SEA_FLOOR, run.item(mnemonic).description) else height
+        for mnemonic in mnemonics
+        if (height := _height_m(run, mnemonic, depth_unit)) is not None
+    ]
     return min(heights, key=lambda height: height == 0, default=None)
 
 

@@ -1,6 +1,7 @@
 """LAS 1.2, 2.0 and 3.0 files, read to the numbers that their text shows."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from lasio.reader import read_header_line
 
 from hpcinv.errors import InputError
 from hpcinv.formats.cells import split
-from hpcinv.formats.logs.run import Curve, Item, LogRun, header_number, numbered
+from hpcinv.formats.logs.run import DEPTH_MNEMONICS, Curve, Item, LogRun, header_number, numbered
 from hpcinv.formats.numbers import is_blank, without_nulls
 from hpcinv.formats.text import iter_lines, reading
 
@@ -20,6 +21,7 @@ _SECTIONS = {
     "Parameter": r"Log_Parameter|P(?![a-z]*_)|Parameter",
     "ASCII": r"Log_Data|A(?![a-z]*_)|ASCII",
 }
+_OTHER_INDEX = r".*(DEP|TVD|TIME|TWT|OWT|INDEX)"
 _CHARACTERS_AT_ONCE = 1 << 20
 _RANGE_ITEMS = ("STRT", "STOP", "STEP", "NULL")
 
@@ -33,7 +35,7 @@ def read_las(path: Path) -> list[LogRun]:
     items: dict[str, Item] = {}
     columns: list[tuple[str, Item]] = []
     sets: list[_DataSection] = []
-    section = None
+    section, comment = None, ""
     with reading(path):
         for number, raw in enumerate(iter_lines(path), 1):
             line = raw.replace("\xa0", " ").strip(" ")
@@ -45,9 +47,15 @@ def read_las(path: Path) -> list[LogRun]:
                     columns = []
                 elif section == "ASCII" and columns:
                     sets.append(_DataSection(path, columns, items))
+                    sets[-1].take_headings(comment)
+                    sets[-1].take_headings(" ".join(title.split()[1:]))
                 elif sets and sets[-1].items is items and section != "Parameter":
                     items = dict(items)  # a further set of logs may restate the header
-            elif start in ("", "#") or section is None:
+            elif start == "#":
+                comment = line
+                if section == "ASCII" and sets and not sets[-1].step_line:
+                    sets[-1].take_headings(comment)
+            elif not start or section is None:
                 continue
             elif section == "Curves":
                 columns.append(_column(path, number, line))
@@ -63,6 +71,22 @@ def read_las(path: Path) -> list[LogRun]:
             "Check the path, or export the logs as LAS or DLIS."
         )
     return runs
+
+
+def other_sections(path: Path) -> Iterator[tuple[list[tuple[str, Item]], list[str]]]:
+    """The data of each section such as ~Tops, with the columns that a ~Tops_Definition gives it, if any."""
+    sections: dict[str, list[str]] = {}
+    lines = None
+    for line in iter_lines(path):
+        if title := re.match(r"\s*~\s*(\S*)", line):
+            is_other = not any(re.match(key, title[1], re.I) for key in (*_SECTIONS.values(), r"\w+_Param"))
+            lines = sections.setdefault(title[1].upper().split("|")[0], []) if is_other else None
+        elif lines is not None and line.strip()[:1] not in ("", "#"):
+            lines.append(re.sub(r"\{\w*\}", "", line).strip(" "))
+    for name, lines in sections.items():
+        if lines and ("_DATA" in name or re.match("TOP|FORM", name)) and "_DEFINITION" not in name:
+            definition = sections.get(name.replace("_DATA", "_DEFINITION"), []) if "_DATA" in name else []
+            yield [_column(path, 0, line) for line in definition], lines
 
 
 def _header_line(line: str, section: str) -> tuple[str, Item] | None:
@@ -108,10 +132,22 @@ class _DataSection:
         self.first_text: dict[int, str] = {}
         self.numbers = bytearray()
 
+    def take_headings(self, line: str) -> bool:
+        """If `line` names the curves, put them in its order: it stands over the data, and ~Curve does not."""
+        words, left = re.findall(r"[^\s,;#]+", re.sub(r"[(\[].*?[)\]]", "", line.upper())), list(self.columns)
+        found = []
+        for word in words:
+            names = DEPTH_MNEMONICS if word in DEPTH_MNEMONICS and word not in dict(left) else (word,)
+            found.append(next((left.pop(at) for at, (name, _) in enumerate(left) if name in names), None))
+        if len(words) != self.width or len(left) > self.width // 3:
+            return False
+        self.columns = [column or left.pop(0) for column in found]
+        return True
+
     def add(self, number: int, line: str) -> None:
         if not self.step_line:
-            if [word.upper() for word in re.split(r"[\s,;]+", line.strip())] == [n for n, _ in self.columns]:
-                return  # the mnemonics again, as headings
+            if self.take_headings(line):
+                return
             self.step_line, self.separator = number, self._separator(line)
         self.lines[number] = line
         self.characters += len(line)
@@ -125,10 +161,20 @@ class _DataSection:
         if not self.numbers:
             return None
         values = np.frombuffer(self.numbers).reshape(-1, self.width)
-        values[:, 0] = _index_without_nulls(values[:, 0], self.null)
+        columns, order = list(self.columns), list(range(self.width))
+        depth = next((at for at, (name, _) in enumerate(columns) if name in DEPTH_MNEMONICS), 0)
+        if depth and not re.match(_OTHER_INDEX, columns[0][0]):
+            # A depth that is listed late is either stored there too, or first as the standard asks.
+            columns.insert(0, columns.pop(depth))
+            if _is_index(values[:, depth]) or not _is_index(values[:, 0]):
+                order.insert(0, order.pop(depth))
+        for at in order:
+            values[:, at] = (without_nulls if at != order[0] else _index_without_nulls)(
+                values[:, at], self.null
+            )
         curves = [
-            Curve(mnemonic, item.unit, item.description, values[:, column], self.first_text.get(column))
-            for column, (mnemonic, item) in enumerate(self.columns)
+            Curve(mnemonic, item.unit, item.description, values[:, at], self.first_text.get(at))
+            for at, (mnemonic, item) in zip(order, columns, strict=True)
         ]
         return LogRun(self.path, numbered(curves), self.items)
 
@@ -147,7 +193,6 @@ class _DataSection:
                 values = np.loadtxt(lines, delimiter=self.separator, ndmin=2, comments=None)
         if values is None or values.shape[1] != self.width:
             values = self._cell_by_cell()
-        values[:, 1:] = without_nulls(values[:, 1:], self.null)
         self.numbers += values.tobytes()
         self.lines, self.characters = {}, 0
 
@@ -183,6 +228,10 @@ def _words(line: str) -> list[str]:
     if '"' in line:
         return split(line, " ")
     return re.sub(r"(?<=\d)-(?=\d+[.,])", " -", line).split()  # fixed-width columns run into a minus sign
+
+
+def _is_index(values: np.ndarray) -> bool:
+    return len(values) > 1 and bool(abs(np.mean(np.sign(np.diff(values)))) > 0.9)
 
 
 def _index_without_nulls(index: np.ndarray, null: float | None) -> np.ndarray:

@@ -10,6 +10,8 @@ import numpy as np
 from hpcinv.errors import InputError
 from hpcinv.formats.numbers import decimal_mark, is_number, to_number, without_nulls
 
+DEPTH_MNEMONICS = ("MD", "DEPT", "DEPTH", "DEPTH_MD", "MDKB", "TDEP")
+
 
 @dataclass(frozen=True)
 class Curve:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from hpcinv.formats.cells import SPACE, split
 from hpcinv.formats.numbers import is_number
-from hpcinv.formats.tables.headings import LABELS, parse_heading
+from hpcinv.formats.tables.headings import FINER, LABELS, parse_heading
 from hpcinv.formats.tables.layout import Layout, uncommented
 
 _MOST_HEADING_LINES = 7
@@ -16,13 +16,21 @@ _NUMBERED = r"(?i)\s*(?:field|column|col)?[:.]?\s*(\d+)\s*[:=).\s]\s*(\D.*)"
 def column_names(title: list[str], layout: Layout, first_row: list[str]) -> list[str]:
     """A name for every cell of a row; empty ones where the file has none."""
     lines = [text for line in title if (text := uncommented(line).rstrip()).strip(_RULE_CHARACTERS)]
-    if listed := _listed(lines, layout.width):
-        return listed
     best, best_score = _labelled(first_row, layout), 0.0
     for names in _printed(title, lines, layout):
         if (score := _score(names, layout)) > best_score:
             best, best_score = names, score
-    return best
+    listed = _listed(lines, layout.width)
+    return listed if listed and (best_score < 2 or all(map(_explains, listed, best))) else best
+
+
+def _explains(listed: str, printed: str) -> bool:
+    """Whether an entry of a numbered list may be the legend of a heading, and so is no remark."""
+    quantity = parse_heading(printed).quantity
+    return quantity in (None, "z") or parse_heading(listed).quantity in (
+        quantity,
+        *FINER.get(quantity or "", ()),
+    )
 
 
 def _score(names: list[str], layout: Layout) -> float:
@@ -40,7 +48,8 @@ def _listed(lines: list[str], width: int) -> list[str] | None:
     if block and len(names := block[1].split("\n")) == width:
         return [name.split(",")[-1] for name in names]
     numbered = [match for line in lines if (match := re.match(_NUMBERED, line))]
-    if [int(match[1]) for match in numbered] == list(range(1, width + 1)):
+    is_prose = any(re.match(r"(?i)\s*\d[^(]*\b(is|are|was|were|has|have)\b", match[0]) for match in numbered)
+    if [int(match[1]) for match in numbered] == list(range(1, width + 1)) and not is_prose:
         return [match[2] for match in numbered]
     return None
 
@@ -63,11 +72,14 @@ def _printed(title: list[str], lines: list[str], layout: Layout) -> Iterator[lis
         yield from (_joined(stack[:count]) for count in range(len(stack), 1, -1))
     units: list[list[str]] = []
     for line in reversed(lines):
-        for cells in _splits(line, layout):
+        ways = list(_splits(line, layout))
+        for cells in ways:
             yield _joined([*units, cells])
             headings = [parse_heading(cell) for cell in cells]
             if line is lines[-1] and not any(h.quantity for h in headings) and any(h.unit for h in headings):
                 units = [cells]
+        if any(_score(cells, layout) >= 2 for cells in ways):  # what stands above real headings is a title
+            break
     yield from stack[:1]
 
 
@@ -124,7 +136,7 @@ def _splits(line: str, layout: Layout) -> Iterator[list[str]]:
             _words(line),
             bracketed,
             split(line, ","),
-            _names(line),
+            heading_words(line),
         ]
     for names in [list(filter(None, way)) for way in ways]:  # a column of text may have no heading
         if len(names) == len(layout.numeric) < layout.width:
@@ -148,7 +160,7 @@ def _words(line: str) -> list[str]:
     return words
 
 
-def _names(line: str) -> list[str]:
+def heading_words(line: str) -> list[str]:
     """The same, with the usual names of two words kept together."""
     first = r"well|horizon|surface|formation|measured|vertical|true vertical|(?:one|two)[- ]way|interval|average|rms"
     tied = re.sub(rf"(?i)\b({first}) (name|depth|time|velocity)", lambda m: m[0].replace(" ", "_"), line)

@@ -29,7 +29,7 @@ _SPELLINGS = {
     "latitude": r"(surface)?(lat|lati|latitude)",
     "longitude": r"(surface)?(lon|long|longitude)",
     "inclination": r"(hole)?(inc|incl|inclin|inclination|dev|devi|deviation|drift)(angle)?|angle",
-    "azimuth": r"(hole|h|grid|true)?(az|azi|azm|azim|azimuth|direction)(gn|grid|tn|true)?(north)?",
+    "azimuth": r"(hole|h|drift|grid|true)?(az|azi|azm|azim|azimuth|dir|direction|bearing)(gn|grid|tn|true)?(north)?",
     "inline": r"(3d)?(il|inl|inline|iline)(3d|no|nr|number)?",
     "crossline": r"(3d)?(xl|crl|xline|crossline)(3d|no|nr|number)?",
     "line": r"line(no|nr|number|name)?",
@@ -49,6 +49,7 @@ _KEYWORDS = (
         r"delta|\bdiff|drift|error|uncert|correction|static|\binterval|\bint\b|dogleg|\bdls\b|section|course",
     ),
     (None, r"thick|\brate\b|closure|shear|\bs wave|\bps\b|water|\bbase\b|bottom|\bend\b|\btotal\b"),
+    (None, r"\b(bhl?|target|toolface|tool face|dip|clock|date)\b|time of day"),
     ("raw_time", r"(observed|raw|first ?break|slant|uncorrected|\bobs\b).*(time|[ot]wt)|first ?break"),
     ("raw_time", r"(time|[ot]wt).*(observed|\braw|slant|uncorrected|\bobs\b)"),
     ("twt", r"\btwt|(two|\b2) ?way"),
@@ -56,12 +57,12 @@ _KEYWORDS = (
     ("owt", r"\bowt|(one|\b1) ?way"),
     ("time", r"time\b|\btt\b"),
     ("tvd", r"\btv(d|b|nap|\b)|\bvert\w* .*depth|depth .*vert|\bvd\b"),
-    ("md", r"\b(md|ahd?|dah)(b?r?(kb|rt|df))?\b|meas\w* dep|along hole"),
+    ("md", r"\b(md|ahd?|dah)(b?r?(kb|rt|df)|b?(msl|ss|gl|srd))?\b|meas\w* dep|along hole"),
     ("depth", r"\bdepth?\b|^(b|below )?r?(kb|rt)$"),
     ("inclination", r"\bincl"),
-    ("azimuth", r"\bazim"),
-    ("dx", r"^dx\b|^e w\b|^ew\b|east.*(offset|west)|local (x|east)"),
-    ("dy", r"^dy\b|^n s\b|^ns\b|north.*(offset|south)|local (y|north)"),
+    ("azimuth", r"\bazim|\baz[im]\b|\bbearing"),
+    ("dx", r"^dx\b|^e w\b|^ew\b|east.*(offset|west)|local (x|east)|\bx offset"),
+    ("dy", r"^dy\b|^n s\b|^ns\b|north.*(offset|south)|local (y|north)|\by offset"),
     ("x", r"^x\b(?! line)|\beasting\b"),
     ("y", r"^y\b|\bnorthing\b"),
     ("latitude", r"\blatitude"),
@@ -72,9 +73,11 @@ _REFERENCES = {
     "srd": r"srd\b|seismic (ref|datum)|\bsd\b|tvd(sd|btdd)\b|tvd\W*seismic",
     "msl": r"msl\b|sea ?level|sub ?sea|ss\b(?<![a-ce-uw-z]ss)|\bsstvd|nap\b|\blat\b",
     "kb": r"(\b|md|tvd)b?r?(kb|rt|df)\b|kelly|rotary|(drill|derrick|rig) floor",
-    "gl": r"(\b|tvd)b?(gl|ml)\b|ground|mud ?line|sea ?(bed|floor)",
+    "gl": r"(\b|md|tvd)b?(gl|ml)\b|ground|mud ?line|sea ?(bed|floor)",
     "datum": r"(from|below|to) datum",
 }
+FINER = {"time": ("twt", "owt", "raw_time"), "tvd": ("tvdss",), "depth": ("md", "tvd", "tvdss")}
+"""What a fuller description may make of a quantity."""
 _UNITS = LENGTH | TIME | ANGLE
 
 
@@ -86,12 +89,14 @@ class Heading:
         quantity: one of this module's.
         unit: a length, time, angle or velocity.
         reference: the zero of a depth or a time: `kb`, `gl` (the ground), `msl` or `srd` (the seismic datum).
+        is_loose: whether only one of its words, and not the whole, names the quantity.
     """
 
     text: str = ""
     quantity: str | None = None
     unit: str | None = None
     reference: str | None = None
+    is_loose: bool = False
 
     @property
     def is_skipped(self) -> bool:
@@ -123,15 +128,17 @@ def parse_heading(text: str) -> Heading:
 
     units = [word for word in words if word in _UNITS]
     bare = [word for word in words if word not in units and word != "in"]
-    quantity, unit = _quantity_and_unit(words, bare, units)
+    quantity, unit = _spelled(words, bare, units)
+    if is_loose := quantity is None:
+        quantity = next((name for name, pattern in _KEYWORDS if re.search(pattern, " ".join(bare))), None)
     reference = reference_in(" ".join(bare))
     if quantity in ("tvd", "depth") and reference:
         quantity = {"msl": "tvdss", "kb": "md" if quantity == "depth" else "tvd"}.get(reference, "tvd")
-    return Heading(text, quantity, unit, reference)
+    return Heading(text, quantity, unit, reference, is_loose and quantity is not None)
 
 
-def _quantity_and_unit(words: list[str], bare: list[str], units: list[str]) -> tuple[str | None, str | None]:
-    """By a whole spelling, or else by a keyword. `bare` is `words` without those that are `units`."""
+def _spelled(words: list[str], bare: list[str], units: list[str]) -> tuple[str | None, str | None]:
+    """The quantity that the words spell as a whole, and its unit. `bare` is `words` without those that are `units`."""
     readings: list[tuple[list[str], str | None]] = [(words, None)]  # `N/S` only seems to end in a unit
     if units:
         readings.append((bare, units[0]))
@@ -142,8 +149,7 @@ def _quantity_and_unit(words: list[str], bare: list[str], units: list[str]) -> t
             spells_with_its_unit = units and not unit and quantity in LABELS  # `Top (s)` is not `Tops`
             if re.fullmatch(pattern, "".join(kept)) and not spells_with_its_unit:
                 return quantity, unit
-    by_keyword = next((name for name, pattern in _KEYWORDS if re.search(pattern, " ".join(bare))), None)
-    return by_keyword, units[-1] if units else None
+    return None, units[-1] if units else None
 
 
 def reference_in(text: str) -> str | None:

@@ -1,6 +1,7 @@
 """From a text file, a workbook or a LAS file to a table."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -9,15 +10,17 @@ import numpy as np
 
 from hpcinv.errors import InputError
 from hpcinv.formats.cells import SPACE
-from hpcinv.formats.logs.header import well_header
+from hpcinv.formats.logs.header import measured_from, well_header
 from hpcinv.formats.logs.reading import is_log_file, read_runs
 from hpcinv.formats.logs.run import Curve, LogRun
 from hpcinv.formats.numbers import is_number, without_nulls
 from hpcinv.formats.positions import map_unit
+from hpcinv.formats.tables.affixes import affixes_of, with_affixes, without_affixes
 from hpcinv.formats.tables.column_names import column_names
-from hpcinv.formats.tables.headings import LABELS, TIMES, Heading, parse_heading
+from hpcinv.formats.tables.headings import FINER, LABELS, TIMES, Heading, parse_heading
 from hpcinv.formats.tables.layout import Layout, find_layouts, is_content, uncommented
 from hpcinv.formats.tables.rows import first_rows, read_rows
+from hpcinv.formats.tables.sections import las_tables, split_tables
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.workbook import is_workbook, workbook_lines
 from hpcinv.formats.text import iter_lines, reading
@@ -28,13 +31,47 @@ _ROWS_TO_TELL = 1000
 
 
 def read_table(file: TableFile, is_named_list: bool = False) -> TextTable:
-    """Read every row, or say which line cannot be read. A row of a named list needs only one number."""
+    """A file as one table: read every row, or say which line cannot be. A row of a named list needs one number."""
     with reading(file.path):
         if is_log_file(file.path):
-            tables = [table_of_run(run) for run in read_runs([file.path])]
-            surveys = (table for table in tables if table.find(*TIMES, "inclination") is not None)
-            return finished(next(surveys, tables[0]), file)
+            return read_tables(file, lambda table: table.find(*TIMES, "inclination") is not None)[0]
         return finished(table_of_lines(file, text_lines(file.path), is_named_list), file)
+
+
+def read_tables(
+    file: TableFile, fits: Callable[[TextTable], bool], is_named_list: bool = False
+) -> list[TextTable]:
+    """Those of a file's tables that `fits`, or else all; the longest first. Each has the file's title too."""
+    with reading(file.path):
+        if is_log_file(file.path):
+            tables, parts = [table_of_run(run) for run in read_runs([file.path])], list(las_tables(file.path))
+        else:
+            tables, parts = [], split_tables(text_lines(file.path))
+        title, failures, skipped = tables[0].title if tables else "", [], 0
+        for part in parts:
+            try:  # blank lines stand for the tables above, so that an error has the file's line number
+                table = table_of_lines(file, [""] * skipped + part, is_named_list)
+                tables.append(replace(table, title=f"{title}\n{table.title}".strip("\n")))
+                title = title or (table.title if len(table.values) > 1 else "\n".join(part))
+            except InputError as error:
+                failures.append((len(part), error))
+                title = title or "\n".join(part)
+            skipped += len(part)
+    tables.sort(key=lambda table: -len(table.values))
+    if file.columns is not None:
+        fitting = [table for table in tables if len(table.headings) == len(file.columns)]
+    else:
+        fitting = list(filter(fits, tables))
+    for lines, failure in sorted(failures, key=lambda each: -each[0]):
+        if not fitting or (
+            lines > len(fitting[0].values) and not is_named_list and not is_log_file(file.path)
+        ):
+            raise failure
+    chosen = [finished(table, file) for table in fitting or tables]
+    if others := len(tables) + len(failures) - 1:
+        note = f"{file.path.name}: a table of {{}} rows was read, and not its {others} other table(s)."
+        return [table.with_note(note.format(len(table.values))) for table in chosen]
+    return chosen
 
 
 def text_lines(path: Path) -> list[str]:
@@ -65,6 +102,7 @@ def finished(table: TextTable, file: TableFile) -> TextTable:
 def table_of_lines(file: TableFile, lines: list[str], is_named_list: bool = False) -> TextTable:
     if _is_all_comment(lines):
         lines = [uncommented(line) for line in lines]
+    whole, lines = without_affixes(lines)
     layout, first, names = _best_layout(file, lines, is_named_list)
     headings = [parse_heading(name) for name in names]
     if file.columns is None:  # a well's name may look like a number in the first rows, and not in later ones
@@ -77,11 +115,21 @@ def table_of_lines(file: TableFile, lines: list[str], is_named_list: bool = Fals
         if heading.quantity in LABELS or (i not in layout.numeric and not _is_row_label(cells[i]))
     ]
     rows = read_rows(file, lines, first, layout, text_columns)
+    if whole is not lines:
+        affixes = np.array(
+            [affixes_of(whole[at], lines[at], layout.row(lines[at]) or []) for at in rows.lines], object
+        )
+        given = file.columns if len(file.columns or ()) == len(layout.numeric) else None
+        for at, column in enumerate(layout.numeric):
+            heading = parse_heading(given[at]) if given else headings[column]
+            headings[column], rows.values[:, at] = with_affixes(
+                heading, rows.values[:, at], affixes[:, column]
+            )
     return TextTable(
         file.path,
         rows.values,
         tuple(headings[column] for column in layout.numeric),
-        "\n".join(lines[:first]),
+        "\n".join(whole[:first]).lstrip("\n"),
         tuple(rows.notes),
         tuple((headings[column], texts) for column, texts in rows.texts.items()),
         rows.subtitles,
@@ -133,6 +181,7 @@ def table_of_run(run: LogRun) -> TextTable:
     facts |= {name: f"{h} m" for name, h in (("KB", header.kb_m), ("GL", header.ground_m)) if h is not None}
     datums = map(run.item, ("SRD", "ESRD", "SRDE"))
     facts["SRD"] = next((f"{item.value} {item.unit}" for item in datums if item.value), None)
+    facts["Depth reference"] = measured_from(run)
     for curve, heading in zip(run.curves, headings, strict=True):
         if heading.is_measure:
             run.require_numbers(curve)
@@ -152,8 +201,7 @@ def _curve_heading(curve: Curve) -> Heading:
     quantity = named.quantity or described.quantity
     if quantity in TIMES and not curve.unit and not named.quantity:  # as a sonic's `transit time`
         quantity = None
-    finer = {"time": ("twt", "owt", "raw_time"), "tvd": ("tvdss",), "depth": ("md", "tvd", "tvdss")}
-    if described.quantity in finer.get(named.quantity or "", ()):
+    if described.quantity in FINER.get(named.quantity or "", ()):
         quantity = described.quantity
     reference = named.reference or described.reference
     if (quantity, reference) == ("tvd", "msl"):

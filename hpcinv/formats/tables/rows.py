@@ -20,9 +20,13 @@ _CAPTION = r"(?i)\W*([a-z][a-z ._()/-]*[:=]|(well|wellbore|page|total|end|date|h
 
 @dataclass
 class Rows:
-    """`values` is [rows, numeric columns]; `texts` has [rows] cells by column; the rest is as in `TextTable`."""
+    """`values` is [rows, numeric columns]; `texts` has [rows] cells by column; the rest is as in `TextTable`.
+
+    `lines` has the index of each row's line.
+    """
 
     values: np.ndarray
+    lines: list[int]
     texts: dict[int, np.ndarray]
     subtitles: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -39,7 +43,7 @@ def read_rows(file: TableFile, lines: list[str], first: int, layout: Layout, tex
     """Read every row from `first` on, or say which line cannot be read."""
     if first and _is_mistyped_row(lines[first - 1], layout):
         raise _bad_row(file.path, first - 1, lines[first - 1], layout)
-    quick = None if file.decimal == "," else _plain_rows(lines[first:], layout, text_columns)
+    quick = None if file.decimal == "," else _plain_rows(lines, first, layout, text_columns)
     return quick or _line_by_line(file, lines, first, layout, text_columns)
 
 
@@ -61,10 +65,11 @@ def _row(line: str, layout: Layout) -> list[str] | None:
     return None if cells and len(layout.numeric) == 1 and re.match(r"[^\d]*[:=]\s", line) else cells
 
 
-def _plain_rows(lines: list[str], layout: Layout, text_columns: list[int]) -> Rows | None:
+def _plain_rows(lines: list[str], first: int, layout: Layout, text_columns: list[int]) -> Rows | None:
     """The quick way, for large tables in which every line is a full row of plain numbers and words."""
     separator = None if layout.separator == SPACE else layout.separator
-    lines = [line for line in lines if line.strip()]
+    filled = [at for at in range(first, len(lines)) if lines[at].strip()]
+    lines = [lines[at] for at in filled]
     if any(len(line.split(separator)) != layout.width for line in lines):
         return None
     has_text = len(layout.numeric) < layout.width
@@ -75,7 +80,7 @@ def _plain_rows(lines: list[str], layout: Layout, text_columns: list[int]) -> Ro
     except ValueError:
         return None
     texts = {i: [line.split(separator)[i].strip(" \"'") for line in lines] for i in text_columns}
-    return Rows(values, {column: np.array(cells, object) for column, cells in texts.items()})
+    return Rows(values, filled, {column: np.array(cells, object) for column, cells in texts.items()})
 
 
 def _line_by_line(
@@ -101,7 +106,7 @@ def _line_by_line(
     subtitles.pop(len(rows), None)
     notes = [f"{file.path.name}: {len(at)} {what}, from line {at[0] + 1}." for what, at in remarks.items()]
     texts = {column: np.array([cells[column] for cells in rows.values()], object) for column in text_columns}
-    return Rows(_values(file, rows, layout), texts, subtitles, notes)
+    return Rows(_values(file, rows, layout), list(rows), texts, subtitles, notes)
 
 
 def _without_digits(line: str) -> str:
@@ -118,7 +123,7 @@ def _looks_like_a_row(line: str, layout: Layout) -> bool:
 def _bad_row(path: Path, index: int, line: str, layout: Layout) -> InputError:
     return InputError(
         f"{path}, line {index + 1}: '{line.strip()[:80]}' is not a row of {len(layout.numeric)} number(s) "
-        "like the others. Correct it, or put # before it."
+        "like the others. Each cell needs a bare number, with its unit in the heading. Correct it, or put # before it."
     )
 
 

@@ -64,13 +64,22 @@ class TextTable:
         """The title and the subtitles, by the number of the row below each."""
         return {0: self.title} | self.subtitles
 
+    def columns(self, *quantities: str) -> list[int]:
+        """Those that have values of `quantities`, in that order.
+
+        Of several alike, one that varies comes before a constant, and a plain heading before a loose one.
+        """
+        ranks = {}
+        for column, heading in enumerate(self.headings):
+            if heading.quantity in quantities:
+                values = self.values[:, column]
+                if len(values := values[np.isfinite(values)]):
+                    ranks[column] = quantities.index(heading.quantity), not np.ptp(values), heading.is_loose
+        return sorted(ranks, key=ranks.__getitem__)
+
     def find(self, *quantities: str) -> int | None:
-        """The first column that has values of the first of `quantities` that the table has."""
-        for quantity in quantities:
-            for column, heading in enumerate(self.headings):
-                if heading.quantity == quantity and np.isfinite(self.values[:, column]).any():
-                    return column
-        return None
+        """The first of `columns`."""
+        return next(iter(self.columns(*quantities)), None)
 
     def labels(self, label: str) -> np.ndarray | None:
         """[rows] the `well`, `uwi` or `name` of each row, from a column or from the text above it.

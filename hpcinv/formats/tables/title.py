@@ -14,7 +14,7 @@ _STATED_NAMES = {
     "well": rf"\b(?:well(?:bore)?|borehole)(?:[ _]?(?:name|id)\b[\s.:=,;]*|[\s.]*[:=][\s,;]*){_VALUE}"
     r"|(?:^\W*|\b(?:for|of|in) )well(?:bore)?[ \t,;]+((?:[a-z]+[ -])?[^\s,;]*\d[^\s,;]*(?: [a-z]\d?\b)?)",
     "uwi": r"\b(?:uwi|api)(?: ?(?:no|number))?[\s.:=,;#]+(\d[\w/-]{9,})",
-    "name": rf"\b(?:horizon|surface)(?:[ _]?name)?\s*[:=]\s*{_VALUE}",
+    "name": rf"\b(?:horizon|surface|fault)(?:[ _]?name)?\s*[:=]\s*{_VALUE}",
 }
 _DEPTH, _TIME = r"depths?|tvd", r"times?|twt|owt"
 _NUMBER = r"([-+]?\d+(?:[.,]\d+)*)"
@@ -47,8 +47,9 @@ def stated_name(text: str, label: str) -> str | None:
 def stated_height(title: str, place: str, usual_unit: str) -> float | None:
     """The height in metres above sea level of `kb`, `gl`, `srd` or a bare `datum`, as in `KB elevation: 82 ft`."""
     name = (
-        rf"(?im)(?:^\W*|[\t,;] ?|  )(?:well |elevation of )?(?:{_HEIGHTS[place]})\b"
-        r"(?:[ _](?:elev\w*|height|above (?:msl|(?:mean )?sea level)))*\.?\s*([(\[][^)\]\n]*[)\]])?[ \t:=,;]+"
+        rf"(?im)(?:^\W*|[\t,;] ?|  )(?:well |elevation of |(?:md|tvd|depth) (?:reference|datum)\W+)?"
+        rf"(?:{_HEIGHTS[place]})\b"
+        r"(?:[ _](?:elev\w*|height|above (?:msl|(?:mean )?sea level)))*\.?\s*([(\[][^)\]\n]*[)\]])?[ \t:=,;@]+"
     )
     if found := re.search(rf"{name}{_NUMBER}[ \t]*\(?(?:{_UNIT})?(.*)", title):
         bracket, number, spelling, rest = found.groups("")
@@ -74,6 +75,20 @@ def stated_reference(title: str, quantity: str) -> str | None:
     for found in re.finditer(rf"(?i)\b(?:{subject})\b{between}\b(?:{link})\b([^\n.;,]*)", title):
         first_place = re.split(rf"(?i)\d|\b(?:above|and|{other})\b|\(", found[1])[0]
         if reference := reference_in(first_place.replace("_", " ")):
+            return reference
+    return None
+
+
+def stated_md_reference(title: str, subject: str) -> str | None:
+    """The zero in a plain statement about `subject`, such as `Depth datum: MSL` or `MD is from ground level`."""
+    link = r"datum|reference|ref\b|below|from|relative to|referenced to|referred to"
+    words = r"(?:[ _](?:is|are|measured|counted|given|in \w+))*"
+    for found in re.finditer(
+        rf"(?im)(?:^\W*|[.,;] |\t|  )(?:all )?(?:{subject}){words}[ _](?:{link})(.*)", title
+    ):
+        place, *rest = re.split(r"(?i)(\d|\babove\b|\band\b|\(|[.,;] |(?<=\w)  )", found[1], maxsplit=1)
+        is_height = rest and re.search(r"\w\s*[:=]\s*$", place)  # `Depth datum from MSL: 25`
+        if not is_height and (reference := reference_in(place)):
             return reference
     return None
 

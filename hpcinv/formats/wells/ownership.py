@@ -1,12 +1,13 @@
 """Which rows of a table are a well's own."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from hpcinv.errors import InputError, suggestion
+from hpcinv.formats.tables.reading import read_tables
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.wells.names import (
     find_words,
@@ -16,6 +17,7 @@ from hpcinv.formats.wells.names import (
     matching,
     name_words,
 )
+from hpcinv.settings.wells import WellTable
 
 _MOST_OFFERED = 30
 
@@ -32,6 +34,15 @@ def stated_wells(table: TextTable) -> list[str]:
 def wells_mentioned(table: TextTable, names: Sequence[str]) -> bool:
     """Whether the well with these names is found where a table may name wells without saying so."""
     return any(matching(dict.fromkeys(labels), names) for labels in _possible_labels(table))
+
+
+def own_table(
+    file: WellTable, names: Sequence[str], fits: Callable[[TextTable], bool], is_named_list: bool = False
+) -> TextTable:
+    """Of the tables in a file that `fits`, the longest that names this well; or else the longest."""
+    tables = read_tables(file, fits, is_named_list)
+    wanted = [file.well] if file.well else names
+    return next((table for table in tables if matching(stated_wells(table), wanted)), tables[0])
 
 
 def rows_of_well(table: TextTable, names: Sequence[str], chosen: str | None, key: str) -> TextTable:

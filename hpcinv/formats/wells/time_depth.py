@@ -64,6 +64,10 @@ class _Reading:
         return tuple(named.get(column, "-") for column in range(len(table.headings)))
 
 
+def has_depth_and_time(table: TextTable) -> bool:
+    return table.find(*DEPTHS) is not None and table.find(*TIMES) is not None
+
+
 def read_time_depth(table: TextTable, logs: Logs, vertical_m: np.ndarray, datums: Datums) -> TimeDepth:
     """Settle by physics the columns and units that a table leaves open, if only one reading is possible.
 
@@ -76,6 +80,11 @@ def read_time_depth(table: TextTable, logs: Logs, vertical_m: np.ndarray, datums
         table = _without_subsea_depth(table)
     readings = _readings(table)
     kind = depth_kind(table, readings[0].columns[0])
+    if kind in ("md", "kb") and (drop_m := datums.md_drop_m(table, readings[0].columns[0])):
+        readings = [replace(reading, depth_m=reading.depth_m + drop_m) for reading in readings]
+        notes.append(
+            f"The depths of {name} have another zero than the logs, and were moved by {drop_m:+g} m."
+        )
     log_depth = logs.depth_m if kind in (None, "md") else vertical_m
     if kind in ("msl", "gl", "srd"):
         log_depth = log_depth - datums.drop_m(kind, table)
@@ -150,9 +159,11 @@ def depth_kind(table: TextTable, column: int) -> str | None:
         return "srd" if reference == "srd" else "msl"
     if heading.quantity == "tvd":
         return reference or ("kb" if table.is_named_by_user else "tvd")
-    if reference == "kb":
-        return "kb" if re.search(r"(?i)\btvd|vertical depth", table.title) else "md"
-    return reference or ("md" if re.search(r"(?i)measured depth|\bMD\b", table.title) else None)
+    says_vertical = re.search(r"(?i)\btvd|vertical depth", table.title)
+    says_measured = re.search(r"(?i)measured depth|\bMD\b", table.title)
+    if not says_vertical and (reference == "kb" or says_measured):
+        return "md"
+    return reference or ("md" if says_measured else None)
 
 
 def _with_measured_depth(table: TextTable, datums: Datums, is_vertical: bool) -> TextTable:
@@ -189,8 +200,9 @@ def _column_pairs(table: TextTable) -> list[tuple[int, int]]:
     headings = table.headings
     depth, time = table.find(*DEPTHS), table.find(*TIMES)
     if time is not None:  # of several alike, the one that is corrected to the datum
-        alike = [i for i, heading in enumerate(headings) if heading.quantity == headings[time].quantity]
-        time = next((i for i in alike if headings[i].reference in ("srd", "msl")), time)
+        alike = table.columns(headings[time].quantity or "")
+        corrected = [i for i in alike if re.search(r"(?i)\b(corr|vert)", headings[i].text)]
+        time = [*(i for i in alike if headings[i].reference in ("srd", "msl")), *corrected, time][0]
     if depth is not None and time is not None:
         return [(depth, time)]
     # A counter or a well's number is neither.

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpcinv.formats.tables.reading import read_table
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.title import is_about_a_well, stated_length_unit
 from hpcinv.formats.units import LENGTH, TIME
 from hpcinv.formats.wells.datums import Datums
 from hpcinv.formats.wells.names import is_same_well, matching
-from hpcinv.formats.wells.ownership import OtherWells, rows_of_well, stated_wells
+from hpcinv.formats.wells.ownership import OtherWells, own_table, rows_of_well, stated_wells
 from hpcinv.formats.wells.time_depth import DEPTHS, TIMES, depth_kind
 from hpcinv.formats.wells.trajectory import Trajectory
 from hpcinv.settings.wells import WellTable
@@ -34,7 +33,7 @@ def read_tops(
 
     `usual_unit` is the logs' unit of depth, which a table that states none is taken to share.
     """
-    table = read_table(file, is_named_list=True)
+    table = own_table(file, names, _could_be_tops, is_named_list=True)
     name = file.path.name
     try:
         table, tops = _own_tops(table, names, file.well)
@@ -55,7 +54,9 @@ def read_tops(
         notes.append(f"{name} gives no depth unit, and was taken to have the logs' ({usual_unit}).")
     depth_m = table.values[:, column] * LENGTH[unit or usual_unit]
     kind = depth_kind(table, column)
-    if kind not in (None, "md"):
+    if kind in (None, "md"):
+        depth_m += datums.md_drop_m(table, column)
+    else:
         is_elevation = table.headings[column].quantity == "z" or np.nansum(depth_m) < 0
         drop_m = datums.drop_m("kb" if kind == "tvd" else kind, table)
         depth_m = (-depth_m if is_elevation else depth_m) + drop_m
@@ -81,6 +82,12 @@ def read_tops(
         seen[top] += 1  # a fault or a climbing well repeats a formation
         found[top if seen[top] == 1 else f"{top} ({seen[top]})"] = depth
     return found
+
+
+def _could_be_tops(table: TextTable) -> bool:
+    names = [heading for heading, cells in table.texts if not heading.is_of_well and all(cells)]
+    is_survey = table.find("inclination") is not None and table.labels("name") is None
+    return bool(names) and not is_survey and depth_column(table) is not None
 
 
 def _with_measured_depth(table: TextTable) -> TextTable:

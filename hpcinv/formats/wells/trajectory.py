@@ -11,12 +11,22 @@ from hpcinv.formats.logs.elastic import Logs
 from hpcinv.formats.positions import Position, epsg_code, map_unit
 from hpcinv.formats.tables.headings import parse_heading
 from hpcinv.formats.tables.table import TextTable
-from hpcinv.formats.tables.title import is_about_a_well, stated_height, stated_length_unit, stated_position
-from hpcinv.formats.units import ANGLE, FOOT, LENGTH
+from hpcinv.formats.tables.title import (
+    is_about_a_well,
+    stated_height,
+    stated_length_unit,
+    stated_position,
+    stated_reference,
+)
+from hpcinv.formats.units import ANGLE, LENGTH
+from hpcinv.formats.wells.datums import Datums
 
 _EXAMPLE = ("trajectory", "MD m", "inclination", "azimuth")
+_POSITIONS_EXAMPLE = ("trajectory", "X", "Y", "TVDSS m", "MD m")
 _LARGEST_TIE_IN = 100  # an easting and a northing that start nearer to zero are offsets from the wellhead
 _NEAR_VERTICAL_DEG, _STEEPEST_DEG = 5, 130
+_AGREE_M, _AGREE_SHARE = 3, 0.05  # of the distance from the first station
+_WIDEST_TURN_DEG = 25  # between the north of the azimuths and that of the map
 _OTHER_ANGLES = r"(?i)/|dls|dog|rate|tool|build|turn|clos|decl|conv|dip|temp|sect|course"
 
 
@@ -52,49 +62,81 @@ class Trajectory:
         return points[:, :2], points[:, 2] + np.minimum(depth_m - self.depth_m[0], 0)
 
 
-def read_trajectory(table: TextTable, logs: Logs, xy_unit: str | None) -> Trajectory:
-    """Read measured depth with either positions and vertical depth, or inclination and azimuth.
+@dataclass(frozen=True)
+class _Plan:
+    """The map view that two `columns` give in one `unit`: [stations, 2] as they stand in the file."""
 
-    `xy_unit` is the project's unit of coordinates, if it states one.
+    columns: tuple[int, int]
+    xy: np.ndarray
+    unit: str
+    is_on_map: bool
+
+    @property
+    def moves_m(self) -> np.ndarray:
+        """[stations] east + i north, from the first station."""
+        return (self.xy - self.xy[0]) @ [1, 1j] * LENGTH[self.unit]
+
+
+def has_stations(table: TextTable) -> bool:
+    return table.find("md", "depth") is not None and table.find("inclination", "x", "dx") is not None
+
+
+def read_trajectory(table: TextTable, logs: Logs, xy_unit: str | None, datums: Datums) -> Trajectory:
+    """Read measured depth with positions, with inclination and azimuth, or with both if they agree.
+
+    `xy_unit` is the project's unit of coordinates, if it states one, and `datums` are those of the logs.
     """
     name, notes = table.path.name, list(table.notes)
     if not table.is_named and table.values.shape[1] == 4:
         table = replace(table, headings=tuple(map(parse_heading, ("X", "Y", "TVDSS", "MD"))))
         notes.append(f"{name} has no headings; its geometry fits X, Y, TVDSS and MD.")
     table = with_misspelt_headings(table, notes)
-    columns = _columns(table)
-    rows, headings = _stations(table, columns, notes), [table.headings[column] for column in columns]
-    unit = map_unit(headings[0].unit or "") or _depth_unit(table, rows[-1, 0], logs, notes)
-    depth_m = rows[:, 0] * LENGTH[unit]
-    head, own_unit, kb_m = stated_position(table.title), None, stated_height(table.title, "kb", unit)
-    is_true_north = bool(re.search(r"(?i)(north|azimuth) ref\w*\W+true|to true north", table.title))
+    md, angles, pairs, vertical = _columns(table)
+    table = _stations(table, [md, *(angles[:1] or [*pairs[0], *vertical])], angles[1:], notes)
+    unit = map_unit(table.headings[md].unit or "") or _depth_unit(table, table.values[-1, md], logs, notes)
+    head, kb_m = stated_position(table.title), stated_height(table.title, "kb", unit)
+    drop_m = replace(datums, kb_m=datums.kb_m or kb_m or datums.kb_m).md_drop_m(table, md)
+    depth_m = table.values[:, md] * LENGTH[unit] + drop_m
+    if drop_m:  # its depths now start where the logs' do
+        kb_m = datums.kb_m if datums.kb_m is not None else kb_m
 
-    if headings[1].quantity == "inclination":
-        degrees = np.full((len(rows), 2), np.nan)
-        degrees[:, : len(columns) - 1] = rows[:, 1:] * [ANGLE.get(h.unit or "", 1.0) for h in headings[1:]]
-        if degrees[:, 0].min() < 0 or degrees[:, 0].max() > _STEEPEST_DEG:
-            raise table.unclear(f"its inclination reaches {np.abs(degrees[:, 0]).max():g}°", *_EXAMPLE)
-        path = _minimum_curvature(depth_m, *np.radians(_with_azimuths(table, degrees, notes)).T)
-        path[:, :2] *= np.isfinite(degrees[:, 1]).any()
-        is_true_north |= bool(re.search(r"(?i)true|tn\b", headings[-1].text))
-        is_true_north &= not re.search(r"(?i)grid|gn\b", headings[-1].text)
-    else:
-        path = rows[:, 1:] * [LENGTH.get(heading.unit or unit, 1.0) for heading in headings[1:]]
-        path[:, 2] *= 1 if path[-1, 2] >= path[0, 2] else -1  # elevations fall
-        starts_at_sea = depth_m[0] < 1 < abs(path[0, 2])
-        if headings[3].quantity != "tvd" or starts_at_sea:
-            kb_m = _drop_to_sea(table, columns[3], depth_m[0] - path[0, 2], LENGTH[unit])
-            path[:, 2] += kb_m
-        if headings[1].quantity == "x" and np.abs(rows[0, 1:3]).max() > _LARGEST_TIE_IN:
-            stated = map_unit(headings[1].unit or "") or (head.unit if head else None)
-            offset = rows[:, 1:3] - rows[0, 1:3]
-            own_unit = stated or xy_unit or _unit_that_fits(depth_m, offset, path[:, 2])
-            head = Position(float(rows[0, 1]), float(rows[0, 2]), stated, epsg_code(table.title))
-            path[:, :2], is_true_north = offset * LENGTH[own_unit], False
-        _check_lengths(table, depth_m, path, kb_m or 0)
-    notes += table.unread(columns, is_about_a_well)
+    plans = [plan for pair in pairs for plan in _plans(table, pair, unit, (head and head.unit) or xy_unit)]
+    moving = [plan for plan in plans if np.abs(plan.moves_m).max() > _AGREE_M]
+    if moving and vertical and not all(np.nansum(np.abs(table.values[:, at])) for at in angles[1:] or angles):
+        angles = []  # a column of zeros only fills a template
+    path = _surveyed(table, depth_m, angles, notes) if angles else np.zeros((len(depth_m), 3))
+    is_true_north = _is_true_north(table, angles[-1] if angles else md)
+    if vertical:
+        vertical_m, shown_m = _vertical(table, vertical[0], depth_m, LENGTH[unit])
+        if angles and not _is_near(vertical_m - vertical_m[0], path[:, 2] - path[0, 2], 0.01):
+            if np.ptp(depth_m - vertical_m) > 0.1:  # a mere copy of MD is passed over
+                raise table.unclear("its vertical depths contradict its inclinations", *_EXAMPLE)
+            vertical, plans = [], moving
+        else:
+            path[:, 2], kb_m = vertical_m, kb_m if shown_m is None else shown_m
+    plan = _agreeing(table, moving or plans, depth_m, path, len(angles))
+    mapped = plan if plan and plan.is_on_map else next((each for each in plans if each.is_on_map), None)
+    if mapped:
+        stated = map_unit(table.headings[mapped.columns[0]].unit or "") or (head.unit if head else None)
+        head = Position(float(mapped.xy[0, 0]), float(mapped.xy[0, 1]), stated, epsg_code(table.title))
+    if plan:
+        path[:, 0], path[:, 1] = plan.moves_m.real, plan.moves_m.imag
+        # Offsets that start further out than the hole can reach are counted from elsewhere, as from a platform.
+        start_m = plan.xy[0] * LENGTH[plan.unit]
+        if not plan.is_on_map and np.hypot(np.hypot(*start_m), path[0, 2]) <= depth_m[0] + 0.1:
+            path[:, :2] += start_m
+        is_true_north = not plan.is_on_map and _is_true_north(table, plan.columns[1])
+    if depth_m[0] < min(drop_m, 0) or not -500 < (kb_m or 0) < 5000:
+        cause = f"it starts at MD {depth_m[0]:g} m and at a vertical depth of {path[0, 2] - (kb_m or 0):g} m"
+        raise table.unclear(cause, *_POSITIONS_EXAMPLE)
+    if datums.rig_m is not None and kb_m is not None:  # the logs start at the ground or the sea
+        lower_m, kb_m = kb_m - (datums.kb_m or 0), datums.kb_m
+        depth_m, path[:, 2] = depth_m - lower_m, path[:, 2] - lower_m
+
+    notes += table.unread([md, *angles, *(plan.columns if plan else ()), *vertical], is_about_a_well)
     if (beyond := logs.depth_m[-1] - depth_m[-1]) > 5:
         notes.append(f"The path was continued straight for {beyond:.0f} m below {name}.")
+    own_unit = plan.unit if plan and plan.is_on_map else None
     return Trajectory(depth_m, path[:, :2], path[:, 2], head, own_unit, is_true_north, kb_m, tuple(notes))
 
 
@@ -128,58 +170,167 @@ def with_misspelt_headings(table: TextTable, notes: list[str]) -> TextTable:
     return table.with_quantity(found[0], lacking[0])
 
 
-def _columns(table: TextTable) -> list[int]:
-    """Those of MD, east, north and vertical depth, or else of MD, inclination and azimuth (if there is one)."""
-    md, vertical = table.find("md", "depth"), table.find("tvdss", "z", "tvd")
-    inclination, azimuth = table.find("inclination"), table.find("azimuth")
-    is_upright = inclination is not None and np.nanmax(table.values[:, inclination]) <= _NEAR_VERTICAL_DEG
-    angles = [md, inclination] if azimuth is None and is_upright else [md, inclination, azimuth]
-    choices = [[md, table.find(x), table.find(y), vertical] for x, y in (("x", "y"), ("dx", "dy"))]
-    # Drillers print offsets without a sign, and N, S, E or W beside them.
-    has_letters = any(set(cells) <= set("NSEW") | {""} for _, cells in table.texts)
-    for columns in [angles] if has_letters else [*choices, angles]:
-        if None not in columns:
-            return [column for column in columns if column is not None]
-    cause = "a trajectory needs MD with X, Y and TVD or TVDSS, or MD with inclination and azimuth"
-    raise table.unclear(cause, *_EXAMPLE)
+def _columns(table: TextTable) -> tuple[int, list[int], list[tuple[int, int]], list[int]]:
+    """Those of MD; of inclination and azimuth, if they make a path; of each position; and of any vertical depth."""
+    md, inclination = table.find("md", "depth"), table.find("inclination")
+    azimuths = sorted(table.columns("azimuth"), key=lambda at: _is_magnetic(table, at))
+    pairs = [
+        pair
+        for x, y in ("xy", ("dx", "dy"))
+        for pair in zip(table.columns(x), table.columns(y), strict=False)
+    ]
+    if any(set(cells) <= set("NSEW") | {""} and any(cells) for _, cells in table.texts):
+        pairs = []  # their signs are in letters that could not be placed
+    verticals = [at for at in table.columns("tvdss", "z", "tvd") if np.nanstd(table.values[:, at])]
+    angles = [] if inclination is None else [inclination, *azimuths[:1]]
+    if len(angles) == 1 and np.nanmax(table.values[:, angles]) > _NEAR_VERTICAL_DEG:
+        angles = []
+    if md is None or not (angles or (pairs and verticals)):
+        cause = "a trajectory needs MD with X, Y and TVD or TVDSS, or MD with inclination and azimuth"
+        raise table.unclear(cause, *_EXAMPLE)
+    return md, angles, pairs, verticals[:1]
 
 
-def _stations(table: TextTable, columns: list[int], notes: list[str]) -> np.ndarray:
-    """The rows of these columns by rising depth. Only an azimuth may be NaN."""
-    rows = table.values[:, columns]
-    is_complete = np.isfinite(rows[:, :2] if len(columns) < 4 else rows).all(axis=1)
+def _stations(table: TextTable, needed: list[int], others: list[int], notes: list[str]) -> TextTable:
+    """The distinct rows that have the `needed` columns, by rising depth, which is the first of those."""
+    is_complete = np.isfinite(table.values[:, needed]).all(axis=1)
     if not is_complete.all():
         notes.append(f"{table.path.name}: {(~is_complete).sum()} station(s) that lack a value were left out.")
-    rows = np.unique(np.nan_to_num(rows[is_complete], nan=np.inf), axis=0)
-    if len(rows) < 2 or (np.diff(rows[:, 0]) == 0).any():
+    rows = table.values[is_complete]
+    rows = rows[np.unique(np.nan_to_num(rows[:, needed + others], nan=np.inf), axis=0, return_index=True)[1]]
+    if len(rows) < 2 or (np.diff(rows[:, needed[0]]) == 0).any():
         raise InputError(f"{table.path} needs two or more stations, and one row for each depth. Correct it.")
-    return np.where(np.isinf(rows), np.nan, rows)
+    return replace(table, values=rows)
 
 
-def _with_azimuths(table: TextTable, degrees: np.ndarray, notes: list[str]) -> np.ndarray:
-    """[stations, 2] inclination and azimuth. A vertical station has no azimuth, and needs none."""
-    is_known = np.isfinite(degrees[:, 1])
-    if not is_known.any():
-        notes.append(f"{table.path.name} has no azimuths, so the well was kept under its wellhead.")
-        return np.nan_to_num(degrees)
-    if leaning := (~is_known & (degrees[:, 0] > 0)).sum():
-        notes.append(
-            f"{table.path.name}: {leaning} station(s) with no azimuth took that of their neighbours."
-        )
-    stations = np.arange(len(degrees))
-    azimuths = np.interp(stations, stations[is_known], np.unwrap(degrees[is_known, 1], period=360))
-    return np.column_stack([degrees[:, 0], azimuths])
+def _bridged(values: np.ndarray) -> np.ndarray:
+    """[stations] with each blank taken from its neighbours."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))
 
 
-def _drop_to_sea(table: TextTable, subsea: int, if_vertical_m: float, metres: float) -> float:
-    """The height of zero depth. A TVD column gives it even if the well leans above its first station."""
-    if (tvd := table.find("tvd")) in (None, subsea) or table.headings[subsea].quantity == "tvd":
-        return float(if_vertical_m)
-    below_kb, other = (
-        table.values[:, i] * LENGTH.get(table.headings[i].unit or "", metres) for i in (tvd, subsea)
+def _is_magnetic(table: TextTable, column: int) -> bool:
+    return _north(table, column) == "mag"
+
+
+def _is_true_north(table: TextTable, column: int) -> bool:
+    return _north(table, column) in ("true", "mag")  # magnetic azimuths are turned by their declination
+
+
+def _north(table: TextTable, column: int) -> str:
+    """`grid`, `true` or `mag`, as a column's heading or else the title says."""
+    if found := re.search(r"(?i)grid|true|mag|[gtm]n\b", table.headings[column].text):
+        return {"g": "grid", "t": "true", "m": "mag"}[found[0][0].lower()]
+    found = re.search(r"(?i)(?:north|azimuth) ref\w*\W+(true|grid|mag)|to (true|grid) north", table.title)
+    return (found[1] or found[2]).lower() if found and not table.is_named_by_user else "grid"
+
+
+def _surveyed(table: TextTable, depth_m: np.ndarray, angles: list[int], notes: list[str]) -> np.ndarray:
+    """[stations, 3] metres east, north and down, by the angles. A vertical station needs no azimuth."""
+    name, azimuth = table.path.name, np.full(len(depth_m), np.nan)
+    inclination, *given = (
+        table.values[:, at] * ANGLE.get(table.headings[at].unit or "", 1.0) for at in angles
     )
-    drop = float(np.nanmedian(min(below_kb - other, below_kb + other, key=np.nanstd)))
-    return drop if abs(drop) > 0.01 else float(if_vertical_m)
+    if inclination.min() < 0 or inclination.max() > _STEEPEST_DEG:
+        raise table.unclear(f"its inclination reaches {np.abs(inclination).max():g}°", *_EXAMPLE)
+    is_known = np.isfinite(given[0] if given else azimuth)
+    if not is_known.any():
+        notes.append(f"{name} has no azimuths, so they do not move the well from under its wellhead.")
+        return _minimum_curvature(depth_m, np.radians(inclination), 0 * inclination) * [0, 0, 1]
+    if leaning := (~is_known & (inclination > 0)).sum():
+        notes.append(f"{name}: {leaning} station(s) with no azimuth took that of their neighbours.")
+    azimuth[is_known] = np.unwrap(given[0][is_known], period=360)
+    if _is_magnetic(table, angles[1]):
+        stated = re.search(
+            r"(?i)\bdecl\w*[^\n\d:=]*?[ :=,;]+([-+]?\d[\d.]*)\W*(?:deg\w*\W*)?(W\b|west)?", table.title
+        )
+        if stated:
+            azimuth += -abs(float(stated[1])) if stated[2] else float(stated[1])
+        elif table.find("x", "dx") is None and inclination.max() > _NEAR_VERTICAL_DEG:
+            raise InputError(
+                f"{table.path} has azimuths from magnetic north, and no declination. Add a line above its "
+                "headings, as in `Declination: 2.5 W`, or export it with grid azimuths."
+            )
+    return _minimum_curvature(depth_m, np.radians(inclination), np.radians(_bridged(azimuth)))
+
+
+def _vertical(
+    table: TextTable, column: int, depth_m: np.ndarray, metres: float
+) -> tuple[np.ndarray, float | None]:
+    """[stations] the depth below zero measured depth, and the height of that zero if the column shows it."""
+
+    def downward(at: int) -> np.ndarray:
+        values = _bridged(table.values[:, at]) * LENGTH.get(table.headings[at].unit or "", metres)
+        return values if values[-1] >= values[0] else -values  # elevations fall
+
+    heading, vertical_m = table.headings[column], downward(column)
+    reference = heading.reference or (
+        None if table.is_named_by_user else stated_reference(table.title, "depth")
+    )
+    drop_m = float(depth_m[0] - vertical_m[0])  # if the well is vertical down to its first station
+    if heading.quantity == "tvd" and reference in (None, "kb") and not depth_m[0] < 1 < abs(vertical_m[0]):
+        return vertical_m, None
+    if heading.reference == "gl" or re.search(r"(?i)srd|seismic", heading.text):
+        return vertical_m + drop_m, None
+    # A TVD beside it gives the height even if the well leans above its first station.
+    for at in table.columns("tvd"):
+        shown_m = float(np.median(downward(at) - vertical_m))
+        if (
+            table.headings[at].reference in (None, "kb")
+            and abs(shown_m) > 0.01
+            and drop_m - shown_m < depth_m[0] / 2
+        ):
+            drop_m = shown_m
+    return vertical_m + drop_m, drop_m
+
+
+def _plans(table: TextTable, pair: tuple[int, int], depth_unit: str, xy_unit: str | None) -> list[_Plan]:
+    """A pair of columns in each unit that it may have, the likeliest first."""
+    heading, xy = table.headings[pair[0]], np.column_stack([_bridged(table.values[:, at]) for at in pair])
+    is_on_map = heading.quantity == "x" and np.abs(xy[0]).max() > _LARGEST_TIE_IN
+    stated = heading.unit if heading.unit in LENGTH else xy_unit if is_on_map else None
+    units = [stated] if stated else dict.fromkeys(("m" if is_on_map else depth_unit, "m", "ft"))
+    return [_Plan(pair, xy, unit, bool(is_on_map)) for unit in units]
+
+
+def _is_near(one: np.ndarray, other: np.ndarray, share: float) -> bool:
+    return bool(np.abs(one - other).max() <= _AGREE_M + share * np.abs(other).max())
+
+
+def _agreeing(
+    table: TextTable, plans: list[_Plan], depth_m: np.ndarray, path: np.ndarray, angles: int
+) -> _Plan | None:
+    """The first plan that follows the path of both angles, or else makes it as long as its measured depth says.
+
+    None if the angles alone give the path: a position that never moves is the wellhead, repeated on every row.
+    """
+    surveyed, measured = (path[:, :2] - path[0, :2]) @ [1, 1j], np.ptp(depth_m)
+    is_still = all(np.abs(plan.moves_m).max() <= _AGREE_M for plan in plans)
+    if angles == 2:
+        for plan in plans:
+            turn = np.angle(np.vdot(surveyed, plan.moves_m))
+            turn = np.clip(turn, *np.radians([-_WIDEST_TURN_DEG, _WIDEST_TURN_DEG]))
+            if _is_near(plan.moves_m, surveyed * np.exp(1j * turn), _AGREE_SHARE):
+                return plan
+    if angles and is_still:
+        return None
+    if angles == 2:
+        ends = (
+            f"{end.real:.0f} m east and {end.imag:.0f} m north"
+            for end in (surveyed[-1], plans[0].moves_m[-1])
+        )
+        raise table.unclear("its angles lead {}, but its positions {}".format(*ends), *_EXAMPLE)
+    lengths = [np.hypot(np.abs(np.diff(plan.moves_m)), np.diff(path[:, 2])).sum() for plan in plans]
+    misfits = np.round(np.abs(np.divide(lengths, measured) - 1), 4)
+    best = int(np.argmin(misfits)) if misfits.min() < 0.02 else 0
+    # Straight steps between few stations cut the corners.
+    shortest = 0.995 if is_still else 0.98 if len(depth_m) > 8 else 0.9
+    if not shortest * measured - 1 <= lengths[best] <= 1.02 * measured:
+        cause = (
+            f"its MD spans {measured:.0f} m, but its positions (see xy_unit) a path of {lengths[best]:.0f} m"
+        )
+        raise table.unclear(cause, *_POSITIONS_EXAMPLE)
+    return plans[best]
 
 
 def _depth_unit(table: TextTable, deepest: float, logs: Logs, notes: list[str]) -> str:
@@ -193,26 +344,6 @@ def _depth_unit(table: TextTable, deepest: float, logs: Logs, notes: list[str]) 
         raise table.unclear("the unit of its depths cannot be told", *_EXAMPLE)
     notes.append(f"{table.path.name} gives no depth unit; the logs' unit ({logs.depth_unit}) fits its range.")
     return logs.depth_unit
-
-
-def _unit_that_fits(depth_m: np.ndarray, offset: np.ndarray, vertical_m: np.ndarray) -> str:
-    """The unit of `offset` in which the path is as long as its measured depth says."""
-    across, down = np.linalg.norm(np.diff(offset, axis=0), axis=1), np.diff(vertical_m)
-    lengths = np.array([np.hypot(across * size, down).sum() for size in (1, FOOT)])
-    in_metres, in_feet = np.abs(lengths / np.ptp(depth_m) - 1)
-    return "ft" if in_feet < min(in_metres, 0.02) else "m"
-
-
-def _check_lengths(table: TextTable, depth_m: np.ndarray, path: np.ndarray, kb_m: float) -> None:
-    """Measured depth is the length of the path, so a wrong column or unit shows."""
-    length, measured = np.linalg.norm(np.diff(path, axis=0), axis=1).sum(), depth_m[-1] - depth_m[0]
-    if not 0.9 * measured <= length <= 1.02 * measured:
-        cause = f"its MD spans {measured:.0f} m, but its positions (see xy_unit) a path of {length:.0f} m"
-    elif depth_m[0] < 0 or not -500 < kb_m < 5000:
-        cause = f"it starts at MD {depth_m[0]:g} m and at a vertical depth of {path[0, 2] - kb_m:g} m"
-    else:
-        return
-    raise table.unclear(cause, "trajectory", "X", "Y", "TVDSS m", "MD m")
 
 
 def _minimum_curvature(depth_m: np.ndarray, inclination: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
