@@ -29,7 +29,7 @@ def grid_reader(lines: list[str]) -> Callable[[Path, list[str]], MapGrid] | None
     marks = {
         r"(?im)^@.*,\s*GRID\s*,": _zmap,
         r"\A-996\s": _irap,
-        r"(?m)^FSNROW": _cps3,
+        r"(?m)^FS(ASCI|NROW)": _cps3,
         r"\ADSAA": _surfer,
         r"(?m)^#POINTS$": _gxf,
         r"(?i)\An(cols|rows)\s": _esri,
@@ -101,12 +101,18 @@ def _of_irap(path: Path, surface: surfio.IrapSurface) -> MapGrid:
 
 
 def _cps3(path: Path, lines: list[str]) -> MapGrid:
-    """Columns from the west, each from the north, under cards that start with FS."""
+    """Columns from the west, each from the north, under cards that start with FS. Comments may stand for cards."""
     header: list[str] = []
     data: list[str] = []
     for line in lines:
         (header if line.lstrip().startswith(("FS", "->", "!")) else data).append(line)
     cards = {line.split()[0]: line.split()[1:] for line in header}
+    for card, names in {"FSNROW": "NROW NCOL", "FSLIMI": "XMIN XMAX YMIN YMAX"}.items():
+        if card not in cards:
+            stated = dict(
+                re.findall(r"(NROW|NCOL|[XY]M[A-Z]+)S?[ :=]+([-+.\dE]+)", "\n".join(header).upper())
+            )
+            cards[card] = [stated[name] for name in names.split()]
     settings = [word for word in cards.get("FSASCI", [])[2:] if re.match(r"[-+]?\d", word)]
     null = max(_numbers(settings), key=abs, default=0)
     rows, columns = _numbers(cards["FSNROW"])

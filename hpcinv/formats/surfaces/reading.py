@@ -1,6 +1,7 @@
 """A horizon file, whatever its format."""
 
 import struct
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -10,7 +11,7 @@ from hpcinv.formats.numbers import without_nulls
 from hpcinv.formats.surfaces.grid import MapGrid
 from hpcinv.formats.surfaces.grid_files import binary_grid_reader, grid_reader
 from hpcinv.formats.surfaces.pick_files import pick_reader
-from hpcinv.formats.tables.reading import finished, read_table, table_of_lines
+from hpcinv.formats.tables.reading import finished, table_of_lines, text_lines
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.workbook import is_workbook
 from hpcinv.formats.text import first_bytes, iter_lines, reading
@@ -25,14 +26,12 @@ def is_surface_format(path: Path) -> bool:
     return bool(grid_reader(lines) or pick_reader(lines))
 
 
-def read_surface(file: TableFile) -> MapGrid | TextTable:
-    """A grid, or a table of picks, which may be of several horizons."""
+def read_surface(file: TableFile, tidy: Callable[[list[str]], list[str]] = list) -> MapGrid | TextTable:
+    """A grid, or a table of picks, which may be of several horizons. `tidy` is given the lines of a plain table."""
     path = file.path
-    if is_workbook(path):
-        return read_table(file)
     with reading(path):
         binary = binary_grid_reader(first_bytes(path))
-        lines = [] if binary else list(iter_lines(path))
+        lines = [] if binary else text_lines(path)
         try:
             if picks := pick_reader(lines):
                 return finished(picks(path, lines), file)
@@ -41,7 +40,7 @@ def read_surface(file: TableFile) -> MapGrid | TextTable:
         except (ValueError, LookupError, RuntimeError, struct.error) as error:
             raise InputError(f"{path} is a damaged horizon file ({error}). Export it again.") from error
         if not grid:
-            return finished(table_of_lines(file, lines), file)
+            return finished(table_of_lines(file, tidy(lines)), file)
         if not all(0 < abs(step) < float("inf") for step in grid.steps):
             raise InputError(f"{path} has a header that gives its grid no extent. Export it again.")
         return replace(grid, values=without_nulls(grid.values, file.null))

@@ -1,4 +1,4 @@
-"""Fault sticks, as Petrel and OpendTect export them, or as a table with headings."""
+"""Fault sticks, as Petrel, OpendTect and Kingdom export them, or as a table with headings."""
 
 import re
 from dataclasses import replace
@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.formats.numbers import without_nulls
 from hpcinv.formats.surfaces.grid import MapGrid
 from hpcinv.formats.surfaces.pick_files import named_table
 from hpcinv.formats.surfaces.reading import read_surface
 from hpcinv.formats.tables.headings import Heading
+from hpcinv.formats.tables.layout import is_content
 from hpcinv.formats.tables.reading import finished
 from hpcinv.formats.tables.table import TextTable, filled_down
 from hpcinv.formats.tables.workbook import is_workbook
@@ -22,77 +24,172 @@ EXAMPLE = ("faults", "X", "Y", "TWT ms", "stick")
 _NUMBER = r"([-+]?\d+\.?\d*(?:[Ee][-+]?\d+)?)"
 # Inline, crossline, x, y and z; then the fault's name, which may have spaces, and the stick's number.
 _CHARISMA = re.compile(rf"\s*INLINE\s*-\s*{_NUMBER}" + rf"\s+{_NUMBER}" * 4 + r"\s+(?:(.*?)\s+)?(\d+)\s*$")
+_COUNTER = r"(?i)stick|seg|poly|part|piece|\bid\b|index|node|point|knot|vertex|seq"
 _LEAST_STEP = 0.01  # of the time, from one point of a stick to the next. A horizon's picks are closer
+_LEAST_SLOPE = 0.5  # in ms for each unit of the map. No horizon is so steep throughout
+_SMALLEST_COORDINATE = 50_000  # above any line number
 
 
-def is_charisma_sticks(path: Path) -> bool:
-    """Whether the file is what Petrel calls Charisma fault sticks."""
-    return not is_workbook(path) and any(map(_CHARISMA.match, islice(iter_lines(path), 50)))
+def is_stick_format(path: Path) -> bool:
+    """Whether the file is what Petrel calls Charisma fault sticks, or IESX cards that say they are of faults."""
+    lines = [] if is_workbook(path) else list(islice(iter_lines(path), 50))
+    return any(
+        _CHARISMA.match(line) or re.match(r"PROFILE .*TYPE.*(flt_|\bFault +ifdf)", line) for line in lines
+    )
 
 
 def read_sticks(file: TableFile) -> TextTable:
-    """A table in which a column that counts the sticks is headed as `stick`."""
-    if is_charisma_sticks(file.path):
+    """A table in which whatever tells the sticks apart has become one column, which is headed as `stick`."""
+    if not is_workbook(file.path) and any(map(_CHARISMA.match, islice(iter_lines(file.path), 50))):
         return finished(_charisma(file.path), file)
-    if isinstance(table := read_surface(file), MapGrid):
+    if isinstance(table := read_surface(file, _with_separators_as_comments), MapGrid):
         raise InputError(f"{file.path} is a grid, and not fault sticks. Export the fault as sticks.")
-    if table.is_named:
-        return table
     table = _with_counted_sticks(table)
-    if table.find("stick") is None and len(table.headings) not in (3, 5):
+    if table.find("x", "inline", "line") is None and not _has_place_and_time(table):
         raise table.unclear("which columns hold the time and the stick cannot be told", *EXAMPLE)
     return table
 
 
-def stick_starts(table: TextTable, times: np.ndarray, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The first row of each stick, and the name of its fault."""
+def stick_starts(
+    table: TextTable, places: np.ndarray, times: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each stick, and the name of its fault. `places` is [rows, 2], in any unit."""
     names = _fault_names(table)
-    sticks = [cells for heading, cells in table.texts if heading.quantity == "stick"]
+    is_new = names[1:] != names[:-1]
     if (column := table.find("stick")) is not None:
-        sticks.append(table.values[:, column])
+        is_new |= _changes(table.values[:, column])
+    if column is None or not np.nanstd(table.values[:, column]):
+        is_new = _ends_by_shape(table, places, times, is_new, is_numbered=column is not None)
+        notes.append(
+            f"{table.path.name} does not number its sticks; each ends where it turns back or leaps aside."
+        )
+    starts = np.flatnonzero(np.append(True, is_new))
+    return starts, names[starts]
+
+
+def _ends_by_shape(
+    table: TextTable, places: np.ndarray, times: np.ndarray, is_new: np.ndarray, is_numbered: bool
+) -> np.ndarray:
+    """[rows - 1] the steps from one stick to the next, given those that `is_new` already has."""
     steps = np.sign(np.diff(times))
-    if sticks:
-        numbers = _as_labels(sticks[0])
-    else:
-        turns_back = steps * np.sign(steps.sum() or steps[:1]) < 0
-        numbers = np.append(0, np.cumsum(turns_back))
-    starts = np.flatnonzero(np.append(True, (names[1:] != names[:-1]) | (numbers[1:] != numbers[:-1])))
-    if not sticks and ((np.diff(starts, append=len(times)) == 1).any() or not steps.all()):
+    ends = is_new | (steps * np.sign(steps.sum() or steps[:1]) < 0)
+    if not steps[~is_new].all() or not _are_sticks(ends):
+        if is_numbered:
+            return is_new
         raise InputError(
             f"{table.path} does not number its sticks, and they do not all run one way in time, so where each ends "
             "cannot be told. Export it with the sticks' numbers."
         )
-    if not sticks:
-        notes.append(f"{table.path.name} does not number its sticks; each ends where the time turns back.")
-    return starts, names[starts]
+    # A stick may begin below the end of the one before. The step to it is long, and breaks the slope of both.
+    moves, lapses = np.diff(places, axis=0) @ [1, 1j], np.diff(times)
+    for at in 1 + np.flatnonzero(np.abs(moves[1:-1]) > 0):
+        if not ends[at - 1 : at + 2].any():
+            expected = moves[[at - 1, at + 1]] / lapses[[at - 1, at + 1]] * lapses[at]
+            usual = np.abs([*moves[[at - 1, at + 1]], *expected]).max()
+            ends[at] = np.abs(moves[at] - expected).min() > 2 * usual
+    return ends
+
+
+def _are_sticks(is_new: np.ndarray) -> bool:
+    """Whether these [rows - 1] ends leave no point alone."""
+    ends = np.r_[True, is_new, True]
+    return not (ends[1:] & ends[:-1]).any()
 
 
 def looks_like_sticks(table: TextTable) -> bool:
-    """Whether a table with no headings ends in counters, and its times step too far for a horizon's."""
-    if table.is_named:
+    """Whether a table's times step too far for a horizon's, and it has counters or is too steep for one."""
+    if (
+        table.is_named
+        or not _has_place_and_time(table := _with_counted_sticks(table))
+        or len(table.values) < 3
+    ):
         return False
-    table = _with_counted_sticks(table)
-    if table.find("stick") is None or len(table.unnamed) not in (3, 5):
+    *xy, times = table.values[:, table.unnamed[-3:]].T
+    lapses = np.abs(np.diff(times))
+    if np.median(lapses) <= _LEAST_STEP * np.abs(times).max():
         return False
-    times = table.values[:, table.unnamed[-1]]
-    return bool(np.median(np.abs(np.diff(times))) > _LEAST_STEP * np.abs(times).max())
+    is_steep = (
+        np.abs(xy).min() > _SMALLEST_COORDINATE
+        and np.mean(lapses > _LEAST_SLOPE * np.hypot(*np.diff(xy))) > 0.6
+    )
+    return bool(is_steep or table.find("stick") is not None)
+
+
+def _has_place_and_time(table: TextTable) -> bool:
+    """Whether the unnamed columns are one or two positions and a time, or a trace's number before x, y and time."""
+    sizes = np.nanmax(np.abs(table.values[:, table.unnamed]), axis=0)
+    return len(sizes) in (3, 5) or (len(sizes) == 4 and sizes[1:3].min() > sizes[[0, 3]].max())
+
+
+def _with_separators_as_comments(lines: list[str]) -> list[str]:
+    """Between sticks may stand a blank line, a mark such as `>` or `END`, a caption, a count or a row of nulls."""
+
+    def is_point(line: str) -> bool:
+        numbers = np.array(re.findall(rf"(?<![\w.]){_NUMBER}", line), float)
+        known = np.abs(numbers[np.isfinite(without_nulls(numbers, 999)) & (numbers != 0)])
+        return is_content(line) and (len(known) > 2 or len(numbers) > 2 <= len(known) or (known > 1e5).any())
+
+    points = list(map(is_point, lines))
+    first = points.index(True) if any(points) else len(lines)
+    return [
+        line
+        if is_kept or (at < first and not re.search(r"\d", line))
+        else f"# {line if ':' in line or at < first else 'stick'}"
+        for at, (line, is_kept) in enumerate(zip(lines, points, strict=True))
+    ]
 
 
 def _with_counted_sticks(table: TextTable) -> TextTable:
-    """After x, y and z may come the stick's number, the point's number within it, or both. They become one column."""
-    values, headings, changes = table.values, table.headings, []
-    for counts_points in (True, False):
-        column, steps = values[:, -1], np.diff(values[:, -1])
-        if values.shape[1] <= 3 or not len(steps) or (column < 0).any() or (column % 1).any():
-            break
-        counts = ((steps == 1) | (column[1:] <= 1)).all() and steps.all()
-        if counts if counts_points else (steps == 0).mean() > 1 / 3:
-            changes.append(steps != counts_points)
-            values, headings = values[:, :-1], headings[:-1]
+    """Numbers of sticks, of points and of lines, names of lines and separators all become one column, `stick`.
+
+    Without headings, they are the whole numbers after the time, and one that stands before x, y and the time.
+    """
+    values, changes = table.values, []
+    if table.is_named:
+        counters = [at for at in table.unnamed if re.search(_COUNTER, table.headings[at].text)]
+        counters = [at for at in counters if _counted(values[:, at]) is not None]
+    else:
+        counters = []
+        for at in range(values.shape[1] - 1, 2, -1):
+            if _counted(values[:, at]) is None:
+                break
+            counters.append(at)
+        if values.shape[1] - len(counters) == 4 and not counters:
+            counters = [0] if (found := _counted(values[:, 0])) is not None and _are_sticks(found) else []
+    changes += [found for at in counters if (found := _counted(values[:, at])) is not None]
+    changes += [_changes(values[:, at]) for at in table.columns("stick")]
+    for heading, cells in table.texts:
+        if heading.quantity == "stick" or (heading.quantity != "name" and _are_sticks(_changes(cells))):
+            changes += [_changes(cells)] if heading.quantity == "stick" or _changes(cells).any() else []
+    separators = np.isin(np.arange(1, len(values)), list(table.subtitles))
+    if separators.any() and not changes and separators.mean() < 0.9:  # or else the file is double-spaced
+        changes.append(separators)
     if not changes:
         return table
-    sticks = np.append(0, np.cumsum(np.any(changes, axis=0)))
-    return replace(table, values=np.c_[values, sticks], headings=(*headings, Heading("stick", "stick")))
+    kept = [at for at in range(values.shape[1]) if at not in counters + table.columns("stick")]
+    values = np.c_[values[:, kept], np.append(0, np.cumsum(np.any(changes, axis=0)))]
+    texts = table.texts if (names := table.labels("name")) is None else ((Heading("", "name"), names),)
+    headings = (*(table.headings[at] for at in kept), Heading("stick", "stick"))
+    return replace(table, values=values, headings=headings, texts=texts)
+
+
+def _counted(column: np.ndarray) -> np.ndarray | None:
+    """[rows - 1] where a stick begins, if a column numbers the sticks or their points, or marks their ends."""
+    steps = np.diff(column := np.nan_to_num(column))  # a stick of a cube has no line
+    if not len(steps) or (column < 0).any() or (column % 1).any():
+        return None
+    if re.fullmatch(
+        r"(12*3)+", "".join(f"{code:.0f}" for code in column)
+    ):  # Landmark's first, middle and last
+        return column[1:] == 1
+    if ((steps == 1) | (column[1:] <= 1)).all() and steps.all():
+        return steps != 1
+    return steps != 0 if (steps == 0).mean() > 1 / 3 else None
+
+
+def _changes(cells: np.ndarray) -> np.ndarray:
+    labels = _as_labels(cells)
+    return labels[1:] != labels[:-1]
 
 
 def _fault_names(table: TextTable) -> np.ndarray:
@@ -101,7 +198,11 @@ def _fault_names(table: TextTable) -> np.ndarray:
     found = [cells for heading, cells in columns if "fault" in heading.text.lower() and not heading.quantity]
     if (names := table.labels("name")) is not None:
         found.append(names)
-    found += [cells for heading, cells in table.texts if not heading.text]
+    # Text that stands in two columns, or that changes more often, is the name of a line.
+    unheaded = [cells for heading, cells in table.texts if not heading.text]
+    found += sorted(
+        unheaded, key=lambda cells: (sum(np.array_equal(cells, other) for other in unheaded), len(set(cells)))
+    )
     return _as_labels(found[0]) if found else np.full(len(table.values), "")
 
 

@@ -16,7 +16,7 @@ from hpcinv.stratigraphy.picks.horizons import read_horizons
 from hpcinv.wells.survey import Survey
 
 _OTHER_SURFACES = (
-    r"(?i)(?<![a-z])(faults?|sticks?|polygons?|outline|amp|amplitude|attr\w*|iso(chron|pach|chore)|thick\w*)"
+    r"(?i)(?<![a-z])(faults?|sticks?|nav|navigation|polygons?|outline|amp|amplitude|attr\w*|iso(chron|pach|chore)|thick\w*)"
     r"(?![a-z])"
 )
 _STICKS = r"(?i)(?<![a-z])(fault)?sticks?(?![a-z])"

@@ -16,8 +16,8 @@ from hpcinv.formats.logs.reading import is_log_file, read_runs
 from hpcinv.formats.logs.run import LogRun
 from hpcinv.formats.positions import map_unit
 from hpcinv.formats.surfaces.reading import is_surface_format
-from hpcinv.formats.surfaces.stick_files import is_charisma_sticks
-from hpcinv.formats.tables.reading import read_table, table_of_run
+from hpcinv.formats.surfaces.stick_files import is_stick_format
+from hpcinv.formats.tables.reading import read_tables, table_of_run
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.workbook import is_workbook
 from hpcinv.formats.text import first_bytes, iter_lines
@@ -111,7 +111,7 @@ def _identified(file: Found) -> Found:
             file.kinds = ("seismic",)
         elif is_log_file(file.path) or suffix in (".las", ".dlis"):
             _identify_logs(file, read_runs([file.path]))
-        elif is_charisma_sticks(file.path):
+        elif is_stick_format(file.path):
             file.kinds = ("faults",)
         elif is_surface_format(file.path):
             file.kinds = ("horizon",)
@@ -178,10 +178,11 @@ def _is_table_of_logs(table: TextTable, kind: TableKind | None) -> bool:
 
 
 def _identify_table(file: Found) -> None:
+    """Of a file with several tables, the longest that is understood says what it is."""
     failure = None
     for is_named_list in (False, True):
         try:
-            table = read_table(TableFile(path=file.path), is_named_list)
+            table = read_tables(TableFile(path=file.path), lambda each: each.is_named, is_named_list)[0]
         except InputError as error:
             failure = failure or error
             continue

@@ -7,8 +7,6 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
-import numpy as np
-
 from hpcinv.errors import InputError
 from hpcinv.formats.cautions import Caution, Unsettled
 from hpcinv.formats.logs.elastic import elastic_logs
@@ -241,11 +239,8 @@ def _wellhead_keys(file: Found, well: WellFolder, runs: list[LogRun]) -> Entry:
     except InputError:
         return {}
     file.uses.append(f"the place of {well.name}")
-    row = {
-        h.quantity: value
-        for h, value in zip(table.headings, table.values[0].tolist(), strict=True)
-        if np.isfinite(value)
-    }
+    quantities = ("x", "y", "latitude", "longitude", "inline", "crossline", "kb")
+    row = {key: float(table.values[0, at]) for key in quantities if (at := table.find(key)) is not None}
     pairs = (("x", "y"), ("latitude", "longitude"), ("inline", "crossline"))
     keys: Entry = next(({key: row[key] for key in pair} for pair in pairs if row.keys() >= set(pair)), {})
     keys |= {key: round(keys[key]) for key in pairs[2] if key in keys}

@@ -99,7 +99,8 @@ def read_faults(settings: FaultSettings, seismic: Survey, notes: list[str]) -> l
 def placed_sticks(settings: FaultSettings, seismic: Survey, notes: list[str]) -> dict[str, list[_Stick]]:
     """By the name of their fault."""
     table = read_sticks(settings)
-    column = time_column(table, EXAMPLE)
+    is_bare = table.find("x", "inline", "line") is None
+    column = table.unnamed[-1] if is_bare else time_column(table, EXAMPLE)
     heading = table.headings[column]
     has_depths = is_in_depth(settings, heading, table.title, seismic, "a fault")
     table = table.only(np.isfinite(table.values[:, column]))
@@ -112,7 +113,8 @@ def placed_sticks(settings: FaultSettings, seismic: Survey, notes: list[str]) ->
         if has_depths
         else two_way_ms(table.path, heading, times, seismic, notes)
     )
-    starts, names = stick_starts(table, time_ms, notes)
+    place = _located(table, table.values, seismic)[2]
+    starts, names = stick_starts(table, table.values[:, place], time_ms, notes)
     stick, rows = _finer_rows(time_ms, starts)
     values = np.column_stack(
         [np.interp(rows, np.arange(len(times)), each) for each in (*table.values.T, time_ms)]
@@ -169,9 +171,11 @@ def _located(table: TextTable, values: np.ndarray, seismic: Survey) -> _Located:
         return by_xy(xy)
     if None not in lines:
         return by_lines(lines)
-    if len(table.unnamed) not in (3, 5):
+    if len(table.unnamed) not in (3, 4, 5):
         raise table.unclear("which columns hold the position cannot be told", *EXAMPLE)
-    pairs = [table.unnamed[at : at + 2] for at in range(0, len(table.unnamed) - 1, 2)]
+    pairs = [
+        table.unnamed[at : at + 2] for at in range(1 - len(table.unnamed) % 2, len(table.unnamed) - 1, 2)
+    ]
     found = sorted((way(pair) for pair in pairs for way in (by_xy, by_lines)), key=lambda each: -len(each[0]))
     if (
         len(pairs) == 1

@@ -1,5 +1,6 @@
 """Which columns of a table of picks hold time and position, in what unit, and on which traces its rows lie."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -87,6 +88,20 @@ def _places(table: TextTable, values: np.ndarray) -> np.ndarray:
     return np.nan_to_num(
         values[:, [i for i, heading in enumerate(table.headings) if heading.quantity in _PLACES]]
     )
+
+
+def refuse_navigation(table: TextTable, column: int) -> None:
+    """The shotpoints of a navigation file may lie within the seismic's times, but they only count."""
+    heading, steps = table.headings[column], np.diff(table.values[:, column])
+    is_count = len(steps) > 2 and np.median(steps) % 1 == 0 and np.mean(steps == np.median(steps)) > 0.9
+    is_first = column < (table.find("x") or 0) and not (heading.text and heading.quantity)
+    if re.match(r"(?i)(sp|shot|station|stn)\b|shot\W?p", heading.text) or (
+        is_first and is_count and np.median(steps)
+    ):
+        raise InputError(
+            f"{table.path} is navigation, and no horizon: beside its positions it has shotpoints, and no time. "
+            "Remove it from the horizons."
+        )
 
 
 def refuse_mixed_horizons(table: TextTable, values: np.ndarray, column: int) -> None:

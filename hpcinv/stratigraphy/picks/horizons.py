@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,7 @@ from hpcinv.stratigraphy.picks.horizon_picks import (
     is_in_depth,
     locate,
     refuse_mixed_horizons,
+    refuse_navigation,
     split_horizons,
     stretched_ms,
     subsea_m,
@@ -71,6 +72,9 @@ def read_horizons(settings: HorizonSettings, seismic: Survey) -> list[Horizon]:
     surface = read_surface(settings)
     if isinstance(surface, MapGrid):
         return [_from_grid(surface, settings, seismic)]
+    for column in surface.columns("stick"):  # the segments of a horizon mean nothing
+        headings = (*surface.headings[:column], Heading("-"), *surface.headings[column + 1 :])
+        surface = replace(surface, headings=headings)
     surface = with_columns_named(surface, seismic)
     if (
         is_2d(seismic)
@@ -99,6 +103,7 @@ def _from_picks(table: TextTable, name: str, settings: HorizonSettings, seismic:
     values = table.values[np.isfinite(table.values[:, column])]
     if not len(values):
         raise InputError(f"{table.path} has no picks: every time is missing. Export it again.")
+    refuse_navigation(table, column)
     refuse_mixed_horizons(table, values, column)
     picks, used = locate(table, values, seismic)
     notes += table.unread(
