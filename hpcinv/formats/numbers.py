@@ -14,7 +14,7 @@ _SPELLINGS = {
     for mark, other in (".,", ",.")
 }
 _TO_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", other + _GROUP_SPACES) for mark, other in (".,", ",.")}
-_BLANKS = {"", "-", "--", "*", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "undef", "inf", "-inf"}
+_BLANKS = {"", *"- -- * nan -nan na n/a #n/a null none undef vert inf -inf".split()}  # noqa: SIM905
 _NULLS = (-999.25, -999.0, -9999.0, -9999.25, -99999.0, -999999.0, -9999999.0, 999999.0, 9999999.0)
 
 

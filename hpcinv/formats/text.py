@@ -97,14 +97,10 @@ codecs.register_error("hpcinv-windows-1252", _as_windows_1252)
 
 def _decoded(path: Path) -> Iterator[str]:
     encoding = _wide_encoding(first_bytes(path))
-    decoder = codecs.getincrementaldecoder(encoding or "utf-8")(
-        "strict" if encoding else "hpcinv-windows-1252"
-    )
-    with path.open("rb") as file:
-        while content := file.read(_BYTES_AT_ONCE):
-            if not encoding and b"\0" in content.rstrip(b"\0"):
-                raise InputError(f"{path} is not a text file. Save it as text.")
-            yield decoder.decode(content, final=len(content) < _BYTES_AT_ONCE)
+    errors = "strict" if encoding else "hpcinv-windows-1252"
+    with path.open(encoding=encoding or "utf-8", errors=errors, newline="") as file:
+        while part := file.read(_BYTES_AT_ONCE):
+            yield part
 
 
 def _wide_encoding(start: bytes) -> str | None:

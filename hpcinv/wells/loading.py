@@ -145,7 +145,8 @@ def _read(
         if any(heading.reference == "srd" for heading in table.headings):
             own_srd_m = _first(own_srd_m, stated_height(table.title, "datum", logs.depth_unit))
         datums = replace(datums, srd_m=_first(own_srd_m, seismic.datum_m if seismic else None))
-        timing = time_from_table(table, logs, vertical_m, datums, notes)
+        own_kb_m = None if datums.rig_m else _table_kb_m(table, logs)
+        timing = time_from_table(table, logs, vertical_m, datums, own_kb_m, notes)
         timing = replace(timing, zero_m=_first(settings.time_datum_m, timing.zero_m))
         notes += [] if path else _unseen_deviation(table)
     elif settings.datum_m is None:
@@ -215,7 +216,9 @@ def _datums(
         "kb_m": settings.kb_m,
         "the trajectory": path.kb_m if path else None,
         f"{header.kb_items} in {header.path.name}": header.kb_m,
-        "the time-depth table": _first(stated_height(title, "kb", logs.depth_unit), _shown_kb_m(table)),
+        "the time-depth table": _first(
+            stated_height(title, "kb", logs.depth_unit), _table_kb_m(table, logs) if table else None
+        ),
     }
     heights = {source: height for source, height in stated.items() if height is not None}
     ground_m = _first(settings.ground_m, header.ground_m, stated_height(title, "gl", logs.depth_unit))
@@ -259,13 +262,15 @@ def _depth_pair(table: TextTable | None, *vertical: str) -> tuple[np.ndarray, np
     return rows[:, 0], rows[:, 1] * (1 if rows[-1, 1] > rows[0, 1] else -1)
 
 
-def _shown_kb_m(table: TextTable | None) -> float | None:
-    """MD less TVDSS, if that is the same all down the table's upper rows, as it is in a vertical hole."""
+def _table_kb_m(table: TextTable, logs: Logs) -> float | None:
+    """Where its MD starts: MD less TVDSS if that is the same down the upper rows, or else as the title says."""
+    md = table.find("md", "depth")
+    if md is None or md_reference(table, md) not in (None, "kb"):
+        return None
     pair = _depth_pair(table, "tvdss")
-    if table and pair and md_reference(table, table.columns("md", "depth")[0]) in (None, "kb"):
-        drops = (pair[0] - pair[1])[:3]
-        return float(drops[0]) if np.ptp(drops) < 0.2 else None
-    return None
+    if pair and np.ptp(drops := (pair[0] - pair[1])[:3]) < 0.2:
+        return float(drops[0])
+    return stated_height(table.title, "kb", logs.depth_unit) or None
 
 
 def _unseen_deviation(table: TextTable) -> list[str]:

@@ -33,15 +33,23 @@ class Timing:
 
 
 def time_from_table(
-    source: TextTable, logs: Logs, vertical_m: np.ndarray, datums: Datums, notes: list[str]
+    source: TextTable,
+    logs: Logs,
+    vertical_m: np.ndarray,
+    datums: Datums,
+    own_kb_m: float | None,
+    notes: list[str],
 ) -> Timing:
     """Times that honour every row of the table, and follow the sonic between and beyond the rows.
 
-    Without a sonic, time is linear between rows and NaN beyond them.
+    Without a sonic, time is linear between rows and NaN beyond them. `own_kb_m` is the height from which the
+    table counts its MD, if it shows that.
     """
     table, name = read_time_depth(source, logs, vertical_m, datums), source.path.name
     notes += table.notes
     kind = _depth_kind(source, table, logs, vertical_m, datums, notes)
+    if kind == "md" and datums.kb_m and own_kb_m is not None and abs(datums.kb_m - own_kb_m) > 1:
+        table = _from_one_zero(source, table, logs, vertical_m, datums.kb_m, own_kb_m, notes)
     depth = logs.depth_m if kind == "md" else vertical_m - datums.drop_m(kind, source)
     if table.depth_m[0] >= depth.max() or table.depth_m[-1] <= depth[0]:
         raise InputError(
@@ -148,6 +156,34 @@ def _depth_kind(
         {"time_depth": {"columns": columns}},
         f"{name} does not say whether its depths are MD or TVDSS. `columns` is a guess: check it.",
     )
+
+
+def _from_one_zero(
+    source: TextTable,
+    table: TimeDepth,
+    logs: Logs,
+    vertical_m: np.ndarray,
+    kb_m: float,
+    own_kb_m: float,
+    notes: list[str],
+) -> TimeDepth:
+    """A table whose MD has another height than the logs' is of another rig, or else one of the heights is wrong."""
+    name, drop_m = source.path.name, kb_m - own_kb_m
+    best = _smoothest(table, logs, vertical_m, {"kept": logs.depth_m, "moved": logs.depth_m - drop_m})
+    if best == "moved":
+        notes.append(
+            f"The depths of {name} were moved by {drop_m:+.1f} m to the logs' zero: only so does it follow the sonic."
+        )
+        return replace(table, depth_m=table.depth_m + drop_m)
+    if best is None and not own_kb_m and not source.is_named_by_user:
+        raise Unsettled(
+            source.unclear(
+                f"its MD equals its TVDSS, but the logs start {kb_m:g} m above sea level", *EXAMPLE
+            ),
+            {"time_depth": {"columns": list(table.column_names)}},
+            f"In {name}, MD equals TVDSS, and only one can be right. `columns` is a guess: check it.",
+        )
+    return table
 
 
 def _intervals(

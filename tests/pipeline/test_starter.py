@@ -191,3 +191,25 @@ def test_seismic_alone_gives_a_project_and_logs_alone_do_not(tmp_path):
     assert project.background.velocity.path.name == "v.txt"
     with pytest.raises(InputError, match="is SEG-Y"):
         init([tmp_path / "A-1.las"], tmp_path / "other.toml")
+
+
+def test_a_report_gives_its_well_a_path_and_tops(tmp_path):
+    cube(tmp_path / "stack.sgy")
+    report = (
+        "Formation,MD\nShale,200\nMarl,250\nChalk,300\nSalt,500\n\nMD,Inc,Azi\n0,0,0\n400,5,90\n800,8,90\n"
+    )
+    write(tmp_path, {"A-1.las": logs("A-1", 1), "A-1.txt": f"MD TWT\n{SHOTS}", "A-1 report.csv": report})
+    (well,) = load_project(init([tmp_path], tmp_path / "project.toml")).wells
+    assert names_of(well) == (["A-1.las"], "A-1.txt", "A-1 report.csv", "A-1 report.csv")
+
+
+def test_a_distant_well_is_as_far_as_its_logged_part(tmp_path):
+    cube(tmp_path / "stack.sgy")
+    deep = {
+        name: np.where((DEPTH > 500) | (name == "DEPT.M"), values, np.nan) for name, values in CURVES.items()
+    }
+    path = "MD (m),Inc,Azi\n0,0,270\n100,35,270\n800,35,270\n"
+    write(tmp_path, {"A-1.las": logs("A-1", 1, deep), "A-1.txt": f"MD TWT\n{SHOTS}", "A-1.dev": path})
+    written = init([tmp_path], tmp_path / "project.toml")
+    assert written.read_text().count("from the nearest trace") == 1
+    assert load_project(written).wells[0].max_distance_m > 150

@@ -45,6 +45,9 @@ SAME_TIMES = {
     "velocities below": f"MD_m TWT_ms\n{ROWS}\nInterval velocities\nDepth_m Vint\n100 2000\n400 2300\n",
     "tops below": f"MD_m TWT_ms\n{ROWS}\nFormation MD TWT\nShale 250 211\nChalk 600 500\n",
     "a longer survey above": "MD Inc Azi\n" + rows(DEPTH, 0 * DEPTH, 0 * DEPTH) + f"\nMD TWT\n{ROWS}",
+    "remarks below": f"MD TWT\n{ROWS}\nRemarks\n1. Level 3 is noisy\n",
+    "the sonic's time first": "MD,Sonic TWT,Checkshot TWT\n"
+    + rows(CHECKSHOTS, 0.97 * TIMES, TIMES, separator=","),
     "pages": "MD TWT\n"
     + rows(CHECKSHOTS[:6], TIMES[:6])
     + "\nPage two\nMD TWT\n"
@@ -67,6 +70,20 @@ def test_a_table_from_the_rig_beside_logs_from_the_sea(tmp_path):
     las = las_text(CURVES | {"DEPT.M": DEPTH - KB}, well=f"EKB.M {KB} :\nLMF. MSL :")
     files = load(tmp_path, las, "MD from KB (m)  TWT (ms)\n" + ROWS)
     np.testing.assert_allclose(files.time_ms, two_way_ms(DEPTH), atol=0.03)
+
+
+@pytest.mark.parametrize("own_kb_m", [0, 18])
+def test_the_sonic_shows_that_a_table_is_from_another_zero(tmp_path, own_kb_m):
+    vp = np.repeat(np.random.default_rng(1).uniform(1900, 3100, 21), 15)[: len(DEPTH)]
+    time_ms = 100 + np.r_[0, np.cumsum(2000 / vp[1:] + 2000 / vp[:-1])]
+    table = "MD_m TVDSS_m TWT_ms\n" + rows(DEPTH[::20] - KB + own_kb_m, DEPTH[::20] - KB, time_ms[::20])
+    las = las_text(CURVES | {"DT.US/M": 1e6 / vp}, well=f"EKB.M {KB} :")
+    np.testing.assert_allclose(load(tmp_path, las, table).time_ms, time_ms, atol=0.01)
+
+
+def test_md_that_equals_tvdss_is_refused_if_nothing_tells_which_is_right(tmp_path):
+    with pytest.raises(InputError, match="its MD equals its TVDSS"):
+        load(tmp_path, LAS, "MD_m TVDSS_m TWT_ms\n" + rows(CHECKSHOTS, CHECKSHOTS, TIMES))
 
 
 TOPS = {"Top Shale": 250.0, "Chalk": 600.0}

@@ -77,12 +77,18 @@ SAME = {
     "bearings and letters": survey("MD_m Inc Direction TVD N/S E/W", "{md} {inc} S 62.5 W {tvd} {s} S {w} W"),
     "units in the cells": survey("MD,Inc,Azi", "{md_ft} ft,{inc}°,{az} deg"),
     "MD from sea level": survey("MD MSL (m),Inc,Azi,TVDSS (m)", "{sea_md},{inc},{az},{ss}"),
+    "MD and TVD from sea level": survey("MD MSL (m),Inc,Azi,TVD (m)", "{sea_md},{inc},{az},{ss}"),
     "TVD from the ground": survey("MD (m),TVD below ground (m),X,Y", "{md},{gl},{x},{y}"),
     "a table below": PLAIN + ",,\nTools,,\nFrom (m),To (m),Tool\n0,200,Gyro\n200,800,MWD\n",
     "a table of like rows below": PLAIN + "\nCasing\nSize,Shoe,Weight\n13.375,410,68\n9.625,790,47\n",
     "a table above": "Formation,MD (m),TVD (m)\nShale,250,249\nChalk,600,584\n\n" + PLAIN,
     "another well in feet": survey("Well: TERN-2\nMD (m),Inc,Azi", "{md},0,0")
     + survey("Well: TERN-1\nMD (ft),Inc,Azi", "{md_ft},{inc},{az}"),
+    "a plan above": survey("Planned\nMD (m),Inc,Azi", "{md},0,0") + "900,0,0\nActual\n" + PLAIN,
+    "planned columns first": survey("MD (m),Plan Inc,Plan Azi,Inc,Azi", "{md},{s},{w},{inc},{az}"),
+    "ResInsight": survey("WELLNAME: 'TERN-2'\n# X Y TVDMSL MDRKB", "1500 2000 {sea_md} {md}")
+    + survey("-999\nWELLNAME: 'TERN-1'", "{x} {y} {ss} {md}")
+    + "-999\n",
     "LAS 3": LAS
     + "~Inclinometry_Definition\nMD.M :\nAZIM.DEG :\nDEVI.DEG :\n"
     + survey("~Inclinometry_Data | Inclinometry_Definition", "{md}, {az}, {inc}"),
@@ -107,12 +113,19 @@ def test_the_same_path_in_another_form(tmp_path, form):
         (survey("MD (m),Inc,Azi,TVD", "{md},5,{az},{tvd}"), "contradict its inclinations"),
         (survey("X,Y,MD (m),TVD", "1000,2000,{md},{tvd}"), "MD spans 800 m.*a path of 763 m"),
         (survey("MD (m),Inc,Magnetic azimuth", "{md},{inc},250"), "no declination"),
+        (PLAIN + survey("MWD\nMD (m),Inc,Azi", "1{md},0,0"), "several surveys"),
     ],
-    ids=["swapped", "unsigned", "inclination", "wellhead alone", "magnetic"],
+    ids=["swapped", "unsigned", "inclination", "wellhead alone", "magnetic", "two surveys"],
 )
 def test_a_path_that_contradicts_itself_is_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         load(tmp_path, LAS, path=text)
+
+
+def test_a_sidetrack_that_starts_below_a_kick_off_keeps_the_height_of_the_logs(tmp_path):
+    files = load(tmp_path, LAS, path=survey("MD (m),TVDSS,DX,DY", "{md},{ss},{e},{n}", start=5))
+    assert files.datums.kb_m == KB
+    np.testing.assert_allclose(files.offset[-1], arc(DEPTH)[0][-1], atol=0.6)
 
 
 def test_logs_from_the_ground_lie_on_a_path_from_the_rig(tmp_path):

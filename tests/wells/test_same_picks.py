@@ -80,6 +80,22 @@ def test_a_stick_with_no_number_ends_where_it_leaps_aside(cube, tmp_path):
     ]
 
 
+def test_a_separator_between_faults_leaves_their_sticks_apart(cube, tmp_path):
+    one = sticks(cube, POINT, count=1)
+    assert read(cube, tmp_path, f"{one}{one}\n{one}") == [({1}, 0.1, 0.4)] * 3
+
+
+def test_a_fault_that_is_named_for_a_quadrant_keeps_its_times(cube, tmp_path):
+    assert read(cube, tmp_path, sticks(cube, POINT + " SW {stick}")) == read(
+        cube, tmp_path, sticks(cube, POINT, "\n")
+    )
+
+
+def test_one_number_on_sticks_that_run_both_ways_does_not_join_them(cube, tmp_path):
+    with pytest.raises(InputError, match="does not number its sticks"):
+        read(cube, tmp_path, sticks(cube, POINT + " 0"))
+
+
 def test_points_that_are_too_steep_for_a_horizon_are_sticks(tmp_path):
     along = np.tile(np.arange(4), 3)
     for step_ms, expected in (180, True), (12, False):

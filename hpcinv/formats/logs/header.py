@@ -113,7 +113,7 @@ def zero_of_depth(run: LogRun, depth_unit: str) -> tuple[float, str] | None:
     ground_m, permanent = _ground_m(run, depth_unit), _place(run, "PDAT")
     own = _HEIGHTS.get(measured_from(run) or "", ())
     found = []
-    for mnemonic in ("EREF", "ELZ", *own, "APD", *_HEIGHTS["KB"], *_HEIGHTS["DF"], "ELEV"):
+    for mnemonic in (*own, "EREF", "ELZ", "APD", *_HEIGHTS["KB"], *_HEIGHTS["DF"], "ELEV"):
         if (height := _height_m(run, mnemonic, depth_unit)) is None:
             continue
         description = run.item(mnemonic).description

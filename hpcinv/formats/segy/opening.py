@@ -268,7 +268,11 @@ def _with_true_floats(file: SegyFile, records: np.ndarray, notes: list[str]) -> 
             'Set seismic.sample_format to "ibm", or to "ieee" if the label is right.'
         )
     if share and share > 0.02 and file.sample_format == "ibm":
-        if _roughness(decode(raw, "ieee", file.order)) < _roughness(decode(raw, "ibm", file.order)) / 2:
+        as_ieee, as_ibm = (
+            _roughness(decode(raw, "ieee", file.order)),
+            _roughness(decode(raw, "ibm", file.order)),
+        )
+        if len(raw) > 1 and as_ieee < as_ibm / 2:  # one trace does not overrule a header
             notes.append(
                 "The samples are labelled IBM floats, but are smooth only as IEEE floats, and are read so."
             )

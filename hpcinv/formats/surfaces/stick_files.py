@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -58,8 +58,21 @@ def stick_starts(
     is_new = names[1:] != names[:-1]
     if (column := table.find("stick")) is not None:
         is_new |= _changes(table.values[:, column])
-    if column is None or not np.nanstd(table.values[:, column]):
-        is_new = _ends_by_shape(table, places, times, is_new, is_numbered=column is not None)
+    # What a name, a number or a separator marks off may still be several sticks that all run one way.
+    marked = is_new.sum()
+    for start, stop in pairwise([0, *(np.flatnonzero(is_new) + 1), len(times)]):
+        own = times[start:stop]
+        steps = np.sign(np.diff(own))
+        ends = steps * np.sign(steps.sum() or steps[:1]) < 0
+        doubles_back = np.abs(np.diff(own)).sum() > 1.5 * np.ptp(own)
+        if steps.all() and _are_sticks(ends):
+            is_new[start : stop - 1] = _with_leaps(ends, places[start:stop], own) if column is None else ends
+        elif column is None or (doubles_back and (names == names[start]).sum() == len(own)):
+            raise InputError(
+                f"{table.path} does not number its sticks, and they do not all run one way in time, so where each "
+                "ends cannot be told. Export it with the sticks' numbers."
+            )
+    if column is None or is_new.sum() > marked:
         notes.append(
             f"{table.path.name} does not number its sticks; each ends where it turns back or leaps aside."
         )
@@ -67,26 +80,14 @@ def stick_starts(
     return starts, names[starts]
 
 
-def _ends_by_shape(
-    table: TextTable, places: np.ndarray, times: np.ndarray, is_new: np.ndarray, is_numbered: bool
-) -> np.ndarray:
-    """[rows - 1] the steps from one stick to the next, given those that `is_new` already has."""
-    steps = np.sign(np.diff(times))
-    ends = is_new | (steps * np.sign(steps.sum() or steps[:1]) < 0)
-    if not steps[~is_new].all() or not _are_sticks(ends):
-        if is_numbered:
-            return is_new
-        raise InputError(
-            f"{table.path} does not number its sticks, and they do not all run one way in time, so where each ends "
-            "cannot be told. Export it with the sticks' numbers."
-        )
-    # A stick may begin below the end of the one before. The step to it is long, and breaks the slope of both.
+def _with_leaps(ends: np.ndarray, places: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """A stick may begin below the end of the one before. The step to it is long, and breaks the slope of both."""
     moves, lapses = np.diff(places, axis=0) @ [1, 1j], np.diff(times)
-    for at in 1 + np.flatnonzero(np.abs(moves[1:-1]) > 0):
+    for at in range(1, len(ends) - 1):
         if not ends[at - 1 : at + 2].any():
-            expected = moves[[at - 1, at + 1]] / lapses[[at - 1, at + 1]] * lapses[at]
-            usual = np.abs([*moves[[at - 1, at + 1]], *expected]).max()
-            ends[at] = np.abs(moves[at] - expected).min() > 2 * usual
+            beside = [at - 1, at + 1]
+            expected = moves[beside] / lapses[beside] * lapses[at]
+            ends[at] = np.abs(moves[at] - expected).min() > 2 * np.abs([moves[beside], expected]).max()
     return ends
 
 
@@ -98,21 +99,14 @@ def _are_sticks(is_new: np.ndarray) -> bool:
 
 def looks_like_sticks(table: TextTable) -> bool:
     """Whether a table's times step too far for a horizon's, and it has counters or is too steep for one."""
-    if (
-        table.is_named
-        or not _has_place_and_time(table := _with_counted_sticks(table))
-        or len(table.values) < 3
-    ):
+    counted = table if table.is_named else _with_counted_sticks(table)
+    if table.is_named or len(table.values) < 3 or not _has_place_and_time(counted):
         return False
-    *xy, times = table.values[:, table.unnamed[-3:]].T
-    lapses = np.abs(np.diff(times))
-    if np.median(lapses) <= _LEAST_STEP * np.abs(times).max():
-        return False
-    is_steep = (
-        np.abs(xy).min() > _SMALLEST_COORDINATE
-        and np.mean(lapses > _LEAST_SLOPE * np.hypot(*np.diff(xy))) > 0.6
-    )
-    return bool(is_steep or table.find("stick") is not None)
+    *xy, times = counted.values[:, counted.unnamed[-3:]].T
+    lapses, has_counters = np.abs(np.diff(times)), len(counted.unnamed) < len(table.unnamed)
+    is_steep = np.mean(lapses > _LEAST_SLOPE * np.hypot(*np.diff(xy))) > 0.6
+    is_like = has_counters or (is_steep and np.abs(xy).min() > _SMALLEST_COORDINATE)
+    return bool(is_like and np.median(lapses) > _LEAST_STEP * np.abs(times).max())
 
 
 def _has_place_and_time(table: TextTable) -> bool:
@@ -144,25 +138,21 @@ def _with_counted_sticks(table: TextTable) -> TextTable:
 
     Without headings, they are the whole numbers after the time, and one that stands before x, y and the time.
     """
-    values, changes = table.values, []
+    values = table.values
+    found = {at: starts for at in table.unnamed if (starts := _counted(values[:, at])) is not None}
     if table.is_named:
-        counters = [at for at in table.unnamed if re.search(_COUNTER, table.headings[at].text)]
-        counters = [at for at in counters if _counted(values[:, at]) is not None]
+        counters = [at for at in found if re.search(_COUNTER, table.headings[at].text)]
     else:
-        counters = []
-        for at in range(values.shape[1] - 1, 2, -1):
-            if _counted(values[:, at]) is None:
-                break
-            counters.append(at)
-        if values.shape[1] - len(counters) == 4 and not counters:
-            counters = [0] if (found := _counted(values[:, 0])) is not None and _are_sticks(found) else []
-    changes += [found for at in counters if (found := _counted(values[:, at])) is not None]
-    changes += [_changes(values[:, at]) for at in table.columns("stick")]
+        counters = list(takewhile(found.__contains__, range(values.shape[1] - 1, 2, -1)))
+        if values.shape[1] == 4 and not counters and 0 in found and _are_sticks(found[0]):
+            counters = [0]
+    changes = [found[at] for at in counters] + [_changes(values[:, at]) for at in table.columns("stick")]
     for heading, cells in table.texts:
-        if heading.quantity == "stick" or (heading.quantity != "name" and _are_sticks(_changes(cells))):
-            changes += [_changes(cells)] if heading.quantity == "stick" or _changes(cells).any() else []
+        starts = _changes(cells)
+        if heading.quantity == "stick" or (starts.any() and _are_sticks(starts)):
+            changes.append(starts)
     separators = np.isin(np.arange(1, len(values)), list(table.subtitles))
-    if separators.any() and not changes and separators.mean() < 0.9:  # or else the file is double-spaced
+    if separators.any() and separators.mean() < 0.9:  # or else the file is double-spaced
         changes.append(separators)
     if not changes:
         return table
@@ -178,9 +168,8 @@ def _counted(column: np.ndarray) -> np.ndarray | None:
     steps = np.diff(column := np.nan_to_num(column))  # a stick of a cube has no line
     if not len(steps) or (column < 0).any() or (column % 1).any():
         return None
-    if re.fullmatch(
-        r"(12*3)+", "".join(f"{code:.0f}" for code in column)
-    ):  # Landmark's first, middle and last
+    has_codes = column.max() == 3 and re.fullmatch("(12*3)+", "".join(map(str, column.astype(int))))
+    if has_codes:  # Landmark's, for the first, a middle and the last point
         return column[1:] == 1
     if ((steps == 1) | (column[1:] <= 1)).all() and steps.all():
         return steps != 1

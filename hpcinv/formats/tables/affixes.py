@@ -13,21 +13,25 @@ from hpcinv.formats.units import ANGLE, LENGTH, TIME, VELOCITY, standard_unit
 
 _SIZES = LENGTH | TIME | ANGLE | VELOCITY
 _NUMBER = r"(?<![\w/.'-])[-+]?\d+(?:\.\d*)?"
-_UNIT = (
-    r" ?((?i:k?m/s|ft/s|km|ft|feet|ms|msec|sec|deg)|[ms°']|(?<=\.\d\d )M|(?<=\.\d )M)(?=[\s,;|\"]|[EW]\b|$)"
-)
+_SPELLINGS = r"(?i:k?m/s|ft/s|km|ft|feet|met(?:er|re)s|ms|msec|sec|deg)|[ms°']|(?<=\.\d\d )M|(?<=\.\d )M"
+_UNIT = rf" ?({_SPELLINGS})(?=[\s,;|\"]|[EW]\b|$)"
 _POINT = r"(?<![^\W\d])(?<![\d.](?=E[-+]?\d))([NS][EW]?|[EW])(?![^\W\d]|/)"
 _MINUTES = r"\d+ ?° ?\d+(?:\.\d+)?'(?: ?\d+(?:\.\d+)?\")?|(?:(?<=\b[NS])|(?<=\b[NS] ))\d+(?:[- ]\d\d){1,2}(?= ?[EW]\b)"
 _GAP = r"[\s°,;|\"]*"
+_HAS_DIRECTIONS = r"(?i)\binc|azi|bearing|direction|\bn\W?s\b|north|\blat"
 _LINES_TO_TELL = 2000
 _NORTHWARD, _EASTWARD = ("dy", "y", "latitude"), ("dx", "x", "longitude")
 
 
-def without_affixes(lines: list[str]) -> tuple[list[str], list[str]]:
-    """The lines with any minutes of arc as decimals; and the same with spaces in place of the affixes."""
+def without_affixes(lines: list[str], names: tuple[str, ...]) -> tuple[list[str], list[str]]:
+    """The lines with any minutes of arc as decimals; and the same with spaces in place of the affixes.
+
+    `names` are the user's for the columns. Letters are points of the compass only under a heading of direction.
+    """
     rows = list(filter(_may_be_row, lines[:_LINES_TO_TELL]))
     points = ["".join(re.findall(_POINT, row[_after_first_number(row) :])) for row in rows]
     has_points = any(set(each) & set("NS") and set(each) & set("EW") for each in points)
+    has_points = has_points and bool(re.search(_HAS_DIRECTIONS, " ".join([*names, *lines[:_LINES_TO_TELL]])))
     if not has_points and not any(re.search(f"{_NUMBER}(?:{_UNIT}|°)", row) for row in rows):
         return lines, lines
     whole, bare = list(lines), list(lines)
@@ -74,7 +78,7 @@ def with_affixes(heading: Heading, values: np.ndarray, affixes: np.ndarray) -> t
         ahead, back = "NS" if heading.quantity in _NORTHWARD else "EW"
         is_back = np.where(np.isin(after, (ahead, back)), after, before) == back
         values = np.where(is_back, -np.abs(values), values)
-    elif heading.quantity in ("azimuth", None):
+    elif heading.quantity == "azimuth" or (heading.text and not heading.quantity):
         for quadrant, (zero, sense) in {"NW": (360, -1), "SE": (180, -1), "SW": (180, 1)}.items():
             is_in = (before + after == quadrant) | (before == quadrant) | (after == quadrant)
             values = np.where(is_in, zero + sense * values, values)

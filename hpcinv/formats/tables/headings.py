@@ -11,6 +11,8 @@ LABELS = ("well", "uwi", "name")
 TIMES = ("twt", "owt", "time")
 VELOCITIES = ("vrms", "vint", "vavg", "velocity")
 
+PLANNED = r"\b(plan(ned)?|propos\w+|prognos\w+)\b"
+
 # Matched in order against a heading's words, run together without its unit.
 _SPELLINGS = {
     "twt": r"(z|time|picked|seismic)?(twtt?|(two|2)way(travel)?(time)?|t2w?|2t)(time|picked|auto|srd|msl)?",
@@ -49,7 +51,7 @@ _KEYWORDS = (
         r"delta|\bdiff|drift|error|uncert|correction|static|\binterval|\bint\b|dogleg|\bdls\b|section|course",
     ),
     (None, r"thick|\brate\b|closure|shear|\bs wave|\bps\b|water|\bbase\b|bottom|\bend\b|\btotal\b"),
-    (None, r"\b(bhl?|target|toolface|tool face|dip|clock|date)\b|time of day"),
+    (None, r"\b(bhl?|target|toolface|tool face|dip|clock|date)\b|time of day|" + PLANNED),
     ("raw_time", r"(observed|raw|first ?break|slant|uncorrected|\bobs\b).*(time|[ot]wt)|first ?break"),
     ("raw_time", r"(time|[ot]wt).*(observed|\braw|slant|uncorrected|\bobs\b)"),
     ("twt", r"\btwt|(two|\b2) ?way"),
@@ -71,7 +73,7 @@ _KEYWORDS = (
 _VELOCITY_KINDS = {"vrms": r"rms|root mean|stack|stk|nmo", "vint": r"int|dix", "vavg": r"av(g|e|\b)|mean"}
 _REFERENCES = {
     "srd": r"srd\b|seismic (ref|datum)|\bsd\b|tvd(sd|btdd)\b|tvd\W*seismic",
-    "msl": r"msl\b|sea ?level|sub ?sea|ss\b(?<![a-ce-uw-z]ss)|\bsstvd|nap\b|\blat\b",
+    "msl": r"msl\b|\bbsl\b|sea ?level|sub ?sea|ss\b(?<![a-ce-uw-z]ss)|\bsstvd|nap\b|\blat\b",
     "kb": r"(\b|md|tvd)b?r?(kb|rt|df)\b|kelly|rotary|(drill|derrick|rig) floor",
     "gl": r"(\b|md|tvd)b?(gl|ml)\b|ground|mud ?line|sea ?(bed|floor)",
     "datum": r"(from|below|to) datum",

@@ -17,9 +17,9 @@ from hpcinv.formats.numbers import is_number, without_nulls
 from hpcinv.formats.positions import map_unit
 from hpcinv.formats.tables.affixes import affixes_of, with_affixes, without_affixes
 from hpcinv.formats.tables.column_names import column_names
-from hpcinv.formats.tables.headings import FINER, LABELS, TIMES, Heading, parse_heading
+from hpcinv.formats.tables.headings import FINER, LABELS, PLANNED, TIMES, Heading, parse_heading
 from hpcinv.formats.tables.layout import Layout, find_layouts, is_content, uncommented
-from hpcinv.formats.tables.rows import first_rows, read_rows
+from hpcinv.formats.tables.rows import BadRow, first_rows, read_rows
 from hpcinv.formats.tables.sections import las_tables, split_tables
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.workbook import is_workbook, workbook_lines
@@ -41,7 +41,10 @@ def read_table(file: TableFile, is_named_list: bool = False) -> TextTable:
 def read_tables(
     file: TableFile, fits: Callable[[TextTable], bool], is_named_list: bool = False
 ) -> list[TextTable]:
-    """Those of a file's tables that `fits`, or else all; the longest first. Each has the file's title too."""
+    """Those of a file's tables that `fits`, or else all: the longest first, and plans last.
+
+    With the user's `columns`, a table fits if it has that many.
+    """
     with reading(file.path):
         if is_log_file(file.path):
             tables, parts = [table_of_run(run) for run in read_runs([file.path])], list(las_tables(file.path))
@@ -50,28 +53,30 @@ def read_tables(
         title, failures, skipped = tables[0].title if tables else "", [], 0
         for part in parts:
             try:  # blank lines stand for the tables above, so that an error has the file's line number
-                table = table_of_lines(file, [""] * skipped + part, is_named_list)
-                tables.append(replace(table, title=f"{title}\n{table.title}".strip("\n")))
+                tables.append(table := table_of_lines(file, [""] * skipped + part, is_named_list))
                 title = title or (table.title if len(table.values) > 1 else "\n".join(part))
             except InputError as error:
                 failures.append((len(part), error))
                 title = title or "\n".join(part)
             skipped += len(part)
-    tables.sort(key=lambda table: -len(table.values))
-    if file.columns is not None:
-        fitting = [table for table in tables if len(table.headings) == len(file.columns)]
-    else:
-        fitting = list(filter(fits, tables))
-    for lines, failure in sorted(failures, key=lambda each: -each[0]):
+    tables.sort(key=lambda table: (_is_plan(table), -len(table.values)))
+    fitting = [
+        each for each in tables if (len(each.headings) == len(file.columns) if file.columns else fits(each))
+    ]
+    for lines, failure in sorted(failures, key=lambda each: -each[0]):  # it may be the table that is wanted
         if not fitting or (
-            lines > len(fitting[0].values) and not is_named_list and not is_log_file(file.path)
+            isinstance(failure, BadRow) and lines > len(fitting[0].values) and not is_named_list
         ):
             raise failure
     chosen = [finished(table, file) for table in fitting or tables]
     if others := len(tables) + len(failures) - 1:
-        note = f"{file.path.name}: a table of {{}} rows was read, and not its {others} other table(s)."
-        return [table.with_note(note.format(len(table.values))) for table in chosen]
-    return chosen
+        note = f"rows was read from {file.path.name}, and not its {others} other table(s)."
+        chosen = [each.with_note(f"A table of {len(each.values)} {note}") for each in chosen]
+    return [each if each.title in title else replace(each, title=f"{title}\n{each.title}") for each in chosen]
+
+
+def _is_plan(table: TextTable) -> bool:
+    return bool(re.search(PLANNED, table.title.lower())) and "actual" not in table.title.lower()
 
 
 def text_lines(path: Path) -> list[str]:
@@ -102,7 +107,7 @@ def finished(table: TextTable, file: TableFile) -> TextTable:
 def table_of_lines(file: TableFile, lines: list[str], is_named_list: bool = False) -> TextTable:
     if _is_all_comment(lines):
         lines = [uncommented(line) for line in lines]
-    whole, lines = without_affixes(lines)
+    whole, lines = without_affixes(lines, file.columns or ())
     layout, first, names = _best_layout(file, lines, is_named_list)
     headings = [parse_heading(name) for name in names]
     if file.columns is None:  # a well's name may look like a number in the first rows, and not in later ones

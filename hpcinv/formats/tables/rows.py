@@ -15,7 +15,12 @@ from hpcinv.formats.tables.layout import Layout, is_content, uncommented
 from hpcinv.settings.wells import TableFile
 
 _FALSE_ROWS = 2
-_CAPTION = r"(?i)\W*([a-z][a-z ._()/-]*[:=]|(well|wellbore|page|total|end|date|horizon|continued)\b)"
+_END_MARK = r"\s*-?999+(\.0*|\.250*)?[\s,;]*"  # as ResInsight and RMS write after each well
+_CAPTION = r"(?i)\W*([a-z][a-z ._()/-]*[:=]|(well|wellbore|page|total|end|date|horizon|continued)\b|\d\d?[.)] +[a-z]+ )"
+
+
+class BadRow(InputError):
+    """A line of a table is not a row like the others."""
 
 
 @dataclass
@@ -97,7 +102,7 @@ def _line_by_line(
                 remarks["row(s) that stop early were taken to lack their last cells"].append(index)
         elif not is_content(line) and layout.whole_row(uncommented(line)):
             remarks["row(s) that are commented out were not read"].append(index)
-        elif re.search(r"\w", line):
+        elif re.search(r"\w", line) and not re.fullmatch(_END_MARK, line):
             if is_content(line) and _without_digits(line) not in title:
                 if _looks_like_a_row(line, layout):
                     raise _bad_row(file.path, index, line, layout)
@@ -120,8 +125,8 @@ def _looks_like_a_row(line: str, layout: Layout) -> bool:
     return any(re.match(r"[-+.]?\d", cell) for cell in cells) and not is_name and not re.match(_CAPTION, line)
 
 
-def _bad_row(path: Path, index: int, line: str, layout: Layout) -> InputError:
-    return InputError(
+def _bad_row(path: Path, index: int, line: str, layout: Layout) -> BadRow:
+    return BadRow(
         f"{path}, line {index + 1}: '{line.strip()[:80]}' is not a row of {len(layout.numeric)} number(s) "
         "like the others. Each cell needs a bare number, with its unit in the heading. Correct it, or put # before it."
     )

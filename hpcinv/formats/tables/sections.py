@@ -10,7 +10,7 @@ from hpcinv.formats.logs.las import other_sections
 from hpcinv.formats.logs.run import header_number
 from hpcinv.formats.numbers import is_number
 from hpcinv.formats.tables.column_names import heading_words
-from hpcinv.formats.tables.headings import Heading, parse_heading
+from hpcinv.formats.tables.headings import PLANNED, Heading, parse_heading
 from hpcinv.formats.tables.layout import is_content, uncommented
 
 Names = tuple[Heading, ...]
@@ -26,6 +26,9 @@ def split_tables(lines: list[str]) -> list[list[str]]:
             continue
         gap = lines[gap_start:at]
         if found := {names for text in gap if (names := _names(text, line, gap))}:
+            found |= {
+                (Heading(word[0]),) for word in re.finditer(rf"{PLANNED}|actual", " ".join(gap).lower())
+            }
             new = found - seen
             if seen and _goes_on(lines[gap_start - 1], line):  # then only other quantities make another table
                 new = {names for names in new if _quantities(names) - set().union(*map(_quantities, seen))}
@@ -46,7 +49,7 @@ def _goes_on(above: str, below: str) -> bool:
     one, other = (
         [header_number(cell) or 0 for cell in _cells(row) if is_number(cell)] for row in (above, below)
     )
-    return len(one) == len(other) and one[:1] < other[:1]
+    return len(one) == len(other) and one < other
 
 
 def _cells(line: str) -> list[str]:

@@ -59,8 +59,9 @@ def stated_height(title: str, place: str, usual_unit: str) -> float | None:
         unit = map_unit(spelling or bracket) or ("ft" if has_foot_mark else usual_unit)
         value = header_number(number)
         is_above_ground = re.search(_ABOVE_GROUND, bracket) or re.match(_ABOVE_GROUND, rest)
-        if value is not None and value != -999.25 and not is_above_ground:
-            height_m = value * LENGTH[unit]
+        zero_m = (stated_height(title, "gl", usual_unit) if place == "kb" else None) if is_above_ground else 0
+        if value is not None and value != -999.25 and zero_m is not None:
+            height_m = zero_m + value * LENGTH[unit]
             if abs(height_m) < _HIGHEST_M:
                 return -height_m if re.match(r"(?i)\W*below", rest) else height_m
     return 0.0 if re.search(rf"{name}(msl|(mean )?sea level)", title) else None

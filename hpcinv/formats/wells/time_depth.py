@@ -198,10 +198,11 @@ def _without_subsea_depth(table: TextTable) -> TextTable:
 def _column_pairs(table: TextTable) -> list[tuple[int, int]]:
     """The columns that may hold depth and time."""
     headings = table.headings
-    depth, time = table.find(*DEPTHS), table.find(*TIMES)
+    depths = [at for at in table.columns(*DEPTHS) if np.nanstd(table.values[:, at])]
+    depth, time = depths[0] if depths else table.find(*DEPTHS), table.find(*TIMES)
     if time is not None:  # of several alike, the one that is corrected to the datum
         alike = table.columns(headings[time].quantity or "")
-        corrected = [i for i in alike if re.search(r"(?i)\b(corr|vert)", headings[i].text)]
+        corrected = [i for i in alike if re.search(r"(?i)\b(corr|vert|calib|check|vsp)", headings[i].text)]
         time = [*(i for i in alike if headings[i].reference in ("srd", "msl")), *corrected, time][0]
     if depth is not None and time is not None:
         return [(depth, time)]

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 
 import numpy as np
 
@@ -18,16 +17,22 @@ from hpcinv.formats.tables.title import (
     stated_position,
     stated_reference,
 )
-from hpcinv.formats.units import ANGLE, LENGTH
-from hpcinv.formats.wells.datums import Datums
+from hpcinv.formats.units import LENGTH
+from hpcinv.formats.wells.angles import (
+    EXAMPLE,
+    NEAR_VERTICAL_DEG,
+    bridged,
+    has_true_north,
+    is_magnetic,
+    surveyed_path,
+    with_misspelt_headings,
+)
+from hpcinv.formats.wells.datums import Datums, md_reference
 
-_EXAMPLE = ("trajectory", "MD m", "inclination", "azimuth")
 _POSITIONS_EXAMPLE = ("trajectory", "X", "Y", "TVDSS m", "MD m")
 _LARGEST_TIE_IN = 100  # an easting and a northing that start nearer to zero are offsets from the wellhead
-_NEAR_VERTICAL_DEG, _STEEPEST_DEG = 5, 130
 _AGREE_M, _AGREE_SHARE = 3, 0.05  # of the distance from the first station
 _WIDEST_TURN_DEG = 25  # between the north of the azimuths and that of the map
-_OTHER_ANGLES = r"(?i)/|dls|dog|rate|tool|build|turn|clos|decl|conv|dip|temp|sect|course"
 
 
 @dataclass(frozen=True)
@@ -95,22 +100,23 @@ def read_trajectory(table: TextTable, logs: Logs, xy_unit: str | None, datums: D
     table = _stations(table, [md, *(angles[:1] or [*pairs[0], *vertical])], angles[1:], notes)
     unit = map_unit(table.headings[md].unit or "") or _depth_unit(table, table.values[-1, md], logs, notes)
     head, kb_m = stated_position(table.title), stated_height(table.title, "kb", unit)
-    drop_m = replace(datums, kb_m=datums.kb_m or kb_m or datums.kb_m).md_drop_m(table, md)
+    known_m = datums.kb_m if datums.kb_m or kb_m is None else kb_m
+    drop_m = replace(datums, kb_m=known_m).md_drop_m(table, md)
     depth_m = table.values[:, md] * LENGTH[unit] + drop_m
     if drop_m:  # its depths now start where the logs' do
-        kb_m = datums.kb_m if datums.kb_m is not None else kb_m
+        kb_m = known_m if datums.rig_m is None else datums.kb_m
 
     plans = [plan for pair in pairs for plan in _plans(table, pair, unit, (head and head.unit) or xy_unit)]
     moving = [plan for plan in plans if np.abs(plan.moves_m).max() > _AGREE_M]
     if moving and vertical and not all(np.nansum(np.abs(table.values[:, at])) for at in angles[1:] or angles):
         angles = []  # a column of zeros only fills a template
-    path = _surveyed(table, depth_m, angles, notes) if angles else np.zeros((len(depth_m), 3))
-    is_true_north = _is_true_north(table, angles[-1] if angles else md)
+    path = surveyed_path(table, depth_m, angles, notes) if angles else np.zeros((len(depth_m), 3))
+    is_true_north = has_true_north(table, angles[-1] if angles else md)
     if vertical:
-        vertical_m, shown_m = _vertical(table, vertical[0], depth_m, LENGTH[unit])
+        vertical_m, shown_m = _vertical(table, vertical[0], depth_m, LENGTH[unit], kb_m or known_m)
         if angles and not _is_near(vertical_m - vertical_m[0], path[:, 2] - path[0, 2], 0.01):
             if np.ptp(depth_m - vertical_m) > 0.1:  # a mere copy of MD is passed over
-                raise table.unclear("its vertical depths contradict its inclinations", *_EXAMPLE)
+                raise table.unclear("its vertical depths contradict its inclinations", *EXAMPLE)
             vertical, plans = [], moving
         else:
             path[:, 2], kb_m = vertical_m, kb_m if shown_m is None else shown_m
@@ -125,7 +131,7 @@ def read_trajectory(table: TextTable, logs: Logs, xy_unit: str | None, datums: D
         start_m = plan.xy[0] * LENGTH[plan.unit]
         if not plan.is_on_map and np.hypot(np.hypot(*start_m), path[0, 2]) <= depth_m[0] + 0.1:
             path[:, :2] += start_m
-        is_true_north = not plan.is_on_map and _is_true_north(table, plan.columns[1])
+        is_true_north = not plan.is_on_map and has_true_north(table, plan.columns[1])
     if depth_m[0] < min(drop_m, 0) or not -500 < (kb_m or 0) < 5000:
         cause = f"it starts at MD {depth_m[0]:g} m and at a vertical depth of {path[0, 2] - (kb_m or 0):g} m"
         raise table.unclear(cause, *_POSITIONS_EXAMPLE)
@@ -140,40 +146,10 @@ def read_trajectory(table: TextTable, logs: Logs, xy_unit: str | None, datums: D
     return Trajectory(depth_m, path[:, :2], path[:, 2], head, own_unit, is_true_north, kb_m, tuple(notes))
 
 
-def with_misspelt_headings(table: TextTable, notes: list[str]) -> TextTable:
-    """Where a survey lacks one of its three columns, the only unknown one whose unit or name, and values, fit it."""
-    fits = {
-        "md": ("measured depth", LENGTH, lambda values: (np.diff(values) > 0).all()),
-        "inclination": (
-            "inclination",
-            ANGLE,
-            lambda values: 0 <= values.min() <= values.max() <= _STEEPEST_DEG,
-        ),
-        "azimuth": ("azimuth", ANGLE, lambda values: -180 <= values.min() <= values.max() <= 360),
-    }
-    lacking = [quantity for quantity in fits if table.find(quantity, *["depth"] * (quantity == "md")) is None]
-    if len(lacking) != 1:
-        return table
-    word, units, could_be = fits[lacking[0]]
-    found = []
-    for column in table.unnamed:
-        heading, values = table.headings[column], table.values[:, column]
-        values = values[np.isfinite(values)]
-        bare_name = re.split(r"\s*[(\[]", heading.text.lower())[0]
-        is_alike = heading.unit in units or get_close_matches(word, [bare_name])
-        if is_alike and not re.search(_OTHER_ANGLES, heading.text) and len(values) and could_be(values):
-            found.append(column)
-    if len(found) != 1:
-        return table
-    text = table.headings[found[0]].text
-    notes.append(f"'{text}' in {table.path.name} was read as {word}: no other column can be that.")
-    return table.with_quantity(found[0], lacking[0])
-
-
 def _columns(table: TextTable) -> tuple[int, list[int], list[tuple[int, int]], list[int]]:
     """Those of MD; of inclination and azimuth, if they make a path; of each position; and of any vertical depth."""
     md, inclination = table.find("md", "depth"), table.find("inclination")
-    azimuths = sorted(table.columns("azimuth"), key=lambda at: _is_magnetic(table, at))
+    azimuths = sorted(table.columns("azimuth"), key=lambda at: is_magnetic(table, at))
     pairs = [
         pair
         for x, y in ("xy", ("dx", "dy"))
@@ -183,16 +159,19 @@ def _columns(table: TextTable) -> tuple[int, list[int], list[tuple[int, int]], l
         pairs = []  # their signs are in letters that could not be placed
     verticals = [at for at in table.columns("tvdss", "z", "tvd") if np.nanstd(table.values[:, at])]
     angles = [] if inclination is None else [inclination, *azimuths[:1]]
-    if len(angles) == 1 and np.nanmax(table.values[:, angles]) > _NEAR_VERTICAL_DEG:
+    if len(angles) == 1 and np.nanmax(table.values[:, angles]) > NEAR_VERTICAL_DEG:
         angles = []
     if md is None or not (angles or (pairs and verticals)):
         cause = "a trajectory needs MD with X, Y and TVD or TVDSS, or MD with inclination and azimuth"
-        raise table.unclear(cause, *_EXAMPLE)
+        raise table.unclear(cause, *EXAMPLE)
     return md, angles, pairs, verticals[:1]
 
 
 def _stations(table: TextTable, needed: list[int], others: list[int], notes: list[str]) -> TextTable:
     """The distinct rows that have the `needed` columns, by rising depth, which is the first of those."""
+    depth = table.values[:, needed[0]]
+    if any(depth[row] < depth[row - 1] > depth[0] for row in table.subtitles):
+        raise InputError(f"{table.path} holds several surveys, for its depths start again. Save one alone.")
     is_complete = np.isfinite(table.values[:, needed]).all(axis=1)
     if not is_complete.all():
         notes.append(f"{table.path.name}: {(~is_complete).sum()} station(s) that lack a value were left out.")
@@ -203,64 +182,16 @@ def _stations(table: TextTable, needed: list[int], others: list[int], notes: lis
     return replace(table, values=rows)
 
 
-def _bridged(values: np.ndarray) -> np.ndarray:
-    """[stations] with each blank taken from its neighbours."""
-    known = np.flatnonzero(np.isfinite(values))
-    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))
-
-
-def _is_magnetic(table: TextTable, column: int) -> bool:
-    return _north(table, column) == "mag"
-
-
-def _is_true_north(table: TextTable, column: int) -> bool:
-    return _north(table, column) in ("true", "mag")  # magnetic azimuths are turned by their declination
-
-
-def _north(table: TextTable, column: int) -> str:
-    """`grid`, `true` or `mag`, as a column's heading or else the title says."""
-    if found := re.search(r"(?i)grid|true|mag|[gtm]n\b", table.headings[column].text):
-        return {"g": "grid", "t": "true", "m": "mag"}[found[0][0].lower()]
-    found = re.search(r"(?i)(?:north|azimuth) ref\w*\W+(true|grid|mag)|to (true|grid) north", table.title)
-    return (found[1] or found[2]).lower() if found and not table.is_named_by_user else "grid"
-
-
-def _surveyed(table: TextTable, depth_m: np.ndarray, angles: list[int], notes: list[str]) -> np.ndarray:
-    """[stations, 3] metres east, north and down, by the angles. A vertical station needs no azimuth."""
-    name, azimuth = table.path.name, np.full(len(depth_m), np.nan)
-    inclination, *given = (
-        table.values[:, at] * ANGLE.get(table.headings[at].unit or "", 1.0) for at in angles
-    )
-    if inclination.min() < 0 or inclination.max() > _STEEPEST_DEG:
-        raise table.unclear(f"its inclination reaches {np.abs(inclination).max():g}°", *_EXAMPLE)
-    is_known = np.isfinite(given[0] if given else azimuth)
-    if not is_known.any():
-        notes.append(f"{name} has no azimuths, so they do not move the well from under its wellhead.")
-        return _minimum_curvature(depth_m, np.radians(inclination), 0 * inclination) * [0, 0, 1]
-    if leaning := (~is_known & (inclination > 0)).sum():
-        notes.append(f"{name}: {leaning} station(s) with no azimuth took that of their neighbours.")
-    azimuth[is_known] = np.unwrap(given[0][is_known], period=360)
-    if _is_magnetic(table, angles[1]):
-        stated = re.search(
-            r"(?i)\bdecl\w*[^\n\d:=]*?[ :=,;]+([-+]?\d[\d.]*)\W*(?:deg\w*\W*)?(W\b|west)?", table.title
-        )
-        if stated:
-            azimuth += -abs(float(stated[1])) if stated[2] else float(stated[1])
-        elif table.find("x", "dx") is None and inclination.max() > _NEAR_VERTICAL_DEG:
-            raise InputError(
-                f"{table.path} has azimuths from magnetic north, and no declination. Add a line above its "
-                "headings, as in `Declination: 2.5 W`, or export it with grid azimuths."
-            )
-    return _minimum_curvature(depth_m, np.radians(inclination), np.radians(_bridged(azimuth)))
-
-
 def _vertical(
-    table: TextTable, column: int, depth_m: np.ndarray, metres: float
+    table: TextTable, column: int, depth_m: np.ndarray, metres: float, kb_m: float | None
 ) -> tuple[np.ndarray, float | None]:
-    """[stations] the depth below zero measured depth, and the height of that zero if the column shows it."""
+    """[stations] the depth below zero measured depth, and the height of that zero if the column shows it.
+
+    `metres` is the size of MD's unit, and `kb_m` that height if it is known from elsewhere.
+    """
 
     def downward(at: int) -> np.ndarray:
-        values = _bridged(table.values[:, at]) * LENGTH.get(table.headings[at].unit or "", metres)
+        values = bridged(table.values[:, at]) * LENGTH.get(table.headings[at].unit or "", metres)
         return values if values[-1] >= values[0] else -values  # elevations fall
 
     heading, vertical_m = table.headings[column], downward(column)
@@ -268,10 +199,17 @@ def _vertical(
         None if table.is_named_by_user else stated_reference(table.title, "depth")
     )
     drop_m = float(depth_m[0] - vertical_m[0])  # if the well is vertical down to its first station
-    if heading.quantity == "tvd" and reference in (None, "kb") and not depth_m[0] < 1 < abs(vertical_m[0]):
-        return vertical_m, None
-    if heading.reference == "gl" or re.search(r"(?i)srd|seismic", heading.text):
+    is_from_md = heading.quantity == "tvd" and reference in (None, "kb")
+    if is_from_md and not depth_m[0] < 1 < abs(vertical_m[0]):
+        is_moved = md_reference(table, table.columns("md", "depth")[0]) not in (None, "kb")
+        return vertical_m + (drop_m if is_moved and not reference else 0), None
+    if reference == "gl" or re.search(r"(?i)srd|seismic", heading.text):
         return vertical_m + drop_m, None
+    leans = vertical_m[1] - vertical_m[0] < 0.99 * (depth_m[1] - depth_m[0])
+    if (
+        kb_m and leans and 0 < drop_m - kb_m < depth_m[0] / 2
+    ):  # it starts below a kick-off, as a sidetrack does
+        drop_m = kb_m
     # A TVD beside it gives the height even if the well leans above its first station.
     for at in table.columns("tvd"):
         shown_m = float(np.median(downward(at) - vertical_m))
@@ -286,7 +224,7 @@ def _vertical(
 
 def _plans(table: TextTable, pair: tuple[int, int], depth_unit: str, xy_unit: str | None) -> list[_Plan]:
     """A pair of columns in each unit that it may have, the likeliest first."""
-    heading, xy = table.headings[pair[0]], np.column_stack([_bridged(table.values[:, at]) for at in pair])
+    heading, xy = table.headings[pair[0]], np.column_stack([bridged(table.values[:, at]) for at in pair])
     is_on_map = heading.quantity == "x" and np.abs(xy[0]).max() > _LARGEST_TIE_IN
     stated = heading.unit if heading.unit in LENGTH else xy_unit if is_on_map else None
     units = [stated] if stated else dict.fromkeys(("m" if is_on_map else depth_unit, "m", "ft"))
@@ -319,7 +257,7 @@ def _agreeing(
             f"{end.real:.0f} m east and {end.imag:.0f} m north"
             for end in (surveyed[-1], plans[0].moves_m[-1])
         )
-        raise table.unclear("its angles lead {}, but its positions {}".format(*ends), *_EXAMPLE)
+        raise table.unclear("its angles lead {}, but its positions {}".format(*ends), *EXAMPLE)
     lengths = [np.hypot(np.abs(np.diff(plan.moves_m)), np.diff(path[:, 2])).sum() for plan in plans]
     misfits = np.round(np.abs(np.divide(lengths, measured) - 1), 4)
     best = int(np.argmin(misfits)) if misfits.min() < 0.02 else 0
@@ -341,16 +279,6 @@ def _depth_unit(table: TextTable, deepest: float, logs: Logs, notes: list[str]) 
             return unit
     # Feet and metres differ by 3.3, so at most one of them ends near the logs' base.
     if not 0.8 < deepest * LENGTH[logs.depth_unit] / max(logs.depth_m[-1], 1) < 2.5:
-        raise table.unclear("the unit of its depths cannot be told", *_EXAMPLE)
+        raise table.unclear("the unit of its depths cannot be told", *EXAMPLE)
     notes.append(f"{table.path.name} gives no depth unit; the logs' unit ({logs.depth_unit}) fits its range.")
     return logs.depth_unit
-
-
-def _minimum_curvature(depth_m: np.ndarray, inclination: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-    """[stations, 3] east, north and down, along circular arcs between stations. Angles are in radians."""
-    along = np.column_stack(
-        [np.sin(inclination) * np.sin(azimuth), np.sin(inclination) * np.cos(azimuth), np.cos(inclination)]
-    )
-    half_dogleg = np.maximum(np.arccos(np.clip((along[:-1] * along[1:]).sum(axis=1), -1, 1)) / 2, 1e-9)
-    steps = (along[:-1] + along[1:]) * (np.diff(depth_m) / 2 * np.tan(half_dogleg) / half_dogleg)[:, None]
-    return np.cumsum(np.vstack([[0, 0, depth_m[0]], steps]), axis=0)

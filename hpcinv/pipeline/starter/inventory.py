@@ -18,6 +18,7 @@ from hpcinv.formats.positions import map_unit
 from hpcinv.formats.surfaces.reading import is_surface_format
 from hpcinv.formats.surfaces.stick_files import is_stick_format
 from hpcinv.formats.tables.reading import read_tables, table_of_run
+from hpcinv.formats.tables.sections import las_tables
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.workbook import is_workbook
 from hpcinv.formats.text import first_bytes, iter_lines
@@ -123,6 +124,8 @@ def _identified(file: Found) -> Found:
             file.kinds = ("wavelet",)
         else:
             _identify_table(file)
+        if {"logs", "time_depth", "trajectory", "tops"} & set(file.kinds):
+            file.kinds = tuple(dict.fromkeys([*file.kinds, *_further_kinds(file)]))
     except InputError as error:
         file.remark = str(error).replace(str(file.path), "it")
         # A well whose table cannot be read must say so, and not pass for vertical or for having no table.
@@ -130,6 +133,18 @@ def _identified(file: Found) -> Found:
             ("logs",) if suffix in (".las", ".dlis") else tuple(filter(None, [kind_by_name(file.label)]))
         )
     return file
+
+
+def _further_kinds(file: Found) -> Iterator[TableKind]:
+    """A report, or a LAS file, may hold a well's times, path or tops beside its main table."""
+    kinds: tuple[TableKind, ...] = ("time_depth", "trajectory", "tops")
+    for kind in kinds:
+        with suppress(InputError):
+            if is_log_file(file.path) and not any(las_tables(file.path)):
+                return
+            tables = read_tables(TableFile(path=file.path), lambda table: table.is_named, kind == "tops")
+            if len(tables) > 1 and any(table_kind(table, file.label) == kind for table in tables):
+                yield kind
 
 
 def _is_grid(path: Path) -> bool:

@@ -10,9 +10,9 @@ from hpcinv.formats.surfaces.stick_files import looks_like_sticks
 from hpcinv.formats.tables.headings import VELOCITIES, Heading
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.velocities import unnamed_time_and_velocity
+from hpcinv.formats.wells.angles import with_misspelt_headings
 from hpcinv.formats.wells.time_depth import DEPTHS, TIMES
 from hpcinv.formats.wells.tops import depth_column
-from hpcinv.formats.wells.trajectory import with_misspelt_headings
 
 TableKind = Literal[
     "time_depth", "trajectory", "tops", "wellheads", "horizon", "faults", "velocity", "wavelet"

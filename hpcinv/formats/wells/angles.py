@@ -1,0 +1,105 @@
+"""The path of a well by the inclinations and azimuths of a deviation survey."""
+
+import re
+from difflib import get_close_matches
+
+import numpy as np
+
+from hpcinv.errors import InputError
+from hpcinv.formats.tables.table import TextTable
+from hpcinv.formats.units import ANGLE, LENGTH
+
+EXAMPLE = ("trajectory", "MD m", "inclination", "azimuth")
+NEAR_VERTICAL_DEG, _STEEPEST_DEG = 5, 130
+_OTHER_ANGLES = r"(?i)/|dls|dog|rate|tool|build|turn|clos|decl|conv|dip|temp|sect|course"
+
+
+def with_misspelt_headings(table: TextTable, notes: list[str]) -> TextTable:
+    """Where a survey lacks one of its three columns, the only unknown one whose unit or name, and values, fit it."""
+    fits = {
+        "md": ("measured depth", LENGTH, lambda values: (np.diff(values) > 0).all()),
+        "inclination": (
+            "inclination",
+            ANGLE,
+            lambda values: 0 <= values.min() <= values.max() <= _STEEPEST_DEG,
+        ),
+        "azimuth": ("azimuth", ANGLE, lambda values: -180 <= values.min() <= values.max() <= 360),
+    }
+    lacking = [quantity for quantity in fits if table.find(quantity, *["depth"] * (quantity == "md")) is None]
+    if len(lacking) != 1:
+        return table
+    word, units, could_be = fits[lacking[0]]
+    found = []
+    for column in table.unnamed:
+        heading, values = table.headings[column], table.values[:, column]
+        values = values[np.isfinite(values)]
+        bare_name = re.split(r"\s*[(\[]", heading.text.lower())[0]
+        is_alike = heading.unit in units or get_close_matches(word, [bare_name])
+        if is_alike and not re.search(_OTHER_ANGLES, heading.text) and len(values) and could_be(values):
+            found.append(column)
+    if len(found) != 1:
+        return table
+    text = table.headings[found[0]].text
+    notes.append(f"'{text}' in {table.path.name} was read as {word}: no other column can be that.")
+    return table.with_quantity(found[0], lacking[0])
+
+
+def bridged(values: np.ndarray) -> np.ndarray:
+    """[stations] with each blank taken from its neighbours."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))
+
+
+def is_magnetic(table: TextTable, column: int) -> bool:
+    return _north(table, column) == "mag"
+
+
+def has_true_north(table: TextTable, column: int) -> bool:
+    return _north(table, column) in ("true", "mag")  # magnetic azimuths are turned by their declination
+
+
+def _north(table: TextTable, column: int) -> str:
+    """`grid`, `true` or `mag`, as a column's heading or else the title says."""
+    if found := re.search(r"(?i)grid|true|mag|[gtm]n\b", table.headings[column].text):
+        return {"g": "grid", "t": "true", "m": "mag"}[found[0][0].lower()]
+    found = re.search(r"(?i)(?:north|azimuth) ref\w*\W+(true|grid|mag)|to (true|grid) north", table.title)
+    return (found[1] or found[2]).lower() if found and not table.is_named_by_user else "grid"
+
+
+def surveyed_path(table: TextTable, depth_m: np.ndarray, angles: list[int], notes: list[str]) -> np.ndarray:
+    """[stations, 3] metres east, north and down, by the angles. A vertical station needs no azimuth."""
+    name, azimuth = table.path.name, np.full(len(depth_m), np.nan)
+    inclination, *given = (
+        table.values[:, at] * ANGLE.get(table.headings[at].unit or "", 1.0) for at in angles
+    )
+    if inclination.min() < 0 or inclination.max() > _STEEPEST_DEG:
+        raise table.unclear(f"its inclination reaches {np.abs(inclination).max():g}°", *EXAMPLE)
+    is_known = np.isfinite(given[0] if given else azimuth)
+    if not is_known.any():
+        notes.append(f"{name} has no azimuths, so they do not move the well from under its wellhead.")
+        return _minimum_curvature(depth_m, np.radians(inclination), 0 * inclination) * [0, 0, 1]
+    if leaning := (~is_known & (inclination > 0)).sum():
+        notes.append(f"{name}: {leaning} station(s) with no azimuth took that of their neighbours.")
+    azimuth[is_known] = np.unwrap(given[0][is_known], period=360)
+    if is_magnetic(table, angles[1]):
+        stated = re.search(
+            r"(?i)\bdecl\w*[^\n\d:=]*?[ :=,;]+([-+]?\d[\d.]*)\W*(?:deg\w*\W*)?(W\b|west)?", table.title
+        )
+        if stated:
+            azimuth += -abs(float(stated[1])) if stated[2] else float(stated[1])
+        elif table.find("x", "dx") is None and inclination.max() > NEAR_VERTICAL_DEG:
+            raise InputError(
+                f"{table.path} has azimuths from magnetic north, and no declination. Add a line above its "
+                "headings, as in `Declination: 2.5 W`, or export it with grid azimuths."
+            )
+    return _minimum_curvature(depth_m, np.radians(inclination), np.radians(bridged(azimuth)))
+
+
+def _minimum_curvature(depth_m: np.ndarray, inclination: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+    """[stations, 3] east, north and down, along circular arcs between stations. Angles are in radians."""
+    along = np.column_stack(
+        [np.sin(inclination) * np.sin(azimuth), np.sin(inclination) * np.cos(azimuth), np.cos(inclination)]
+    )
+    half_dogleg = np.maximum(np.arccos(np.clip((along[:-1] * along[1:]).sum(axis=1), -1, 1)) / 2, 1e-9)
+    steps = (along[:-1] + along[1:]) * (np.diff(depth_m) / 2 * np.tan(half_dogleg) / half_dogleg)[:, None]
+    return np.cumsum(np.vstack([[0, 0, depth_m[0]], steps]), axis=0)
