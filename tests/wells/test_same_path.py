@@ -62,6 +62,7 @@ SAME = {
     "offsets in feet": survey("MD (m),Inc,Azi,TVD,NS,EW", "{md},{inc},{az},{tvd},{n_ft},{e_ft}"),
     "offsets that are zeros": survey("MD (m),Inc,Azi,TVD,NS,EW", "{md},{inc},{az},{md},0,0"),
     "angles that are zeros": survey("MD (m),Inc,Azi,TVD,NS,EW", "{md},0,0,{tvd},{n},{e}"),
+    "a blank cell": survey("MD (m),TVD,Inc,Azi", "{md},{tvd},{inc},{az}").replace("0.00,0.00,", "0.00,,", 1),
     "toolface first": survey("MD (m),Inc,Toolface azimuth,Hole azimuth (deg)", "{md},{inc},{md},{az}"),
     "magnetic first": survey("MD (m),Inc,Azimuth magnetic,Azimuth from grid north", "{md},{inc},230,{az}"),
     "declination": survey("Declination: 7.5 W\nMD (m),Inc,Magnetic azimuth", "{md},{inc},250"),
@@ -114,8 +115,9 @@ def test_the_same_path_in_another_form(tmp_path, form):
         (survey("X,Y,MD (m),TVD", "1000,2000,{md},{tvd}"), "MD spans 800 m.*a path of 763 m"),
         (survey("MD (m),Inc,Magnetic azimuth", "{md},{inc},250"), "no declination"),
         (PLAIN + survey("MWD\nMD (m),Inc,Azi", "1{md},0,0"), "several surveys"),
+        (survey("MD_m Inc Bearing", "{md} {inc} s 62.5 w"), "points of the compass"),
     ],
-    ids=["swapped", "unsigned", "inclination", "wellhead alone", "magnetic", "two surveys"],
+    ids=["swapped", "unsigned", "inclination", "wellhead alone", "magnetic", "two surveys", "small letters"],
 )
 def test_a_path_that_contradicts_itself_is_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):

@@ -96,6 +96,11 @@ def test_one_number_on_sticks_that_run_both_ways_does_not_join_them(cube, tmp_pa
         read(cube, tmp_path, sticks(cube, POINT + " 0"))
 
 
+def test_a_blank_line_does_not_part_a_numbered_stick(cube, tmp_path):
+    lines = sticks(cube, POINT + " {stick}").splitlines()
+    assert len(read(cube, tmp_path, "\n".join([*lines[:2], "", *lines[2:]]))) == 3
+
+
 def test_points_that_are_too_steep_for_a_horizon_are_sticks(tmp_path):
     along = np.tile(np.arange(4), 3)
     for step_ms, expected in (180, True), (12, False):

@@ -147,12 +147,15 @@ def _with_counted_sticks(table: TextTable) -> TextTable:
         if values.shape[1] == 4 and not counters and 0 in found and _are_sticks(found[0]):
             counters = [0]
     changes = [found[at] for at in counters] + [_changes(values[:, at]) for at in table.columns("stick")]
+    is_numbered = np.any(changes)
     for heading, cells in table.texts:
         starts = _changes(cells)
         if heading.quantity == "stick" or (starts.any() and _are_sticks(starts)):
             changes.append(starts)
     separators = np.isin(np.arange(1, len(values)), list(table.subtitles))
-    if separators.any() and separators.mean() < 0.9:  # or else the file is double-spaced
+    if not is_numbered and 0 < separators.sum() < 0.9 * len(
+        separators
+    ):  # more, and the file is double-spaced
         changes.append(separators)
     if not changes:
         return table

@@ -44,12 +44,6 @@ def with_misspelt_headings(table: TextTable, notes: list[str]) -> TextTable:
     return table.with_quantity(found[0], lacking[0])
 
 
-def bridged(values: np.ndarray) -> np.ndarray:
-    """[stations] with each blank taken from its neighbours."""
-    known = np.flatnonzero(np.isfinite(values))
-    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))
-
-
 def is_magnetic(table: TextTable, column: int) -> bool:
     return _north(table, column) == "mag"
 
@@ -92,7 +86,8 @@ def surveyed_path(table: TextTable, depth_m: np.ndarray, angles: list[int], note
                 f"{table.path} has azimuths from magnetic north, and no declination. Add a line above its "
                 "headings, as in `Declination: 2.5 W`, or export it with grid azimuths."
             )
-    return _minimum_curvature(depth_m, np.radians(inclination), np.radians(bridged(azimuth)))
+    azimuth = np.interp(np.arange(len(azimuth)), np.flatnonzero(is_known), azimuth[is_known])
+    return _minimum_curvature(depth_m, np.radians(inclination), np.radians(azimuth))
 
 
 def _minimum_curvature(depth_m: np.ndarray, inclination: np.ndarray, azimuth: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -21,7 +22,6 @@ from hpcinv.formats.units import LENGTH
 from hpcinv.formats.wells.angles import (
     EXAMPLE,
     NEAR_VERTICAL_DEG,
-    bridged,
     has_true_north,
     is_magnetic,
     surveyed_path,
@@ -97,7 +97,7 @@ def read_trajectory(table: TextTable, logs: Logs, xy_unit: str | None, datums: D
         notes.append(f"{name} has no headings; its geometry fits X, Y, TVDSS and MD.")
     table = with_misspelt_headings(table, notes)
     md, angles, pairs, vertical = _columns(table)
-    table = _stations(table, [md, *(angles[:1] or [*pairs[0], *vertical])], angles[1:], notes)
+    table = _stations(table, [md, *angles[:1], *chain(*pairs), *vertical], angles[1:], notes)
     unit = map_unit(table.headings[md].unit or "") or _depth_unit(table, table.values[-1, md], logs, notes)
     head, kb_m = stated_position(table.title), stated_height(table.title, "kb", unit)
     known_m = datums.kb_m if datums.kb_m or kb_m is None else kb_m
@@ -150,15 +150,21 @@ def _columns(table: TextTable) -> tuple[int, list[int], list[tuple[int, int]], l
     """Those of MD; of inclination and azimuth, if they make a path; of each position; and of any vertical depth."""
     md, inclination = table.find("md", "depth"), table.find("inclination")
     azimuths = sorted(table.columns("azimuth"), key=lambda at: is_magnetic(table, at))
-    pairs = [
-        pair
-        for x, y in ("xy", ("dx", "dy"))
-        for pair in zip(table.columns(x), table.columns(y), strict=False)
-    ]
-    if any(set(cells) <= set("NSEW") | {""} and any(cells) for _, cells in table.texts):
-        pairs = []  # their signs are in letters that could not be placed
-    verticals = [at for at in table.columns("tvdss", "z", "tvd") if np.nanstd(table.values[:, at])]
-    angles = [] if inclination is None else [inclination, *azimuths[:1]]
+    counts = np.isfinite(table.values).sum(axis=0)
+    is_filled = 2 * counts > counts[md or 0]  # a column that is mostly blank makes no path
+    pairs: list[tuple[int, int]] = []
+    for east, north in ("x", "y"), ("dx", "dy"):
+        pairs += zip(table.columns(east), table.columns(north), strict=False)
+    pairs = [pair for pair in pairs if is_filled[list(pair)].all()]
+    verticals = [at for at in table.columns("tvdss", "z", "tvd") if is_filled[at]]
+    verticals = [at for at in verticals if np.nanstd(table.values[:, at])]
+    if sum(any(cells) and set(cells) <= {"", *"NSEWnsew"} for _, cells in table.texts) > 1:
+        raise InputError(
+            f"{table.path} has points of the compass that cannot be placed. Write them as in S 62 E."
+        )
+    angles = []
+    if inclination is not None and (is_filled[inclination] or not (pairs and verticals)):
+        angles = [inclination, *azimuths[:1]]
     if len(angles) == 1 and np.nanmax(table.values[:, angles]) > NEAR_VERTICAL_DEG:
         angles = []
     if md is None or not (angles or (pairs and verticals)):
@@ -191,8 +197,8 @@ def _vertical(
     """
 
     def downward(at: int) -> np.ndarray:
-        values = bridged(table.values[:, at]) * LENGTH.get(table.headings[at].unit or "", metres)
-        return values if values[-1] >= values[0] else -values  # elevations fall
+        values = table.values[:, at] * LENGTH.get(table.headings[at].unit or "", metres)
+        return -values if values[-1] < values[0] else values  # elevations fall
 
     heading, vertical_m = table.headings[column], downward(column)
     reference = heading.reference or (
@@ -212,7 +218,7 @@ def _vertical(
         drop_m = kb_m
     # A TVD beside it gives the height even if the well leans above its first station.
     for at in table.columns("tvd"):
-        shown_m = float(np.median(downward(at) - vertical_m))
+        shown_m = float(np.nanmedian(downward(at) - vertical_m))
         if (
             table.headings[at].reference in (None, "kb")
             and abs(shown_m) > 0.01
@@ -224,7 +230,7 @@ def _vertical(
 
 def _plans(table: TextTable, pair: tuple[int, int], depth_unit: str, xy_unit: str | None) -> list[_Plan]:
     """A pair of columns in each unit that it may have, the likeliest first."""
-    heading, xy = table.headings[pair[0]], np.column_stack([bridged(table.values[:, at]) for at in pair])
+    heading, xy = table.headings[pair[0]], table.values[:, pair]
     is_on_map = heading.quantity == "x" and np.abs(xy[0]).max() > _LARGEST_TIE_IN
     stated = heading.unit if heading.unit in LENGTH else xy_unit if is_on_map else None
     units = [stated] if stated else dict.fromkeys(("m" if is_on_map else depth_unit, "m", "ft"))
