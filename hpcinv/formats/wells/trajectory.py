@@ -156,9 +156,13 @@ def _columns(table: TextTable) -> tuple[int, list[int], list[tuple[int, int]], l
     for east, north in ("x", "y"), ("dx", "dy"):
         pairs += zip(table.columns(east), table.columns(north), strict=False)
     pairs = [pair for pair in pairs if is_filled[list(pair)].all()]
+    if not pairs:  # a vertical depth then only checks the angles, and is not worth a station
+        is_filled = counts >= counts[md or 0]
     verticals = [at for at in table.columns("tvdss", "z", "tvd") if is_filled[at]]
     verticals = [at for at in verticals if np.nanstd(table.values[:, at])]
-    if sum(any(cells) and set(cells) <= {"", *"NSEWnsew"} for _, cells in table.texts) > 1:
+    if any(
+        any(cells) and set(cells) <= {"", *"EWew"} for heading, cells in table.texts if not heading.quantity
+    ):
         raise InputError(
             f"{table.path} has points of the compass that cannot be placed. Write them as in S 62 E."
         )
