@@ -16,8 +16,9 @@ from hpcinv.formats.logs.reading import is_log_file, read_runs
 from hpcinv.formats.logs.run import LogRun
 from hpcinv.formats.positions import map_unit
 from hpcinv.formats.surfaces.reading import is_surface_format
-from hpcinv.formats.surfaces.stick_files import is_charisma_sticks
-from hpcinv.formats.tables.reading import read_table, table_of_run
+from hpcinv.formats.surfaces.stick_files import is_stick_format
+from hpcinv.formats.tables.reading import read_tables, table_of_run
+from hpcinv.formats.tables.sections import las_tables
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.workbook import is_workbook
 from hpcinv.formats.text import first_bytes, iter_lines
@@ -111,7 +112,7 @@ def _identified(file: Found) -> Found:
             file.kinds = ("seismic",)
         elif is_log_file(file.path) or suffix in (".las", ".dlis"):
             _identify_logs(file, read_runs([file.path]))
-        elif is_charisma_sticks(file.path):
+        elif is_stick_format(file.path):
             file.kinds = ("faults",)
         elif is_surface_format(file.path):
             file.kinds = ("horizon",)
@@ -123,6 +124,8 @@ def _identified(file: Found) -> Found:
             file.kinds = ("wavelet",)
         else:
             _identify_table(file)
+        if {"logs", "time_depth", "trajectory", "tops"} & set(file.kinds):
+            file.kinds = tuple(dict.fromkeys([*file.kinds, *_further_kinds(file)]))
     except InputError as error:
         file.remark = str(error).replace(str(file.path), "it")
         # A well whose table cannot be read must say so, and not pass for vertical or for having no table.
@@ -130,6 +133,18 @@ def _identified(file: Found) -> Found:
             ("logs",) if suffix in (".las", ".dlis") else tuple(filter(None, [kind_by_name(file.label)]))
         )
     return file
+
+
+def _further_kinds(file: Found) -> Iterator[TableKind]:
+    """A report, or a LAS file, may hold a well's times, path or tops beside its main table."""
+    kinds: tuple[TableKind, ...] = ("time_depth", "trajectory", "tops")
+    for kind in kinds:
+        with suppress(InputError):
+            if is_log_file(file.path) and not any(las_tables(file.path)):
+                return
+            tables = read_tables(TableFile(path=file.path), lambda table: table.is_named, kind == "tops")
+            if len(tables) > 1 and any(table_kind(table, file.label) == kind for table in tables):
+                yield kind
 
 
 def _is_grid(path: Path) -> bool:
@@ -178,10 +193,11 @@ def _is_table_of_logs(table: TextTable, kind: TableKind | None) -> bool:
 
 
 def _identify_table(file: Found) -> None:
+    """Of a file with several tables, the longest that is understood says what it is."""
     failure = None
     for is_named_list in (False, True):
         try:
-            table = read_table(TableFile(path=file.path), is_named_list)
+            table = read_tables(TableFile(path=file.path), lambda each: each.is_named, is_named_list)[0]
         except InputError as error:
             failure = failure or error
             continue
