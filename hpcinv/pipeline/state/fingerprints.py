@@ -9,7 +9,7 @@ from hpcinv.settings.project import Project
 from hpcinv.settings.seismic import SeismicSettings
 
 REVISIONS = {
-    "ingest": 2,
+    "ingest": 3,
     "structure": 3,
     "prepare": 5,
     "train": 4,
