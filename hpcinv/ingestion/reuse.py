@@ -23,8 +23,8 @@ _RMS_RATIO = 1.5  # beyond what sampling explains
 def reuse(path: Path, settings: SeismicSettings, made_from: Mapping[str, Any]) -> bool:
     """Whether the store serves these settings, although its fingerprint is another. It may get new labels.
 
-    So it is if only its map system or unit is to change, or if it is of the first revision, which looked for
-    no nulls, offsets or spikes, and the survey has none.
+    So it is if only its map system or unit is to change, or if an earlier revision read the survey rightly. The first
+    looked for no nulls, offsets or spikes, and the second for no weights or mislabelled floats.
     """
     store = SeismicStore(path)
     try:
@@ -34,7 +34,7 @@ def reuse(path: Path, settings: SeismicSettings, made_from: Mapping[str, Any]) -
     is_first = "revision" not in earlier
     if _unlabelled(earlier) != _unlabelled(made_from):
         return False
-    if not is_first and earlier["revision"] != made_from["revision"]:
+    if earlier.get("revision", 1) not in (1, 2, made_from["revision"]):
         return False
     if arrays_that_lost_files(path) or (is_first and _lacks_files(store)):
         return False
@@ -42,11 +42,17 @@ def reuse(path: Path, settings: SeismicSettings, made_from: Mapping[str, Any]) -
     labels = label_attributes(sources, samples)
     if sources[0].frame.angular_unit or store.attributes.get("angular_unit"):
         return False
+    if earlier.get("revision") != made_from["revision"] and any(map(_was_misread, sources)):
+        return False
     if is_first and not (all(map(_needs_no_cleaning, sources)) and _has_usual_rms(store, settings)):
         return False
     if not is_first and _is_property(earlier) != _is_property(made_from):
         return False
-    if not is_first or any(value and value != "m" for value in labels.values()):
+    if is_first:
+        has_new_labels = any(value and value != "m" for value in labels.values())
+    else:
+        has_new_labels = earlier["seismic"] != made_from["seismic"]
+    if has_new_labels:
         stale = {*store.attributes.get("frame_notes", [])}
         notes = [note for note in store.notes if note not in stale] + labels["frame_notes"]
         store.update_attributes(labels | {"notes": notes, "made_from": dict(made_from)})
@@ -74,6 +80,12 @@ def _unlabelled(made_from: Mapping[str, Any]) -> dict[str, Any]:
 
 def _is_property(made_from: Mapping[str, Any]) -> bool:
     return bool(made_from["seismic"].get("content") == "property")
+
+
+def _was_misread(source: Source) -> bool:
+    file = source.file
+    is_mislabelled = file.is_relabelled and file.sample_format == "ieee"
+    return is_mislabelled or (file.is_weighted and not source.settings.weighted_traces)
 
 
 def _needs_no_cleaning(source: Source) -> bool:

@@ -88,6 +88,7 @@ def test_predict_is_lazy_and_takes_any_part_in_any_order(seismic, inversion):
     assert np.array_equal(dead.isnull().any(["inline", "time"]), seismic.crossline == 205)
 
 
+@pytest.mark.slow
 def test_a_bare_line_of_angle_stacks_with_logs_from_arrays(tmp_path):
     project = small_survey(tmp_path, line=True, prestack=True, troubles=Troubles(moveout_ms=6))
     settings = load_project(project)

@@ -103,6 +103,7 @@ def test_a_proper_score_prefers_the_realisations_that_use_the_seismic(survey, tm
     assert 0 < scores[0] < 0.8 * scores[1]
 
 
+@pytest.mark.slow
 def test_a_trial_cannot_choose_the_samples_or_the_ties_that_it_is_scored_at(tmp_path):
     survey = small_survey(tmp_path, shape=(1, 24, 128), settings={"method": {"name": "model-based"}})
     with opened(survey, None, None) as stages:

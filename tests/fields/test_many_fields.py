@@ -36,6 +36,7 @@ def test_on_many_small_fields_it_beats_coloured_inversion_and_never_does_harm(lo
     assert ours.max() < 1.05 and ours.mean() < min(coloured.mean(), limit.mean() + 0.1, 0.8)
 
 
+@pytest.mark.slow
 def test_more_close_wells_do_no_worse_than_fewer(logs, tmp_path):
     scores = close_wells(tmp_path, logs, np.random.default_rng(0), {}, 2, (4, 20))
     assert scores["20 wells: hpcinv"] <= scores["4 wells: hpcinv"] < 0.9

@@ -6,7 +6,10 @@ import pytest
 from hpcinv.errors import InputError
 from hpcinv.formats.segy.opening import open_segy
 from hpcinv.formats.segy.text_header import map_systems
+from hpcinv.ingestion.ingest import ingest
+from hpcinv.ingestion.reuse import reuse
 from hpcinv.ingestion.scan import scan
+from hpcinv.pipeline.state.fingerprints import ingest_made_from
 from hpcinv.settings.seismic import SeismicSettings
 from tests.support.segy import Segy, cube, gathers, ingested, traces_of
 
@@ -101,3 +104,8 @@ def test_traces_that_were_scaled_to_fill_their_integers_get_their_amplitudes_bac
     weights = np.floor(np.log2(32767 / np.abs(traces).max(axis=1)))
     path = Segy(np.rint(traces * 2 ** weights[:, None]), {169: weights}).write(tmp_path / "s.sgy", code=3)
     np.testing.assert_allclose(samples_of(path), traces, atol=0.02)
+
+    settings, store = SeismicSettings(path=path, geometry="line"), tmp_path / "seismic.zarr"
+    earlier = ingest_made_from(settings) | {"revision": 2}
+    ingest(settings.model_copy(update={"weighted_traces": False}), store, earlier)
+    assert not reuse(store, settings, ingest_made_from(settings))

@@ -43,6 +43,7 @@ def assert_holds(path: Path, expected: Segy) -> None:
             np.testing.assert_array_equal(file.attributes(byte)[:], values)
 
 
+@pytest.mark.slow
 @settings(max_examples=20, derandomize=True, database=None, deadline=None)
 @given(
     shape=st.tuples(st.integers(1, 40), st.integers(2, 40)),

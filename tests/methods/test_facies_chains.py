@@ -1,5 +1,6 @@
 import lasio
 import numpy as np
+import pytest
 
 from hpcinv.methods.papers.facies_chains import FaciesModel
 from tests.support.stages import prepared_survey
@@ -23,6 +24,7 @@ def test_fitting_recovers_what_was_simulated():
     np.testing.assert_allclose(found.ranges, true.ranges, rtol=0.25)
 
 
+@pytest.mark.slow
 def test_facies_curves_are_preferred_to_clusters(tmp_path):
     project = small_survey(tmp_path, line=True)
     assert len(FaciesModel.fitted(prepared_survey(project), 4).means) == 4

@@ -128,6 +128,7 @@ print([name for name in ("torch", "ray", "dask", "matplotlib") if name in sys.mo
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_the_cube_and_a_blind_well_has_no_say_in_it(tmp_path):
     project = prepared_copy(tmp_path, line=True, settings=QUICK)
     first = result(hpcinv.invert(project).parent)

@@ -47,6 +47,7 @@ def test_one_well_or_sidetracks_with_partial_logs_give_a_sound_background(tmp_pa
     assert 0.65 < ratio.min() <= ratio.max() < 1.4
 
 
+@pytest.mark.slow
 def test_a_supplied_cube_is_used_and_checked(tmp_path):
     project = prepared_copy(tmp_path, line=True)
     seismic = prepared_survey(project).seismic

@@ -97,6 +97,7 @@ def test_every_step_continues_after_a_stop_on_any_number_of_threads(tmp_path, mo
     assert not list((tmp_path / "out").glob(".*partial"))
 
 
+@pytest.mark.slow
 def test_the_background_does_not_depend_on_what_the_surfaces_are_named(tmp_path):
     """In a large survey the wells' rock may get few ages, far from its times."""
     wells = [WellPlan(f"W{at}", (0, at)) for at in (30, 110, 190, 270)]

@@ -47,7 +47,7 @@ class SegyFile:
     depth_unit: str | None = None
     """The same for the unit of depth."""
     is_relabelled: bool = False
-    """Whether its integers are read with the other signedness than the header gives."""
+    """Whether its samples are read with another signedness, or as another kind of float, than the header gives."""
     notes: tuple[str, ...] = ()
 
     @property

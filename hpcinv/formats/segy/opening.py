@@ -276,7 +276,7 @@ def _with_true_floats(file: SegyFile, records: np.ndarray, notes: list[str]) -> 
             notes.append(
                 "The samples are labelled IBM floats, but are smooth only as IEEE floats, and are read so."
             )
-            return replace(file, sample_format="ieee")
+            return replace(file, sample_format="ieee", is_relabelled=True)
         notes.append(
             f"{share:.0%} of the IBM floats are not normalised, and are read as they stand. IEEE floats "
             'under a wrong label look like this too: if they are, set seismic.sample_format = "ieee".'

@@ -174,13 +174,16 @@ def fill_volumes(
     velocity = IntervalVelocity.fitted(wells, seismic.time_ms, LENGTH[seismic.xy_unit or "m"])
     steps, folder = bin_steps_m(stages, settings), work_folder(path.with_name("bodies"), made_from)
     assert steps is not None
-    coverages, bin_m2 = [Coverage.of(plan, seismic) for plan in plans], abs(float(np.linalg.det(steps)))
-    depths = stages.depth_model if stages.project.has_depths else None
-    sums = VolumeSums(
-        plans, coverages, realiser, _inverted(stages), sampler, velocity, depths, bin_m2, folder
+    bin_m2, depths = (
+        abs(float(np.linalg.det(steps))),
+        stages.depth_model if stages.project.has_depths else None,
     )
-    complete_tasks(Ledger(folder / "done", len(seismic.blocks)), "Volumes", sums.tally, compute, path.parent)
-    volumes, unit = sums.join(), "m3" if min(seismic.shape) > 1 else "m3 per m across the line"
+    sums = VolumeSums(plans, realiser, _inverted(stages), sampler, velocity, depths, bin_m2, folder)
+    ledger = Ledger(folder / "done", len(seismic.blocks))
+    complete_tasks(ledger, "Volumes", sums.tally, compute, path.parent)
+    covered = np.sum(list(ledger.summaries().values()), axis=0)
+    coverages = [Coverage.of(plan, seismic, each) for plan, each in zip(plans, covered, strict=True)]
+    volumes, unit = sums.join(coverages), "m3" if min(seismic.shape) > 1 else "m3 per m across the line"
     for each, coverage in zip(volumes, coverages, strict=True):
         figures = each["name"], each["p90"], each["p50"], each["p10"], unit, 100 * coverage.share
         log.info("  %s: P90 %.3g, P50 %.3g, P10 %.3g %s, with %.0f%% of the zone covered", *figures)
@@ -192,7 +195,7 @@ def fill_volumes(
         label="Mapping",
         blocks=len(seismic.blocks),
         create=lambda empty: create_maps(
-            empty, seismic, sums.maps, made_from, volumes=volumes, unit=unit, **described
+            empty, seismic, sums.maps(volumes), made_from, volumes=volumes, unit=unit, **described
         ),
         worker=lambda draft: partial(sums.write_maps, MapStore(draft)),
         compute=compute,

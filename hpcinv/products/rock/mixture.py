@@ -56,7 +56,7 @@ class Whitening:
     def fitted(cls, samples: np.ndarray, error_covariance: np.ndarray) -> Self:
         """From [samples, properties], and a typical [properties, properties] covariance of the errors."""
         variances, axes = np.linalg.eigh(
-            np.atleast_2d(np.cov(samples.T, bias=True)) + 1e-12 * np.eye(samples.shape[1])
+            np.atleast_2d(np.cov(samples.T, bias=len(samples) == 1)) + 1e-12 * np.eye(samples.shape[1])
         )
         kept = np.flatnonzero(variances > _WEAKEST_AXIS * variances[-1])[-_MOST_AXES:]
         whitening = axes[:, kept] / np.sqrt(variances[kept])

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from matplotlib.path import Path as Outline
 
-from hpcinv.products.volumes.net import VolumePlan
+from hpcinv.products.volumes.net import VolumePlan, Window
+from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.stratigraphy.picks.horizons import Horizon
@@ -27,28 +28,30 @@ class Coverage:
     area: float
     time: float
 
+    @staticmethod
+    def sums_in(plan: VolumePlan, seismic: SeismicStore, block: Block, window: Window) -> list[float]:
+        """The traces that are wanted and counted, and the ms of the zone and of its `window` at the latter.
+
+        With no polygon, the live traces are wanted, and the dead ones at which a horizon is picked.
+        """
+        (top, base), (first, last) = plan.zone(seismic, block), window
+        is_wanted, is_counted = plan.in_polygon(seismic, block), np.isfinite(first)
+        if plan.polygon is None:
+            has_horizon = isinstance(plan.top, Horizon) or isinstance(plan.base, Horizon)
+            is_wanted = seismic.live(block) | (has_horizon & np.isfinite(top))
+        has_thickness = ~(base <= top)  # or is not picked
+        return [
+            int(np.sum(is_wanted & has_thickness)),
+            int(np.sum(is_counted & has_thickness)),
+            float((base - top)[is_counted].clip(0).sum()),
+            float((last - first)[is_counted].clip(0).sum()),
+        ]
+
     @classmethod
-    def of(cls, plan: VolumePlan, seismic: SeismicStore) -> Self:
-        """With no polygon, the area is that of the live traces, and of the dead ones at which a horizon is picked."""
-        has_horizon = isinstance(plan.top, Horizon) or isinstance(plan.base, Horizon)
-        wanted = counted = zone_ms = recorded_ms = 0.0
-        for block in seismic.blocks:
-            (top, base), (first, last) = plan.zone(seismic, block), plan.window(seismic, block)
-            is_wanted = plan.in_polygon(seismic, block)
-            if plan.polygon is None:
-                is_wanted = seismic.live(block) | (has_horizon & np.isfinite(top))
-            is_counted = np.isfinite(first)
-            wanted += np.count_nonzero(
-                is_wanted & ~(base <= top)
-            )  # no seismic is needed where it has no thickness
-            counted += np.count_nonzero(is_counted & (base > top))
-            zone_ms += (base - top)[is_counted].clip(0).sum()
-            recorded_ms += (last - first)[is_counted].clip(0).sum()
-        if not recorded_ms:
-            return cls(0, 0)
-        return cls(
-            float(counted / wanted * _share_on_grid(plan.polygon, seismic)), float(recorded_ms / zone_ms)
-        )
+    def of(cls, plan: VolumePlan, seismic: SeismicStore, sums: np.ndarray) -> Self:
+        """From the [4] `sums_in` all blocks."""
+        wanted, counted, zone_ms, recorded_ms = sums.tolist()
+        return cls(counted / wanted * _share_on_grid(plan.polygon, seismic), recorded_ms / zone_ms)
 
     @property
     def share(self) -> float:

@@ -8,12 +8,15 @@ from matplotlib.path import Path as Outline
 
 from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.preparation.tied_well import TiedWell
-from hpcinv.products.maps.extraction import Level, Surface, passes, surface_time, time_inside
+from hpcinv.products.maps.extraction import Level, Surface, passes, surface_time
 from hpcinv.products.maps.store import bounds_in_words, cutoffs_in_words
 from hpcinv.products.rock.drawing import DrawnRock, Together
 from hpcinv.settings.products import VolumeSettings
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
+
+Window = tuple[np.ndarray, np.ndarray]
+"""[inlines, crosslines] two-way ms of a top and of a base, or NaN."""
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,8 @@ class VolumePlan:
             return np.ones(block.shape, bool)
         return Outline(self.polygon).contains_points(seismic.xy(block).reshape(-1, 2)).reshape(block.shape)
 
-    def zone(self, seismic: SeismicStore, block: Block) -> tuple[np.ndarray, np.ndarray]:
-        """[inlines, crosslines] two-way ms of its top and base. They are NaN where it is not wanted or not picked."""
+    def zone(self, seismic: SeismicStore, block: Block) -> Window:
+        """It is NaN where it is not wanted or not picked."""
         surfaces = zip((self.top, self.base), self.settings.window_ms, strict=True)
         top, base = (surface_time(surface, seismic, block) + offset for surface, offset in surfaces)
         is_known = self.in_polygon(seismic, block) & np.isfinite(top + base)
@@ -52,18 +55,13 @@ class VolumePlan:
             base = np.minimum(base, contact.time_at(seismic, block))
         return np.where(is_known, top, np.nan), np.where(is_known, base, np.nan)
 
-    def window(self, seismic: SeismicStore, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    def window(self, seismic: SeismicStore, block: Block) -> Window:
         """The part of its `zone` that has live seismic."""
         top, base = self.zone(seismic, block)
         if np.isnan(top).all():
             return top, base
         first, last = seismic.recorded_ms(block)
         return np.maximum(top, first), np.minimum(base, last)
-
-    def time_inside(self, seismic: SeismicStore, block: Block, time_ms: np.ndarray) -> np.ndarray:
-        """[inlines, crosslines, time] the ms of each sample that lie in its `window`."""
-        half_ms = (time_ms[1] - time_ms[0]) / 2
-        return time_inside(time_ms, half_ms, *self.window(seismic, block)).astype(np.float32)
 
     def net(self, elastic: Mapping[str, np.ndarray], rock: DrawnRock | None) -> tuple[np.ndarray, np.ndarray]:
         """[traces, time] which samples are net, and the share of each that counts. `elastic` is by name."""

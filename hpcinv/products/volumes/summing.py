@@ -10,13 +10,14 @@ import numpy as np
 
 from hpcinv.depth.calibration import DepthModel
 from hpcinv.networks.devices import turn_on
+from hpcinv.products.maps.extraction import time_inside
 from hpcinv.products.maps.store import MapStore, map_name
 from hpcinv.products.realisations.drawing import Realiser
 from hpcinv.products.rock.cubes import elastic_cubes
 from hpcinv.products.rock.drawing import DrawnRock, NearWell, RockSampler
 from hpcinv.products.volumes import bodies
 from hpcinv.products.volumes.coverage import Coverage
-from hpcinv.products.volumes.net import VolumePlan
+from hpcinv.products.volumes.net import VolumePlan, Window
 from hpcinv.products.volumes.velocity import IntervalVelocity
 from hpcinv.storage import own_draft_of, publish
 from hpcinv.store.grid import Block
@@ -85,7 +86,6 @@ class VolumeSums:
     """It can be pickled. Run `tally` for every block, then `join`, and then `write_maps` for every block.
 
     Attributes:
-        coverages: of each plan.
         inverted: the names of a realisation's channels, as their SEG-Y files have them.
         depths: if the project converts to depth. It sets each zone's thickness, which `velocity` only shares out.
         bin_m2: the area of a trace.
@@ -93,7 +93,6 @@ class VolumeSums:
     """
 
     plans: Sequence[VolumePlan]
-    coverages: Sequence[Coverage]
     realiser: Realiser
     inverted: list[str]
     sampler: RockSampler | None
@@ -102,10 +101,13 @@ class VolumeSums:
     bin_m2: float
     folder: Path
 
-    def tally(self, index: int) -> tuple[int, None]:
+    def tally(self, index: int) -> tuple[int, list[list[float]]]:
+        """Returns the index, and each volume's `Coverage.sums_in` that block."""
         seismic, axis_ms = self.realiser.prepared.seismic, self.realiser.result.time_ms
         block = seismic.blocks[index]
-        inside = [plan.time_inside(seismic, block, axis_ms) for plan in self.plans]
+        windows = [plan.window(seismic, block) for plan in self.plans]
+        half_ms = (axis_ms[1] - axis_ms[0]) / 2
+        inside = [time_inside(axis_ms, half_ms, *window).astype(np.float32) for window in windows]
         is_wanted = np.any([each > 0 for each in inside], axis=0)
         samples = np.flatnonzero(is_wanted.any(axis=(0, 1)))
         span = slice(samples[0], samples[-1] + 1) if len(samples) else slice(0, 1)
@@ -116,12 +118,23 @@ class VolumeSums:
         }
         if len(samples):
             with turn_on(self.realiser.device):
-                self._draw(block, span, is_wanted[..., span], list(tallies.values()))
+                zones_m = [self._zone_m(block, windows[number]) for number in tallies]
+                self._draw(block, span, is_wanted[..., span], list(tallies.values()), zones_m)
         for number, each in tallies.items():
             _save(self._path(number, index), each.arrays)
-        return index, None
+        return index, [
+            Coverage.sums_in(plan, seismic, block, window)
+            for plan, window in zip(self.plans, windows, strict=True)
+        ]
 
-    def _draw(self, block: Block, span: slice, is_wanted: np.ndarray, tallies: list[_Tally]) -> None:
+    def _draw(
+        self,
+        block: Block,
+        span: slice,
+        is_wanted: np.ndarray,
+        tallies: list[_Tally],
+        zones_m: list[np.ndarray | None],
+    ) -> None:
         realiser, traces = self.realiser, np.max(is_wanted, axis=-1)
         time_ms, ages = realiser.result.time_ms, realiser.ages(block)
         beds, levels = (
@@ -131,7 +144,6 @@ class VolumeSums:
         # The rock is predicted only where its level is known.
         levels = np.where(is_wanted[traces], levels, np.nan).astype(np.float32)
         near = self._near_wells(block, traces, ages, span)
-        zones_m = [self._zone_m(each.plan, block) for each in tallies]
         numbers = range(max(each.plan.settings.realisations for each in tallies))
         for number, drawn in zip(numbers, realiser.draws(block, numbers, span), strict=True):
 
@@ -172,17 +184,17 @@ class VolumeSums:
             found.append(NearWell(logs, np.flatnonzero(is_near[traces]), samples, odds[kept]))
         return found
 
-    def _zone_m(self, plan: VolumePlan, block: Block) -> np.ndarray | None:
-        """[inlines, crosslines] the thickness of what it covers, by the depth model."""
+    def _zone_m(self, block: Block, window: Window) -> np.ndarray | None:
+        """[inlines, crosslines] its thickness, by the depth model."""
         if not self.depths:
             return None
-        ends_ms = np.nan_to_num(np.stack(plan.window(self.depths.seismic, block), axis=-1))
+        ends_ms = np.nan_to_num(np.stack(window, axis=-1))
         return np.diff(self.depths.in_block(block, ends_ms))[..., 0].clip(0)
 
-    def join(self) -> list[dict[str, Any]]:
+    def join(self, coverages: Sequence[Coverage]) -> list[dict[str, Any]]:
         """Each volume's figures. Which bodies are connected is left in `folder`."""
         blocks, found = self.realiser.prepared.seismic.blocks, []
-        for number, plan in enumerate(self.plans):
+        for number, (plan, coverage) in enumerate(zip(self.plans, coverages, strict=True)):
             paths = {divmod(at, blocks.counts[1]): self._path(number, at) for at in range(len(blocks))}
             paths = {place: path for place, path in paths.items() if path.exists()}
 
@@ -204,19 +216,19 @@ class VolumeSums:
                 totals += np.bincount(realisation[kept], amount[kept], len(totals)) * self.bin_m2
                 traces += int(counted.sum())
             figures = {name: float(np.percentile(totals, share)) for name, share in PERCENTILES.items()}
+            words = plan.description if coverage.is_whole else f"{plan.description}. {coverage.words}"
             found.append(
-                {"name": plan.settings.name, "description": self._description(number), "traces": traces}
-                | {"covered": round(self.coverages[number].share, 3)}
+                {"name": plan.settings.name, "description": words, "traces": traces}
+                | {"covered": round(coverage.share, 3)}
                 | figures
                 | {"mean": float(totals.mean()), "realisations": totals.tolist()}
             )
         return found
 
-    @property
-    def maps(self) -> dict[str, dict[str, str]]:
-        """The attributes of each map, by the name of its array."""
+    def maps(self, volumes: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, str]]:
+        """The attributes of each map, by the name of its array. `volumes` are from `join`."""
         found = {}
-        for number, plan in enumerate(self.plans):
+        for plan, volume in zip(self.plans, volumes, strict=True):
             words = {"net": "mean net thickness"} | {
                 f"net_{name}": f"{name.upper()} of net thickness" for name in PERCENTILES
             }
@@ -226,7 +238,7 @@ class VolumeSums:
                 found[map_name(plan.settings.name, ending)] = {
                     "long_name": f"{plan.settings.name}: {title}",
                     "units": "1" if ending == "connected" else "m",
-                    "comment": self._description(number),
+                    "comment": volume["description"],
                 }
         return found
 
@@ -253,10 +265,6 @@ class VolumeSums:
                     counted, values.reshape(block.shape), np.nan
                 )
         return index
-
-    def _description(self, volume: int) -> str:
-        words, coverage = self.plans[volume].description, self.coverages[volume]
-        return words if coverage.is_whole else f"{words}. {coverage.words}"
 
     def _path(self, volume: int, block: int) -> Path:
         return self.folder / f"{volume}-{block}.npz"
