@@ -33,15 +33,17 @@ class Range:
         """What its standard deviation takes."""
         return Range(max(self.lowest, 0) / 200, self.highest / 2, self.unit)
 
-    def check(self, where: str, name: str, *cut_offs: float | None) -> None:
+    def check(self, where: str, name: str, above: float | None, below: float | None) -> None:
         """`where` starts the message, and `name` is the property's."""
-        for value in cut_offs:
+        quantity = quantity_in(self.unit)
+        factors = {unit: quantity.factor(unit) for unit in quantity.usual_units} if quantity else {}
+        for value, is_floor in (above, True), (below, False):
             if not value or self._holds(value, _NEAR):  # zero is the same in every unit
                 continue
-            quantity = quantity_in(self.unit)
-            factors = {unit: quantity.factor(unit) for unit in quantity.usual_units} if quantity else {}
             likely = [unit for unit, factor in factors.items() if self._holds(value * factor, _NEAR)]
-            if not likely and self._holds(value, _FAR):
+            # In a property that has no other unit, a cut-off that all rock passes is harmless, and usual.
+            is_idle = len(factors) < 2 and is_floor == (value < self.lowest)
+            if not likely and (is_idle or self._holds(value, _FAR)):
                 continue
             remedy = "Write it in that unit."
             if likely:

@@ -146,7 +146,7 @@ class VolumeSettings(IntervalSettings):
     porosity: str | None = None
     """Give the pore volume, with this one of `products.properties` as the porosity."""
     polygon: Annotated[list[tuple[float, float]], Field(min_length=3)] | TableFile | None = None
-    """Count only the traces inside these corners, in the survey's coordinates: `[[x, y], ...]`, or a file."""
+    """Count only the area inside these corners, in the survey's coordinates: `[[x, y], ...]`, or a file."""
     contact_ms: float | None = None
     """Count only what lies above a fluid contact at this two-way time, in ms."""
     contact_m: float | None = None

@@ -109,6 +109,8 @@ class SeismicStore(Store):
         first = self.time_ms[is_recorded.argmax(axis=-1)] - self.interval_ms / 2
         last = self.time_ms[-1 - is_recorded[..., ::-1].argmax(axis=-1)] + self.interval_ms / 2
         given = self.given_span_ms(block.cells).T.reshape(2, *block.shape)
+        if self.has("recorded_ms"):  # a trace that was stretched from depth was continued beyond these
+            first, last = np.moveaxis(self.values("recorded_ms", block.index), -1, 0)
         return np.where(is_recorded.any(axis=-1), np.clip([first, last], *given), np.nan)
 
     @property

@@ -16,6 +16,7 @@ from hpcinv.settings.wells import WellSettings
 from hpcinv.wells.curves import runs_of
 
 _NO_UNIT = ("", "none", "unitless", "unknown", "unkn", "-", "_", "?")
+_WILD = 20  # times the 99th percentile of all wells: a null, or a tool at the end of its scale
 _SUSPECT_RATIO = 30  # between the sizes of one curve in two wells: per cent beside fractions gives 100
 
 
@@ -88,7 +89,7 @@ def _in_one_unit(name: str, runs: list[_Logged]) -> tuple[list[_Logged], str]:
     if not (quantity := quantity_in(stated[0].unit) if stated else by_name):
         if len(stated) < len(runs):
             _require_alike(name, runs)
-        return runs, standard_unit(stated[0].unit) if stated else ""
+        return _without_wild_samples(runs), standard_unit(stated[0].unit) if stated else ""
     converted = []
     for run in runs:
         piece = run.piece
@@ -97,10 +98,22 @@ def _in_one_unit(name: str, runs: list[_Logged]) -> tuple[list[_Logged], str]:
             values = quantity.converted(piece.values, run.unit, piece.mnemonic, is_checked)
         except InputError as error:
             raise InputError(f"{run.place}: {error}") from error
-        if lost := np.isfinite(piece.values).sum() - np.isfinite(values).sum():
-            log.warning("%s: %d impossible samples of %s are left out.", run.place, lost, piece.mnemonic)
-        converted.append(replace(run, piece=replace(piece, values=values)))
+        converted.append(_with_values(run, values))
     return converted, quantity.unit
+
+
+def _without_wild_samples(runs: list[_Logged]) -> list[_Logged]:
+    limit = _WILD * np.nanpercentile(np.abs(np.concatenate([run.piece.values for run in runs])), 99) or np.inf
+    return [
+        _with_values(run, np.where(np.abs(run.piece.values) > limit, np.nan, run.piece.values))
+        for run in runs
+    ]
+
+
+def _with_values(run: _Logged, values: np.ndarray) -> _Logged:
+    if lost := np.isfinite(run.piece.values).sum() - np.isfinite(values).sum():
+        log.warning("%s: %d impossible sample(s) of %s are left out.", run.place, lost, run.piece.mnemonic)
+    return replace(run, piece=replace(run.piece, values=values))
 
 
 def _require_alike(name: str, runs: list[_Logged]) -> None:

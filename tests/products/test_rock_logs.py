@@ -120,3 +120,23 @@ def test_a_facies_that_fills_no_sample_is_refused(tmp_path):
     curves = read_curves(CUT_OFFS, [well(tmp_path, "A", {"VSH.V/V": CLAY + 0.35, "PHIE.V/V": POROSITY})])
     with pytest.raises(InputError, match=r"'pay' .* fills no sample"):
         facies_found(CUT_OFFS, [in_time("A", CUT_OFFS, curves)])
+
+
+@pytest.mark.parametrize(
+    ("mnemonic", "clean", "bad", "count", "factor"),
+    [
+        ("KLOGH.MD", 10 + DEPTH_M % 290, 99999, 1, 1),
+        ("PHIE.V/V", 0.1 + DEPTH_M % 20 / 100, 9.99, 60, 1),
+        ("PHIE.V/V", 0.1 + DEPTH_M % 20 / 100, 1.2, 30, 1),
+        ("PHIE.%", 10 + DEPTH_M % 20, -1, 60, 0.01),
+        ("SG.%", np.where(DEPTH_M > 1190, 70, 0.1), 999, 1, 0.01),
+        ("POR_CLASS.", DEPTH_M // 50 - 19, np.nan, 1, 1),
+    ],
+)
+def test_bad_samples_are_left_out_and_a_cut_off_that_all_rock_passes_stands(
+    tmp_path, mnemonic, clean, bad, count, factor
+):
+    name, is_bad = mnemonic.split(".")[0], np.arange(len(clean)) < count
+    wells = [well(tmp_path, "A", {mnemonic: np.where(is_bad, bad, clean)})]
+    found = read_curves(ProductSettings(facies={"net": f"{name} > 0.0001"}), wells)[name]["A"].values
+    np.testing.assert_allclose(found, np.where(is_bad, np.nan, factor * clean))

@@ -9,6 +9,8 @@ from hpcinv.errors import InputError
 from hpcinv.formats.logs.properties import ELASTIC
 from hpcinv.formats.units import DENSITY, FRACTION, IMPEDANCE, SLOWNESS, VELOCITY, standard_unit
 
+_CODES = "class|code|type|flag|zone|facies"
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -32,14 +34,21 @@ class Quantity:
         return self.sizes[standard_unit(unit)] / self.sizes[standard_unit(self.unit)]
 
     def is_named(self, *names: str) -> bool:
-        return any(re.search(self.names, name.lower()) for name in names)
+        text = [name.lower() for name in names]
+        return any(re.search(self.names, name) for name in text) and not any(
+            re.search(_CODES, name) for name in text
+        )
 
     def converted(self, values: np.ndarray, unit: str, mnemonic: str, is_checked: bool) -> np.ndarray:
         """From `unit`, which may be empty, with NaN for impossible samples. `is_checked` holds it to the values."""
+        if (values[values < 0] == -1).all():  # a null that the file does not declare
+            values = np.where(values == -1, np.nan, values)
         level = level_of(values)
+        peak = np.nanpercentile(np.abs(values), 99) if level else 0
 
         def fits(unit: str) -> bool:
-            return self.level_range[0] < level * self.factor(unit) <= self.level_range[1]
+            factor, (lowest, highest) = self.factor(unit), self.level_range
+            return bool(max(level, peak) * factor > lowest and level * factor <= highest)
 
         likely = list(filter(fits, self.usual_units))
         if not level or (not unit and len(likely) == 1):
@@ -58,8 +67,11 @@ class Quantity:
 
 
 def level_of(values: np.ndarray) -> float:
-    """The size that a curve reaches, zeros and a few bad samples aside. It is 0 if it has nothing else."""
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    """The size that a curve reaches, a few bad samples aside. A null counts once, however often it stands.
+
+    It is 0 for a curve that has only zeros.
+    """
+    sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
     return float(np.percentile(sizes, 90, method="lower")) if len(sizes) else 0
 
 
@@ -71,7 +83,7 @@ def _mnemonics(*properties: str, starting: str = "") -> str:
 FRACTIONS = Quantity(
     "v/v", FRACTION, ("v/v", "%"),
     r"phi|(^|[^a-z])[a-z]?por(o|osity|[et])?($|[^a-z])|^v_?(sh|cl)|^s_?(w[et]?|o|g|xo)($|[^a-z])|^n_?t_?g|saturation",
-    (0.012, 1.2), (-0.25, 1.25),
+    (0.012, 1.2), (-0.15, 1.05),
 )  # fmt: skip
 QUANTITIES = (
     FRACTIONS,

@@ -88,7 +88,7 @@ def stated_md_reference(title: str, subject: str) -> str | None:
         rf"(?im)(?:^\W*|[.,;] |\t|  )(?:all )?(?:{subject}){words}[ _](?:{link})(.*)", title
     ):
         place, *rest = re.split(r"(?i)(\d|\babove\b|\band\b|\(|[.,;] |(?<=\w)  )", found[1], maxsplit=1)
-        is_height = rest and re.search(r"\w\s*[:=]\s*$", place)  # `Depth datum from MSL: 25`
+        is_height = rest and re.search(r"\w\s*([:=]|\+)\s*$", place)  # `from MSL: 25`, or `MSL + 25`
         if not is_height and (reference := reference_in(place)):
             return reference
     return None

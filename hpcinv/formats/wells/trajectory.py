@@ -31,6 +31,7 @@ from hpcinv.formats.wells.datums import Datums, md_reference
 
 _POSITIONS_EXAMPLE = ("trajectory", "X", "Y", "TVDSS m", "MD m")
 _LARGEST_TIE_IN = 100  # an easting and a northing that start nearer to zero are offsets from the wellhead
+_FURTHEST_OFFSET = 50_000
 _AGREE_M, _AGREE_SHARE = 3, 0.05  # of the distance from the first station
 _WIDEST_TURN_DEG = 25  # between the north of the azimuths and that of the map
 
@@ -95,7 +96,7 @@ def read_trajectory(table: TextTable, logs: Logs, xy_unit: str | None, datums: D
     if not table.is_named and table.values.shape[1] == 4:
         table = replace(table, headings=tuple(map(parse_heading, ("X", "Y", "TVDSS", "MD"))))
         notes.append(f"{name} has no headings; its geometry fits X, Y, TVDSS and MD.")
-    table = with_misspelt_headings(table, notes)
+    table = _without_zero_fills(with_misspelt_headings(table, notes))
     md, angles, pairs, vertical = _columns(table)
     table = _stations(table, [md, *angles[:1], *chain(*pairs), *vertical], angles[1:], notes)
     unit = map_unit(table.headings[md].unit or "") or _depth_unit(table, table.values[-1, md], logs, notes)
@@ -144,6 +145,18 @@ def read_trajectory(table: TextTable, logs: Logs, xy_unit: str | None, datums: D
         notes.append(f"The path was continued straight for {beyond:.0f} m below {name}.")
     own_unit = plan.unit if plan and plan.is_on_map else None
     return Trajectory(depth_m, path[:, :2], path[:, 2], head, own_unit, is_true_north, kb_m, tuple(notes))
+
+
+def _without_zero_fills(table: TextTable) -> TextTable:
+    """A spreadsheet may give 0 for a missing cell. No map coordinate is that, and no vertical depth far down a hole."""
+    values, md = table.values.copy(), table.find("md", "depth")
+    for at in table.columns("x", "y"):
+        if np.nanmedian(np.abs(values[:, at])) > _FURTHEST_OFFSET:
+            values[values[:, at] == 0, at] = np.nan
+    for at in table.columns("tvd") if md is not None else []:
+        if table.headings[at].reference in (None, "kb"):
+            values[(values[:, at] == 0) & (values[:, md] > _LARGEST_TIE_IN), at] = np.nan
+    return replace(table, values=values)
 
 
 def _columns(table: TextTable) -> tuple[int, list[int], list[tuple[int, int]], list[int]]:

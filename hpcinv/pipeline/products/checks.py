@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from hpcinv.errors import InputError
 from hpcinv.methods.registry import method_of
 from hpcinv.pipeline.products.background import background_variables
 from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.preparation.target import Target
+from hpcinv.preparation.tied_well import AS_GOOD_AS_MEASURED
 from hpcinv.products.coloured import relative_variable
 from hpcinv.products.cut_offs import PROBABILITY, Range
 from hpcinv.products.maps.store import check_name, surfaces_of
@@ -13,9 +15,11 @@ from hpcinv.products.rock.cubes import ELASTIC_VARIABLES, elastic_cubes, rock_va
 from hpcinv.products.rock.fitting import RockAtWells
 from hpcinv.products.rock.logs import range_of
 from hpcinv.products.rock.predictor import probability_name
-from hpcinv.settings.products import ProductSettings, file_stem
+from hpcinv.settings.products import MapSettings, ProductSettings, VolumeSettings, file_stem
 from hpcinv.store.named_cubes import file_stems, seismic_variable
 from hpcinv.stratigraphy.picks.horizons import Horizon
+
+_OF_SHEAR = ("vs", "vp_vs", "s_impedance")
 
 
 def check_products(
@@ -28,12 +32,25 @@ def check_products(
 
 
 def check_map_cut_offs(stages: SurveyStages, settings: ProductSettings, rock: RockAtWells | None) -> None:
-    if not stages.has_background or not any(each.above or each.below for each in settings.maps):
+    if not stages.has_background:
         return
-    ranges = cube_ranges(stages, rock)
     for each in settings.maps:
-        if each.of in ranges:
-            ranges[each.of].check(f"Map '{each.name}'", each.of, each.above, each.below)
+        if each.above or each.below:
+            check_cut_offs(stages, rock, each, each.of)
+
+
+def check_cut_offs(
+    stages: SurveyStages, rock: RockAtWells | None, settings: MapSettings | VolumeSettings, cube: str
+) -> None:
+    where, prepared = f"{settings.kind.title()} '{settings.name}'", stages.prepared
+    is_measured = np.isfinite(prepared.well_logs) & (prepared.well_log_stds < AS_GOOD_AS_MEASURED)
+    if cube in _OF_SHEAR and not is_measured.all(axis=1).any():
+        raise InputError(
+            f"{where}: no training well has measured shear, so {cube} only follows a prediction from Vp, and a cut-off "
+            "on it means nothing. Add a well with a shear log, or cut on p_impedance."
+        )
+    if found := cube_ranges(stages, rock).get(cube):
+        found.check(where, str(settings.of), settings.above, settings.below)
 
 
 def cube_ranges(stages: SurveyStages, rock: RockAtWells | None) -> dict[str, Range]:

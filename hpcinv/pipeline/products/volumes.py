@@ -8,10 +8,10 @@ import numpy as np
 
 from hpcinv.errors import InputError, suggestion
 from hpcinv.formats.logs.quantities import FRACTIONS
-from hpcinv.formats.tables.reading import read_table
+from hpcinv.formats.surfaces.polygon_files import read_polygon
 from hpcinv.formats.units import LENGTH
 from hpcinv.pipeline.blockwise import complete_tasks, fill_store
-from hpcinv.pipeline.products.checks import cube_ranges
+from hpcinv.pipeline.products.checks import check_cut_offs, cube_ranges
 from hpcinv.pipeline.products.realisations import bin_steps_m
 from hpcinv.pipeline.state.freshness import MadeFrom
 from hpcinv.pipeline.survey_stages import SurveyStages
@@ -25,6 +25,7 @@ from hpcinv.products.rock.fitting import RockAtWells
 from hpcinv.products.rock.models import FEWEST_SAMPLES, property_count
 from hpcinv.products.volumes.coverage import Coverage
 from hpcinv.products.volumes.net import VolumePlan
+from hpcinv.products.volumes.polygon import Polygon
 from hpcinv.products.volumes.summing import VolumeSums
 from hpcinv.products.volumes.velocity import IntervalVelocity
 from hpcinv.progress import log
@@ -32,6 +33,7 @@ from hpcinv.settings.products import ProductSettings, VolumeSettings, file_stem
 from hpcinv.settings.wells import TableFile
 from hpcinv.store.ledger import Ledger, discard, work_folder
 from hpcinv.store.named_cubes import file_stems
+from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.stratigraphy.picks.horizons import Horizon
 
 
@@ -66,8 +68,7 @@ def volume_plans(
                         f"Volume '{each.name}': {key} = '{name}' is not in the project. {remedy}"
                     )
         if each.of:
-            stem = file_stem(each.of) if each.of in properties else each.of
-            ranges[stem].check(f"Volume '{each.name}'", each.of, each.above, each.below)
+            check_cut_offs(stages, rock, each, file_stem(each.of) if each.of in properties else each.of)
         if each.porosity:
             _require_fraction(each, ranges[file_stem(each.porosity)])
         structure = stages.structure if each.along_structure else None
@@ -83,7 +84,7 @@ def volume_plans(
             VolumePlan(
                 each,
                 *surfaces_of(each, horizons, structure, depths),
-                _polygon(each),
+                _polygon(each, stages.seismic),
                 wells.get(each.connected_to or ""),
                 contacts,
                 stages.prepared.sea_floor if stages.prepared.has_water else None,
@@ -97,23 +98,11 @@ def volume_plans(
     return plans
 
 
-def _polygon(settings: VolumeSettings) -> np.ndarray | None:
-    if not isinstance(settings.polygon, TableFile):
-        return None if settings.polygon is None else np.array(settings.polygon)
-    table = read_table(settings.polygon)
-    columns = [table.find("x"), table.find("y")] if table.is_named else table.unnamed[:2]
-    if None in columns or len(columns) < 2:
-        raise table.unclear("a polygon needs columns of x and y", "polygon", "X", "Y")
-    corners = table.values[:, np.array(columns)]
-    is_break = ~np.isfinite(corners).all(axis=1) | (corners == 999).all(axis=1)  # as Irap ends each polygon
-    rows = np.flatnonzero(~is_break)
-    if len(rows) < 3 or np.diff(rows).max() > 1 or len(np.unique(corners[rows[:-1]], axis=0)) < len(rows) - 1:
-        raise InputError(
-            f"{table.path} must hold one polygon, of three corners or more. Export each to its own file."
-        )
-    for note in (*table.notes, *table.unread(np.array(columns).tolist())):
-        log.info("  %s", note)
-    return corners[rows]
+def _polygon(settings: VolumeSettings, seismic: SeismicStore) -> Polygon | None:
+    if settings.polygon is None:
+        return None
+    corners = read_polygon(settings.polygon) if isinstance(settings.polygon, TableFile) else settings.polygon
+    return Polygon.on(seismic, np.array(corners))
 
 
 def _require_traces(stages: SurveyStages, plan: VolumePlan) -> None:

@@ -11,6 +11,7 @@ from scipy import ndimage
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from hpcinv.formats.units import LENGTH
 from hpcinv.numerics.arrays import Array, beside, space
@@ -115,7 +116,10 @@ def _is_clear_of_mutes(
     is_joined = fall_ms <= _STEEPEST * np.linalg.norm(np.diff(xy[pairs], axis=0)[0], axis=1)
     pairs = pairs[:, is_joined & (is_sure | (shows & is_alike))[pairs].all(axis=0)]
     bodies = connected_components(coo_array((np.ones(pairs.shape[1]), tuple(pairs)), [len(first)] * 2))[1]
-    return np.isin(bodies, bodies[is_sure])
+    # Where the sea floor is dim, the first loud reflection is a deeper one, further down than any slope leads.
+    in_main = bodies == np.bincount(bodies[is_sure]).argmax()
+    deepest_ms = (first[in_main] * seismic.interval_ms + _STEEPEST * cdist(xy, xy[in_main])).min(axis=1)
+    return np.isin(bodies, bodies[is_sure]) & (first * seismic.interval_ms <= deepest_ms + _WAVEFORM_MS / 2)
 
 
 def ln_water(target: Target) -> np.ndarray:

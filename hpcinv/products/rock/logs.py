@@ -68,11 +68,13 @@ def read_curves(settings: ProductSettings, wells: Sequence[WellSettings]) -> Cur
                 f"{key}: no training well has the curve {' or '.join(choices)}. Well {wells[0].name} has "
                 f"{', '.join(logged[wells[0].name])}. Name one of them."
             )
-        cut_offs = [term.value for term in terms if term.curve == name and term.operator not in ("=", "!=")]
+        cut_offs = [term for term in terms if term.curve == name and term.operator not in ("=", "!=")]
         curves[name] = read_curve(name, found, key, is_code=not cut_offs and name not in settings.properties)
         if lacking := [well.name for well in wells if well.name not in curves[name]]:
             log.warning("%s: %s is not logged in %s.", key, name, ", ".join(lacking))
-        range_of(curves[name]).check("products.facies", name, *cut_offs)
+        for term in cut_offs:
+            bounds = (term.value, None) if ">" in term.operator else (None, term.value)
+            range_of(curves[name]).check("products.facies", name, *bounds)
     return curves
 
 
@@ -116,6 +118,9 @@ def rock_logs(
         shares = sampled(_facies_indicators(settings, own))
         facies = np.where(np.isfinite(shares[0]), np.nan_to_num(shares).argmax(axis=0), -1)
     properties = {name: resolved(sampled(own[name][None]))[0] for name in settings.properties}
+    for name, values in properties.items():  # the filter rings, and could make a porosity negative
+        if np.isfinite(values).any():
+            values.clip(np.nanmin(own[name]), np.nanmax(own[name]), out=values)
     elastic = resolved(np.log(well.sampled(time_ms))).T
     return RockLogs(well.name, elastic, facies, properties, level_ms, well.sampled_std(time_ms).T)
 

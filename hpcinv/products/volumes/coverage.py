@@ -4,15 +4,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from matplotlib.path import Path as Outline
 
 from hpcinv.products.volumes.net import VolumePlan, Window
 from hpcinv.store.grid import Block
-from hpcinv.store.nodes import NodeGrid
 from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.stratigraphy.picks.horizons import Horizon
 
-_POINTS_ACROSS, _NODES = 400, 100
 _WHOLE = 0.995
 
 
@@ -35,23 +31,26 @@ class Coverage:
         With no polygon, the live traces are wanted, and the dead ones at which a horizon is picked.
         """
         (top, base), (first, last) = plan.zone(seismic, block), window
-        is_wanted, is_counted = plan.in_polygon(seismic, block), np.isfinite(first)
+        shares, is_counted = plan.in_polygon(seismic, block), np.isfinite(first)
         if plan.polygon is None:
-            has_horizon = isinstance(plan.top, Horizon) or isinstance(plan.base, Horizon)
-            is_wanted = seismic.live(block) | (has_horizon & np.isfinite(top))
-        has_thickness = ~(base <= top)  # or is not picked
+            shares = seismic.live(block) | (plan.has_horizon & np.isfinite(top))
+        shares = shares * ~(base <= top)  # where it has pinched out, no seismic is needed
         return [
-            int(np.sum(is_wanted & has_thickness)),
-            int(np.sum(is_counted & has_thickness)),
-            float((base - top)[is_counted].clip(0).sum()),
-            float((last - first)[is_counted].clip(0).sum()),
+            float(shares.sum()),
+            float(shares[is_counted].sum()),
+            float((shares * (base - top))[is_counted].clip(0).sum()),
+            float((shares * (last - first))[is_counted].clip(0).sum()),
         ]
 
     @classmethod
     def of(cls, plan: VolumePlan, seismic: SeismicStore, sums: np.ndarray) -> Self:
         """From the [4] `sums_in` all blocks."""
         wanted, counted, zone_ms, recorded_ms = sums.tolist()
-        return cls(counted / wanted * _share_on_grid(plan.polygon, seismic), recorded_ms / zone_ms)
+        if plan.polygon:
+            wanted /= plan.polygon.share_on_grid
+        elif not plan.has_horizon:
+            wanted += _holes(seismic)
+        return cls(counted / wanted, recorded_ms / zone_ms)
 
     @property
     def share(self) -> float:
@@ -70,17 +69,11 @@ class Coverage:
         )
 
 
-def _share_on_grid(polygon: np.ndarray | None, seismic: SeismicStore) -> float:
-    """Of a polygon's area. A volume on a line is for each metre across it, so there the polygon only sets its ends."""
-    if polygon is None or min(seismic.shape) == 1:
-        return 1
-    cells = NodeGrid.of_about(seismic.shape, _NODES).all_cells
-    xy = seismic.xy_at(cells)
-    to_cells = np.linalg.lstsq(np.column_stack([xy - xy[0], np.ones(len(xy))]), cells)[0]
-    corners = (polygon - xy[0]) @ to_cells[:2] + to_cells[2]
-    steps = (np.arange(_POINTS_ACROSS)[:, None] + 0.5) / _POINTS_ACROSS
-    points = np.stack(np.meshgrid(*(corners.min(axis=0) + steps * np.ptp(corners, axis=0)).T), -1).reshape(
-        -1, 2
-    )
-    points = points[Outline(corners).contains_points(points)]
-    return float(np.mean(((points >= -0.5) & (points <= np.array(seismic.shape) - 0.5)).all(axis=1)))
+def _holes(seismic: SeismicStore) -> int:
+    """How many dead traces have live ones on both sides, along an inline or a crossline."""
+    live = seismic.live(Block.covering(seismic.shape))
+    is_within = np.zeros_like(live)
+    for axis in 0, 1:
+        after = np.flip(np.logical_or.accumulate(np.flip(live, axis), axis), axis)
+        is_within |= np.logical_or.accumulate(live, axis) & after
+    return int(np.count_nonzero(is_within & ~live))

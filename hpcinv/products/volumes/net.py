@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.path import Path as Outline
 
 from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.products.maps.extraction import Level, Surface, passes, surface_time
 from hpcinv.products.maps.store import bounds_in_words, cutoffs_in_words
 from hpcinv.products.rock.drawing import DrawnRock, Together
+from hpcinv.products.volumes.polygon import Polygon
 from hpcinv.settings.products import VolumeSettings
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
@@ -21,7 +21,7 @@ Window = tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True)
 class VolumePlan:
-    """A volume, with its surfaces, its [corners, 2] polygon and its well. It can be pickled.
+    """A volume, with its surfaces, its polygon and its well. It can be pickled.
 
     Attributes:
         facies: the indices of those that count, or none if all do.
@@ -31,24 +31,26 @@ class VolumePlan:
     settings: VolumeSettings
     top: Surface
     base: Surface
-    polygon: np.ndarray | None
+    polygon: Polygon | None
     well: TiedWell | None
     contacts: Sequence[Level]
     sea_floor: SeaFloor | None
     facies: list[int]
     properties: Together
 
+    @property
+    def has_horizon(self) -> bool:
+        return not (isinstance(self.top, Level) and isinstance(self.base, Level))
+
     def in_polygon(self, seismic: SeismicStore, block: Block) -> np.ndarray:
-        """[inlines, crosslines]"""
-        if self.polygon is None:
-            return np.ones(block.shape, bool)
-        return Outline(self.polygon).contains_points(seismic.xy(block).reshape(-1, 2)).reshape(block.shape)
+        """[inlines, crosslines] the share of each trace's bin."""
+        return self.polygon.shares(seismic, block) if self.polygon else np.ones(block.shape)
 
     def zone(self, seismic: SeismicStore, block: Block) -> Window:
         """It is NaN where it is not wanted or not picked."""
         surfaces = zip((self.top, self.base), self.settings.window_ms, strict=True)
         top, base = (surface_time(surface, seismic, block) + offset for surface, offset in surfaces)
-        is_known = self.in_polygon(seismic, block) & np.isfinite(top + base)
+        is_known = (self.in_polygon(seismic, block) > 0) & np.isfinite(top + base)
         if self.sea_floor:
             top = np.maximum(top, self.sea_floor.at(block))
         for contact in self.contacts:

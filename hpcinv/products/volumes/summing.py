@@ -143,6 +143,7 @@ class VolumeSums:
         )
         # The rock is predicted only where its level is known.
         levels = np.where(is_wanted[traces], levels, np.nan).astype(np.float32)
+        bins = [each.plan.in_polygon(realiser.prepared.seismic, block)[..., None] for each in tallies]
         near = self._near_wells(block, traces, ages, span)
         numbers = range(max(each.plan.settings.realisations for each in tallies))
         for number, drawn in zip(numbers, realiser.draws(block, numbers, span), strict=True):
@@ -159,7 +160,7 @@ class VolumeSums:
             if "vp" in elastic:
                 elastic |= elastic_cubes(**elastic)
             metres_in_a_ms = self.velocity.at(drawn[traces], time_ms[span]) / 2000
-            for each, zone_m in zip(tallies, zones_m, strict=True):
+            for each, zone_m, in_polygon in zip(tallies, zones_m, bins, strict=True):
                 if number >= each.plan.settings.realisations:
                     continue
                 gross_m = each.inside_ms[traces] * metres_in_a_ms
@@ -168,7 +169,7 @@ class VolumeSums:
                 is_net, share = each.plan.net(elastic, rock)
                 thickness_m, amount_m = np.zeros((2, *each.inside_ms.shape), np.float32)
                 thickness_m[traces], amount_m[traces] = gross_m * is_net, gross_m * is_net * share
-                each.add(number, thickness_m, amount_m)
+                each.add(number, thickness_m, amount_m * in_polygon)
 
     def _near_wells(self, block: Block, traces: np.ndarray, ages: np.ndarray, span: slice) -> list[NearWell]:
         """Their rows count among the [inlines, crosslines] `traces` that are drawn."""
