@@ -38,6 +38,18 @@ def test_the_relation_is_the_wells_own_by_lithology_and_knows_its_error(dropped,
     assert (vs[:500] == other["vs"][:500]).all() and not std[:500].any()
 
 
+def test_with_no_shear_anywhere_a_cut_off_on_it_is_refused(tmp_path):
+    volume = {"name": "v", "top": 100, "base": 300, "of": "vp_vs", "below": 1.9}
+    settings = {"products": {"volumes": [volume]}, "background": {"follow": "horizons"}}
+    project = small_survey(
+        tmp_path, shape=(1, 12, 96), prestack=True, wells=[WellPlan("W", (0, 5))], settings=settings
+    )
+    las = tmp_path / "wells/W.las"
+    las.write_text(las.read_text().replace("DTS.US/M : Shear slowness", "OTHER. :"))
+    with pytest.raises(hpcinv.InputError, match="no training well has measured shear"):
+        hpcinv.export(project)
+
+
 def test_with_no_shear_anywhere_the_mudrock_line_serves_but_not_in_water():
     curves = {"vp": np.array([1500.0, 3000]), "density": np.array([1030.0, 2300])}
     vs, std = ShearRelation.fitted([curves], [0.5]).completed(curves)

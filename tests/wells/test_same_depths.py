@@ -24,6 +24,7 @@ SAME_TIMES = {
     "as its TVD is": "Depth datum: MSL\nMD TVD TWT\n" + rows(CHECKSHOTS - KB, CHECKSHOTS - KB, TIMES),
     "unlike its TVD": "Depth datum: MSL\nMD TVD TWT\n" + BOTH,
     "TVD's datum alone": "TVD reference: MSL\nMD TWT\n" + ROWS,
+    "a height above the sea": f"Depth datum: MSL + {KB} m\nMD TWT\n" + ROWS,
     "the rig's height": f"Depth datum from MSL: {KB}\nMD TWT\n" + ROWS,
     "MD from the ground": "Measured depths are from ground level\nMD_ft TWT\n"
     + rows((CHECKSHOTS - 8) / FOOT, TIMES),

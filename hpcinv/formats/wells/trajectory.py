@@ -276,11 +276,13 @@ def _agreeing(
     if angles and is_still:
         return None
     if angles == 2:
+        worst = int(np.abs(surveyed - plans[0].moves_m).argmax())
         ends = (
             f"{end.real:.0f} m east and {end.imag:.0f} m north"
-            for end in (surveyed[-1], plans[0].moves_m[-1])
+            for end in (surveyed[worst], plans[0].moves_m[worst])
         )
-        raise table.unclear("its angles lead {}, but its positions {}".format(*ends), *EXAMPLE)
+        cause = "at MD {:.0f} m its angles lead {}, but its positions {}".format(depth_m[worst], *ends)
+        raise table.unclear(cause, *EXAMPLE)
     lengths = [np.hypot(np.abs(np.diff(plan.moves_m)), np.diff(path[:, 2])).sum() for plan in plans]
     misfits = np.round(np.abs(np.divide(lengths, measured) - 1), 4)
     best = int(np.argmin(misfits)) if misfits.min() < 0.02 else 0

@@ -34,6 +34,7 @@ _SHALLOW_MS = (
 )
 _STEEPEST = 0.25  # two-way ms for each metre along the sea floor: about 10 degrees
 _ALIKE, _WAVEFORM_MS = 0.7, 32
+_SHORT_SHARE = 0.15
 _HIGHEST_RIG_M = 60
 
 
@@ -116,10 +117,17 @@ def _is_clear_of_mutes(
     is_joined = fall_ms <= _STEEPEST * np.linalg.norm(np.diff(xy[pairs], axis=0)[0], axis=1)
     pairs = pairs[:, is_joined & (is_sure | (shows & is_alike))[pairs].all(axis=0)]
     bodies = connected_components(coo_array((np.ones(pairs.shape[1]), tuple(pairs)), [len(first)] * 2))[1]
-    # Where the sea floor is dim, the first loud reflection is a deeper one, further down than any slope leads.
-    in_main = bodies == np.bincount(bodies[is_sure]).argmax()
-    deepest_ms = (first[in_main] * seismic.interval_ms + _STEEPEST * cdist(xy, xy[in_main])).min(axis=1)
-    return np.isin(bodies, bodies[is_sure]) & (first * seismic.interval_ms <= deepest_ms + _WAVEFORM_MS / 2)
+    is_kept, sizes, first_ms = (
+        np.isin(bodies, bodies[is_sure]),
+        np.bincount(bodies)[bodies],
+        first * seismic.interval_ms,
+    )
+    # Where the sea floor is dim, a short stretch is picked at a deeper bed, further down than any slope leads.
+    deepest_ms = np.min(
+        first_ms + _STEEPEST * cdist(xy, xy), axis=1, where=is_kept & (sizes > 2), initial=np.inf
+    )
+    is_too_deep = np.isin(bodies, bodies[first_ms > deepest_ms + _WAVEFORM_MS])
+    return is_kept & ~(is_too_deep & (sizes < _SHORT_SHARE * len(first)))
 
 
 def ln_water(target: Target) -> np.ndarray:
