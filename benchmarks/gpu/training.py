@@ -99,7 +99,7 @@ def training(project: Path, iterations: int | None) -> Measurement:
 
 def precision(project: Path, iterations: int | None) -> Measurement:
     """An iteration with none of the means, and with each further one."""
-    means = ["train.cuda_graphs", "train.tf32", "train.mixed_precision"]
+    means = ["train.cuda_graphs", "train.mixed_precision"]
     found = {}
     for name, preset in {"default": {}, "large": _LARGE, "wang": _WANG}.items():
         for count in range(len(means) + 1):

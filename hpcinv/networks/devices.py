@@ -7,11 +7,14 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from queue import LifoQueue
+from typing import TypeVar
 
 import torch
 
 from hpcinv.errors import HpcinvError, InputError
 from hpcinv.progress import log
+
+Network = TypeVar("Network", bound=torch.nn.Module)
 
 _DRIVER_FILE = Path("/proc/driver/nvidia/version")
 _OLDEST_DRIVER = {11: 450, 12: 525, 13: 580}
@@ -33,6 +36,14 @@ def choose_device(wanted: str) -> torch.device:
     # TF32 keeps 10 bits, which would show as seams between the blocks of a GPU and those of CPUs.
     torch.backends.cudnn.allow_tf32 = False
     return torch.device("cuda", torch.cuda.current_device())
+
+
+def to_train_on(device: torch.device, network: Network) -> Network:
+    """On a GPU its kernels get their channels last in memory, or cuDNN would transpose each at every use."""
+    for kernel in network.parameters():
+        if device.type == "cuda" and kernel.ndim > 2:
+            kernel.data = kernel.data.movedim(1, -1).contiguous().movedim(-1, 1)
+    return network.to(device)
 
 
 def gpu_among(device: torch.device) -> torch.device | None:

@@ -8,7 +8,7 @@ from hpcinv.pipeline.state.freshness import non_defaults
 from hpcinv.progress import log
 from hpcinv.settings.project import Project
 
-_KEYS_OF_TRAINING = ("iterations", "mixed_precision", "tf32", "cuda_graphs", "checkpoint_seconds")
+_KEYS_OF_TRAINING = ("iterations", "mixed_precision", "cuda_graphs", "checkpoint_seconds")
 
 
 def warn_of_idle_keys(project: Project) -> None:

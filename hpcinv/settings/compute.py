@@ -22,7 +22,7 @@ _OneLine = Annotated[str, Field(pattern=r"^[^\r\n]+$")]
 
 
 class TrainSettings(SettingsModel):
-    """Of these keys, only `iterations`, `seed`, `mixed_precision` and `tf32` make a trained model out of date."""
+    """Of these keys, only `iterations`, `seed` and `mixed_precision` make a trained model out of date."""
 
     iterations: int | None = Field(None, ge=1)
     """How many iterations the network is trained for; the time taken grows in proportion. Each method and preset has
@@ -32,9 +32,7 @@ class TrainSettings(SettingsModel):
     workers and threads."""
     mixed_precision: bool = False
     """Train in 16-bit numbers (bfloat16) on GPUs that have them, in place of 32-bit ones."""
-    tf32: bool = False
-    """Round the products of convolutions and recurrent layers to 10 bits (TF32) in training, on GPUs that can."""
-    cuda_graphs: bool = False
+    cuda_graphs: bool = True
     """On a GPU, record the work of an iteration and replay it, which spares Python the launch of each operation."""
     workers: Workers = "auto"
     """How many processes share the training under Ray Train; in a sweep or `validate`, how many trials or folds run at

@@ -8,9 +8,9 @@ from torch import Tensor
 from hpcinv.methods.base.data import TrainingData
 from hpcinv.methods.base.method import Method, Update
 from hpcinv.networks.devices import has_bfloat16
+from hpcinv.networks.replay import LearningRates, Replay
 from hpcinv.settings.compute import TrainSettings
 from hpcinv.training.loss_means import LossMeans
-from hpcinv.training.replay import Replay
 from hpcinv.training.worker_group import WorkerGroup
 
 
@@ -33,10 +33,8 @@ class Iteration:
         self._by_update = method.optimisers()
         self.optimisers = [optimiser for each in self._by_update.values() for optimiser in each]
         self.losses = LossMeans(group)
-        self._rates = [rate_factor * optimiser.defaults["lr"] for optimiser in self.optimisers]
-        self._rates_on_device = [torch.zeros((), device=method.device) for _ in self.optimisers]
+        self._rates, self._rate_factor = LearningRates(self.optimisers, method.device), rate_factor
         self._is_mixed = settings.mixed_precision and has_bfloat16(method.device)
-        self._allows_tf32 = settings.tf32
         self._replay = Replay(settings.cuda_graphs and method.device.type == "cuda")
 
     def take(self, progress: float) -> None:
@@ -44,29 +42,20 @@ class Iteration:
         method = self._method if self._method.training else self._method.train()
         with torch.no_grad():
             method.before_iteration(self._data, progress)
-        for optimiser, rate, on_device in zip(
-            self.optimisers, self._rates, self._rates_on_device, strict=True
-        ):
-            rate *= method.learning_rate_factor(progress)
-            for options in optimiser.param_groups:
-                # A replay would keep a number as it was recorded.
-                options.update(
-                    {"lr": on_device.fill_(rate), "capturable": True} if on_device.is_cuda else {"lr": rate}
-                )
+        self._rates.set(self._rate_factor * method.learning_rate_factor(progress))
         self._replay.run(partial(self._work, progress), progress >= method.changes_at)
 
     def _work(self, progress: float) -> None:
         updates = self._method.updates(self._data, progress)
         terms: dict[str, list[Tensor]] = {}
-        with torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=self._allows_tf32):
-            while True:
-                with torch.autocast(self._method.device.type, torch.bfloat16, enabled=self._is_mixed):
-                    update = next(updates, None)
-                if update is None:
-                    break
-                self._step(update)
-                for name, term in update.terms.items():
-                    terms.setdefault(name, []).append(term.detach())
+        while True:
+            with torch.autocast(self._method.device.type, torch.bfloat16, enabled=self._is_mixed):
+                update = next(updates, None)
+            if update is None:
+                break
+            self._step(update)
+            for name, term in update.terms.items():
+                terms.setdefault(name, []).append(term.detach())
         self.losses.add(terms)
 
     def _step(self, update: Update) -> None:

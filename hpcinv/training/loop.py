@@ -19,7 +19,8 @@ from hpcinv.methods.base.network_settings import NetworkSettings
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.registry import method_of, method_settings
 from hpcinv.methods.saved import save_model
-from hpcinv.networks.devices import choose_device, explaining_full_memory
+from hpcinv.networks.devices import choose_device, explaining_full_memory, to_train_on
+from hpcinv.networks.replay import own_stream
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.progress import Advance, log, track
 from hpcinv.settings.base import SettingsModel
@@ -28,7 +29,6 @@ from hpcinv.training.allocator import freed_memory_kept
 from hpcinv.training.checkpoint import Record, restore_checkpoint, save_checkpoint, training_state
 from hpcinv.training.iteration import Iteration
 from hpcinv.training.loss_curves import LossCurves
-from hpcinv.training.replay import own_stream
 from hpcinv.training.worker_group import WorkerGroup
 
 _POINTS_ON_A_CURVE = 200
@@ -102,7 +102,7 @@ def train(
             explaining_full_memory("Lower method.batch_size, method.width or method.window."),
             own_stream(device),
         ):
-            run = _Run(job, method.to(device), data, group, stride)
+            run = _Run(job, to_train_on(device, method), data, group, stride)
             record = run.complete(observe, should_stop, report)
         digests = group.gather(_digest(method))  # of what each has reached by itself
         data.begin(record.iterations)

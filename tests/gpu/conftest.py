@@ -23,7 +23,7 @@ def surveys(gpu, tmp_path_factory):
     """Stages by name, each made when it is first used."""
 
     def stages(**options):
-        settings = {"method": SMALL, "train": {"iterations": 12, "cuda_graphs": True}}
+        settings = {"method": SMALL, "train": {"iterations": 12}}
         path = small_survey(tmp_path_factory.mktemp("survey"), settings=settings, **options)
         return Stages(load_project(path), path.parent / "out")
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from hpcinv.errors import HpcinvError, Interrupted
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.registry import METHODS
+from hpcinv.methods.sampling.fitting import fit_sampler
 from hpcinv.methods.saved import load_model, read_description
 from hpcinv.settings.loading import changed
 from hpcinv.training.loop import TrainingJob, train
@@ -57,13 +58,24 @@ def test_a_checkpoint_resumes_on_either_device(surveys, tmp_path, name, first, s
     assert_allclose(resumed[:, :, 0], undisturbed[:, :, 0], rtol=1e-3 if first == second else 0.05)
 
 
-@pytest.mark.parametrize("key", ["train.mixed_precision", "train.tf32"])
-def test_shorter_numbers_train_nearly_the_same_network(surveys, tmp_path, key):
+def test_shorter_numbers_train_nearly_the_same_network(surveys, tmp_path):
     plain, mixed = (
-        job_of(surveys["layered"], tmp_path, "cycle-gan", **{key: each}) for each in (False, True)
+        job_of(surveys["layered"], tmp_path, "cycle-gan", **{"train.mixed_precision": each})
+        for each in (False, True)
     )
     difference = abs(cube_of(train(mixed), mixed) / cube_of(train(plain), plain) - 1)[:, :, 0]
     assert 0 < difference.mean() < 0.005
+
+
+def test_replays_train_the_generator_of_realisations_as_python_does(surveys, tmp_path):
+    """Its discriminator steps at every other step, so two recordings take turns."""
+    job = job_of(surveys["line"], tmp_path, "cycle-gan")
+    method, weights = train(job), []
+    for replays in (True, False):
+        settings = job.project.train.model_copy(update={"cuda_graphs": replays})
+        weights.append(fit_sampler(method, job.prepared, settings, 20).generator.output.weight.detach())
+    assert weights[0].abs().max() > 1e-3
+    assert_allclose(*weights, atol=1e-4)
 
 
 def train_as_worker(job):

@@ -57,7 +57,7 @@ def test_the_cube_and_every_product_are_the_cpus(tmp_path):
         tmp_path / "out", tmp_path / "again", "result.zarr", "*.sgy", *(each.name for each in stores)
     )
     hpcinv.export(path, settings=ON_THE_CPU, output=again)
-    assert len(stores) >= 3
+    assert len(stores) == 2
     for store, tolerance in {"result.zarr": 1e-3, **dict.fromkeys(stores, 5e-3)}.items():
         on_gpu, on_cpu = (xarray.open_zarr(each / store) for each in (tmp_path / "out", again))
         for name in on_cpu.data_vars.keys() - {"trace_mask"}:

@@ -38,9 +38,7 @@ def surveys(tmp_path_factory):
         path = small_survey(
             tmp_path_factory.mktemp("survey"), shape=shape, settings={"method": TINY}, **options
         )
-        return Stages(
-            load_project(path, {"train.iterations": 6, "train.cuda_graphs": True}), path.parent / "out"
-        )
+        return Stages(load_project(path, {"train.iterations": 6}), path.parent / "out")
 
     layered = stages((1, 24, 200), geology="carbonate", noise_db=40, troubles=Troubles(layered=True))
     return {"line": stages((1, 24, 83)), "cube": stages((6, 6, 83)), "layered": layered}
@@ -79,12 +77,13 @@ def test_between_checkpoints_the_host_neither_waits_for_the_gpu_nor_feeds_it(sur
     project = changed(
         stages.project, {"method.name": name, "train.iterations": 20, "train.cuda_graphs": False}
     )
+    job = TrainingJob(project, stages.prepared)
     with pretended_cuda() as device:
 
         def note(_method, done, _total):
             crossings[done] = device.calls["wait"] + device.calls["upload"]
 
-        train(TrainingJob(project, stages.prepared), note)
+        train(job, note)
     assert 0 < crossings[1] == crossings[12] and crossings[13] == crossings[19] < crossings[20]
 
 
@@ -118,7 +117,9 @@ def test_the_generator_trains_and_draws_on_a_gpu(surveys, tmp_path, monkeypatch)
     )
     store.write(stages.seismic, block, dict(zip(("impedance", "impedance_std"), cubes, strict=True)))
     with pretended_cuda() as device:
-        sampler = fit_sampler(method.to(devices.choose_device("cuda")), stages.prepared, 0, steps=3)
+        sampler = fit_sampler(
+            method.to(devices.choose_device("cuda")), stages.prepared, stages.project.train, steps=5
+        )
         realiser = Realiser(
             sampler, stages.prepared, store, HorizonFrame(stages.seismic, []), (3, 3), 0, "cuda"
         )

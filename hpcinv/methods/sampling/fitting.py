@@ -12,7 +12,9 @@ from hpcinv.methods.correction.network_correction import NetworkCorrection
 from hpcinv.methods.sampling.errors import ErrorSpectrum, predicted
 from hpcinv.methods.sampling.sampler import Sampler
 from hpcinv.methods.sampling.training import STEPS, train_generator
+from hpcinv.networks.replay import own_stream
 from hpcinv.preparation.prepared import Prepared
+from hpcinv.settings.compute import TrainSettings
 
 _SAMPLED_TRACES = 256
 _FEWER_LEVELS = 2  # than the method's own network: beds are thin, and each level costs time in every draw
@@ -21,7 +23,7 @@ _FEWER_LEVELS = 2  # than the method's own network: beds are thin, and each leve
 def fit_sampler(
     method: Method,
     prepared: Prepared,
-    seed: int,
+    settings: TrainSettings,
     steps: int = STEPS,
     weights: dict[str, Tensor] | None = None,
 ) -> Sampler:
@@ -29,7 +31,8 @@ def fit_sampler(
 
     `weights` are those of a generator that was trained before.
     """
-    with closing(TrainingData(prepared, method, seed)) as data:
+    seed = settings.seed
+    with closing(TrainingData(prepared, method, seed)) as data, own_stream(method.device):
         data.begin(0)
         mean, spread = predicted(method, data.survey_sample(_SAMPLED_TRACES))
         errors = ErrorSpectrum.measured(method, data, mean, spread)
@@ -41,7 +44,7 @@ def fit_sampler(
             if weights:
                 generator.load_state_dict(weights)
             else:
-                train_generator(sampler, method, data, steps)
+                train_generator(sampler, method, data, steps, settings.cuda_graphs)
     mean = mean.to(method.device)
     relative = torch.ones_like(mean) if spread is None else spread.to(method.device) / sampler.unit
     return sampler.eval().mend_spectrum(sampler.estimate(mean, relative), np.random.default_rng(seed)).cpu()

@@ -5,9 +5,10 @@ of the American Statistical Association 102, 359). It is least when the draws ha
 many dimensions it is nearly blind to correlation, so it is summed over small views of a trace.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -18,6 +19,7 @@ from hpcinv.methods.base.network_settings import CycleSettings
 from hpcinv.methods.correction.network_correction import NetworkCorrection
 from hpcinv.methods.sampling.sampler import Sampler
 from hpcinv.networks.muon import muon_with_adam
+from hpcinv.networks.replay import LearningRates, Replay
 from hpcinv.networks.wang import Discriminator
 from hpcinv.physics.filters import upsample
 
@@ -40,13 +42,13 @@ class _Examples:
     error: Tensor
     coloured: Tensor
 
-    def batch(self, random: np.random.Generator) -> "_Examples":
+    def batch(self) -> "_Examples":
         """Windows. Each has `_DRAWS` of z, from anywhere."""
 
         def cut(count: int, *pools: Tensor) -> list[Tensor]:
             window = min(_WINDOW, pools[0].shape[-1])
             counts, device = (len(pools[0]), pools[0].shape[-1] - window + 1), pools[0].device
-            rows, starts = (torch.from_numpy(random.integers(each, size=count)).to(device) for each in counts)
+            rows, starts = (torch.randint(each, (count,), device=device) for each in counts)
             return [pool.unfold(-1, window, 1)[rows, :, starts] for pool in pools]
 
         return _Examples(
@@ -56,23 +58,18 @@ class _Examples:
 
 
 def train_generator(
-    sampler: Sampler, method: NetworkCorrection, data: TrainingData, steps: int = STEPS
+    sampler: Sampler, method: NetworkCorrection, data: TrainingData, steps: int, cuda_graphs: bool
 ) -> None:
     """A `cycle-gan` brings its discriminator and its cycle, if its settings give them any weight."""
-    settings, examples, random = method.settings, _examples(sampler, method, data), data.random
+    settings, examples, device = method.settings, _examples(sampler, method, data), method.device
     gan = settings if isinstance(settings, CycleSettings) else None
     generator = sampler.generator
     assert generator
     optimisers = muon_with_adam(generator, _RATE)
-    schedules = [
-        torch.optim.lr_scheduler.LambdaLR(
-            each, lambda step: min(0.1 + step / 20, 1, 1.25 * (1 - step / steps))
-        )
-        for each in optimisers
-    ]
-    judge = _Judge(len(sampler.unit), gan, method.device) if gan and gan.discriminator_steps else None
-    for _ in range(steps):
-        batch = examples.batch(random)
+    judge = _Judge(len(sampler.unit), gan, device) if gan and gan.discriminator_steps else None
+
+    def take_step(lessons: int) -> None:
+        batch = examples.batch()
         added = generator(torch.cat([batch.features.repeat(_DRAWS, 1, 1), batch.coloured], dim=1))
         errors = batch.spread * (batch.coloured + added).unflatten(0, (_DRAWS, _BATCH))
         # Two draws are independent, so the mean of their product is the square of their bias.
@@ -85,12 +82,18 @@ def train_generator(
                 misfit = method.model.misfit(drawn, method.model(logs))
                 loss = loss + gan.cycle_weight * _CYCLE_SCALE * method.trust_in_seismic * mean_square(misfit)
             if judge:
-                loss = loss + _ADVERSARIAL_SCALE * judge.step(logs, drawn, batch.mean, sampler.unit)
+                loss = loss + _ADVERSARIAL_SCALE * judge.step(logs, drawn, batch.mean, sampler.unit, lessons)
         generator.zero_grad()
-        loss.backward()
-        for optimiser, schedule in zip(optimisers, schedules, strict=True):
+        loss.backward(inputs=list(generator.parameters()))
+        for optimiser in optimisers:
             optimiser.step()
-            schedule.step()
+
+    rates = LearningRates(optimisers, device)
+    replays = defaultdict[int, Replay](partial(Replay, cuda_graphs and device.type == "cuda"))
+    for step in range(steps):
+        rates.set(min(0.1 + step / 20, 1, 1.25 * (1 - step / steps)))
+        lessons = judge.lessons_at(step) if judge else 0
+        replays[lessons].run(partial(take_step, lessons))
 
 
 def score_of_traces(draws: Tensor, truth: Tensor) -> Tensor:
@@ -126,9 +129,15 @@ class _Judge:
     def __init__(self, properties: int, settings: CycleSettings, device: torch.device):
         self._network = Discriminator(2 * properties, settings.depth, 8, _WINDOW).to(device)
         self._optimiser = discriminator_optimiser(self._network.parameters())
-        self._rate, self._due = settings.discriminator_steps / settings.generator_steps, 0.0
+        LearningRates([self._optimiser], device).set(1)
+        self._settings = settings
 
-    def step(self, logs: Tensor, drawn: Tensor, mean: Tensor, unit: Tensor) -> Tensor:
+    def lessons_at(self, step: int) -> int:
+        """How many steps of its own go with this one of the generator."""
+        own, theirs = self._settings.discriminator_steps, self._settings.generator_steps
+        return (step + 1) * own // theirs - step * own // theirs
+
+    def step(self, logs: Tensor, drawn: Tensor, mean: Tensor, unit: Tensor, lessons: int) -> Tensor:
         """Learn from [batch, properties, time] of each, and return the generator's loss."""
 
         def judged(values: Tensor) -> Tensor:
@@ -136,9 +145,7 @@ class _Judge:
                 functional.pad(torch.cat([values.diff(), mean.diff()], 1) / unit.repeat(2, 1), (0, 1))
             )
 
-        self._due += self._rate
-        while self._due >= 1:
-            self._due -= 1
+        for _ in range(lessons):
             self._optimiser.zero_grad()
             (called_real(judged(logs)) + called_fake(judged(drawn.detach()))).backward()
             self._optimiser.step()

@@ -77,7 +77,7 @@ def _sampler(stages: SurveyStages, settings: ProductSettings, path: Path, made_f
         with safe_open(path, "pt") as file:
             weights = load_file(path) if file.metadata() == mark else None
     steps = 0 if settings.sampler == "gaussian" else STEPS
-    sampler = fit_sampler(method, stages.prepared, stages.project.train.seed, steps, weights)
+    sampler = fit_sampler(method, stages.prepared, stages.project.train, steps, weights)
     if sampler.generator and not weights:
         with atomic_write(path) as draft:
             save_file(

@@ -144,7 +144,7 @@ class Fingerprints:
         inputs = {
             "prepared": self.training_inputs["fingerprint"],
             "upsampling": project.upsampling,
-            "train": project.train.model_dump(include={"seed", "mixed_precision", "tf32"}),
+            "train": project.train.model_dump(include={"seed", "mixed_precision"}),
         }
         as_written = stage_made_from(
             "train", **inputs, method=project.method, iterations=project.train.iterations

@@ -213,7 +213,7 @@ class Objective:
             if self.score == "crps":
                 steps = round(share * STEPS) * (project.products.sampler == "best")
                 with torch.enable_grad():
-                    sampler = fit_sampler(method, prepared, project.train.seed, steps)
+                    sampler = fit_sampler(method, prepared, project.train, steps)
             return self.logs.score(inverter, sampler)
 
         def observe(method: Method, done: int, total: int) -> None:
