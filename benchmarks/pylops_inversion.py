@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from pylops.avo.poststack import PoststackInversion
+from pylops.avo.poststack import PoststackInversion, PoststackLinearModelling
 from pylops.utils.backend import get_array_module
 
 from hpcinv.physics.wavelets import from_spectrum, pad_to, spectrum
@@ -56,5 +56,9 @@ def invert(
     )
     kernel = get_array_module(data).asarray(wavelet / scale / 2, kind)
     with warnings.catch_warnings(action="ignore"):
-        model = PoststackInversion(data, kernel, m0=start, **setting)[0]
+        if "niter" in setting:  # its solver for a GPU damps toward zero, so it must solve for the change
+            data -= PoststackLinearModelling(kernel, len(data), data.shape[1:]) @ start
+            model = start + PoststackInversion(data, kernel, **setting)[0]
+        else:
+            model = PoststackInversion(data, kernel, m0=start, **setting)[0]
     return np.moveaxis(model, 0, -1).reshape(seismic.shape)

@@ -31,31 +31,23 @@ _PYLOPS_ITERATIONS = (10, 30, 100)
 def store_to_store(work: Path, tiles: tuple[int, int]) -> Measurement:
     """`hpcinv invert` from the ingested seismic, with one trained model. It starts Dask on a large survey.
 
-    A small survey goes first, so that neither run is the one that compiles the loops.
+    Its stage `invert` then includes the structure, and the start of the workers.
     """
-    hpcinv.invert(tiled_survey(work, (1, 1), SAMPLES), settings={"train.iterations": 2})
     project, found, cubes = tiled_survey(work, tiles, SAMPLES), {}, {}
+    hpcinv.train(project, settings={} if torch.cuda.is_available() else {"train.iterations": 2})
     length = [] if torch.cuda.is_available() else ["--set=train.iterations=2"]
     for device in ("auto", "cpu"):
         remove(project.parent / "out/structure.zarr")
-        command = [
-            sys.executable,
-            "-m",
-            "hpcinv",
-            "invert",
-            str(project),
-            f"--set=invert.device={device}",
-            *length,
-        ]
-        timing = measure([*command], project.parent / "out/result.zarr")
-        found[device] = {stage: timing[f"{stage}_seconds"] for stage in ("structure", "invert")}
+        command = [sys.executable, "-m", "hpcinv", "invert", str(project), f"--set=invert.device={device}"]
+        timing = measure([*command, *length], project.parent / "out/result.zarr")
+        found[device] = {key: timing[key] for key in ("structure_seconds", "invert_seconds", "seconds")}
         cubes[device] = ResultStore(project.parent / "out/result.zarr").read(
             "impedance", Block.covering((TILE, TILE))
         )
     misses = abs(cubes["auto"] / cubes["cpu"] - 1)
     return found | {
         "gigabytes": project.with_name("seismic.sgy").stat().st_size / 1e9,
-        "times_as_fast": sum(found["cpu"].values()) / sum(found["auto"].values()),
+        "times_as_fast": found["cpu"]["invert_seconds"] / found["auto"]["invert_seconds"],
         "difference": {"rms": float(np.sqrt(np.mean(misses**2))), "largest": float(misses.max())},
     }
 
@@ -86,9 +78,9 @@ def classical(work: Path) -> Measurement:
         return np.exp(ln_impedance) if library is np else library.exp(ln_impedance).get()
 
     families = {"trace by trace": pylops_inversion.FAMILIES["trace by trace"][8::2]}
-    for count in _PYLOPS_ITERATIONS if torch.cuda.is_available() else (1,):
+    for count in _PYLOPS_ITERATIONS if torch.cuda.is_available() else (3,):
         families[f"Laplacian, {count}"] = [
-            {"epsR": each["epsR"], "damp": each["damp"], "iter_lim" if library is np else "niter": count}
+            {"epsR": each["epsR"], "damp": each["damp"], "niter": count, "engine": "pylops"}
             for each in pylops_inversion.FAMILIES["Laplacian"][2:]
         ]
     for name, family in families.items():

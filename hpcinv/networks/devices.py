@@ -19,7 +19,7 @@ Network = TypeVar("Network", bound=torch.nn.Module)
 _DRIVER_FILE = Path("/proc/driver/nvidia/version")
 _OLDEST_DRIVER = {11: 450, 12: 525, 13: 580}
 """For each major version of CUDA."""
-_BYTES_FOR_A_TURN = 4 << 30
+_BYTES_FOR_A_TURN = 8 << 30  # 2 GB in each of the four processes that may share a GPU
 _OPENING = threading.Lock()
 _INSTALL_CU126 = "Install torch's build for CUDA 12.6 (cu126): pytorch.org gives the command."
 
@@ -73,7 +73,7 @@ def turn_on(wanted: str) -> Iterator[torch.device | None]:
 @cache
 def _streams(gpu: torch.device) -> LifoQueue[torch.cuda.Stream]:
     streams = LifoQueue[torch.cuda.Stream]()
-    for _ in range(max(1, torch.cuda.mem_get_info(gpu)[0] // _BYTES_FOR_A_TURN)):
+    for _ in range(max(1, round(torch.cuda.mem_get_info(gpu)[0] / _BYTES_FOR_A_TURN))):
         streams.put(torch.cuda.Stream(gpu))
     return streams
 

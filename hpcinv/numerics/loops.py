@@ -55,8 +55,10 @@ def filtered(values: Array, taps: np.ndarray, step: int = 1, mode: str = "symmet
     """Every `step`-th sample of [..., time] values, after an even filter of odd length. `mode` is `numpy.pad`'s."""
     samples, half, taps = values.shape[-1], len(taps) // 2, taps.astype(np.float32)
     if not is_on_host(values):
-        lines = padded(values, half, half, mode).reshape(-1, 1, samples + 2 * half)
-        found = space(values).conv1d(lines, beside(taps, values)[None, None], stride=step)
+        # With each row as a channel of its own, torch does not ask cuDNN, which plans anew for each shape and thread.
+        lines = padded(values, half, half, mode).reshape(1, -1, samples + 2 * half)
+        kernels = beside(taps, values).expand(lines.shape[1], 1, -1)
+        found = space(values).conv1d(lines, kernels, stride=step, groups=len(kernels))
         return found.reshape(*values.shape[:-1], -1)
     out = np.empty((*values.shape[:-1], -(-samples // step)), np.float32)
     source = np.pad(np.arange(samples, dtype=np.uint32), (half, half + step), mode)  # type: ignore[call-overload]

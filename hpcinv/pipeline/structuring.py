@@ -16,7 +16,7 @@ from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.structure_store import StructureStore, create_structure
 from hpcinv.stratigraphy.dips import NodeSurvey
 from hpcinv.stratigraphy.picks.fault_sticks import read_faults
-from hpcinv.stratigraphy.picks.horizons import read_horizons
+from hpcinv.stratigraphy.picks.horizons import horizons_of
 from hpcinv.stratigraphy.pyramid import Pyramid
 from hpcinv.stratigraphy.tiles import Tiling
 
@@ -53,7 +53,7 @@ def find_structure(path: Path, seismic: SeismicStore, project: Project, made_fro
     """Write structure.zarr. After a kill each step goes on from its last block or tile."""
     check_device(project.invert.device)
     notes: list[str] = []
-    horizons = [each for file in project.background.horizons for each in read_horizons(file, seismic)]
+    horizons = horizons_of(project.background.horizons, seismic)
     faults = [each for file in project.background.faults for each in read_faults(file, seismic, notes)]
     for note in notes:
         log.info("  %s", note)

@@ -170,11 +170,11 @@ class SurveyStages:
     @cached_property
     def horizons(self) -> list["Horizon"]:
         """The background's, and those that are only mapped and drawn."""
-        from hpcinv.stratigraphy.picks.horizons import read_horizons
+        from hpcinv.stratigraphy.picks.horizons import horizons_of
 
         files = list(self.project.background.horizons)
         files += [each for each in self.project.products.horizons if each not in files]
-        return [horizon for file in files for horizon in read_horizons(file, self.seismic)]
+        return horizons_of(files, self.seismic)
 
     @cached_property
     def structure(self) -> "StructureStore | None":

@@ -24,7 +24,7 @@ from hpcinv.preparation.uncalibrated import stand_ins, without_wells
 from hpcinv.settings.project import Project
 from hpcinv.storage import atomic_write
 from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.stratigraphy.picks.horizons import Horizon, read_horizons
+from hpcinv.stratigraphy.picks.horizons import Horizon, horizons_of
 from hpcinv.wells.well import Well
 
 _SEA_FLOOR = "sea-floor.npz"
@@ -119,7 +119,7 @@ class Prepared(Ties):
 
 def prepare(project: Project, seismic: SeismicStore, wells: Sequence[Well], guides: Guides) -> Prepared:
     """Tie the wells, and build the wavelet and the background."""
-    horizons = _horizons(project, seismic)
+    horizons = horizons_of(project.background.horizons, seismic)
     frame = frames_of(project.background, seismic, horizons, guides)[0]
     ties = tie_wells(project, seismic, wells, frame) if wells else without_wells(project, seismic)
     prepared = _with_background(project, ties, horizons, replace(guides, sea_floor=SeaFloor.of(ties.seismic)))
@@ -131,10 +131,6 @@ def prepare(project: Project, seismic: SeismicStore, wells: Sequence[Well], guid
 
 def _training(wells: Sequence[TiedWell]) -> list[TiedWell]:
     return sorted((well for well in wells if not well.blind), key=lambda well: well.name)
-
-
-def _horizons(project: Project, seismic: SeismicStore) -> list[Horizon]:
-    return [each for file in project.background.horizons for each in read_horizons(file, seismic)]
 
 
 def _with_background(project: Project, ties: Ties, horizons: list[Horizon], guides: Guides) -> Prepared:
@@ -178,4 +174,6 @@ def save_prepared(prepared: Prepared, folder: Path, made_from: Mapping[str, Any]
 def load_prepared(folder: Path, project: Project, seismic: SeismicStore, guides: Guides) -> Prepared:
     """The inverse of `save_prepared`. The background is rebuilt, which is quick."""
     guides = replace(guides, sea_floor=SeaFloor.load(folder / _SEA_FLOOR))
-    return _with_background(project, load_ties(folder, seismic), _horizons(project, seismic), guides)
+    return _with_background(
+        project, load_ties(folder, seismic), horizons_of(project.background.horizons, seismic), guides
+    )

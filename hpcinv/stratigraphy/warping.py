@@ -120,6 +120,12 @@ def match(
 def _delay(traces: np.ndarray, delay: np.ndarray, out: np.ndarray, start: int) -> None:
     """Put [channels, time] traces, read at t + u(t) and zero beyond their ends, into `out` from `start` on."""
     samples, position = traces.shape[1], out[-1, start:]
+    if not delay.any():
+        for channel in range(len(traces)):
+            trace, found = traces[channel], out[channel, start:]
+            for time in range(samples):
+                found[time] = trace[time]
+        return
     for time in range(samples):
         position[time] = np.float32(time) + between(delay, np.float32(time) * np.float32(1 / KNOT) - _MIDDLE)
     for channel in range(len(traces)):  # the last overwrites the positions

@@ -70,22 +70,29 @@ def test_each_process_gets_one_of_the_gpus_that_the_job_has(monkeypatch, variabl
 @pytest.mark.parametrize(
     ("cores", "gpus", "count", "with_gpu", "without"),
     [
-        (64, 1, None, [16], [4] * 12),
-        (64, 8, None, [8] * 8, []),
-        (34, 2, None, [16, 16], [2]),
+        (64, 1, None, [8] * 4, [4] * 12),
+        (64, 8, None, [8] * 16, []),
+        (34, 2, None, [8] * 8, [2]),
         (11, 0, None, [], [6, 5]),
         (2, 4, None, [2] * 4, []),
-        (16, 2, 4, [4] * 4, []),
+        (16, 2, 4, [8] * 4, []),
         (16, 2, 0, [], []),
     ],
 )
 def test_a_gpu_leaves_no_core_without_blocks(monkeypatch, cores, gpus, count, with_gpu, without):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    monkeypatch.setattr("hpcinv.engines.dask.node.processes_on_a_gpu", lambda: 6)
     plans = plan_workers(cores, 256 * GIB, gpu_selections(gpus, is_rocm=False), count)
     assert [plan.threads for plan in plans if plan.has_gpu] == with_gpu
     assert [plan.threads for plan in plans if not plan.has_gpu] == without
     given = {plan.environment["CUDA_VISIBLE_DEVICES"] for plan in plans if gpus}
     assert given == {*map(str, range(min(gpus, len(with_gpu)))), *["-1"] * bool(gpus and without)}
+
+
+def test_a_card_that_takes_one_process_gets_one_worker(monkeypatch):
+    monkeypatch.setattr("hpcinv.engines.dask.node.processes_on_a_gpu", lambda: 1)
+    plans = plan_workers(16, 256 * GIB, gpu_selections(1, is_rocm=False), None)
+    assert [(plan.threads, plan.has_gpu) for plan in plans] == [(16, True)]
 
 
 @pytest.mark.parametrize(

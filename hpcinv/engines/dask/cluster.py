@@ -24,7 +24,7 @@ from hpcinv.engines.dask.node import (
 )
 from hpcinv.engines.dask.pool import Pool
 from hpcinv.engines.idleness import note_use
-from hpcinv.engines.machine import LOOPBACK, interface_of, own_address
+from hpcinv.engines.machine import LOOPBACK, interface_of, own_address, visible_gpus
 from hpcinv.engines.slurm import nodes_for
 from hpcinv.engines.supervisors import supervisors
 from hpcinv.errors import HpcinvError, InputError
@@ -78,6 +78,8 @@ def _on_nodes(settings: InvertSettings, nodes: int) -> Iterator[Pool]:
                 "workers": settings.workers,
                 "interface": settings.interface,
                 "device": settings.device,
+                # To find them itself, a node must import torch, and its workers would wait for that.
+                "gpus": visible_gpus(settings.device) if settings.cluster == "local" else None,
             }
         )
         workers, cores, gpus = map(sum, zip(*(running.next_reply() for _ in range(nodes)), strict=True))

@@ -4,7 +4,14 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hpcinv.engines.machine import LOOPBACK, own_address, require_memory_for, usable_memory, visible_gpus
+from hpcinv.engines.machine import (
+    LOOPBACK,
+    own_address,
+    processes_on_a_gpu,
+    require_memory_for,
+    usable_memory,
+    visible_gpus,
+)
 from hpcinv.engines.supervisors import Daemon, supervisor
 from hpcinv.threads import THREAD_VARIABLES, usable_cores
 
@@ -46,9 +53,9 @@ class WorkerPlan:
 def plan_workers(
     cores: int, memory: float, gpus: Sequence[dict[str, str]], count: int | None
 ) -> list[WorkerPlan]:
-    """`count` equal workers that take the `gpus` in turn. Without it: one for each GPU, and others on the other cores.
+    """`count` equal workers that take the `gpus` in turn. Without it: a few on each GPU, and others on other cores.
 
-    So a GPU only ever adds to what a node does.
+    So a GPU only ever adds to what a node does. One interpreter could not launch its work quickly enough.
     """
     if count is not None:
         shares = [
@@ -56,11 +63,16 @@ def plan_workers(
         ]
     else:
         feeding = min(cores, _CORES_FOR_A_GPU * len(gpus))
-        shares = list(zip(_split(feeding, len(gpus)), gpus, strict=True))
+        on_each = (
+            min(processes_on_a_gpu(), max(1, feeding // len(gpus) // _CORES_FOR_A_WORKER)) if gpus else 0
+        )
+        shares = list(zip(_split(feeding, on_each * len(gpus)), [*gpus] * on_each, strict=True))
         others = _split(cores - feeding, max(1, (cores - feeding) // _CORES_FOR_A_WORKER))
         shares += [(each, dict.fromkeys(gpus[0] if gpus else (), "-1")) for each in others if each]
+    # Beside a GPU, half of the blocks in hand are waiting for it or for the disk.
     return [
-        WorkerPlan(each, blocks_at_once(int(each), memory * each / cores), place) for each, place in shares
+        WorkerPlan(each, blocks_at_once(int(each) * (1 + (place in gpus)), memory * each / cores), place)
+        for each, place in shares
     ]
 
 
@@ -90,7 +102,7 @@ def main() -> None:
     """Hear the order, start this node's share of the workers, and say how many those are and what they use."""
     with supervisor() as node:
         order, count = node.receive(), None
-        gpus = visible_gpus(order["device"])
+        gpus = order["gpus"] or visible_gpus(order["device"])
         if order["workers"] != "auto":
             count = len(range(node.rank, order["workers"], node.nodes))
             require_memory_for(count, usable_memory(), "invert.workers")

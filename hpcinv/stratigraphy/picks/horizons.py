@@ -2,7 +2,10 @@
 
 import math
 import re
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +33,7 @@ from hpcinv.stratigraphy.picks.horizon_picks import (
     time_column,
     two_way_ms,
 )
+from hpcinv.threads import computing_threads
 from hpcinv.wells.survey import Survey, is_2d
 
 _NODES = (250_000, 4_000_000)
@@ -65,6 +69,12 @@ class Horizon:
         axes = [np.arange(size)[cells] for size, cells in zip(seismic.shape, block.index, strict=True)]
         nodes = np.meshgrid(*[(axis + 0.5) / self.stride - 0.5 for axis in axes], indexing="ij")
         return ndimage.map_coordinates(values, nodes, order=1, mode="nearest")
+
+
+def horizons_of(files: Sequence[HorizonSettings], seismic: Survey) -> list[Horizon]:
+    """Those of all the files, in their order."""
+    with ThreadPoolExecutor(computing_threads()) as pool:
+        return [each for found in pool.map(read_horizons, files, repeat(seismic)) for each in found]
 
 
 def read_horizons(settings: HorizonSettings, seismic: Survey) -> list[Horizon]:
