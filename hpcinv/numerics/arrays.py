@@ -71,9 +71,7 @@ def on_host(values: Array) -> np.ndarray:
         return values
     copy = values.to("cpu", non_blocking=True)
     if values.is_cuda:
-        arrival = space(values).cuda.Event(blocking=True)  # its wait leaves the core to other threads
-        arrival.record()
-        arrival.synchronize()
+        space(values).cuda.current_stream().synchronize()
     return copy.numpy()
 
 

@@ -70,12 +70,12 @@ def test_each_process_gets_one_of_the_gpus_that_the_job_has(monkeypatch, variabl
 @pytest.mark.parametrize(
     ("cores", "gpus", "count", "with_gpu", "without"),
     [
-        (64, 1, None, [8] * 4, [4] * 12),
-        (64, 8, None, [8] * 16, []),
-        (34, 2, None, [8] * 8, [2]),
+        (64, 1, None, [4] * 4, [4] * 12),
+        (64, 8, None, [4] * 16, []),
+        (34, 2, None, [4] * 8, [2]),
         (11, 0, None, [], [6, 5]),
         (2, 4, None, [2] * 4, []),
-        (16, 2, 4, [8] * 4, []),
+        (16, 2, 4, [4] * 4, []),
         (16, 2, 0, [], []),
     ],
 )

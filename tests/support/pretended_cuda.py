@@ -152,7 +152,6 @@ def pretended_cuda():
             replay=lambda: mode.calls.update(["replay"]),
         )
         answers |= {"Stream": stream, "current_stream": stream, "stream": nullcontext(), "CUDAGraph": graph}
-        answers |= {"Event": SimpleNamespace(record=dict, synchronize=dict)}
         answers |= {"graph_pool_handle": None, "manual_seed": None, "mem_get_info": (8 << 30, 8 << 30)}
         for name, answer in answers.items():
             patch.setattr(torch.cuda, name, lambda *_, answer=answer, **__: answer)

@@ -69,10 +69,8 @@ def plan_workers(
         shares = list(zip(_split(feeding, on_each * len(gpus)), [*gpus] * on_each, strict=True))
         others = _split(cores - feeding, max(1, (cores - feeding) // _CORES_FOR_A_WORKER))
         shares += [(each, dict.fromkeys(gpus[0] if gpus else (), "-1")) for each in others if each]
-    # Beside a GPU, half of the blocks in hand are waiting for it or for the disk.
     return [
-        WorkerPlan(each, blocks_at_once(int(each) * (1 + (place in gpus)), memory * each / cores), place)
-        for each, place in shares
+        WorkerPlan(each, blocks_at_once(int(each), memory * each / cores), place) for each, place in shares
     ]
 
 
