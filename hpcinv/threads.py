@@ -1,9 +1,10 @@
 """Spread independent pieces of work over the cores that this process may use."""
 
 import os
+import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ THREAD_VARIABLES = tuple(f"{library}_NUM_THREADS" for library in ("OMP", "MKL", 
 
 _OWN_CGROUPS, _CGROUP_TREES = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _MOST_THREADS = 8  # beyond this the interpreter lock is the limit, and each thread holds a block
+_GPU, _THIS_THREAD = threading.Lock(), threading.local()
 
 
 def usable_cores() -> int:
@@ -52,6 +54,27 @@ def computing_threads() -> int:
 def copying_threads() -> int:
     """For work that waits for the disk about as long as it computes."""
     return min(2 * usable_cores(), _MOST_THREADS)
+
+
+@contextmanager
+def gpu_turn(wanted: bool) -> Iterator[None]:
+    """Within this, the thread has the process's GPU to itself; or, for long work on the host, leaves it to others.
+
+    Threads that launched work at once, each on a stream of its own, now and then met an illegal memory access.
+    Do not leave a turn while holding another lock, or within a `cached_property`, which is one in Python 3.11.
+    """
+
+    def hold(holds: bool) -> bool:
+        held, _THIS_THREAD.holds = getattr(_THIS_THREAD, "holds", False), holds
+        if holds != held:
+            (_GPU.acquire if holds else _GPU.release)()
+        return held
+
+    before = hold(wanted)
+    try:
+        yield
+    finally:
+        hold(before)
 
 
 def map_in_threads(

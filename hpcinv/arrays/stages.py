@@ -16,7 +16,7 @@ from hpcinv.pipeline.structuring import find_structure
 from hpcinv.pipeline.survey_stages import SurveyStages
 from hpcinv.preparation.prepared import Prepared, prepare
 from hpcinv.preparation.ties.record import log_ties
-from hpcinv.settings.loading import assign, checked
+from hpcinv.settings.loading import assign, checked, with_preset_that_pays
 from hpcinv.settings.project import Project
 from hpcinv.store.grid import Block
 from hpcinv.store.memory import StructureInMemory
@@ -55,7 +55,8 @@ class ArrayStages(SurveyStages):
     ):
         """`model` names a model that is borrowed."""
         self._given_wells = [] if wells is None else [wells] if isinstance(wells, Well) else list(wells)
-        super().__init__(project_of(self._given_wells, settings), Path(), Path(model) if model else None)
+        project = with_preset_that_pays(project_of(self._given_wells, settings))
+        super().__init__(project, Path(), Path(model) if model else None)
         self.survey = Survey.of(seismic)
         self.cleaning = self.survey.cleaning(self.project.seismic)
         self.held = self.survey.as_store(self.cleaning, self.has_background or not model)

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,7 +24,6 @@ from hpcinv.engines.stopping import stop_requested, stoppable
 from hpcinv.methods.registry import method_of
 from hpcinv.progress import log
 from hpcinv.settings.compute import TrainSettings
-from hpcinv.settings.loading import changed
 from hpcinv.settings.project import Project
 from hpcinv.threads import THREAD_VARIABLES, usable_cores
 from hpcinv.training.loop import TrainingJob, planned_iterations, train
@@ -41,7 +39,7 @@ def run_training(job: TrainingJob) -> None:
     settings = job.project.train
     if planned_iterations(job.project):
         release_queued_workers()
-        job = _with_preset_that_pays(job)
+        _mention_large(job.project)
         if _needs_ray(settings):
             with connected(settings) as check_cluster, stoppable():
                 from hpcinv.engines.ray.training import train_on_ray
@@ -54,18 +52,12 @@ def run_training(job: TrainingJob) -> None:
         train_here(job)
 
 
-def _with_preset_that_pays(job: TrainingJob) -> TrainingJob:
-    """Without wells a longer training only learns the errors of the logs that stand in for them."""
-    method, has_wells = job.project.method, not job.prepared.stand_ins
-    if method.preset == "large" and not has_wells:
-        log.info("With no well to learn from, method.preset = 'large' trains as the default does.")
-        return replace(job, project=changed(job.project, {"method.preset": "default"}))
-    could_be_large = has_wells and method.preset == "default" and "large" in method_of(method).iterations
-    if could_be_large and visible_gpus(job.project.train.device):
+def _mention_large(project: Project) -> None:
+    could_be_large = project.method.preset == "default" and "large" in method_of(project.method).iterations
+    if could_be_large and project.has_wells_for_large and visible_gpus(project.train.device):
         log.info(
             "There is a GPU, so consider method.preset = 'large', which trains a larger network for longer."
         )
-    return job
 
 
 def train_here(job: TrainingJob) -> None:

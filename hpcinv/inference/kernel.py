@@ -18,6 +18,7 @@ from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.result_store import Variable
 from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.threads import gpu_turn
 
 _SAMPLES_IN_A_BATCH = {"cpu": 48 << 10, "cuda": 1536 << 10}
 """On a CPU the batch must stay in cache; a GPU must be kept full."""
@@ -53,12 +54,14 @@ class Inverter:
 
     def read(self, block: Block) -> Inputs:
         outer = block.grown(self.method.finish_halo(self._is_line), self.seismic.shape)
+        with gpu_turn(False):
+            section, live = (
+                read_scaled(self.seismic, outer, self.method.halo(self._is_line)),
+                self.seismic.live(outer),
+            )
         return Inputs(
-            decimated_traces(
-                moved(read_scaled(self.seismic, outer, self.method.halo(self._is_line)), self._gpu),
-                self._step,
-            ),
-            self.seismic.live(outer),
+            decimated_traces(moved(section, self._gpu), self._step),
+            live,
             self.background.prior(outer, self.method.uses_detail, self._gpu),
             block.index_in(outer),
         )

@@ -6,21 +6,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from queue import LifoQueue
 from typing import TypeVar
 
 import torch
 
 from hpcinv.errors import HpcinvError, InputError
 from hpcinv.progress import log
+from hpcinv.threads import gpu_turn
 
 Network = TypeVar("Network", bound=torch.nn.Module)
 
 _DRIVER_FILE = Path("/proc/driver/nvidia/version")
 _OLDEST_DRIVER = {11: 450, 12: 525, 13: 580}
 """For each major version of CUDA."""
-_BYTES_FOR_A_TURN = 8 << 30  # 2 GB in each of the four processes that may share a GPU
-_OPENING = threading.Lock()
+_BYTES_FOR_A_BLOCK = 8 << 30  # 2 GB in each of the four processes that may share a GPU
 _INSTALL_CU126 = "Install torch's build for CUDA 12.6 (cu126): pytorch.org gives the command."
 
 
@@ -53,29 +52,20 @@ def gpu_among(device: torch.device) -> torch.device | None:
 
 @contextmanager
 def turn_on(wanted: str) -> Iterator[torch.device | None]:
-    """For the work on one block: the GPU, if there is one.
-
-    Each thread takes a stream, so that it waits only for its own work. Their number bounds the memory in use.
-    """
+    """For the work on one block: the GPU, if there is one, as a `gpu_turn`."""
     if not (gpu := gpu_among(choose_device(wanted))):
         yield None
         return
-    with _OPENING:
-        streams = _streams(gpu)
-    stream = streams.get()
-    try:
-        with torch.cuda.stream(stream), explaining_full_memory("Free it, or set invert.device to 'cpu'."):
-            yield gpu
-    finally:
-        streams.put(stream)
+    with gpu_turn(True):
+        room = _room_for_blocks(gpu)
+    with room, gpu_turn(True), explaining_full_memory("Free it, or set invert.device to 'cpu'."):
+        yield gpu
 
 
 @cache
-def _streams(gpu: torch.device) -> LifoQueue[torch.cuda.Stream]:
-    streams = LifoQueue[torch.cuda.Stream]()
-    for _ in range(max(1, round(torch.cuda.mem_get_info(gpu)[0] / _BYTES_FOR_A_TURN))):
-        streams.put(torch.cuda.Stream(gpu))
-    return streams
+def _room_for_blocks(gpu: torch.device) -> threading.Semaphore:
+    """A block keeps its memory while its thread works on the host."""
+    return threading.Semaphore(max(1, round(torch.cuda.mem_get_info(gpu)[0] / _BYTES_FOR_A_BLOCK)))
 
 
 @contextmanager

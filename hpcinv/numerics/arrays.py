@@ -120,4 +120,4 @@ def cosine_transform(values: Array, axis: int = -1, inverse: bool = False) -> Ar
 @lru_cache(32)
 def _cosines(size: int, gpu: Gpu) -> Array:
     matrix = fft.dct(np.eye(size), axis=0, norm="ortho").astype(np.float32)
-    return matrix if gpu is None else sys.modules["torch"].tensor(matrix, device=gpu)  # whole, for any stream
+    return moved(matrix, gpu)

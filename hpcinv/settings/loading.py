@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from hpcinv.errors import InputError
-from hpcinv.settings.project import Project
+from hpcinv.progress import log
+from hpcinv.settings.project import WELLS_FOR_LARGE, Project
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -119,7 +120,15 @@ def load_project(path: Path, settings: Mapping[str, Any] | None = None) -> Proje
     content = read_toml(path)
     for key, value in (settings or {}).items():
         assign(content, key, value)
-    return checked(Project, content, str(path), path.absolute().parent)
+    return with_preset_that_pays(checked(Project, content, str(path), path.absolute().parent))
+
+
+def with_preset_that_pays(project: Project) -> Project:
+    """It is chosen once, so that `validate` and a sweep, which leave wells out, test the project's own."""
+    if project.method.preset != "large" or project.has_wells_for_large:
+        return project
+    log.info("Under %d wells train, so method.preset = 'large' gives way to the default.", WELLS_FOR_LARGE)
+    return project.model_copy(update={"method": project.method.model_copy(update={"preset": "default"})})
 
 
 def changed(project: Project, settings: Mapping[str, Any]) -> Project:

@@ -17,6 +17,9 @@ from hpcinv.settings.wells import WellSettings
 TargetName = Literal["impedance", "elastic-impedance", "vp-vs-density"]
 
 
+WELLS_FOR_LARGE = 4
+
+
 class MethodChoice(SettingsModel):
     """This table chooses the inversion method. It also takes that method's own keys."""
 
@@ -28,8 +31,8 @@ class MethodChoice(SettingsModel):
     their papers."""
     preset: Literal["default", "paper", "large"] = "default"
     """The set of defaults for the method's keys and the length of training. `default` is sized for a few CPU cores,
-    and is the same on every machine. `large` gives `guided` and `cycle-gan` a size that is meant for a GPU. `paper` has
-    the published sizes and schedule, which need one too."""
+    and is the same on every machine. `large` gives `guided` and `cycle-gan` a size that is meant for a GPU, if at
+    least four wells train. `paper` has the published sizes and schedule, which need a GPU too."""
 
 
 class Project(SettingsModel):
@@ -68,6 +71,11 @@ class Project(SettingsModel):
     def has_only_seismic(self) -> bool:
         """Whether nothing gives impedance its level, so that only a relative one can be had."""
         return not (self.wells or self.background.cube or self.background.velocity)
+
+    @property
+    def has_wells_for_large(self) -> bool:
+        """With fewer, a longer training learns them by heart, and is worse between them."""
+        return sum(not well.blind for well in self.wells) >= WELLS_FOR_LARGE
 
     @property
     def is_in_depth(self) -> bool:

@@ -16,6 +16,7 @@ from hpcinv.stratigraphy import warping
 from hpcinv.stratigraphy.anchoring import from_top, picked_in, picks_in
 from hpcinv.stratigraphy.faults import Fault
 from hpcinv.stratigraphy.picks.horizons import Horizon
+from hpcinv.threads import gpu_turn
 
 Fields = dict[str, Array]
 """Named float32 arrays, each [rows, columns, ...] on the same nodes."""
@@ -92,9 +93,9 @@ class NodeSurvey:
         cells = self.grid.cells(
             (slice(inside[0].start, inside[0].stop + 1), slice(inside[1].start, inside[1].stop + 1))
         )
-        traces = self.stacked(moved(self.seismic.read_traces(cells.reshape(-1, 2)), gpu)).reshape(
-            *cells.shape[:2], -1
-        )
+        with gpu_turn(False):
+            recorded = self.seismic.read_traces(cells.reshape(-1, 2))
+        traces = self.stacked(moved(recorded, gpu)).reshape(*cells.shape[:2], -1)
         matched = warping.balanced(traces)[:, :, None]
         delay, weight = zeros((2, rows, columns, 2, warping.knot_count(self.samples)), traces)
         for axis, following in enumerate((matched[1:, :columns], matched[:rows, 1:])):

@@ -13,6 +13,7 @@ from hpcinv.stratigraphy.anchoring import PICK_ERROR, picked_in, picks_in, throu
 from hpcinv.stratigraphy.dips import Fields, NodeSurvey
 from hpcinv.stratigraphy.faults import LIKELIHOOD_HALO, crossings, fault_likelihood, middle, near
 from hpcinv.stratigraphy.flattening import ends, rising
+from hpcinv.threads import gpu_turn
 
 _HALO = LIKELIHOOD_HALO + 1
 _HORIZON_FADE_MS = 150
@@ -112,7 +113,9 @@ def _aligned(
     Between nodes that a fault parts, a trace so takes the ages of its own side, and the step is one trace wide.
     """
     xp, grid, time = space(ages), survey.grid, beside(survey.time, ages)
-    traces = warping.balanced(survey.stacked(beside(survey.seismic.read(block), ages)))
+    with gpu_turn(False):
+        traces = survey.seismic.read(block)
+    traces = warping.balanced(survey.stacked(beside(traces, ages)))
     knots = warping.knot_samples(warping.knot_count(survey.samples))
     # Surfaces that lie evenly in time here, however the block's rock compares with the survey's.
     known = np.sort(on_host(nodes["ages"][around][::2, ::2]), axis=None)

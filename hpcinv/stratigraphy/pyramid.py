@@ -15,6 +15,7 @@ from hpcinv.stratigraphy.dips import Fields, NodeSurvey
 from hpcinv.stratigraphy.geological_time import in_block, nodes_for
 from hpcinv.stratigraphy.surfaces import ages_at, solve_nodes
 from hpcinv.stratigraphy.tiles import Place, Tiling
+from hpcinv.threads import gpu_turn
 
 Step = tuple[str, int, Callable[[int, Gpu], None]]
 """Its name, how many tasks it has, and what does the task of a number, on a GPU or on none."""
@@ -39,7 +40,8 @@ class Pyramid:
     def in_block(self, block: Block, gpu: Gpu = None) -> Fields:
         """The arrays of structure.zarr, once the steps are done."""
         window = nodes_for(self.survey, block)
-        nodes = self._ages(0, window) | self._measured(0, window, "traces")
+        with gpu_turn(False):
+            nodes = self._ages(0, window) | self._measured(0, window, "traces")
         return in_block(self.survey, block, nodes, self.summary["pick_ages"][0, 0], gpu)
 
     @cached_property
@@ -63,7 +65,8 @@ class Pyramid:
     def _solve(self, level: int, number: int, gpu: Gpu) -> None:
         place = self.levels[level].place_of(number)
         tile = self.levels[level][place]
-        measured = self._measured(level, tile)
+        with gpu_turn(False):
+            measured = self._measured(level, tile)
         if level:
             solved = joining.solve_tiles(measured, self._time(level))
         else:

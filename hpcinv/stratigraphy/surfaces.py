@@ -19,6 +19,7 @@ from hpcinv.stratigraphy.dips import Fields, NodeSurvey
 from hpcinv.stratigraphy.faults import crossings
 from hpcinv.stratigraphy.flattening import Links, ends, flatten
 from hpcinv.stratigraphy.throws import faults_passed
+from hpcinv.threads import gpu_turn
 
 _LINK_GROWTH = 3  # each set of links is this many times as long as the last
 _LONGEST_LINK = 170  # traces
@@ -97,7 +98,9 @@ def _links(survey: NodeSurvey, measured: Fields, cells: np.ndarray, clarity: Arr
         offset, share, (first, second) = 1, 1.0, ends(axis, 1)
         delay, weight = (measured[name][:, :, axis][first] for name in ("delay", "weight"))
         sticks = crossings(survey.faults, cells, survey.in_ms(knots), axis)
-        passed = faults_passed(on_host(matched[:, :, 0]), on_host(delay), on_host(weight), sticks, axis)
+        matches = on_host(matched[:, :, 0]), on_host(delay), on_host(weight)
+        with gpu_turn(False):
+            passed = faults_passed(*matches, sticks, axis)
         count, drop = (beside(each, clarity) for each in passed)
         bond = in_single(count[first] == count[second])
         weight, throw = weight * bond, zeros(delay.shape, delay)

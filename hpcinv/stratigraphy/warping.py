@@ -12,6 +12,7 @@ from scipy.fft import next_fast_len
 from hpcinv.numerics.arrays import Array, beside, fourier, is_on_host, on_host, space, zeros
 from hpcinv.numerics.compiled import kernel
 from hpcinv.numerics.loops import between, boxcar, filtered, gaussian, read, rows
+from hpcinv.threads import gpu_turn
 
 KNOT = 4
 """Samples from one knot to the next. With one sample of delay for each, beds may thin by a quarter."""
@@ -102,8 +103,9 @@ def match(
     max_lag = (zeros(shape, guide) + max_lag).reshape(guide.shape)
     # The recursion down a trace is on the host even beside a GPU, where it would be a dozen launches a knot.
     here, there = (np.ascontiguousarray(on_host(each)) for each in (first, second))
-    lags, reach = np.empty(guide.shape, np.float32), on_host(max_lag).astype(np.int32)
-    _cheapest_lags(here, there, rows(on_host(guide)), reach, lags, *np.array(prices, np.float32))
+    lags, reach, expected = np.empty(guide.shape, np.float32), on_host(max_lag), rows(on_host(guide))
+    with gpu_turn(False):
+        _cheapest_lags(here, there, expected, reach.astype(np.int32), lags, *np.array(prices, np.float32))
     delay = chained(filtered(beside(lags, guide), gaussian(0.8), mode="edge"), guide)
 
     if is_on_host(first):

@@ -65,6 +65,16 @@ def test_the_cube_and_every_product_are_the_cpus(tmp_path):
             assert np.quantile(misses, 0.999) < tolerance * (1 + 7 * name.endswith("_std")), (store, name)
 
 
+def test_many_threads_that_start_at_once_give_one_cube_every_time(tmp_path):
+    """Each run is a new process, whose threads all use CUDA's libraries for the first time."""
+    settings = {"method": {"name": "cycle-gan"}, "train": {"iterations": 4}}
+    path, cubes = small_survey(tmp_path, shape=(24, 700, 231), settings=settings), []
+    for number in range(4):
+        clusters.hpcinv("invert", path, "--output", tmp_path / str(number)).finish()
+        cubes.append(clusters.cube(tmp_path / str(number)))
+        np.testing.assert_allclose(cubes[-1], cubes[0], rtol=1e-3)
+
+
 def test_dask_workers_on_a_gpu_give_the_cpus_cube(tmp_path):
     path = small_survey(tmp_path, shape=(70, 70, 96), settings={"train": {"iterations": 20}})
     hpcinv.invert(path, settings=ON_THE_CPU)

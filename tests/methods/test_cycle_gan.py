@@ -7,8 +7,10 @@ import hpcinv
 from hpcinv.errors import InputError
 from hpcinv.methods.registry import METHODS, method_settings
 from hpcinv.methods.saved import load_model, read_description
+from hpcinv.settings.loading import load_project
 from hpcinv.settings.project import MethodChoice
 from hpcinv.synthetic.recording import Troubles
+from hpcinv.training.loop import planned_iterations
 from tests.support.stages import fitted_method, prepared_survey
 from tests.support.surveys import prepared_copy, small_survey
 
@@ -42,6 +44,17 @@ def test_the_large_preset_is_for_the_main_methods():
     assert method_settings(MethodChoice(name="model-based", preset="large")).damping == 1
     with pytest.raises(InputError, match=r"crnn has no method\.preset = 'large'.*'paper'"):
         method_settings(MethodChoice(name="crnn", preset="large"))
+
+
+def test_large_gives_way_to_the_default_with_under_four_wells_that_train(tmp_path, caplog):
+    path, large = small_survey(tmp_path, shape=(1, 24, 83)), {"method.preset": "large"}
+    caplog.set_level("INFO", "hpcinv")
+    whole = load_project(path, large)
+    assert planned_iterations(whole) == planned_iterations(whole.with_blind({"W1"})) == 6000
+    assert "gives way" not in caplog.text
+    few = load_project(path, large | {"wells.W1.blind": True})
+    assert planned_iterations(few) == 1000 and method_settings(few.method).width == 32
+    assert "Under 4 wells train" in caplog.text
 
 
 def test_an_iteration_is_ng_steps_and_then_nd(line):

@@ -1,6 +1,9 @@
 """What a GPU asks of every method, on a pretended one; and the check of a real one's driver and kernels."""
 
 import shutil
+import threading
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +26,7 @@ from hpcinv.products.realisations.drawing import Realiser
 from hpcinv.settings.loading import changed, load_project
 from hpcinv.store.result_store import create_result
 from hpcinv.synthetic.recording import Troubles
+from hpcinv.threads import gpu_turn, map_in_threads
 from hpcinv.training.loop import TrainingJob, planned_iterations, train
 from tests.support.pretended_cuda import pretended_cuda
 from tests.support.stages import everything, result
@@ -96,6 +100,28 @@ def test_a_run_on_a_gpu_mentions_the_large_preset(surveys, caplog, monkeypatch):
     with pretended_cuda():
         run_training(job)
     assert "method.preset = 'large'" in caplog.text
+
+
+def test_one_thread_at_a_time_has_the_gpu_while_others_work_on_the_host():
+    inside, on_host = [], threading.Barrier(3, timeout=60)
+
+    def on_the_gpu():
+        inside.append(1)
+        time.sleep(0.01)
+        assert inside.pop() and not inside
+
+    def block(fails):
+        with suppress(ZeroDivisionError), gpu_turn(True):
+            on_the_gpu()
+            with gpu_turn(False):
+                on_host.wait()
+                with gpu_turn(True):
+                    on_the_gpu()
+                assert 1 / (not fails)
+            on_the_gpu()
+        return fails
+
+    assert sum(map_in_threads(block, [False, True, False] * 2, 3)) == 2
 
 
 def test_the_generator_trains_and_draws_on_a_gpu(surveys, tmp_path, monkeypatch):

@@ -20,6 +20,7 @@ from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.products.realisations.noise import Beds
 from hpcinv.store.grid import Block
 from hpcinv.store.result_store import ResultStore
+from hpcinv.threads import gpu_turn
 
 _QUICK, _SLOW = {1 / 8: 1.0}, {1: 0.7, 8: 0.3}
 """The parts of each field: a multiple of the range, and its share. A bed that is misjudged is so from afar."""
@@ -91,6 +92,11 @@ class Realiser:
         period = len(self.result.time_ms) + 2 * self.sampler.margin
         return torch.as_tensor(beds.noise((self.seed, number, field % 2**32), ranges, period))
 
+    def noise_on_host(self, beds: Beds, number: int, field: int) -> np.ndarray:
+        """Of the fields that are free for any use, counted from 0. The thread need not have the GPU's turn."""
+        with gpu_turn(bool(self._gpu)):
+            return self.noise(beds, number, -1 - field).cpu().numpy()
+
     @cached_property
     def _gpu(self) -> torch.device | None:
         return gpu_among(choose_device(self.device))
@@ -115,9 +121,9 @@ class Realiser:
     ) -> Iterator[np.ndarray]:
         """[traces, properties, time] at the `live` traces, before the wells are honoured."""
         sampler, beds = self._sampler, self.beds(block, live, ages, span, self.sampler.margin)
-        mean, spread = (
-            torch.from_numpy(each[live][..., span]).to(self._gpu or "cpu") for each in self._result_in(block)
-        )
+        with gpu_turn(False):
+            result = [each[live][..., span] for each in self._result_in(block)]
+        mean, spread = (torch.from_numpy(each).to(self._gpu or "cpu") for each in result)
         size = max(1, _SAMPLES_IN_A_BATCH[mean.device.type] // mean.shape[-1])
         parts = [slice(at, at + size) for at in range(0, len(mean), size)]
         estimates, properties = [sampler.estimate(mean[part], spread[part]) for part in parts], mean.shape[1]

@@ -9,6 +9,7 @@ from hpcinv.preparation.target import Target
 from hpcinv.products.realisations.drawing import Realiser
 from hpcinv.store.realisation_store import RealisationStore
 from hpcinv.store.result_store import Variable
+from hpcinv.threads import gpu_turn
 
 _BITS = 11  # 0.02 %, which is far under the spread of any result
 
@@ -34,5 +35,6 @@ class RealisationWorker:
             return index
         with turn_on(self.realiser.device):
             for store, drawn in zip(stores, self.realiser.draws(block, numbers), strict=True):
-                store.write_channels(seismic, block, np.exp(drawn, out=drawn))
+                with gpu_turn(False):
+                    store.write_channels(seismic, block, np.exp(drawn, out=drawn))
         return index

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from hpcinv.products.volumes.velocity import IntervalVelocity
 from hpcinv.storage import own_draft_of, publish
 from hpcinv.store.grid import Block
 from hpcinv.store.pieces import HEADER_LOCK
+from hpcinv.threads import gpu_turn
 
 PERCENTILES = {"p90": 10, "p50": 50, "p10": 90}
 """P90 is the volume that nine realisations in ten exceed."""
@@ -147,29 +149,27 @@ class VolumeSums:
         near = self._near_wells(block, traces, ages, span)
         numbers = range(max(each.plan.settings.realisations for each in tallies))
         for number, drawn in zip(numbers, realiser.draws(block, numbers, span), strict=True):
-
-            def noise(field: int, number: int = number) -> np.ndarray:
-                return realiser.noise(beds, number, -1 - field).cpu().numpy()
-
-            rock = (
-                DrawnRock(self.sampler, drawn[traces], levels, time_ms[span], noise, near)
-                if self.sampler
-                else None
-            )
-            elastic = dict(zip(self.inverted, np.exp(drawn[traces]).swapaxes(0, 1), strict=True))
-            if "vp" in elastic:
-                elastic |= elastic_cubes(**elastic)
-            metres_in_a_ms = self.velocity.at(drawn[traces], time_ms[span]) / 2000
-            for each, zone_m, in_polygon in zip(tallies, zones_m, bins, strict=True):
-                if number >= each.plan.settings.realisations:
-                    continue
-                gross_m = each.inside_ms[traces] * metres_in_a_ms
-                if zone_m is not None:
-                    gross_m *= (zone_m[traces] / np.maximum(gross_m.sum(axis=-1), 1e-9))[:, None]
-                is_net, share = each.plan.net(elastic, rock)
-                thickness_m, amount_m = np.zeros((2, *each.inside_ms.shape), np.float32)
-                thickness_m[traces], amount_m[traces] = gross_m * is_net, gross_m * is_net * share
-                each.add(number, thickness_m, amount_m * in_polygon)
+            with gpu_turn(False):
+                noise = partial(realiser.noise_on_host, beds, number)
+                rock = (
+                    DrawnRock(self.sampler, drawn[traces], levels, time_ms[span], noise, near)
+                    if self.sampler
+                    else None
+                )
+                elastic = dict(zip(self.inverted, np.exp(drawn[traces]).swapaxes(0, 1), strict=True))
+                if "vp" in elastic:
+                    elastic |= elastic_cubes(**elastic)
+                metres_in_a_ms = self.velocity.at(drawn[traces], time_ms[span]) / 2000
+                for each, zone_m, in_polygon in zip(tallies, zones_m, bins, strict=True):
+                    if number >= each.plan.settings.realisations:
+                        continue
+                    gross_m = each.inside_ms[traces] * metres_in_a_ms
+                    if zone_m is not None:
+                        gross_m *= (zone_m[traces] / np.maximum(gross_m.sum(axis=-1), 1e-9))[:, None]
+                    is_net, share = each.plan.net(elastic, rock)
+                    thickness_m, amount_m = np.zeros((2, *each.inside_ms.shape), np.float32)
+                    thickness_m[traces], amount_m[traces] = gross_m * is_net, gross_m * is_net * share
+                    each.add(number, thickness_m, amount_m * in_polygon)
 
     def _near_wells(self, block: Block, traces: np.ndarray, ages: np.ndarray, span: slice) -> list[NearWell]:
         """Their rows count among the [inlines, crosslines] `traces` that are drawn."""
