@@ -44,7 +44,8 @@ def moved(values: Array, gpu: Gpu) -> Array:
     import torch
 
     kind = np.float32 if values.dtype.kind == "f" else values.dtype
-    return torch.from_numpy(np.require(values, kind, ["C", "W"])).to(gpu, non_blocking=True)
+    # The array may be freed before its upload is done. torch keeps a pinned copy until then.
+    return torch.from_numpy(np.require(values, kind, ["C", "W"])).pin_memory().to(gpu, non_blocking=True)
 
 
 def beside(values: Array, other: Array) -> Array:
