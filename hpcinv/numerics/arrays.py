@@ -44,8 +44,9 @@ def moved(values: Array, gpu: Gpu) -> Array:
     import torch
 
     kind = np.float32 if values.dtype.kind == "f" else values.dtype
+    source = torch.from_numpy(np.require(values, kind, ["C", "W"]))
     # The array may be freed before its upload is done. torch keeps a pinned copy until then.
-    return torch.from_numpy(np.require(values, kind, ["C", "W"])).pin_memory().to(gpu, non_blocking=True)
+    return source.pin_memory().to(gpu, non_blocking=True) if gpu.type == "cuda" else source
 
 
 def beside(values: Array, other: Array) -> Array:
