@@ -60,14 +60,15 @@ def copying_threads() -> int:
 def gpu_turn(wanted: bool) -> Iterator[None]:
     """Within this, the thread has the process's GPU to itself; or, for long work on the host, leaves it to others.
 
-    Threads that launched work at once, each on a stream of its own, now and then met an illegal memory access.
-    Do not leave a turn while holding another lock, or within a `cached_property`, which is one in Python 3.11.
+    Threads that launched work at once, each on a stream of its own, have met an illegal memory access.
+    A thread that has the turn must never wait for a lock that is held by one that waits for the turn. In Python 3.11
+    each `cached_property` is such a lock.
     """
 
     def hold(holds: bool) -> bool:
-        held, _THIS_THREAD.holds = getattr(_THIS_THREAD, "holds", False), holds
-        if holds != held:
+        if holds != (held := getattr(_THIS_THREAD, "holds", False)):
             (_GPU.acquire if holds else _GPU.release)()
+        _THIS_THREAD.holds = holds
         return held
 
     before = hold(wanted)

@@ -55,8 +55,10 @@ class ArrayStages(SurveyStages):
     ):
         """`model` names a model that is borrowed."""
         self._given_wells = [] if wells is None else [wells] if isinstance(wells, Well) else list(wells)
-        project = with_preset_that_pays(project_of(self._given_wells, settings))
-        super().__init__(project, Path(), Path(model) if model else None)
+        project = project_of(self._given_wells, settings)
+        super().__init__(
+            project if model else with_preset_that_pays(project), Path(), Path(model) if model else None
+        )
         self.survey = Survey.of(seismic)
         self.cleaning = self.survey.cleaning(self.project.seismic)
         self.held = self.survey.as_store(self.cleaning, self.has_background or not model)

@@ -19,7 +19,7 @@ Network = TypeVar("Network", bound=torch.nn.Module)
 _DRIVER_FILE = Path("/proc/driver/nvidia/version")
 _OLDEST_DRIVER = {11: 450, 12: 525, 13: 580}
 """For each major version of CUDA."""
-_BYTES_FOR_A_BLOCK = 8 << 30  # 2 GB in each of the four processes that may share a GPU
+_BYTES_FOR_A_BLOCK = 7 << 28  # 1.75 GB. Blocks of 1,000 samples took 1.2 GB each
 _INSTALL_CU126 = "Install torch's build for CUDA 12.6 (cu126): pytorch.org gives the command."
 
 
@@ -64,8 +64,12 @@ def turn_on(wanted: str) -> Iterator[torch.device | None]:
 
 @cache
 def _room_for_blocks(gpu: torch.device) -> threading.Semaphore:
-    """A block keeps its memory while its thread works on the host."""
-    return threading.Semaphore(max(1, round(torch.cuda.mem_get_info(gpu)[0] / _BYTES_FOR_A_BLOCK)))
+    """A block keeps its memory while its thread works on the host.
+
+    Up to four processes share a GPU, but only so many that each has room for four blocks.
+    """
+    blocks = torch.cuda.mem_get_info(gpu)[0] // _BYTES_FOR_A_BLOCK
+    return threading.Semaphore(max(1, min(blocks, 4), blocks // 4))
 
 
 @contextmanager

@@ -66,8 +66,8 @@ class InvertSettings(SettingsModel):
     """These keys say where the inversion runs. None of them makes a result out of date."""
 
     workers: Workers = "auto"
-    """How many Dask worker processes share the survey. `auto` takes one for each GPU, and one for each four of the
-    other cores, but inverts a small survey on this machine in the calling process."""
+    """How many Dask worker processes share the survey. `auto` takes up to four for each GPU, and one for each four of
+    the other cores, but inverts a small survey on this machine in the calling process."""
     cluster: str = "local"
     """Where the workers run: `local`; `allocation`, the Slurm job that hpcinv is in; `slurm`, jobs of their
     own; or the address of a running Dask scheduler. Off this machine they share the ingest and export too."""

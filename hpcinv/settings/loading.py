@@ -125,10 +125,11 @@ def load_project(path: Path, settings: Mapping[str, Any] | None = None) -> Proje
 
 def with_preset_that_pays(project: Project) -> Project:
     """It is chosen once, so that `validate` and a sweep, which leave wells out, test the project's own."""
-    if project.method.preset != "large" or project.has_wells_for_large:
+    method = project.method
+    if method.preset != "large" or method.name not in ("guided", "cycle-gan") or project.has_wells_for_large:
         return project
-    log.info("Under %d wells train, so method.preset = 'large' gives way to the default.", WELLS_FOR_LARGE)
-    return project.model_copy(update={"method": project.method.model_copy(update={"preset": "default"})})
+    log.warning("method.preset = 'large' needs %d wells that train, so it has no effect.", WELLS_FOR_LARGE)
+    return project.model_copy(update={"method": method.model_copy(update={"preset": "default"})})
 
 
 def changed(project: Project, settings: Mapping[str, Any]) -> Project:

@@ -48,13 +48,15 @@ def test_the_large_preset_is_for_the_main_methods():
 
 def test_large_gives_way_to_the_default_with_under_four_wells_that_train(tmp_path, caplog):
     path, large = small_survey(tmp_path, shape=(1, 24, 83)), {"method.preset": "large"}
-    caplog.set_level("INFO", "hpcinv")
     whole = load_project(path, large)
     assert planned_iterations(whole) == planned_iterations(whole.with_blind({"W1"})) == 6000
-    assert "gives way" not in caplog.text
+    assert "no effect" not in caplog.text
     few = load_project(path, large | {"wells.W1.blind": True})
     assert planned_iterations(few) == 1000 and method_settings(few.method).width == 32
-    assert "Under 4 wells train" in caplog.text
+    assert "needs 4 wells that train" in caplog.text
+    assert (
+        load_project(path, large | {"wells.W1.blind": True, "method.name": "unet"}).method.preset == "large"
+    )
 
 
 def test_an_iteration_is_ng_steps_and_then_nd(line):

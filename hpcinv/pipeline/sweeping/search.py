@@ -28,7 +28,7 @@ from hpcinv.pipeline.sweeping.scoring import ValidationLogs
 from hpcinv.preparation.background.building import Guides
 from hpcinv.progress import log
 from hpcinv.settings.compute import InvertSettings
-from hpcinv.settings.loading import changed, value_of
+from hpcinv.settings.loading import changed, value_of, with_preset_that_pays
 from hpcinv.settings.project import Project
 from hpcinv.settings.search import Range, SearchSpace
 from hpcinv.storage import remove
@@ -195,7 +195,7 @@ class Objective:
     score: str = "nmse"
 
     def __call__(self, trial: Trial, report: Callable[[int, float], None]) -> None:
-        project = changed(self.project, trial.settings if trial.number else {})
+        project = with_preset_that_pays(changed(self.project, trial.settings if trial.number else {}))
         project = _without_blind_wells(project.with_blind({well.name for well in self.logs.wells}))
         folder = self.scratch / str(trial.number)
         stages = Stages(project.model_copy(update={"invert": InvertSettings()}), folder)
