@@ -40,15 +40,15 @@ class LearningRates:
 
 
 class Replay:
-    """Does the same work again and again, within `own_stream`. Unless it `records`, it just calls it.
+    """Does the same work again and again, within `own_stream`. Unless it `records`, on a GPU, it just calls it.
 
     The work must keep its shapes, must neither read from the GPU nor copy to it, and must take whatever changes
     from tensors that stay in place. Random numbers follow `torch.manual_seed` as they would with no replay.
     Its convolutions round their products to 10 bits (TF32), on a GPU that can.
     """
 
-    def __init__(self, records: bool):
-        self._records = records
+    def __init__(self, records: bool, device: torch.device):
+        self._records = records and device.type == "cuda"
         self._version: Hashable = object()
         self._parts: list[Callable[[], None]] = []
         self._graph: torch.cuda.CUDAGraph | None = None

@@ -35,7 +35,7 @@ class Iteration:
         self.losses = LossMeans(group)
         self._rates, self._rate_factor = LearningRates(self.optimisers, method.device), rate_factor
         self._is_mixed = settings.mixed_precision and has_bfloat16(method.device)
-        self._replay = Replay(settings.cuda_graphs and method.device.type == "cuda")
+        self._replay = Replay(settings.cuda_graphs, method.device)
 
     def take(self, progress: float) -> None:
         """`progress` is the share of the run that is done. The data must have begun the iteration."""

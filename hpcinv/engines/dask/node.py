@@ -55,7 +55,7 @@ def plan_workers(
 ) -> list[WorkerPlan]:
     """`count` equal workers that take the `gpus` in turn. Without it: a few on each GPU, and others on other cores.
 
-    So a GPU only ever adds to what a node does. One interpreter could not launch its work quickly enough.
+    One interpreter could not launch a GPU's work quickly enough.
     """
     if count is not None:
         shares = [

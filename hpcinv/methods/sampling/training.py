@@ -89,7 +89,7 @@ def train_generator(
             optimiser.step()
 
     rates = LearningRates(optimisers, device)
-    replays = defaultdict[int, Replay](partial(Replay, cuda_graphs and device.type == "cuda"))
+    replays = defaultdict[int, Replay](partial(Replay, cuda_graphs, device))
     for step in range(steps):
         rates.set(min(0.1 + step / 20, 1, 1.25 * (1 - step / steps)))
         lessons = judge.lessons_at(step) if judge else 0
