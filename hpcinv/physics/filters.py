@@ -91,6 +91,12 @@ def interpolate(values: np.ndarray, position: np.ndarray) -> np.ndarray:
     return result
 
 
+def analytic(traces: np.ndarray) -> np.ndarray:
+    """The complex signal whose real part is the [..., time] traces, and whose size is their envelope."""
+    size = fft.next_fast_len(traces.shape[-1] + 16)
+    return fft.ifft(2 * fft.rfft(traces, size), size)[..., : traces.shape[-1]]
+
+
 def upsample(values: Array, factor: int) -> Array:
     """Band-limited interpolation of [..., time] values to [..., time * factor], starting at the same time."""
     if factor == 1:

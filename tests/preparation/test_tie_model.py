@@ -8,13 +8,16 @@ from scipy import ndimage
 
 from hpcinv.physics.filters import correlation, interpolate, upsample
 from hpcinv.physics.wavelets import constant_phase, pad_to, ricker, rotate_phase
-from hpcinv.preparation.ties.alignment import aligned, delays_left, mean_delays, scatter_of_delays
+from hpcinv.preparation.ties.alignment import aligned, delays_left, scatter_of_delays
 from hpcinv.preparation.ties.correction import Correction, Corrector
 from hpcinv.preparation.ties.joint_fit import fit_ties, modelled
 from hpcinv.preparation.ties.lags import Band, Freedom, LagChain
+from hpcinv.preparation.ties.mean_delays import mean_delays
 from hpcinv.preparation.ties.neighbours import relative_shifts
 from hpcinv.preparation.ties.wavelet import given_wavelet
 from hpcinv.settings.ties import WaveletSettings
+from hpcinv.synthetic.earth import make_earth
+from hpcinv.synthetic.recording import Recording, model_seismic
 
 TIME_MS = 4.0 * np.arange(400)
 RICKER = ricker(30, 4)[None]
@@ -130,6 +133,19 @@ def test_a_delay_that_changes_down_the_record_is_removed_beyond_the_logs_too(del
     assert np.abs(found - np.interp(TIME_MS + found, TIME_MS, delay_ms)).max() < 0.7
     assert correlation(Corrector(correction, TIME_MS)(late)[:, 2], level[:, 2]) > 0.98
     assert correction.left_ms.max() < 0.5 and "ms is left" in correction.words[-1]
+
+
+@pytest.mark.parametrize(("geology", "seed", "hertz"), [("clinoforms", 0, 20), ("fault-blocks", 0, 15)])
+@pytest.mark.parametrize("share", [0, 1])
+def test_rock_that_changes_with_angle_mimics_no_delay_in_a_narrow_band(geology, seed, hertz, share):
+    shot = Recording(ricker(hertz, 1), angles=(10, 22, 34), noise_db=15)
+    level, delay_ms = (
+        model_seismic(make_earth((1, 64, 1600), geology, seed), shot)[0],
+        share * (2 + TIME_MS / 133),
+    )
+    position = np.broadcast_to(2 * (TIME_MS - [[0], [0.4], [1]] * delay_ms), level.shape)
+    found = mean_delays(interpolate(upsample(level, 8), position), TIME_MS, TIME_MS[::21])[2]
+    assert np.std(found - np.interp(TIME_MS[::21] + found, TIME_MS, delay_ms), mean=0) < 1
 
 
 def test_what_is_left_of_a_delay_is_measured():

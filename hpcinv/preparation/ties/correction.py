@@ -16,7 +16,8 @@ import numpy as np
 from scipy import fft
 
 from hpcinv.physics.wavelets import from_spectrum, taper
-from hpcinv.preparation.ties.alignment import aligned, delays_left, mean_delays, scatter_of_delays
+from hpcinv.preparation.ties.alignment import aligned, delays_left, scatter_of_delays
+from hpcinv.preparation.ties.mean_delays import mean_delays
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore, SeismicView
 
