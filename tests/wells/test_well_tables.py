@@ -143,6 +143,17 @@ def test_the_same_survey_in_another_form(tmp_path, text):
     assert expected[-1, 0] < -50 < 50 < expected[-1, 1]
 
 
+@pytest.mark.parametrize(("column", "typed"), [(1, 1.8), (1, 81), (2, 30)])
+def test_one_mistyped_angle_does_not_move_the_path(tmp_path, column, typed):
+    depth = np.arange(0, 810, 30.0)
+    survey = np.array([depth, depth / 25, 300 + depth / 80])
+    expected = load(tmp_path, path="MD_m INC AZI\n" + rows(*survey))
+    survey[column, 15] = typed
+    found = load(tmp_path, path="MD_m INC AZI\n" + rows(*survey))
+    np.testing.assert_allclose(found.offset, expected.offset, atol=0.02)
+    assert ["MD 450 m" in note for note in set(found.notes) - set(expected.notes)] == [True]
+
+
 TOPS = {"Top Shale": 250.0, "Unit 2": 410.5, "Chalk": 600.0}
 
 

@@ -4,13 +4,17 @@ import re
 from difflib import get_close_matches
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.ndimage import maximum_filter1d
 
 from hpcinv.errors import InputError
+from hpcinv.formats.cautions import Caution
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.units import ANGLE, LENGTH
 
 EXAMPLE = ("trajectory", "MD m", "inclination", "azimuth")
 NEAR_VERTICAL_DEG, _STEEPEST_DEG = 5, 130
+_DETOUR_DEG, _DETOUR_DEG_PER_M = 10, 0.25  # no hole bends out and back both so far and so sharply
 _OTHER_ANGLES = r"(?i)/|dls|dog|rate|tool|build|turn|clos|decl|conv|dip|temp|sect|course"
 
 
@@ -71,7 +75,7 @@ def surveyed_path(table: TextTable, depth_m: np.ndarray, angles: list[int], note
     is_known = np.isfinite(given[0] if given else azimuth)
     if not is_known.any():
         notes.append(f"{name} has no azimuths, so they do not move the well from under its wellhead.")
-        return _minimum_curvature(depth_m, np.radians(inclination), 0 * inclination) * [0, 0, 1]
+        return _minimum_curvature(depth_m, _directions(inclination, 0 * inclination)) * [0, 0, 1]
     if leaning := (~is_known & (inclination > 0)).sum():
         notes.append(f"{name}: {leaning} station(s) with no azimuth took that of their neighbours.")
     azimuth[is_known] = np.unwrap(given[0][is_known], period=360)
@@ -87,14 +91,37 @@ def surveyed_path(table: TextTable, depth_m: np.ndarray, angles: list[int], note
                 "headings, as in `Declination: 2.5 W`, or export it with grid azimuths."
             )
     azimuth = np.interp(np.arange(len(azimuth)), np.flatnonzero(is_known), azimuth[is_known])
-    return _minimum_curvature(depth_m, np.radians(inclination), np.radians(azimuth))
+    along = _directions(inclination, azimuth)
+    if (is_mistyped := _is_mistyped(depth_m, along)).any():
+        listed = ", ".join(f"{each:.0f}" for each in depth_m[is_mistyped])
+        cause = f"{name}: the angles at MD {listed} m turn out and back as no hole can"
+        notes.append(Caution(f"{cause}, so those of the stations beside them were taken."))
+        along = make_interp_spline(depth_m[~is_mistyped], along[~is_mistyped], k=1)(depth_m)
+        along /= np.linalg.norm(along, axis=1, keepdims=True)
+    return _minimum_curvature(depth_m, along)
 
 
-def _minimum_curvature(depth_m: np.ndarray, inclination: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-    """[stations, 3] east, north and down, along circular arcs between stations. Angles are in radians."""
-    along = np.column_stack(
-        [np.sin(inclination) * np.sin(azimuth), np.sin(inclination) * np.cos(azimuth), np.cos(inclination)]
-    )
-    half_dogleg = np.maximum(np.arccos(np.clip((along[:-1] * along[1:]).sum(axis=1), -1, 1)) / 2, 1e-9)
+def _directions(inclination_deg: np.ndarray, azimuth_deg: np.ndarray) -> np.ndarray:
+    """[stations, 3] unit vectors along the hole: east, north and down."""
+    lean, bearing = np.radians([inclination_deg, azimuth_deg])
+    return np.column_stack([np.sin(lean) * np.sin(bearing), np.sin(lean) * np.cos(bearing), np.cos(lean)])
+
+
+def _doglegs(along: np.ndarray, apart: int = 1) -> np.ndarray:
+    """[stations - apart] the radians between the directions of stations that are so many `apart`."""
+    return np.arccos(np.clip((along[:-apart] * along[apart:]).sum(axis=1), -1, 1))
+
+
+def _is_mistyped(depth_m: np.ndarray, along: np.ndarray) -> np.ndarray:
+    """[stations] where the hole turns far more by way of a station than it would without it."""
+    turns = _doglegs(along)
+    detour = np.degrees(turns[:-1] + turns[1:] - _doglegs(along, 2))
+    is_sharp = detour > np.maximum(_DETOUR_DEG, _DETOUR_DEG_PER_M * (depth_m[2:] - depth_m[:-2]))
+    return np.r_[False, is_sharp & (detour == maximum_filter1d(detour, 3)), False]
+
+
+def _minimum_curvature(depth_m: np.ndarray, along: np.ndarray) -> np.ndarray:
+    """[stations, 3] east, north and down, along circular arcs between the stations' directions."""
+    half_dogleg = np.maximum(_doglegs(along) / 2, 1e-9)
     steps = (along[:-1] + along[1:]) * (np.diff(depth_m) / 2 * np.tan(half_dogleg) / half_dogleg)[:, None]
     return np.cumsum(np.vstack([[0, 0, depth_m[0]], steps]), axis=0)
