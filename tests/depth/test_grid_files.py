@@ -6,12 +6,14 @@ import resfo
 import roffio
 import xtgeo
 
+import hpcinv
 from hpcinv import InputError
 from hpcinv.depth.reservoir_grid import read_corners
 from hpcinv.depth.stretching import in_depth
 from hpcinv.formats.grids.reading import included_files, read_grid
 from hpcinv.formats.units import FOOT
 from tests.support.small_grid import store
+from tests.support.surveys import small_survey
 
 LOCAL = np.array([[x, y, z] for y in (0, 50, 100) for x in (0, 50, 100) for z in (500, 800)], float)
 ORIGIN = np.array([1000.0, 2000])
@@ -178,3 +180,13 @@ def test_products_ratios_and_sums_hold_in_depth():
     shares = converted("sand_probability", sand), converted("shale_probability", 1 - sand)
     np.testing.assert_allclose(sum(shares), 1, rtol=1e-5)
     assert np.min(shares) >= 0
+
+
+def test_init_takes_the_deck_that_includes_the_geometry(tmp_path):
+    small_survey(tmp_path, line=True).unlink()
+    written(tmp_path / "grid/a-corners.grdecl", DECK)
+    written(tmp_path / "grid/b-pillars.grdecl", SIZE + coord())
+    written(tmp_path / "grid/c-active.grdecl", "ACTNUM\n7*1 0 /\n")
+    written(tmp_path / "grid/model.grdecl", "INCLUDE\n'a-corners.grdecl' /\nINCLUDE\n'c-active.grdecl' /\n")
+    project = hpcinv.init(tmp_path, output=tmp_path / "p.toml")
+    assert 'grid = "grid/model.grdecl"' in project.read_text("utf-8")

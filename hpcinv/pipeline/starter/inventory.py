@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from hpcinv.errors import InputError
+from hpcinv.formats.grids.grdecl import read_records
 from hpcinv.formats.logs.choosing import holds
 from hpcinv.formats.logs.header import WellHeader, well_header
 from hpcinv.formats.logs.properties import ELASTIC
@@ -149,11 +150,9 @@ def _further_kinds(file: Found) -> Iterator[TableKind]:
 
 def _is_grid(path: Path) -> bool:
     """Whether it has the geometry of a corner-point grid. Files of its properties have the same endings."""
-    marks = {
-        ".grdecl": (b"SPECGRID", b"COORD"),
-        ".egrid": (b"FILEHEAD",),
-        ".roff": (b"filetype\0grid", b'"grid"'),
-    }
+    if path.suffix.lower() == ".grdecl":
+        return {"COORD", "ZCORN"} <= {record.keyword for record in read_records(path)}
+    marks = {".egrid": (b"FILEHEAD",), ".roff": (b"filetype\0grid", b'"grid"')}
     return any(mark in first_bytes(path, 1 << 16) for mark in marks.get(path.suffix.lower(), ()))
 
 

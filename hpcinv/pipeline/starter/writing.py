@@ -11,6 +11,7 @@ import jinja2
 
 from hpcinv.errors import InputError
 from hpcinv.formats.cautions import Caution
+from hpcinv.formats.grids.reading import included_files
 from hpcinv.ingestion.scan import Scan, scan
 from hpcinv.pipeline.starter.background import usable_faults, usable_horizons, usable_velocity
 from hpcinv.pipeline.starter.header_survey import HeaderSurvey
@@ -53,7 +54,9 @@ def init(paths: list[Path], output: Path) -> Path:
     others = [cube for cube in cubes if cube.file.path not in draft.choice.uses]
     velocity = usable_velocity(files, others, draft.scanned, draft.survey)
     _record_uses(files, draft, folders)
-    grids = [file for file in files if "grid" in file.kinds][:1]
+    grids = [file for file in files if "grid" in file.kinds]
+    # A deck that includes another's geometry may add its inactive cells and its units.
+    grids = sorted(grids, key=lambda grid: -len(included_files(grid.path)))[:1]
     can_fill = bool(velocity or any(well.is_usable for well in draft.wells))
     for grid in grids:
         grid.uses += ["the reservoir grid"] * can_fill
