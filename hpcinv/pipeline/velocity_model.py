@@ -150,8 +150,7 @@ def calibration_of(
     if not (prepared and wells):
         assert given
         return Calibration(DepthModel(given, seismic, HorizonFrame(seismic, [])), [], False)
-    floor = prepared.sea_floor
-    floor = floor if floor and floor.is_above(prepared.training_wells) else None
+    floor = prepared.confirmed_sea_floor
     controls = [
         Control.of(
             well, tied, horizons, seismic, floor.at(Block.of_cell(tied.cells[0])).item() if floor else 0

@@ -84,6 +84,12 @@ class Prepared(Ties):
         arguments = self.seismic.time_ms, self.target, self.wavelet.samples
         return np.array([well.synthetic(*arguments) for well in self.training_wells])
 
+    @cached_property
+    def contrast(self) -> np.ndarray:
+        """[properties, 1] the rms of ln(properties) about the background: the error where the seismic is muted."""
+        errors = self.well_logs - self.held_out_backgrounds
+        return np.sqrt(np.nanmean(errors**2, axis=(0, 2), dtype=np.float32))[:, None]
+
     @property
     def frame(self) -> Frame:
         """The beds that the background follows."""
@@ -92,9 +98,10 @@ class Prepared(Ties):
         return HorizonFrame(self.seismic, self.horizons)
 
     @property
-    def has_water(self) -> bool:
-        """Whether the wells bear out the `sea_floor`."""
-        return bool(self.sea_floor and self.wells and self.sea_floor.is_above(self.training_wells))
+    def confirmed_sea_floor(self) -> SeaFloor | None:
+        """The `sea_floor`, if the wells bear it out."""
+        floor = self.sea_floor
+        return floor if floor and self.wells and floor.is_above(self.training_wells) else None
 
     @property
     def likeness(self) -> float:

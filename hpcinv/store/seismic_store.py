@@ -113,6 +113,11 @@ class SeismicStore(Store):
             first, last = np.moveaxis(self.values("recorded_ms", block.index), -1, 0)
         return np.where(is_recorded.any(axis=-1), np.clip([first, last], *given), np.nan)
 
+    def is_muted(self, block: Block, time_ms: np.ndarray) -> np.ndarray:
+        """[inline, crossline, 1, time] whether each of these times lies outside `recorded_ms`."""
+        first, last = self.recorded_ms(block)[..., None, None]
+        return (time_ms < first) | (time_ms > last)
+
     @property
     def given_depth_unit(self) -> str | None:
         """For the same, the unit of its depths."""

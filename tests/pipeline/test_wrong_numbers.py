@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,7 +17,9 @@ from hpcinv.preparation.target import Target
 from hpcinv.settings.loading import load_project
 from hpcinv.store.grid import Block
 from hpcinv.synthetic.drilling import WellPlan
-from hpcinv.synthetic.survey import FIRST_CROSSLINE, FIRST_INLINE
+from hpcinv.synthetic.earth import make_earth
+from hpcinv.synthetic.recording import Recording
+from hpcinv.synthetic.survey import FIRST_CROSSLINE, FIRST_INLINE, write_survey
 from tests.support.surveys import prepared_copy, small_survey
 
 CLASSICAL = {"method": {"name": "model-based"}}
@@ -58,6 +61,41 @@ def test_what_is_muted_is_less_sure_and_stays_rock(tmp_path):
     values, std = result.impedance.values, result.impedance_std.values
     assert std[muted].mean() > 1.3 * std[live].mean()
     assert np.mean(np.abs(values - truth)[muted] < 1.645 * std[muted]) > 0.8
+
+
+def test_water_is_no_rock_and_muted_rock_is_not_known(tmp_path):
+    earth, is_water = make_earth((1, 96, 700)), np.arange(700) < 160
+    water = {"vp": 1500, "vs": 0, "density": 1030}
+    earth = replace(
+        earth, **{key: np.where(is_water, value, getattr(earth, key)) for key, value in water.items()}
+    )
+    net = [
+        {"name": f"from{top}", "of": "soft_probability", "statistic": "net", "top": top, "base": 600}
+        for top in (0, 150)
+    ]
+    products = {
+        "facies": {"soft": "FACIES > 0"},
+        "properties": {"porosity": "PHIE"},
+        "realisations": 6,
+        "maps": net,
+    }
+    wells = [WellPlan(f"W{j}", (0, j)) for j in (5, 20, 70, 90)]
+    project = write_survey(tmp_path, earth, wells, Recording(noise_db=30), CLASSICAL | {"products": products})
+    with segyio.open(tmp_path / "seismic.sgy", "r+", ignore_geometry=True) as file:
+        for trace in range(36, 45):
+            file.trace[trace] = file.trace[trace] * (np.arange(175) >= 140)
+    hpcinv.export(project, settings={f"wells.{well.name}.top_m": 260 for well in wells})
+    rock, maps, drawn = (
+        xarray.open_zarr(tmp_path / f"out/products/{name}.zarr") for name in ("rock", "maps", "realisations")
+    )
+    for cube in rock.soft_probability.values, rock.porosity.values:
+        assert np.isnan(cube[..., :39]).all() and np.isfinite(cube[..., 42:]).all()
+    assert maps.from0.min() > 0
+    np.testing.assert_allclose(maps.from0, maps.from150, rtol=1e-5)
+    muted, live = np.s_[0, 38:43, 70:130], np.s_[0, 50:55, 70:130]
+    assert rock.porosity_std.values[muted].mean() > 1.3 * rock.porosity_std.values[live].mean()
+    spread = np.log(drawn.impedance.values).std(axis=0)
+    assert spread[muted].mean() > 1.1 * spread[live].mean()
 
 
 @pytest.mark.slow

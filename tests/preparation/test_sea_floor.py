@@ -44,7 +44,7 @@ class Line:
 )
 def test_the_sea_floor_runs_on_under_a_mute(floor_ms, mute_ms, taper_ms):
     found = SeaFloor.of(Line(floor_ms, mute_ms, taper_ms)).at(Block.covering(Line.shape))
-    assert np.abs(found.T - floor_ms).max() <= 24
+    assert np.abs(found.T - floor_ms).max() <= 12
 
 
 def test_a_mute_that_lies_under_all_of_the_sea_floor_shows_none():
@@ -54,4 +54,4 @@ def test_a_mute_that_lies_under_all_of_the_sea_floor_shows_none():
 def test_a_dim_stretch_of_sea_floor_is_not_picked_at_a_deeper_bed():
     line = Line(184, -4, 1)
     line.traces[100:115, :, :150] *= 0.05
-    assert np.abs(SeaFloor.of(line).at(Block.covering(Line.shape)) - 184).max() <= 24
+    assert np.abs(SeaFloor.of(line).at(Block.covering(Line.shape)) - 184).max() <= 12

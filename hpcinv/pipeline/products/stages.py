@@ -254,18 +254,20 @@ class Products:
 
         seismic, result, rock = self._stages.seismic, ResultStore(self._stages.result), self.rock_at_wells
         variables = rock_variables(self.settings.elastic, *((rock.facies, rock.units) if rock else ([], {})))
-        predictor, structure = (
-            (rock.predictor(rock.error_covariance(result)), rock.structure) if rock else (None, None)
-        )
+        worker = partial(RockWorker, seismic, result, device=self._stages.project.invert.device)
+        if rock:
+            predictor, floor = (
+                rock.predictor(rock.error_covariance(result)),
+                rock.prepared.confirmed_sea_floor,
+            )
+            worker = partial(worker, predictor=predictor, structure=rock.structure, sea_floor=floor)
         fill_store(
             self.rock,
             made_from,
             label="Rock",
             blocks=len(seismic.blocks),
             create=lambda empty: create_result(empty, seismic, variables, result.time_ms, made_from),
-            worker=lambda draft: RockWorker(
-                seismic, result, structure, predictor, ResultStore(draft), self._stages.project.invert.device
-            ),
+            worker=lambda draft: worker(ResultStore(draft)),
             compute=self._stages.project.invert,
         )
 

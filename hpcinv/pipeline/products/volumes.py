@@ -87,7 +87,7 @@ def volume_plans(
                 _polygon(each, stages.seismic),
                 wells.get(each.connected_to or ""),
                 contacts,
-                stages.prepared.sea_floor if stages.prepared.has_water else None,
+                stages.prepared.confirmed_sea_floor,
                 [facies.index(name) for name in each.facies],
                 tuple(dict.fromkeys(name for name in (each.of, each.porosity) if name in properties)),
             )

@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 
 from hpcinv.formats.units import LENGTH
 from hpcinv.numerics.arrays import Array, beside, space
+from hpcinv.physics.filters import analytic
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
@@ -60,8 +61,9 @@ class SeaFloor:
         if (shows := first > 0).sum() <= traces.any(axis=1).sum() / 2:
             return None
         shows &= _is_clear_of_mutes(seismic, grid, traces, start, first)
+        first = np.where(is_quiet, _peak_after(first, traces, seismic.interval_ms), first + 1)
         nearest = KDTree(cells[shows]).query(cells)[1]
-        found = seismic.time_ms[first[shows][nearest]].reshape(grid.shape) + seismic.interval_ms
+        found = seismic.time_ms[0] + seismic.interval_ms * first[shows][nearest].reshape(grid.shape)
         return cls(grid, ndimage.median_filter(found, 3, mode="nearest").astype(np.float32))
 
     def save(self, path: Path) -> None:
@@ -91,6 +93,13 @@ class SeaFloor:
             speed = (np.interp(time_ms[0] + 100, time_ms, depth_m) - depth_m[0]) / min(100, np.ptp(time_ms))
             room.append(depth_m[0] - speed * (time_ms[0] - floor_ms) <= 0.75 * floor_ms + _HIGHEST_RIG_M)
         return any(room)
+
+
+def _peak_after(onset: np.ndarray, traces: np.ndarray, interval_ms: float) -> np.ndarray:
+    """[traces] the sample at which the envelope of a reflection peaks. Its `onset` is only the wavelet's side lobe."""
+    reach = onset[:, None] + np.arange(round(_WAVEFORM_MS / interval_ms))
+    envelope = np.take_along_axis(np.abs(analytic(traces)), reach.clip(max=traces.shape[1] - 1), axis=1)
+    return onset + envelope.argmax(axis=1)
 
 
 def _is_clear_of_mutes(

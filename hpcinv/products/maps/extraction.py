@@ -82,16 +82,18 @@ def extracted(
 
     Each sample stands for the interval around it, and counts by the part of that within the window. A window
     that leaves the trace gives NaN. One that has pinched out has a net thickness of 0, and no other statistic.
-    With [..., time] `metres_per_ms`, samples count by their thickness in metres.
+    With [..., time] `metres_per_ms`, samples count by their thickness in metres. A sample that is NaN, as water is
+    in a cube of rock, does not count.
     """
     if settings.is_slice:
         return along_surface(traces, time_ms, top_ms)
     half = (time_ms[1] - time_ms[0]) / 2
-    valid = (top_ms >= time_ms[0] - half) & (base_ms <= time_ms[-1] + half) & np.isfinite(traces[..., 0])
+    valid = (top_ms >= time_ms[0] - half) & (base_ms <= time_ms[-1] + half) & np.isfinite(traces[..., -1])
     if not valid.any():
         return np.full(valid.shape, np.nan)
     near = (time_ms + half >= top_ms[valid].min()) & (time_ms - half <= base_ms[valid].max())
     values, inside_ms = traces[..., near], time_inside(time_ms[near], half, top_ms, base_ms)
+    values, inside_ms = np.nan_to_num(values), inside_ms * np.isfinite(values)
     if metres_per_ms is not None:
         inside_ms = inside_ms * metres_per_ms[..., near]
     thickness = inside_ms.sum(axis=-1)

@@ -148,11 +148,13 @@ class Realiser:
         mean = np.log(values)
         if std.size:
             return mean, std / values / unit
-        # A method that gives none is as wrong in the low band as its background is.
+        # A method that gives none is as wrong in the low band as its background is, and in a mute in every band.
         kriging_error = self.prepared.background.prior(block, detailed=False).kriging_error
         variance = 1 + errors.low_share * (
             kriging_error.repeat(mean.shape[-1] // kriging_error.shape[-1], -1) ** 2 - 1
         )
+        is_muted = self.prepared.seismic.is_muted(block, self.result.time_ms)
+        variance = np.maximum(variance, is_muted * (self.prepared.contrast / unit) ** 2)
         is_rock = np.abs(mean - ln_water(self.prepared.target)).max(axis=2, keepdims=True) > LIKE_WATER
         return mean, np.broadcast_to(np.sqrt(variance, dtype=np.float32) * is_rock, mean.shape)
 

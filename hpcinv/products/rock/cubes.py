@@ -8,6 +8,7 @@ import numpy as np
 from hpcinv.networks.devices import turn_on
 from hpcinv.numerics.arrays import moved, on_host
 from hpcinv.physics.filters import interpolate
+from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.products.rock.predictor import RockPredictor, probability_name
 from hpcinv.settings.products import file_stem
 from hpcinv.store.grid import Block
@@ -49,14 +50,18 @@ def levels_in(structure: Store | None, block: Block, time_ms: np.ndarray) -> np.
 
 @dataclass(frozen=True)
 class RockWorker:
-    """Writes whichever block it is called with into `rock`, which has the `rock_variables`."""
+    """Writes whichever block it is called with into `rock`, which has the `rock_variables`.
+
+    With no `predictor` it writes only the elastic cubes, and needs no `structure` or `sea_floor`.
+    """
 
     seismic: SeismicStore
     result: ResultStore
-    structure: Store | None
-    predictor: RockPredictor | None
     rock: ResultStore
     device: str
+    predictor: RockPredictor | None = None
+    structure: Store | None = None
+    sea_floor: SeaFloor | None = None
 
     def __call__(self, index: int) -> int:
         block, time_ms = self.seismic.blocks[index], self.result.time_ms
@@ -65,10 +70,14 @@ class RockWorker:
         if ELASTIC_VARIABLES[0] in self.rock.variables:
             cubes += elastic_cubes(*np.moveaxis(result[:, :, :3], 2, 0)).values()
         if self.predictor:
-            levels = levels_in(self.structure, block, time_ms).reshape(-1, len(time_ms))
+            levels = levels_in(self.structure, block, time_ms)
+            if self.sea_floor:  # water would pass for the softest rock that was drilled
+                levels = np.where(time_ms < self.sea_floor.at(block)[..., None], np.nan, levels)
+            if not self.predictor.has_spread(result):
+                result = self.predictor.with_spread(result, self.seismic.is_muted(block, time_ms))
             with turn_on(self.device) as gpu:
-                given = moved(result.reshape(-1, *result.shape[2:]), gpu), moved(levels, gpu)
-                cubes += list(on_host(self.predictor.predict(*given, time_ms)))
+                result, levels = (moved(each.reshape(-1, *each.shape[2:]), gpu) for each in (result, levels))
+                cubes += list(on_host(self.predictor.predict(result, levels, time_ms)))
         traces = {
             variable.name: cube.reshape(*block.shape, 1, -1)
             for variable, cube in zip(self.rock.variables, cubes, strict=True)

@@ -75,4 +75,5 @@ class RockAtWells:
 
     def predictor(self, errors: np.ndarray, without: Collection[str] = ()) -> RockPredictor:
         """Fitted at the training wells but those named. `errors` is from `error_covariance`."""
-        return RockPredictor.fitted(self.training_logs(without), self.time_ms, len(self.facies), errors)
+        logs = self.training_logs(without)
+        return RockPredictor.fitted(logs, self.time_ms, len(self.facies), errors, self.prepared.contrast)

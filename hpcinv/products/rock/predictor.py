@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.numerics.arrays import Array, beside, is_on_host, space, zeros
+from hpcinv.numerics.arrays import Array, is_on_host, space, zeros
 from hpcinv.products.rock.logs import RockLogs
 from hpcinv.products.rock.models import (
     FEWEST_SAMPLES,
@@ -66,15 +66,22 @@ class RockPredictor:
 
     Attributes:
         error_covariance: [properties, properties] the typical error of ln(the inverted properties).
+        contrast: [properties, 1] their error where the seismic is muted, as in `Prepared`.
     """
 
     classifier: FaciesClassifier | None
     regressions: dict[str, PropertyRegression]
     error_covariance: np.ndarray
+    contrast: np.ndarray
 
     @classmethod
     def fitted(
-        cls, wells: Sequence[RockLogs], time_ms: np.ndarray, facies: int, error_covariance: np.ndarray
+        cls,
+        wells: Sequence[RockLogs],
+        time_ms: np.ndarray,
+        facies: int,
+        error_covariance: np.ndarray,
+        contrast: np.ndarray,
     ) -> Self:
         """For so many `facies`, and the wells' properties. What they log too little of is left out."""
         has_facies = facies and facies_counts(wells, facies).sum() >= FEWEST_SAMPLES
@@ -84,14 +91,23 @@ class RockPredictor:
             if property_count(wells, name) >= FEWEST_SAMPLES
         }
         classifier = FaciesClassifier.fitted(wells, time_ms, facies, error_covariance) if has_facies else None
-        return cls(classifier, regressions, error_covariance)
+        return cls(classifier, regressions, error_covariance, contrast)
+
+    def has_spread(self, result: Array) -> bool:
+        """Whether a [..., channels, time] result has standard deviations after its properties."""
+        return result.shape[-2] > len(self.error_covariance)
+
+    def with_spread(self, values: np.ndarray, is_muted: np.ndarray | bool = False) -> np.ndarray:
+        """[..., properties, time] values of a method that gives no standard deviations, and then the usual ones."""
+        usual = np.sqrt(np.diag(self.error_covariance))[:, None]
+        spread = np.where(is_muted, np.maximum(self.contrast, usual), usual).astype(values.dtype)
+        return np.concatenate([values, values * spread], axis=-2)
 
     def estimates(self, result: Array, level_ms: Array, time_ms: np.ndarray) -> tuple[Estimates, Array]:
         """`Estimates.of_traces` of a [traces, channels, time] result: properties, then any standard deviations."""
+        result = result if self.has_spread(result) else self.with_spread(result)
         values, std = result[:, : len(self.error_covariance)], result[:, len(self.error_covariance) :]
-        typical = beside(np.diag(self.error_covariance)[:, None].astype(np.float32), result)
-        variances = (std / values) ** 2 if std.shape[1] else typical + zeros(values.shape, values)
-        return Estimates.of_traces(space(result).log(values), variances, level_ms, time_ms)
+        return Estimates.of_traces(space(result).log(values), (std / values) ** 2, level_ms, time_ms)
 
     def predict(self, result: Array, level_ms: Array, time_ms: np.ndarray) -> Array:
         """[variables, traces, time] each facies' probability, then each property's expected value and spread."""
