@@ -63,7 +63,7 @@ def iter_lines(path: Path) -> Iterator[str]:
             )
         start = first_bytes(path, _BYTES_AT_ONCE)
         found = chardet.detect(start, max_bytes=_BYTES_AT_ONCE, include_encodings=_ENCODINGS)
-        with path.open(encoding=found["encoding"], errors="replace", newline="") as file:
+        with path.open(encoding=found["encoding"] or "cp1252", errors="replace", newline="") as file:
             while text := "".join(file.readlines(_BYTES_AT_ONCE)).rstrip("\0"):  # zeros may pad a file's end
                 if "\0" in text:
                     raise InputError(f"{path} is not a text file. Save it as text.")

@@ -50,4 +50,5 @@ class ModelBased(Method):
         return self.denoiser(section)
 
     def predict(self, traces: Traces) -> Tensor:
-        return traces.background + self.linear(traces.seismic, traces.background)
+        seismic = self.linear.completed(traces.seismic, traces.background)[0]
+        return traces.background + self.linear(seismic, traces.background)

@@ -55,7 +55,7 @@ def wellheads(files: WellFiles, survey: Survey) -> Iterator[Wellhead]:
     settings = files.settings
     if not survey.has_coordinates and (files.heads or np.abs(files.offset).max() > 1):
         raise InputError(
-            f"{settings.name} needs coordinates to be placed, and the seismic has none. "
+            f"{settings.name} needs coordinates to be placed, and the seismic has none that vary. "
             "Give its inline and crossline in place of x, y and trajectory."
         )
     unit = settings.xy_unit or survey.xy_unit or "m"

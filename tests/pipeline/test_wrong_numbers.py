@@ -63,6 +63,29 @@ def test_what_is_muted_is_less_sure_and_stays_rock(tmp_path):
     assert np.mean(np.abs(values - truth)[muted] < 1.645 * std[muted]) > 0.8
 
 
+def _edited(path, change):
+    with segyio.open(path, "r+", ignore_geometry=True) as file:
+        for trace in range(file.tracecount):
+            file.trace[trace] = change(file.trace[trace])
+
+
+@pytest.mark.parametrize("method", ["model-based", pytest.param("guided", marks=pytest.mark.slow)])
+def test_a_mute_or_a_scale_of_one_stack_is_no_change_with_angle(tmp_path, method):
+    settings = {"method": {"name": method}, "target": "vp-vs-density", "train": {"iterations": 60}}
+    project = small_survey(tmp_path, prestack=True, shape=(1, 64, 200), seed=2, settings=settings)
+    _edited(tmp_path / "seismic-18.sgy", lambda trace: trace * (np.arange(200) > 50))
+    _edited(tmp_path / "seismic-30.sgy", lambda trace: 1000 * trace * (np.arange(200) > 100))
+    result = xarray.open_zarr(hpcinv.invert(project))
+    vp, vs, density = (segyio.tools.cube(tmp_path / f"true-{name}.sgy") for name in ("vp", "vs", "density"))
+
+    def slope(truth, found, span):
+        return np.polyfit(*(np.diff(np.log(each[..., span])).ravel() for each in (truth, found.values)), 1)[0]
+
+    assert slope(vp / vs, result.vp / result.vs, np.s_[120:195]) > 0.5
+    assert slope(vp * density, result.vp * result.density, np.s_[5:45]) > 0.5
+    assert np.std(np.log((result.vp / result.vs).values * vs / vp)[..., 5:95]) < 0.05
+
+
 def test_water_is_no_rock_and_muted_rock_is_not_known(tmp_path):
     earth, is_water = make_earth((1, 96, 700)), np.arange(700) < 160
     water = {"vp": 1500, "vs": 0, "density": 1030}
@@ -78,6 +101,7 @@ def test_water_is_no_rock_and_muted_rock_is_not_known(tmp_path):
         "properties": {"porosity": "PHIE"},
         "realisations": 6,
         "maps": net,
+        "volumes": [{"name": "gross", "top": 0, "base": 600, "realisations": 10}],
     }
     wells = [WellPlan(f"W{j}", (0, j)) for j in (5, 20, 70, 90)]
     project = write_survey(tmp_path, earth, wells, Recording(noise_db=30), CLASSICAL | {"products": products})
@@ -89,9 +113,11 @@ def test_water_is_no_rock_and_muted_rock_is_not_known(tmp_path):
         xarray.open_zarr(tmp_path / f"out/products/{name}.zarr") for name in ("rock", "maps", "realisations")
     )
     for cube in rock.soft_probability.values, rock.porosity.values:
-        assert np.isnan(cube[..., :39]).all() and np.isfinite(cube[..., 42:]).all()
+        assert np.isnan(cube[..., :41]).all() and np.isfinite(cube[..., 43:]).all()
     assert maps.from0.min() > 0
     np.testing.assert_allclose(maps.from0, maps.from150, rtol=1e-5)
+    gross = xarray.open_zarr(tmp_path / "out/products/volumes.zarr").gross_net.values[0]
+    assert np.flatnonzero(np.isnan(gross)).tolist() == list(range(36, 45))
     muted, live = np.s_[0, 38:43, 70:130], np.s_[0, 50:55, 70:130]
     assert rock.porosity_std.values[muted].mean() > 1.3 * rock.porosity_std.values[live].mean()
     spread = np.log(drawn.impedance.values).std(axis=0)

@@ -55,3 +55,9 @@ def test_a_dim_stretch_of_sea_floor_is_not_picked_at_a_deeper_bed():
     line = Line(184, -4, 1)
     line.traces[100:115, :, :150] *= 0.05
     assert np.abs(SeaFloor.of(line).at(Block.covering(Line.shape)) - 184).max() <= 12
+
+
+def test_noise_in_the_water_hides_no_sea_floor():
+    line = Line(400, -4, 1)
+    line.traces += 0.6 * line.traces.std() * np.random.default_rng(1).standard_normal(line.traces.shape)
+    assert np.abs(SeaFloor.of(line).at(Block.covering(Line.shape)) - 400).max() <= 8

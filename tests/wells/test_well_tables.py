@@ -143,10 +143,13 @@ def test_the_same_survey_in_another_form(tmp_path, text):
     assert expected[-1, 0] < -50 < 50 < expected[-1, 1]
 
 
-@pytest.mark.parametrize(("column", "typed"), [(1, 1.8), (1, 81), (2, 30)])
-def test_one_mistyped_angle_does_not_move_the_path(tmp_path, column, typed):
+@pytest.mark.parametrize(("column", "typed"), [(1, 3), (1, 81), (2, 30)])
+@pytest.mark.parametrize(
+    "kept", [np.s_[:], np.s_[:16], np.r_[:16, 26]], ids=["middle", "last", "before a gap"]
+)
+def test_one_mistyped_angle_does_not_move_the_path(tmp_path, column, typed, kept):
     depth = np.arange(0, 810, 30.0)
-    survey = np.array([depth, depth / 25, 300 + depth / 80])
+    survey = np.array([depth, (depth / 10).clip(0, 30), 300 + 0 * depth])[:, kept]
     expected = load(tmp_path, path="MD_m INC AZI\n" + rows(*survey))
     survey[column, 15] = typed
     found = load(tmp_path, path="MD_m INC AZI\n" + rows(*survey))

@@ -4,7 +4,6 @@ import re
 from difflib import get_close_matches
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 from scipy.ndimage import maximum_filter1d
 
 from hpcinv.errors import InputError
@@ -14,7 +13,9 @@ from hpcinv.formats.units import ANGLE, LENGTH
 
 EXAMPLE = ("trajectory", "MD m", "inclination", "azimuth")
 NEAR_VERTICAL_DEG, _STEEPEST_DEG = 5, 130
-_DETOUR_DEG, _DETOUR_DEG_PER_M = 10, 0.25  # no hole bends out and back both so far and so sharply
+_TIMES_SHARPER = 3
+_DETOURS_DEG, _SHARP_DEG_PER_M = (10, 40, 60), (0.5, 0.25, 0.15)
+"""The further a hole turns out and back, the less sharply it can do so."""
 _OTHER_ANGLES = r"(?i)/|dls|dog|rate|tool|build|turn|clos|decl|conv|dip|temp|sect|course"
 
 
@@ -70,8 +71,13 @@ def surveyed_path(table: TextTable, depth_m: np.ndarray, angles: list[int], note
     inclination, *given = (
         table.values[:, at] * ANGLE.get(table.headings[at].unit or "", 1.0) for at in angles
     )
-    if inclination.min() < 0 or inclination.max() > _STEEPEST_DEG:
-        raise table.unclear(f"its inclination reaches {np.abs(inclination).max():g}°", *EXAMPLE)
+    if (is_wrong := (inclination < 0) | (inclination > _STEEPEST_DEG)).any():
+        cause = f"its inclination is {inclination[is_wrong][0]:g}° at MD {depth_m[is_wrong][0]:.0f} m"
+        if is_wrong.sum() == 1:
+            raise InputError(
+                f"{table.path}: {cause}, and must be from 0 to {_STEEPEST_DEG}°. Correct that row."
+            )
+        raise table.unclear(cause, *EXAMPLE)
     is_known = np.isfinite(given[0] if given else azimuth)
     if not is_known.any():
         notes.append(f"{name} has no azimuths, so they do not move the well from under its wellhead.")
@@ -94,9 +100,11 @@ def surveyed_path(table: TextTable, depth_m: np.ndarray, angles: list[int], note
     along = _directions(inclination, azimuth)
     if (is_mistyped := _is_mistyped(depth_m, along)).any():
         listed = ", ".join(f"{each:.0f}" for each in depth_m[is_mistyped])
-        cause = f"{name}: the angles at MD {listed} m turn out and back as no hole can"
+        cause = f"{name}: the angles at MD {listed} m bend the hole as nothing near them does"
         notes.append(Caution(f"{cause}, so those of the stations beside them were taken."))
-        along = make_interp_spline(depth_m[~is_mistyped], along[~is_mistyped], k=1)(depth_m)
+        along = np.transpose(
+            [np.interp(depth_m, depth_m[~is_mistyped], each) for each in along[~is_mistyped].T]
+        )
         along /= np.linalg.norm(along, axis=1, keepdims=True)
     return _minimum_curvature(depth_m, along)
 
@@ -113,11 +121,15 @@ def _doglegs(along: np.ndarray, apart: int = 1) -> np.ndarray:
 
 
 def _is_mistyped(depth_m: np.ndarray, along: np.ndarray) -> np.ndarray:
-    """[stations] where the hole turns far more by way of a station than it would without it."""
-    turns = _doglegs(along)
-    detour = np.degrees(turns[:-1] + turns[1:] - _doglegs(along, 2))
-    is_sharp = detour > np.maximum(_DETOUR_DEG, _DETOUR_DEG_PER_M * (depth_m[2:] - depth_m[:-2]))
-    return np.r_[False, is_sharp & (detour == maximum_filter1d(detour, 3)), False]
+    """[stations] where the hole turns far more than it would without that station, and far more sharply than nearby."""
+    turns = np.degrees(_doglegs(along))
+    detour = np.r_[turns[0], turns[:-1] + turns[1:] - np.degrees(_doglegs(along, 2)), turns[-1]]
+    rates = np.pad(turns / np.diff(depth_m), 2)
+    own, beyond = np.maximum(rates[1:-2], rates[2:-1]), np.maximum(rates[:-3], rates[3:])
+    limit = np.maximum(
+        np.interp(detour, _DETOURS_DEG, _SHARP_DEG_PER_M, left=np.inf), _TIMES_SHARPER * beyond
+    )
+    return (own > limit) & (detour == maximum_filter1d(detour, 3)) & (len(along) > 3)
 
 
 def _minimum_curvature(depth_m: np.ndarray, along: np.ndarray) -> np.ndarray:

@@ -87,3 +87,8 @@ def between_mutes(seismic: Tensor) -> Tensor:
     is_live = (seismic != 0).any(dim=-2, keepdim=True)
     count = is_live.cumsum(dim=-1, dtype=torch.int32)
     return is_live | ((count > 0) & (count < count[..., -1:]))
+
+
+def between_own_mutes(seismic: Tensor) -> Tensor:
+    """[..., channels, time] the same for each channel alone."""
+    return between_mutes(seismic.unsqueeze(-2)).squeeze(-2)

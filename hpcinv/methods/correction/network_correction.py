@@ -186,6 +186,7 @@ class NetworkCorrection(ModelBased):
     def _left_out_wells(self, data: TrainingData) -> tuple[Labelled, Tensor]:
         """The wells with the others' prior, and the [wells, properties, time * upsampling] weight of each sample."""
         wells = data.left_out_wells.to(self.device)
+        wells = replace(wells, seismic=self.linear.completed(wells.seismic, wells.background)[0])
         if not self.uses_detail:
             wells = replace(wells, detail=0 * wells.detail, support=0 * wells.support)
         # Predicted shear can vouch for nothing, and nor can a log where the seismic is muted.
@@ -294,7 +295,11 @@ class NetworkCorrection(ModelBased):
         return start, correction, 2**0.5 * self.unit * ln_spread.exp()  # Laplace's standard deviation
 
     def predict(self, traces: Traces) -> Tensor:
+        seismic, muted_variance = self.linear.completed(traces.seismic, traces.background)
+        traces = replace(traces, seismic=seismic)
         estimate, spread = self.calibration(traces, self.with_spread(traces))
+        if self.setup.angles > 1:
+            spread = (spread**2 + muted_variance.repeat_interleave(self.upsampling, dim=-1)).sqrt()
         if self.setup.skips_empty:  # muted rock is known no better than the background and the logs know it
             is_unseen = ~between_mutes(traces.seismic) & ~self._is_water(traces)[:, None]
             unseen = self.unit * is_unseen * (1 - traces.support).clamp(min=0).sqrt()

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hpcinv.methods.base.traces import between_mutes
+from hpcinv.methods.base.traces import between_own_mutes
 from hpcinv.numerics.compiled import kernel
 
 _HALF_WINDOW = 8  # a power of two
@@ -240,4 +240,4 @@ class DipSmoothing(nn.Module):
         known, halo = section.nan_to_num(), self.halo(len(section) == 1)
         smoothed = without_halo(self.smooth(known, section[:, :, 0, 0].isfinite(), section.shape[2]), halo)
         # What leaks into a mute is faint, and would be read as rock without contrast.
-        return smoothed * between_mutes(without_halo(known, halo)) if self.tolerance else smoothed
+        return smoothed * between_own_mutes(without_halo(known, halo)) if self.tolerance else smoothed

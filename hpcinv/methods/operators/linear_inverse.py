@@ -8,7 +8,7 @@ from scipy import fft, linalg, ndimage
 from torch import Tensor, nn
 
 from hpcinv.methods.base.setup import Setup
-from hpcinv.methods.base.traces import between_mutes
+from hpcinv.methods.base.traces import between_mutes, between_own_mutes
 from hpcinv.methods.base.well_arrays import WellArrays
 from hpcinv.methods.operators import resolution
 from hpcinv.methods.operators.forward_model import ForwardModel
@@ -95,7 +95,8 @@ class LinearInverse(nn.Module):
         def update(damping: float) -> np.ndarray:
             # The user's `damping` multiplies what is measured.
             self._set(measured_damping=damping / self._damping)
-            return self(seismic, torch.from_numpy(wells.backgrounds).float()).numpy()
+            background = torch.from_numpy(wells.backgrounds).float()
+            return self(self.completed(seismic, background)[0], background).numpy()
 
         unknown = np.where(np.isfinite(residuals[:, :1]), unknown, np.nan)  # no damping is right for a mute
         errors = [(update(each) - unknown) ** 2 / np.diag(covariance)[:, None] for each in _DAMPINGS]
@@ -145,6 +146,37 @@ class LinearInverse(nn.Module):
             gap = residual.new_zeros(*residual.shape[:2], size - samples - 2 * _WINDOW)
             transform = torch.fft.rfft(torch.cat([residual, after, gap, before.flip(-1)], dim=-1))
             return torch.fft.irfft((gain * transform[:, None]).sum(dim=2), size)[..., :samples]
+
+    def completed(self, seismic: Tensor, background: Tensor) -> tuple[Tensor, Tensor]:
+        """Where only some stacks are muted, fill those with what the others predict, since zeros would pass for a
+        change with angle. The inversion there is then that of the live stacks l alone. With S = G C Gᴴ + N,
+
+            d = G m₀ + S[:, l] S[l, l]⁻¹ (d − G m₀)[l]
+
+        Returns:
+            The [batch, angles, time] seismic, and the [batch, properties, time] variance that its mutes add.
+        """
+        added, samples = torch.zeros_like(background), seismic.shape[-1]
+        if seismic.shape[1] == 1 or not self._setup.skips_empty:
+            return seismic, added
+        is_live = between_own_mutes(seismic)
+        is_partial = is_live.any(dim=1) & ~is_live.all(dim=1)
+        if not is_partial.any():
+            return seismic, added
+        size, modelled = fft.next_fast_len(samples + 2 * _WINDOW, real=True), self.model(background)
+        transform = torch.fft.rfft((seismic - modelled) * is_live, size)
+        _, gain, expected = self._solved(size)
+        for live in is_live.movedim(1, -1)[is_partial].unique(dim=0):
+            own = live.cpu().numpy()
+            filling = expected[:, :, own] @ np.linalg.inv(expected[:, own][:, :, own])
+            filled = torch.einsum("fal,blf->baf", transform.new_tensor(filling), transform[:, live])
+            is_here = (is_live == live[:, None]).all(dim=1, keepdim=True)
+            seismic = seismic.where(
+                is_live | ~is_here, modelled + torch.fft.irfft(filled, size)[..., :samples]
+            )
+            lost = gain @ (expected - filling @ expected[:, own]) @ gain.conj().swapaxes(1, 2)
+            added += is_here * added.new_tensor(np.einsum("fpp->p", lost).real / len(lost))[:, None]
+        return seismic, added
 
     def information(self, size: int) -> np.ndarray:
         """[frequencies, properties, properties] Gᴴ N⁻¹ G: what the seismic adds to the inverse of the covariance."""

@@ -113,7 +113,8 @@ def _require_traces(stages: SurveyStages, plan: VolumePlan) -> None:
             return
     raise InputError(
         f"Volume '{plan.settings.name}' holds no seismic, which runs from {seismic.time_ms[0]:g} to "
-        f"{seismic.time_ms[-1]:g} ms. Check its top and base, its contact, and the coordinates of its polygon."
+        f"{seismic.time_ms[-1]:g} ms, less its water and its mutes. Check its top and base, its contact, "
+        "and the coordinates of its polygon."
     )
 
 

@@ -59,8 +59,10 @@ def init(paths: list[Path], output: Path) -> Path:
     grids = sorted(grids, key=lambda grid: -len(included_files(grid.path)))[:1]
     can_fill = bool(velocity or any(well.is_usable for well in draft.wells))
     for grid in grids:
-        grid.uses += ["the reservoir grid"] * can_fill
-        grid.remark = "a reservoir grid, which needs wells or velocities"
+        parts = {grid.path, *map(Path.resolve, included_files(grid.path))}
+        for file in (file for file in files if file.path in parts):
+            file.uses += ["the reservoir grid"] if can_fill else []
+            file.remark = "a reservoir grid, which needs wells or velocities"
 
     scanned, seismic = draft.scanned, next(iter(draft.choice.uses))
     usable = [well for well in draft.wells if well.is_usable]

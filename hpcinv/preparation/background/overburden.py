@@ -35,6 +35,7 @@ _SHALLOW_MS = (
 )
 _STEEPEST = 0.25  # two-way ms for each metre along the sea floor: about 10 degrees
 _ALIKE, _WAVEFORM_MS = 0.7, 32
+_BLURRED_MS = 6
 _SHORT_SHARE = 0.15
 _HIGHEST_RIG_M = 60
 
@@ -51,20 +52,23 @@ class SeaFloor:
         """The first loud reflection of the traces that are quiet above it. Under a mute, it is filled in."""
         grid = NodeGrid.of_about(seismic.shape, _NODES)
         cells = grid.all_cells
-        traces = np.nan_to_num(seismic.read_traces(cells)[:, 0])
+        traces = _with_neighbours(seismic, cells)
         power = ndimage.uniform_filter1d(traces**2, 3)
         power /= power.mean(axis=1, keepdims=True) + 1e-30
         start, first = (power > 1e-6).argmax(axis=1), np.argmax(power > _LOUD, axis=1)
         above = (np.arange(power.shape[1]) < first[:, None] - 4) & (power > 1e-6)
         is_quiet = (power * above).sum(axis=1) <= _QUIET * above.sum(axis=1)
-        first = np.where(is_quiet, first, start * (seismic.time_ms[start] < _SHALLOW_MS))
+        first = np.where(is_quiet, first, start * ((start > 2) & (seismic.time_ms[start] < _SHALLOW_MS)))
         if (shows := first > 0).sum() <= traces.any(axis=1).sum() / 2:
             return None
         shows &= _is_clear_of_mutes(seismic, grid, traces, start, first)
-        first = np.where(is_quiet, _peak_after(first, traces, seismic.interval_ms), first + 1)
+        first = np.where(is_quiet, _peak_after(first, traces), first + 1)
         nearest = KDTree(cells[shows]).query(cells)[1]
         found = seismic.time_ms[0] + seismic.interval_ms * first[shows][nearest].reshape(grid.shape)
-        return cls(grid, ndimage.median_filter(found, 3, mode="nearest").astype(np.float32))
+        # A median of nine nodes, since a deeper bed is picked here and there.
+        return cls(
+            grid, ndimage.median_filter(found, 9 if 1 in grid.shape else 3, mode="nearest").astype(np.float32)
+        )
 
     def save(self, path: Path) -> None:
         np.savez(path, rows=self.grid.rows, columns=self.grid.columns, nodes_ms=self.nodes_ms)
@@ -79,6 +83,10 @@ class SeaFloor:
     def at(self, block: Block) -> np.ndarray:
         """[inlines, crosslines] in ms."""
         return self.grid.at_cells(self.nodes_ms[self.grid.around(block)], block)
+
+    def top_of_rock(self, block: Block) -> np.ndarray:
+        """The same, below the samples that a result blurs with the water."""
+        return self.at(block) + _BLURRED_MS
 
     def is_above(self, wells: Sequence[TiedWell]) -> bool:
         """Whether it lies above all logs, and some well's depths leave room for so much water."""
@@ -95,11 +103,18 @@ class SeaFloor:
         return any(room)
 
 
-def _peak_after(onset: np.ndarray, traces: np.ndarray, interval_ms: float) -> np.ndarray:
-    """[traces] the sample at which the envelope of a reflection peaks. Its `onset` is only the wavelet's side lobe."""
-    reach = onset[:, None] + np.arange(round(_WAVEFORM_MS / interval_ms))
-    envelope = np.take_along_axis(np.abs(analytic(traces)), reach.clip(max=traces.shape[1] - 1), axis=1)
-    return onset + envelope.argmax(axis=1)
+def _with_neighbours(seismic: SeismicStore, cells: np.ndarray) -> np.ndarray:
+    """[cells, time] the first stack, summed with the traces on each side to quieten the water. Its mute is its own."""
+    step = np.array([0, 1] if seismic.shape[1] > 1 else [1, 0])
+    beside = ((cells + side * step).clip(0, np.subtract(seismic.shape, 1)) for side in (-1, 0, 1))
+    before, own, after = (np.nan_to_num(seismic.read_traces(each)[:, 0]) for each in beside)
+    return (before + own + after) * (own != 0)
+
+
+def _peak_after(onset: np.ndarray, traces: np.ndarray) -> np.ndarray:
+    """[traces] the first sample at which the envelope peaks. A reflection's `onset` is only the wavelet's side lobe."""
+    is_falling = np.diff(np.abs(analytic(traces)), append=0) < 0
+    return np.argmax(is_falling & (np.arange(traces.shape[1]) >= onset[:, None]), axis=1)
 
 
 def _is_clear_of_mutes(

@@ -26,6 +26,8 @@ _TILE = 64
 """Samples filtered by one product of matrices."""
 _LONGEST_HALF = 48
 _MOST_LOSS_UNDONE = np.log(3)
+_OTHER_SCALE = 20  # no rock makes one stack so much stronger than another
+_NOTABLE_TURN = np.radians(20)
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Correction:
             record, since a delay is measured without the logs.
         scatter_ms, turn: [angles] what `aligned` takes, to remove the delays that are left at each trace.
         left_ms: [angles] the `delays_left` by all this.
+        scale: [angles] a factor of each stack, which is 1 unless their files are on different scales.
     """
 
     time_ms: np.ndarray
@@ -51,6 +54,7 @@ class Correction:
     turn: np.ndarray
     delay_time_ms: np.ndarray
     left_ms: np.ndarray
+    scale: np.ndarray
 
     @classmethod
     def none(cls, span_ms: np.ndarray, band_hz: np.ndarray, angles: int) -> Self:
@@ -58,19 +62,30 @@ class Correction:
         time_ms = np.linspace(span_ms[0], span_ms[1], _TIMES)
         scatter, turn, left = np.zeros((3, angles))
         delay = np.zeros((angles, _TIMES))
-        return cls(time_ms, band_hz, 0 * time_ms, 0 * time_ms, delay, scatter, turn, time_ms, left)
+        return cls(
+            time_ms, band_hz, 0 * time_ms, 0 * time_ms, delay, scatter, turn, time_ms, left, np.ones(angles)
+        )
+
+    def balancing(self, survey: np.ndarray) -> Self:
+        """With the scales of the stacks of [traces, angles, time] seismic, whose rms is 1."""
+        rms = np.sqrt(np.mean(survey**2, axis=(0, 2), dtype=float))
+        return replace(self, scale=1 / rms) if rms.max() > _OTHER_SCALE * rms.min() > 0 else self
 
     def aligning(self, survey: np.ndarray, time_ms: np.ndarray) -> Self:
         """With the delays between the stacks of [traces, angles, time] seismic."""
         interval, times = time_ms[1] - time_ms[0], np.linspace(time_ms[0], time_ms[-1], _TIMES)
-        found = replace(self, delay_ms=mean_delays(survey, time_ms, times), delay_time_ms=times)
+        found = replace(
+            self, delay_ms=mean_delays(survey * self.scale[:, None], time_ms, times), delay_time_ms=times
+        )
         scatter, turn = scatter_of_delays(Corrector(found, time_ms)(survey), interval)
         found = replace(found, scatter_ms=scatter, turn=turn)
         return replace(found, left_ms=delays_left(Corrector(found, time_ms)(survey), turn, interval))
 
     @property
     def is_needed(self) -> bool:
-        return any(term.any() for term in (self.gain, self.loss_s, self.delay_ms, self.scatter_ms))
+        return any(
+            term.any() for term in (self.gain, self.loss_s, self.delay_ms, self.scatter_ms, self.scale - 1)
+        )
 
     @property
     def q(self) -> float | None:
@@ -88,6 +103,10 @@ class Correction:
             )
         if self.gain.any():
             phrases.append(f"a gain that varies by a factor of {np.exp(np.ptp(self.gain)):.2f}")
+        if (self.scale != 1).any():
+            phrases.append(
+                f"stacks whose scales differ by a factor of {self.scale.max() / self.scale.min():.0f}"
+            )
         if self.delay_ms.any():
             phrases.append(f"shifts of up to {np.abs(self.delay_ms).max():.1f} ms between the stacks")
         if self.scatter_ms.any():
@@ -95,6 +114,11 @@ class Correction:
             phrases.append(f"shifts between the stacks that vary from trace to trace, by {rms:.1f} ms")
         if (self.delay_ms.any() or self.scatter_ms.any()) and self.left_ms.any():
             phrases[-1] += f", of which up to {self.left_ms.max():.1f} ms is left"
+            if (turn := np.abs(self.turn.cumsum()).max()) > _NOTABLE_TURN:
+                as_delay = f"{1000 * turn / (2 * np.pi * self.band_hz[1]):.1f} ms"
+                phrases[-1] += (
+                    f", beside a turn of phase of {np.degrees(turn):.0f}° that may be {as_delay} more"
+                )
         return phrases
 
     def to_json(self) -> dict[str, Any]:
@@ -105,7 +129,11 @@ class Correction:
         absent_in_earlier_formats = dict.fromkeys(
             ("scatter_ms", "turn", "left_ms"), [0] * len(content["delay_ms"])
         )
-        content = absent_in_earlier_formats | {"delay_time_ms": content["time_ms"]} | content
+        absent_in_earlier_formats |= {
+            "delay_time_ms": content["time_ms"],
+            "scale": [1] * len(content["delay_ms"]),
+        }
+        content = absent_in_earlier_formats | content
         return cls(**{key: np.array(value, float) for key, value in content.items()})
 
     def filters(self, time_ms: np.ndarray) -> np.ndarray:
@@ -119,7 +147,7 @@ class Correction:
         undone = loss * (hertz.clip(self.band_hz[0], self.band_hz[2]) - self.band_hz[1])
         exponent = undone.clip(-_MOST_LOSS_UNDONE, _MOST_LOSS_UNDONE) - gain
         exponent = exponent + 2j * np.pi * hertz * delay / 1000
-        return from_spectrum(np.exp(exponent), 2 * half + 1) * taper(2 * half + 1)
+        return from_spectrum(np.exp(exponent), 2 * half + 1) * taper(2 * half + 1) * self.scale[:, None, None]
 
 
 class Corrector:

@@ -135,6 +135,7 @@ def fit_ties(
 
     span = np.quantile(np.broadcast_to(time_ms, logged.shape)[logged], [0.02, 0.98])
     correction = Correction.none(span, _band_hz(np.where(window, survey, np.nan), interval), traces.shape[1])
+    correction = correction.balancing(survey)
     if align_stacks and traces.shape[1] > 1:
         correction = correction.aligning(survey, time_ms)
     shapes, seismic, first = start(correction)

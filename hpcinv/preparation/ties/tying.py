@@ -62,14 +62,17 @@ def tie_wells(
 
 
 def _with_mutes(well: TiedWell, seismic: SeismicStore) -> TiedWell:
-    """A log that is compared with a mute would count all of its reflections there as noise."""
+    """A log that is compared with the mute of any stack would count all of its reflections there as noise."""
     time_ms = seismic.time_ms
-    live_ms = time_ms[np.nan_to_num(along_path(seismic, well)[0, 0]).any(axis=0)]
+    is_live = np.nan_to_num(along_path(seismic, well)[0, 0]) != 0
+    has_begun, goes_on = is_live.cumsum(axis=1) > 0, is_live[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
+    live_ms = time_ms[(has_begun & goes_on).all(axis=0)]
     if not len(live_ms) or (np.ptp(time_ms) - np.ptp(live_ms) < _TAPER_MS and not seismic.stretch):
         return well
     top, base = live_ms[[0, -1]] + [_TAPER_MS, -_TAPER_MS] * (live_ms[[0, -1]] != time_ms[[0, -1]])
     if seismic.stretch:  # beyond these it is only predicted
-        top, base = (seismic.values("recorded_ms", (*well.cells[end], end)) for end in (0, -1))
+        first, last = (seismic.values("recorded_ms", (*well.cells[end], end)) for end in (0, -1))
+        top, base = max(first, live_ms[0]), min(last, live_ms[-1])
     left = np.isfinite(well.sampled(time_ms)[0, (time_ms >= top) & (time_ms <= base)]).sum()
     return (
         replace(well, recorded_ms=[float(top), float(base)]) if left >= 2 * TiedWell.FEWEST_SAMPLES else well

@@ -72,7 +72,7 @@ class RockWorker:
         if self.predictor:
             levels = levels_in(self.structure, block, time_ms)
             if self.sea_floor:  # water would pass for the softest rock that was drilled
-                levels = np.where(time_ms < self.sea_floor.at(block)[..., None], np.nan, levels)
+                levels = np.where(time_ms < self.sea_floor.top_of_rock(block)[..., None], np.nan, levels)
             if not self.predictor.has_spread(result):
                 result = self.predictor.with_spread(result, self.seismic.is_muted(block, time_ms))
             with turn_on(self.device) as gpu:

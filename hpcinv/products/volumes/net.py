@@ -52,7 +52,7 @@ class VolumePlan:
         top, base = (surface_time(surface, seismic, block) + offset for surface, offset in surfaces)
         is_known = (self.in_polygon(seismic, block) > 0) & np.isfinite(top + base)
         if self.sea_floor:
-            top = np.maximum(top, self.sea_floor.at(block))
+            top = np.maximum(top, self.sea_floor.top_of_rock(block))
         for contact in self.contacts:
             base = np.minimum(base, contact.time_at(seismic, block))
         return np.where(is_known, top, np.nan), np.where(is_known, base, np.nan)

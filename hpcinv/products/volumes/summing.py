@@ -27,6 +27,9 @@ from hpcinv.threads import gpu_turn
 
 PERCENTILES = {"p90": 10, "p50": 50, "p10": 90}
 """P90 is the volume that nine realisations in ten exceed."""
+_LEAST_MAPPED = (
+    0.9  # of a trace's zone. With more of it muted or beyond the record, a map would show a false pinch-out
+)
 
 
 class _Tally:
@@ -123,7 +126,9 @@ class VolumeSums:
                 zones_m = [self._zone_m(block, windows[number]) for number in tallies]
                 self._draw(block, span, is_wanted[..., span], list(tallies.values()), zones_m)
         for number, each in tallies.items():
-            _save(self._path(number, index), each.arrays)
+            top, base = each.plan.zone(seismic, block)
+            is_mapped = each.is_counted & (each.inside_ms.sum(axis=-1) >= _LEAST_MAPPED * (base - top))
+            _save(self._path(number, index), each.arrays | {"mapped": is_mapped})
         return index, [
             Coverage.sums_in(plan, seismic, block, window)
             for plan, window in zip(self.plans, windows, strict=True)
@@ -249,11 +254,11 @@ class VolumeSums:
         for number, plan in enumerate(self.plans):
             if not (path := self._path(number, index)).exists():
                 continue
-            realisation, body, trace, metres, counted = _load(
-                path, "realisation", "body", "trace", "thickness", "counted"
+            realisation, body, trace, metres, mapped = _load(
+                path, "realisation", "body", "trace", "thickness", "mapped"
             )
             is_kept = np.isin(body, _load(path.with_suffix(".kept.npz"), "kept")[0])
-            thickness = np.zeros((plan.settings.realisations, counted.size))
+            thickness = np.zeros((plan.settings.realisations, mapped.size))
             np.add.at(thickness, (realisation[body[is_kept]], trace[is_kept]), metres[is_kept])
             maps = {
                 f"net_{name}": np.percentile(thickness, share, axis=0) for name, share in PERCENTILES.items()
@@ -263,7 +268,7 @@ class VolumeSums:
             )
             for ending, values in maps.items():
                 store.array(map_name(plan.settings.name, ending))[block.index] = np.where(
-                    counted, values.reshape(block.shape), np.nan
+                    mapped, values.reshape(block.shape), np.nan
                 )
         return index
 

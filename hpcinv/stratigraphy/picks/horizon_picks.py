@@ -100,7 +100,7 @@ def refuse_navigation(table: TextTable, column: int) -> None:
     ):
         raise InputError(
             f"{table.path} is navigation, and no horizon: beside its positions it has shotpoints, and no time. "
-            "Remove it from the horizons."
+            "Do not list it among the horizons."
         )
 
 
@@ -283,7 +283,8 @@ def two_way_ms(
     if not ((time_ms >= start) & (time_ms <= end)).any():
         raise InputError(
             f"{path} lies at {np.nanmin(time_ms):g} to {np.nanmax(time_ms):g} ms, but the seismic runs "
-            f"from {start:g} to {end:g} ms. Check its unit, or remove it from project.toml."
+            f"from {start:g} to {end:g} ms. Widen seismic.time_range_ms if it is set; or check its unit, "
+            "or remove it from project.toml."
         )
     if (absurd := (time_ms < min(start, 0)) | (time_ms > _LATEST_MS)).any():
         raise InputError(
