@@ -77,7 +77,8 @@ def _at_wells(stages: SurveyStages, setup: Setup) -> list[str]:
     turn = (wavelet.phase_deg - constant_phase(setup.wavelets[0]) + 180) % 360 - 180
     if abs(turn) > _PHASE_DEG:
         found.append(f"Its phase differs by {turn:.0f}°.")
-    gain = float(np.linalg.norm(wavelet.samples) / np.linalg.norm(setup.wavelets))
-    if max(gain, 1 / gain) > _GAIN_RATIO:
-        found.append(f"At the wells, a contrast gives {gain:.2g} times the amplitude that the model expects.")
+    gains = np.linalg.norm(wavelet.samples, axis=1) / np.linalg.norm(setup.wavelets, axis=1)
+    if abs(np.log(gains)).max() > np.log(_GAIN_RATIO) or gains.max() > _GAIN_RATIO * gains.min():
+        times = ", ".join(f"{gain:.2g}" for gain in gains)
+        found.append(f"At the wells, a contrast gives {times} times the amplitude that the model expects.")
     return found

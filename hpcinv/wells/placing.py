@@ -21,6 +21,8 @@ _SAME_DATUM_M = 0.5
 _TIE_BREAK = np.array([-0.003, -0.002])
 """In trace spacings. Round coordinates often lie midway between traces, where rounding would pick the trace."""
 
+_HIGHEST_PLATFORM_M = 100  # above the sea. A kelly bushing that stands higher is on land
+
 
 def place_well(files: WellFiles, survey: Survey, is_quiet: bool = False) -> Well:
     """Find the trace nearest to each sample. What lies off the survey is left out, and cautions are logged."""
@@ -72,7 +74,7 @@ def place_well(files: WellFiles, survey: Survey, is_quiet: bool = False) -> Well
         mnemonics=files.mnemonics,
         datum=files.datum + moved,
         tops=files.tops,
-        on_land=(files.datums.ground_m or 0) > 0,
+        on_land=(files.datums.ground_m or 0) > 0 or (files.datums.kb_m or 0) > _HIGHEST_PLATFORM_M,
         subsea_m=subsea_m[kept],
         top_places=_top_places(files, head),
         has_height=has_height,

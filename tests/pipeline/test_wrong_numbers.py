@@ -73,7 +73,7 @@ def _edited(path, change):
 def test_a_mute_or_a_scale_of_one_stack_is_no_change_with_angle(tmp_path, method):
     settings = {"method": {"name": method}, "target": "vp-vs-density", "train": {"iterations": 60}}
     project = small_survey(tmp_path, prestack=True, shape=(1, 64, 200), seed=2, settings=settings)
-    _edited(tmp_path / "seismic-18.sgy", lambda trace: trace * (np.arange(200) > 50))
+    _edited(tmp_path / "seismic-18.sgy", lambda trace: trace * (np.arange(-50, 150) / 15).clip(0, 1))
     _edited(tmp_path / "seismic-30.sgy", lambda trace: 1000 * trace * (np.arange(200) > 100))
     result = xarray.open_zarr(hpcinv.invert(project))
     vp, vs, density = (segyio.tools.cube(tmp_path / f"true-{name}.sgy") for name in ("vp", "vs", "density"))
@@ -83,7 +83,17 @@ def test_a_mute_or_a_scale_of_one_stack_is_no_change_with_angle(tmp_path, method
 
     assert slope(vp / vs, result.vp / result.vs, np.s_[120:195]) > 0.5
     assert slope(vp * density, result.vp * result.density, np.s_[5:45]) > 0.5
-    assert np.std(np.log((result.vp / result.vs).values * vs / vp)[..., 5:95]) < 0.05
+    assert np.abs(np.log((result.vp / result.vs).values * vs / vp)).max() < 0.35
+
+
+def test_a_mute_under_a_rig_on_high_ground_is_no_sea(tmp_path):
+    project = small_survey(tmp_path, line=True, settings=CLASSICAL)
+    _edited(tmp_path / "seismic.sgy", lambda trace: trace * (np.arange(128) > 25))
+    keys = {f"wells.W{n}.{key}": value for n in range(1, 6) for key, value in (("kb_m", 325), ("top_m", 200))}
+    assert (
+        xarray.open_zarr(hpcinv.invert(project, settings=keys | {"seismic.datum_m": 300})).impedance.min()
+        > 3e6
+    )
 
 
 def test_water_is_no_rock_and_muted_rock_is_not_known(tmp_path):

@@ -8,9 +8,9 @@ from scipy import fft, linalg, ndimage
 from torch import Tensor, nn
 
 from hpcinv.methods.base.setup import Setup
-from hpcinv.methods.base.traces import between_mutes, between_own_mutes
+from hpcinv.methods.base.traces import between_mutes
 from hpcinv.methods.base.well_arrays import WellArrays
-from hpcinv.methods.operators import resolution
+from hpcinv.methods.operators import muted_stacks, resolution
 from hpcinv.methods.operators.forward_model import ForwardModel
 from hpcinv.physics.cross_validation import chosen
 from hpcinv.physics.filters import power_spectrum
@@ -148,35 +148,20 @@ class LinearInverse(nn.Module):
             return torch.fft.irfft((gain * transform[:, None]).sum(dim=2), size)[..., :samples]
 
     def completed(self, seismic: Tensor, background: Tensor) -> tuple[Tensor, Tensor]:
-        """Where only some stacks are muted, fill those with what the others predict, since zeros would pass for a
-        change with angle. The inversion there is then that of the live stacks l alone. With S = G C Gᴴ + N,
-
-            d = G m₀ + S[:, l] S[l, l]⁻¹ (d − G m₀)[l]
-
-        Returns:
-            The [batch, angles, time] seismic, and the [batch, properties, time] variance that its mutes add.
-        """
-        added, samples = torch.zeros_like(background), seismic.shape[-1]
+        """The [batch, angles, time] seismic with its `muted_stacks` filled, and the [batch, properties, time] variance
+        that their absence adds."""
         if seismic.shape[1] == 1 or not self._setup.skips_empty:
-            return seismic, added
-        is_live = between_own_mutes(seismic)
-        is_partial = is_live.any(dim=1) & ~is_live.all(dim=1)
-        if not is_partial.any():
-            return seismic, added
-        size, modelled = fft.next_fast_len(samples + 2 * _WINDOW, real=True), self.model(background)
-        transform = torch.fft.rfft((seismic - modelled) * is_live, size)
+            return seismic, torch.zeros_like(background)
+        weights = muted_stacks.believed(seismic, self._setup.interval_ms)
+        if weights.min() == 1:
+            return seismic, torch.zeros_like(background)
+        size, modelled = fft.next_fast_len(seismic.shape[-1] + 2 * _WINDOW, real=True), self.model(background)
         _, gain, expected = self._solved(size)
-        for live in is_live.movedim(1, -1)[is_partial].unique(dim=0):
-            own = live.cpu().numpy()
-            filling = expected[:, :, own] @ np.linalg.inv(expected[:, own][:, :, own])
-            filled = torch.einsum("fal,blf->baf", transform.new_tensor(filling), transform[:, live])
-            is_here = (is_live == live[:, None]).all(dim=1, keepdim=True)
-            seismic = seismic.where(
-                is_live | ~is_here, modelled + torch.fft.irfft(filled, size)[..., :samples]
-            )
-            lost = gain @ (expected - filling @ expected[:, own]) @ gain.conj().swapaxes(1, 2)
-            added += is_here * added.new_tensor(np.einsum("fpp->p", lost).real / len(lost))[:, None]
-        return seismic, added
+        is_live = between_mutes(seismic)
+        residual = muted_stacks.filled((seismic - modelled) * is_live, weights, expected, size)
+        # What each stack tells beyond the nearer ones is a column of the Cholesky factor.
+        told = np.mean(abs(gain @ np.linalg.cholesky(expected)) ** 2, axis=0)
+        return (modelled + residual) * is_live, weights.new_tensor(told) @ (1 - weights)
 
     def information(self, size: int) -> np.ndarray:
         """[frequencies, properties, properties] Gᴴ N⁻¹ G: what the seismic adds to the inverse of the covariance."""

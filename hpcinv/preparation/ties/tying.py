@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from hpcinv.formats.units import LENGTH
 from hpcinv.physics.filters import correlation, fill_gaps, low_pass
@@ -32,6 +33,7 @@ _SPIKE = np.sinc(0.9 * np.arange(-24, 25)) * 0.9 * np.hanning(51)[1:-1]
 _MATCHED_ABOVE_HZ = 10
 _NEAR_PERFECT = 0.85  # no other trace can tie much better than this
 _TAPER_MS = 16  # of a mute
+_OWN_TAPER_MS = 48  # more of one that only some stacks have, since it would pass for a change with angle
 _BEYOND_MS = 100  # how far beyond the part of a log that was tied its drift goes on, at its mean rate
 
 
@@ -66,7 +68,11 @@ def _with_mutes(well: TiedWell, seismic: SeismicStore) -> TiedWell:
     time_ms = seismic.time_ms
     is_live = np.nan_to_num(along_path(seismic, well)[0, 0]) != 0
     has_begun, goes_on = is_live.cumsum(axis=1) > 0, is_live[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
-    live_ms = time_ms[(has_begun & goes_on).all(axis=0)]
+    is_live = has_begun & goes_on
+    is_partial = is_live.any(axis=0) & ~is_live.all(axis=0)
+    is_partial[[0, -1]] = False
+    is_tapered = ndimage.maximum_filter1d(is_partial, 2 * round(_OWN_TAPER_MS / seismic.interval_ms) + 1)
+    live_ms = time_ms[is_live.all(axis=0) & ~is_tapered]
     if not len(live_ms) or (np.ptp(time_ms) - np.ptp(live_ms) < _TAPER_MS and not seismic.stretch):
         return well
     top, base = live_ms[[0, -1]] + [_TAPER_MS, -_TAPER_MS] * (live_ms[[0, -1]] != time_ms[[0, -1]])
