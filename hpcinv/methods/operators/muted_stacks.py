@@ -9,7 +9,7 @@ from torch import Tensor
 
 from hpcinv.methods.base.traces import between_own_mutes
 
-TAPER_MS = 60, 100
+_TAPER_MS = 60, 100
 """From the edge of its own mute, a stack is believed not at all as far as the first, and wholly beyond the second."""
 _NO_EDGE = 1e6
 
@@ -21,8 +21,8 @@ def believed(seismic: Tensor, interval_ms: float) -> Tensor:
     above = is_live.flip(-1).cumsum(dim=-1).flip(-1) + _NO_EDGE * is_live[..., -2:-1]
     from_edge_ms = torch.minimum(below, above).clamp(max=_NO_EDGE) * is_live * interval_ms
     behind_ms = from_edge_ms.amax(dim=1, keepdim=True) - from_edge_ms
-    ramp_ms = TAPER_MS[1] - TAPER_MS[0]
-    weights = (torch.maximum(from_edge_ms - TAPER_MS[0], ramp_ms - behind_ms) / ramp_ms).clamp(0, 1)
+    ramp_ms = _TAPER_MS[1] - _TAPER_MS[0]
+    weights = (torch.maximum(from_edge_ms - _TAPER_MS[0], ramp_ms - behind_ms) / ramp_ms).clamp(0, 1)
     return weights * (is_live | (behind_ms == 0))
 
 
@@ -45,8 +45,6 @@ def filled(residual: Tensor, weights: Tensor, covariance: np.ndarray, size: int)
     for angle in reversed(range(angles - 1)):
         found[:, angle] += (1 - weights[:, angle]) * predicted(angle, slice(angle + 1, angle + 2))
     for angle in range(1, angles):
-        own = weights[:, angle] * residual[:, angle] + (1 - weights[:, angle]) * predicted(
-            angle, slice(angle)
-        )
+        own = torch.lerp(predicted(angle, slice(angle)), residual[:, angle], weights[:, angle])
         found[:, angle] = torch.lerp(found[:, angle], own, weights[:, :angle].amax(dim=1))
     return found

@@ -256,10 +256,8 @@ class Products:
         variables = rock_variables(self.settings.elastic, *((rock.facies, rock.units) if rock else ([], {})))
         worker = partial(RockWorker, seismic, result, device=self._stages.project.invert.device)
         if rock:
-            predictor, floor = (
-                rock.predictor(rock.error_covariance(result)),
-                rock.prepared.confirmed_sea_floor,
-            )
+            predictor = rock.predictor(rock.error_covariance(result))
+            floor = rock.prepared.confirmed_sea_floor
             worker = partial(worker, predictor=predictor, structure=rock.structure, sea_floor=floor)
         fill_store(
             self.rock,

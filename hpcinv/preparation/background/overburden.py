@@ -35,7 +35,7 @@ _SHALLOW_MS = (
 )
 _STEEPEST = 0.25  # two-way ms for each metre along the sea floor: about 10 degrees
 _ALIKE, _WAVEFORM_MS = 0.7, 32
-_BLURRED_MS = 6
+_BLURRED_MS = 6  # below the sea floor, in which a result is part water
 _SHORT_SHARE = 0.15
 _HIGHEST_RIG_M = 60
 

@@ -27,9 +27,8 @@ from hpcinv.threads import gpu_turn
 
 PERCENTILES = {"p90": 10, "p50": 50, "p10": 90}
 """P90 is the volume that nine realisations in ten exceed."""
-_LEAST_MAPPED = (
-    0.9  # of a trace's zone. With more of it muted or beyond the record, a map would show a false pinch-out
-)
+_LEAST_MAPPED = 0.9
+"""Of a trace's zone. With more of it muted or beyond the record, a map would show a false pinch-out."""
 
 
 class _Tally:
