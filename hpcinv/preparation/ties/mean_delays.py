@@ -4,6 +4,7 @@ Each stack is compared with the one before it, its pilot. Where amplitudes chang
 and the rock mimics a delay. So the evidence is taken where they are most alike, and a smooth curve bridges the rest.
 """
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -57,23 +58,17 @@ def _coherence(
     The correlation is scaled to reach 1, since noise lowers it everywhere and yet averages out over the traces.
     """
     interval = time_ms[1] - time_ms[0]
-    first, sums = fft.ifft(pilot, size)[:, : len(time_ms)], []
-    for delaying in np.exp(2j * np.pi * _LAGS_MS[:, None] * fft.rfftfreq(size, interval)).astype(
-        np.complex64
-    ):
+    windowed = partial(ndimage.gaussian_filter1d, sigma=_WINDOW_MS / interval, mode="constant")
+    delayings = np.exp(2j * np.pi * _LAGS_MS[:, None] * fft.rfftfreq(size, interval)).astype(np.complex64)
+    first, products, energies = fft.ifft(pilot, size)[:, : len(time_ms)], [], []
+    for delaying in delayings:
         second = fft.ifft(stack * delaying, size)[:, : len(time_ms)]
-        sums.append(
-            [np.sum(a.conj() * b, axis=0) for a, b in ((first, second), (first, first), (second, second))]
-        )
-    cross, *powers = ndimage.gaussian_filter1d(
-        np.array(sums, complex).swapaxes(0, 1), _WINDOW_MS / interval, mode="constant"
-    )
-    power = np.sqrt(np.prod(powers, axis=0).real)
-    coherence = cross / (power + 0.01 * power.mean() + 1e-30)
+        products.append(np.sum(first.conj() * second, axis=0, dtype=complex))
+        energies.append(np.sum(abs(second) ** 2, axis=0, dtype=float))
     energy = np.sum(abs(first) ** 2, axis=0, dtype=float) + 1e-30
-    moment, weight = ndimage.gaussian_filter1d(
-        [energy * time_ms, energy], _WINDOW_MS / interval, mode="constant"
-    )
+    moment, weight = windowed([energy * time_ms, energy])
+    power = np.sqrt(weight * windowed(energies))
+    coherence = windowed(products) / (power + 0.01 * power.mean() + 1e-30)
     return coherence / max(abs(coherence).max(), _LEAST_COHERENCE), moment / weight
 
 
@@ -92,22 +87,22 @@ def _delay_curve(
 
     The turn θ, the bend b, and whether there is any delay, are chosen by their evidence in Laplace's approximation.
     """
-    against, nodes, samples = _LOG_ODDS_AGAINST, np.eye(len(at_ms)), range(len(time_ms))
+    nodes, samples = np.eye(len(at_ms)), range(len(time_ms))
     hats = np.array([np.interp(time_ms, at_ms, each) for each in nodes])
     bends = np.diff(nodes, 2, axis=0) / ((at_ms[1] - at_ms[0]) / 100) ** 1.5
     # Each search starts from the best straight line.
     top, base = np.transpose(list(product(_LAGS_MS[::2], repeat=2)))
     lines = np.linspace(top, base, len(at_ms)).T
     along_lines = log_odds[:, np.rint(lines @ hats - _LAGS_MS[0]).astype(int), samples].sum(axis=-1)
-    along_lines -= np.mean((lines - expected) ** 2, axis=1) / (2 * _SIZE_MS**2) + against[:, None]
-    undelayed = np.max(log_odds[:, _LAGS_MS == 0].sum(axis=(1, 2)) - against)
+    along_lines -= np.mean((lines - expected) ** 2, axis=1) / (2 * _SIZE_MS**2) + _LOG_ODDS_AGAINST[:, None]
+    undelayed = np.max(log_odds[:, _LAGS_MS == 0].sum(axis=(1, 2)) - _LOG_ODDS_AGAINST)
     found = [] if expected.any() else [(undelayed, expected)]
     for turn, bend in product({0, *np.argsort(-along_lines.max(axis=1))[:2]}, _BENDS_MS):
         precision = nodes / (len(at_ms) * _SIZE_MS**2) + bends.T @ bends / bend**2
         evidence, delay = _fitted(
             log_odds[turn], hats, precision, expected, lines[along_lines[turn].argmax()]
         )
-        found.append((evidence - against[turn], delay))
+        found.append((evidence - _LOG_ODDS_AGAINST[turn], delay))
     return max(found, key=lambda each: each[0])[1]
 
 
