@@ -11,7 +11,7 @@ import xarray
 import hpcinv
 from benchmarks.accuracy.protocols import PROTOCOLS, build, earth_of, recording_of, well_cells
 from benchmarks.accuracy.scoring import away_from_wells
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
 from hpcinv.store.grid import Block
@@ -34,7 +34,7 @@ def seismic_in_depth(name: str, marmousi: Path, work: Path, method: str, cases: 
     protocol, settings = PROTOCOLS[name], {"method.name": method}
     project, earth = build(protocol, marmousi, work / "surveys" / name), earth_of(protocol, marmousi)
     in_time = xarray.open_zarr(hpcinv.invert(project, output=work / name, settings=settings)).impedance.values
-    away = away_from_wells(Stages(load_project(project, settings), work / name).prepared)
+    away = away_from_wells(run_of(load_project(project, settings), work / name)["prepared"])
     truth, found = np.load(project.with_name("truth.npy"))[:, :, 0], {}
     plans = [
         WellPlan(f"W{n}", cell) for n, cell in enumerate(well_cells(protocol.wells, *truth.shape[:2]), 1)
@@ -60,17 +60,17 @@ def depths_from_wells(name: str, marmousi: Path, work: Path) -> dict[str, float]
     """The relative error of depth, in per cent, at every trace away from the wells. The rival is their mean table."""
     protocol = PROTOCOLS[name]
     project, earth = build(protocol, marmousi, work / "surveys" / name), earth_of(protocol, marmousi)
-    stages = Stages(
+    stages = run_of(
         load_project(project, {"depth.step_m": 4, "background.horizons": []}), work / f"{name}, depths"
     )
-    time_ms, away = stages.seismic.time_ms, away_from_wells(stages.prepared)
+    time_ms, away = stages["seismic"].time_ms, away_from_wells(stages["prepared"])
     deep, true = (
         time_ms >= _SHALLOWEST_MS,
         depths_of(earth.vp, earth.interval_ms)[..., :: protocol.interval_ms],
     )
-    pairs = zip(stages.wells, stages.prepared.wells, strict=True)
+    pairs = zip(stages["wells"], stages["prepared"].wells, strict=True)
     table = np.mean([np.interp(time_ms, tied.time_ms, well.subsea_m) for well, tied in pairs], axis=0)
-    ours = stages.depth_model.in_block(Block.covering(stages.seismic.shape), time_ms)
+    ours = stages["depth model"].in_block(Block.covering(stages["seismic"].shape), time_ms)
     errors, rival = (100 * np.abs(each / true.clip(1) - 1)[away][:, deep] for each in (ours, table))
     found = {"rms": np.sqrt(np.mean(errors**2)), "p95": np.quantile(errors, 0.95), "worst": errors.max()}
     return {

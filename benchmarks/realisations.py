@@ -17,8 +17,7 @@ from benchmarks.accuracy.scoring import away_from_wells
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model
 from hpcinv.physics.filters import power_spectrum
-from hpcinv.pipeline.products.folder import claim
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.sampling import follow
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
@@ -77,16 +76,15 @@ def score_draws(draws: np.ndarray, truth: np.ndarray, away: np.ndarray) -> dict[
 def on_a_model(project: Path, output: Path, settings: dict[str, Any]) -> dict[str, float]:
     """Scores, and the time of one more realisation of a block over that of its inversion, without the writing."""
     hpcinv.invert(project, output=output, settings=settings)
-    stages = Stages(load_project(project, settings | {"products.realisations": _COUNT}), output)
-    stages.products.make()
-    draws = np.log(xarray.open_zarr(stages.products.realisations).impedance.values)
+    stages = run_of(load_project(project, settings | {"products.realisations": _COUNT}), output)
+    draws = np.log(xarray.open_zarr(stages["realisations"].path).impedance.values)
     truth = np.log(np.load(project.with_name("truth.npy"))[:, :, 0])
-    prepared, method = stages.prepared, load_model(stages.model)
+    prepared, method = stages["prepared"], load_model(stages["model"])
     away = away_from_wells(prepared)
-    error = nmse(np.exp(truth[away]), xarray.open_zarr(stages.result).impedance.values[away])
+    error = nmse(np.exp(truth[away]), xarray.open_zarr(stages["result"].path).impedance.values[away])
     method.accelerate()
     inverter, block = Inverter(method, prepared.seismic, prepared.background), prepared.seismic.blocks[0]
-    more = stages.products.realiser[0].draws(block, range(9))
+    more = stages["realiser"][0].draws(block, range(9))
     seconds = []
     for work in (lambda: inverter.invert(block), lambda: next(more)):
         work()
@@ -103,10 +101,12 @@ def at_f3(project: Path, work: Path, settings: dict[str, Any]) -> dict[str, floa
     for name in F3_WELLS:
         blind = settings | {f"wells.{name}.blind": True}
         hpcinv.invert(project, output=work / name, settings=blind)
-        stages = Stages(load_project(project, blind), work / name)
-        claim(stages.products.folder, stages.made_from.result)
-        well, time_ms = next(each for each in stages.prepared.wells if each.blind), stages.seismic.time_ms
-        realiser, log = stages.products.realiser[0], np.log(well.sampled(time_ms)[0])
+        stages = run_of(load_project(project, blind | {"products.realisations": _COUNT}), work / name)
+        well, time_ms = (
+            next(each for each in stages["prepared"].wells if each.blind),
+            stages["seismic"].time_ms,
+        )
+        realiser, log = stages["realiser"][0], np.log(well.sampled(time_ms)[0])
 
         def drawn(block: Block, realiser: Any = realiser) -> np.ndarray:
             return np.array(list(realiser.draws(block, range(_COUNT))))

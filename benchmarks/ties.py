@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
+from hpcinv.pipeline.runner.run import Run
 from hpcinv.preparation.ties.tying import tie_wells
 from hpcinv.settings.loading import load_project
 from hpcinv.synthetic.drilling import WellPlan
@@ -20,13 +21,13 @@ _WELLS, _TRAINING_WELLS = 100, 4
 _TROUBLES = Troubles(drift_ms=8, mistie_ms=8, coloured_noise_db=8, log_coverage=0.7, log_noise=0.02)
 
 
-def _survey(folder: Path, seed: int) -> Stages:
+def _survey(folder: Path, seed: int) -> Run:
     """A line with logs 1,400 ms long, whose tables drift."""
     if not (folder / "project.toml").exists():
         plans = [WellPlan(f"W{number}", (0, 1 + 2 * number)) for number in range(_WELLS)]
         earth = make_earth((1, 2 * _WELLS + 1, 2000), "channels", seed)
         write_survey(folder, earth, plans, Recording(noise_db=10, troubles=_TROUBLES))
-    return Stages(load_project(folder / "project.toml"), folder / "out")
+    return run_of(load_project(folder / "project.toml"), folder / "out")
 
 
 def _falsified(well: Well, source: Well, step: int) -> Well:
@@ -40,17 +41,19 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for the surveys")
     work = parser.parse_args().work
     stages, elsewhere = (_survey(work / f"ties-{seed}", seed) for seed in (0, 1))
-    wells, started = stages.wells, time.process_time()
-    tied = tie_wells(stages.project, stages.seismic, wells).wells
+    wells, started = stages["wells"], time.process_time()
+    tied = tie_wells(stages.project, stages["seismic"], wells).wells
     seconds = time.process_time() - started
     print(
         f"{len(tied)} wells: {seconds:.0f} CPU seconds, {sum(well.flagged for well in tied)} flagged",
         flush=True,
     )
 
-    rest = list(zip(wells, elsewhere.wells, strict=True))[_TRAINING_WELLS:]
+    rest = list(zip(wells, elsewhere["wells"], strict=True))[_TRAINING_WELLS:]
     false = [_falsified(own, own, -1) for own, _ in rest[::4]] + [_falsified(*pair, 1) for pair in rest[1::4]]
-    tied = tie_wells(stages.project, stages.seismic, wells[:_TRAINING_WELLS] + false).wells[_TRAINING_WELLS:]
+    tied = tie_wells(stages.project, stages["seismic"], wells[:_TRAINING_WELLS] + false).wells[
+        _TRAINING_WELLS:
+    ]
     print(f"{len(tied)} reversed or unrelated logs: {sum(well.flagged for well in tied)} flagged")
 
 

@@ -156,7 +156,7 @@ def report(project: ProjectFile, output: Output = None, sets: Sets = None, model
 @app.command()
 def validate(project: ProjectFile, output: Output = None, sets: Sets = None) -> None:
     """Leave each well out in turn, and score the result there."""
-    from hpcinv.pipeline.commands.validation import describe
+    from hpcinv.pipeline.stages.validation import describe
 
     print(describe(_api().validate(project, output=output, settings=_settings(sets))))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.accuracy.scoring import Scores, away_from_wells
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.products.coloured import ColouredInversion
 from hpcinv.products.rock.cubes import levels_in
@@ -14,7 +14,6 @@ from hpcinv.products.rock.predictor import probability_name
 from hpcinv.qc.rock_scores import brier_scores
 from hpcinv.settings.loading import load_project
 from hpcinv.store.grid import Block
-from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.synthetic.earth import FACIES
 
@@ -40,15 +39,13 @@ def facies_brier(project: Path, output: Path, settings: dict[str, Any]) -> Score
     """
     import segyio
 
-    stages = Stages(load_project(project, settings | {"products.facies": _FACIES}), output)
-    stages.invert()
-    stages.products.make()
-    rock, everything = stages.products.rock_at_wells, Block.covering(stages.seismic.shape)
+    stages = run_of(load_project(project, settings | {"products.facies": _FACIES}), output)
+    rock, everything = stages["rock at wells"], Block.covering(stages["seismic"].shape)
     assert rock
-    scored, store = away_from_wells(stages.prepared), ResultStore(stages.products.rock)
+    scored, store = away_from_wells(stages["prepared"]), stages["rock"]
     codes = segyio.tools.cube(project.with_name("true-facies.sgy"))[scored].ravel()
     truth = np.select([codes == FACIES.index("gas sand"), codes == FACIES.index("sand")], [0, 1], 2)
-    classifier = rock.predictor(rock.error_covariance(ResultStore(stages.result))).classifier
+    classifier = rock.predictor(rock.error_covariance(stages["result"])).classifier
     assert classifier
     logged = np.concatenate([well.facies[well.facies >= 0] for well in rock.training_logs()])
     estimates = {

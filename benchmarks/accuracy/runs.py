@@ -20,7 +20,7 @@ from benchmarks.accuracy.variants import VARIANTS
 from hpcinv.methods.registry import METHODS
 from hpcinv.methods.saved import read_description
 from hpcinv.physics.filters import upsample
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.sampling import read_scaled
 from hpcinv.qc.metrics import nmse
@@ -88,8 +88,8 @@ class Run:
             fcntl.flock(lock, fcntl.LOCK_EX)
             hpcinv.prepare(project, output=shared, settings=earlier)
             shutil.copytree(shared, output, dirs_exist_ok=True)
-        stages = Stages(load_project(project, settings), output)
-        prepared, started = stages.prepared, time.process_time()
+        stages = run_of(load_project(project, settings), output)
+        prepared, started = stages["prepared"], time.process_time()
         everything = Block.covering(prepared.seismic.shape)
 
         def score(values: np.ndarray) -> Scores:
@@ -106,10 +106,10 @@ class Run:
             scores = score(np.exp(np.add(*prepared.background.prior(everything)[:2])))
         elif self.method == "coloured":  # with no well, but told the polarity
             phase = 0 if prepared.wavelet.polarity == "normal" else 180
-            scores = {"band": score(np.exp(coloured_inversion(stages.seismic, phase)))["band"]}
+            scores = {"band": score(np.exp(coloured_inversion(stages["seismic"], phase)))["band"]}
         elif self.method == "structure":
-            assert stages.structure
-            ages = stages.structure.read("geological_time", everything)[:, :, 0]
+            assert stages["structure"]
+            ages = stages["structure"].read("geological_time", everything)[:, :, 0]
             scores = score_structure(np.load(project.with_name("ages.npy")), ages, prepared.seismic.time_ms)
         elif self.method == "pylops":
             scores = self._best_of_pylops(prepared, everything, project, score)

@@ -16,7 +16,7 @@ from benchmarks.speed.timing import Measurement, measure, quickest
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model
 from hpcinv.networks.devices import choose_device
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.sampling import read_scaled
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
@@ -57,7 +57,7 @@ def classical(work: Path) -> Measurement:
     project, settings = tiled_survey(work, _CLASSICAL_TILES, SAMPLES), {"method.name": "model-based"}
     truth = segyio.tools.cube(project.with_name("true-impedance.sgy"))
     method = load_model(hpcinv.train(project, settings=settings)).to(choose_device("auto"))
-    prepared = Stages(load_project(project, settings), project.parent / "out").prepared
+    prepared = run_of(load_project(project, settings), project.parent / "out")["prepared"]
     inverter, block = (
         Inverter(method, prepared.seismic, prepared.background),
         Block.covering(prepared.seismic.shape),

@@ -16,7 +16,7 @@ import hpcinv
 from benchmarks.speed.timing import Measurement, measure
 from hpcinv.errors import Interrupted
 from hpcinv.methods.base.method import Method
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.settings.loading import load_project
 from hpcinv.training.loop import TrainingJob, train
 
@@ -51,7 +51,7 @@ def _busy_shares() -> Iterator[list[int]]:
 
 def _steady(project: Path, settings: dict[str, Any], iterations: int | None) -> Measurement:
     """The pace of a few seconds of a training, after its start."""
-    stages, marks = Stages(load_project(project, settings), project.parent / "out"), []
+    stages, marks = run_of(load_project(project, settings), project.parent / "out"), []
     with ExitStack() as stack, suppress(Interrupted):
 
         def observe(_method: Method, done: int, total: int) -> None:
@@ -65,7 +65,7 @@ def _steady(project: Path, settings: dict[str, Any], iterations: int | None) -> 
                 marks.append((done, time.perf_counter(), marks[0][2]))
                 raise Interrupted
 
-        train(TrainingJob(stages.project, stages.prepared), observe)
+        train(TrainingJob(stages.project, stages["prepared"]), observe)
     (first, started, shares), (last, ended, _) = marks
     busy = {"busy_percent": float(np.mean(shares))} if shares else {}
     return {"iteration_ms": round(1e3 * (ended - started) / (last - first), 2)} | busy

@@ -21,7 +21,7 @@ from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model
 from hpcinv.networks.padding import pad_to_multiple
 from hpcinv.networks.residual_unet import FOLD
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.sampling import read_scaled
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
@@ -34,7 +34,7 @@ _MATRIX = 2048
 
 def _inverter(project: Path, settings: dict[str, Any]) -> Inverter:
     method = load_model(hpcinv.train(project, settings=settings))
-    prepared = Stages(load_project(project), project.parent / "out").prepared
+    prepared = run_of(load_project(project), project.parent / "out")["prepared"]
     return Inverter(method, prepared.seismic, prepared.background)
 
 

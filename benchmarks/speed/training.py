@@ -99,7 +99,7 @@ def to_the_same_error(work: Path, release: Path | None, marmousi: Path | None) -
     for name in ["marmousi"] * bool(marmousi) + ["field-troubles"]:
         project = build(PROTOCOLS[name], marmousi or Path(), work / name)
         with opened(project, work / name / "prepared", None) as stages:
-            scored = away_from_wells(stages.prepared)
+            scored = away_from_wells(stages["prepared"])
         for run, (before, after) in runs.items():
             timing = measure([*pinned(1), *before, HPCINV, "invert", project, *after], project.parent / "out")
             cube = xarray.open_zarr(project.parent / "out/result.zarr").impedance.values

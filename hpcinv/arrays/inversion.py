@@ -10,26 +10,19 @@ import xarray
 
 from hpcinv.arrays.prediction import Predictor
 from hpcinv.arrays.seismic import Survey
-from hpcinv.arrays.stages import ArrayStages, Settings, project_of
+from hpcinv.arrays.stages import ArraySurvey, Settings, project_of
 from hpcinv.arrays.wells import Well
-from hpcinv.engines.training import run_training
 from hpcinv.errors import InputError
 from hpcinv.methods.base.method import Method
-from hpcinv.methods.saved import load_model, read_description
+from hpcinv.methods.saved import MODEL_FILES, load_model, read_description
 from hpcinv.networks.devices import check_device
-from hpcinv.pipeline import borrowed_model
-from hpcinv.pipeline.commands.validation import validate
-from hpcinv.pipeline.idle_keys import warn_of_idle_keys
-from hpcinv.pipeline.inversion import background_for
+from hpcinv.pipeline.method_keys import with_effective_keys
 from hpcinv.preparation.ties.record import correction_of
 from hpcinv.progress import log
 from hpcinv.qc.wells import ESTIMATES
 from hpcinv.storage import atomic_write
-from hpcinv.training.loop import TrainingJob
 
-_MODEL_FILES = ("model.json", "weights.safetensors")
 _TOP_KEYS = ("target", "upsampling")
-_MADE_FROM = {"fingerprint": "arrays"}
 
 
 class Inversion:
@@ -53,10 +46,11 @@ class Inversion:
         self._without_wells = {
             key: value for key, value in self._settings.items() if not key.startswith("wells")
         }
-        warn_of_idle_keys(project_of([], self._without_wells))
+        for warning in with_effective_keys(project_of([], self._without_wells), {})[1]:
+            log.warning("%s", warning)
         self._files: dict[str, bytes] = {}
         self._method: Method | None = None
-        self._fitted: tuple[ArrayStages, Predictor] | None = None
+        self._fitted: tuple[ArraySurvey, Predictor] | None = None
 
     def __repr__(self) -> str:
         state = "fitted" if self._fitted else "loaded" if self._method else "not fitted"
@@ -67,15 +61,11 @@ class Inversion:
 
         The seismic and its structure are then held in memory, which takes about four times the seismic's size.
         """
-        stages = ArrayStages(seismic, wells, self._settings)
-        check_device(stages.project.train.device)
-        prepared = stages.prepared
-        with stages.scratch() as folder:
-            run_training(
-                TrainingJob(stages.project, prepared, folder / "model", folder / "checkpoint", _MADE_FROM)
-            )
-            self._take(folder / "model")
-        self._fitted = stages, self._predictor(stages)
+        given = ArraySurvey(seismic, wells, self._settings)
+        check_device(given.project.train.device)
+        with given.stages() as stages:
+            self._take(stages["model"])
+        self._fitted = given, self._predictor(given)
         return self
 
     def predict(self, seismic: xarray.DataArray, wells: Sequence[Well] = ()) -> xarray.Dataset:
@@ -103,8 +93,8 @@ class Inversion:
                         f"was fitted to {len(own)} from {own[0]:g}. Predict on those, and select afterwards."
                     )
             return predictor.predict(survey, cells)
-        stages = ArrayStages(seismic, wells, self._without_wells, "of this inversion")
-        return self._predictor(stages).predict(survey, [np.arange(size) for size in stages.seismic.shape])
+        given = ArraySurvey(seismic, wells, self._without_wells, is_borrowed=True)
+        return self._predictor(given).predict(survey, [np.arange(size) for size in given.held.shape])
 
     def cross_validate(self) -> xarray.Dataset:
         """Leave each training well out in turn, of the ties, the wavelet, the background and the training.
@@ -121,9 +111,8 @@ class Inversion:
         """
         if not self._fitted:
             raise InputError("The inversion has no wells to leave out. Call fit(seismic, wells) first.")
-        stages = self._fitted[0]
-        with stages.scratch():
-            content = json.loads(validate(stages, _MADE_FROM).read_text("utf-8"))
+        with self._fitted[0].stages() as stages:
+            content = json.loads(stages["validation"].read_text("utf-8"))
         wells, curves = [well["scores"] for well in content["wells"]], content["curves"]
         labels, keys = list(wells[0]), list(curves[0]["estimates"])
         axes = ("well", "property", "estimate")
@@ -160,9 +149,7 @@ class Inversion:
         """
         path = Path(folder).absolute()
         self._require_model()
-        if path.exists() and not (
-            path.is_dir() and {each.name for each in path.iterdir()} <= {*_MODEL_FILES}
-        ):
+        if path.exists() and not (path.is_dir() and {each.name for each in path.iterdir()} <= {*MODEL_FILES}):
             raise InputError(f"{path} holds more than a model, and is left as it is. Name a new folder.")
         with atomic_write(path) as draft:
             draft.mkdir()
@@ -188,7 +175,7 @@ class Inversion:
     def _take(self, folder: Path) -> None:
         self._method, self._files = (
             load_model(folder),
-            {name: (folder / name).read_bytes() for name in _MODEL_FILES},
+            {name: (folder / name).read_bytes() for name in MODEL_FILES},
         )
 
     def _require_model(self) -> Method:
@@ -198,11 +185,13 @@ class Inversion:
             )
         return self._method
 
-    def _predictor(self, stages: ArrayStages) -> Predictor:
+    def _predictor(self, given: ArraySurvey) -> Predictor:
         method = self._require_model()
-        borrowed_model.require_fit(stages, setup := method.setup.as_surveyed)
-        for mismatch in borrowed_model.mismatches(stages, setup):
-            log.warning("%s", mismatch)
-        background = background_for(stages, setup)
-        correction = correction_of(stages.prepared.seismic) if stages.has_background else None
-        return Predictor(method, stages.held, stages.cleaning, correction, background, stages.project.invert)
+        with given.stages() as stages:
+            stages.give({"setup": method.setup.as_surveyed})
+            _, background, seismic = (
+                stages[name] for name in ("doubts", "background model", "corrected seismic")
+            )
+        return Predictor(
+            method, given.held, given.cleaning, correction_of(seismic), background, given.project.invert
+        )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,10 +12,12 @@ import xarray
 from hpcinv.arrays.seismic import Survey
 from hpcinv.arrays.wells import Well, files_of, settings_of
 from hpcinv.errors import InputError
-from hpcinv.pipeline.structuring import find_structure
-from hpcinv.pipeline.survey_stages import SurveyStages
-from hpcinv.preparation.prepared import Prepared, prepare
-from hpcinv.preparation.ties.record import log_ties
+from hpcinv.pipeline.runner.input_files import InputFiles
+from hpcinv.pipeline.runner.keys import files_named
+from hpcinv.pipeline.runner.output_folder import OutputFolder
+from hpcinv.pipeline.runner.run import Run
+from hpcinv.pipeline.stages.wells import wells_to_read
+from hpcinv.pipeline.table import stages_of
 from hpcinv.settings.loading import assign, checked, with_preset_that_pays
 from hpcinv.settings.project import Project
 from hpcinv.store.grid import Block
@@ -25,6 +27,7 @@ from hpcinv.wells.loading import WellFiles
 
 Settings = Mapping[str, Any] | None
 
+_KEPT = ("wells", "guides", "prepared")
 _FOR_FILES = ("products", "export", "depth", "invert.cluster", "invert.workers", "background.cube")
 _SEISMIC_KEYS = ("datum_m", "replacement_velocity", "null_value", "keep_samples", "content")
 
@@ -47,52 +50,46 @@ def project_of(wells: Sequence[Well], settings: Settings) -> Project:
     return checked(Project, content, "settings")
 
 
-class ArrayStages(SurveyStages):
-    """Whatever the stages must write goes into a temporary folder, within `scratch`."""
+class ArraySurvey:
+    """Seismic and wells in memory, for the same table of stages that a project has. `is_borrowed` is of its model."""
 
     def __init__(
-        self, seismic: xarray.DataArray, wells: Sequence[Well], settings: Settings, model: str | None = None
+        self, seismic: xarray.DataArray, wells: Sequence[Well], settings: Settings, is_borrowed: bool = False
     ):
-        """`model` names a model that is borrowed."""
-        self._given_wells = [] if wells is None else [wells] if isinstance(wells, Well) else list(wells)
-        project = project_of(self._given_wells, settings)
-        super().__init__(
-            project if model else with_preset_that_pays(project), Path(), Path(model) if model else None
+        self._wells = [] if wells is None else [wells] if isinstance(wells, Well) else list(wells)
+        project = project_of(self._wells, settings)
+        self.project, self._is_borrowed = (
+            project if is_borrowed else with_preset_that_pays(project),
+            is_borrowed,
         )
         self.survey = Survey.of(seismic)
-        self.cleaning = self.survey.cleaning(self.project.seismic)
-        self.held = self.survey.as_store(self.cleaning, self.has_background or not model)
-        self.source = self.held
+        self.cleaning = self.survey.cleaning(project.seismic)
+        self.held = self.survey.as_store(self.cleaning, project.has_background or not is_borrowed)
+        self._kept: dict[str, Any] = {"source": self.held}
 
     @contextmanager
-    def scratch(self) -> Iterator[Path]:
-        with TemporaryDirectory(prefix="hpcinv-") as folder:
-            self.output = Path(folder)
-            yield self.output
-
-    @cached_property
-    def found_structure(self) -> StructureInMemory:
-        with TemporaryDirectory(prefix="hpcinv-") as folder:
-            find_structure(Path(folder) / "structure.zarr", self.seismic, self.project, {})
-            return StructureInMemory.loaded(StructureStore(Path(folder) / "structure.zarr"))
-
-    @cached_property
-    def structure(self) -> StructureStore | None:
-        return None if self.project.background.follow == "horizons" else self.found_structure
-
-    @cached_property
-    def prepared(self) -> Prepared:
-        with self.scratch():  # a cube of velocities is ingested
-            prepared = prepare(self.project, self.seismic, self.wells, self.guides)
-        log_ties(prepared)
-        return prepared
-
-    def _read_wells(self) -> list[WellFiles]:
+    def stages(self) -> Iterator[Run]:
+        """What they must write goes into a temporary folder. What is in memory is kept for the next call."""
         project = self.project
-        return [
-            files_of(well, settings, project.target != "impedance", project.seismic)
-            for well, settings in zip(self._given_wells, project.wells, strict=True)
-        ]
+        inputs = InputFiles(in_memory=files_named([project.seismic, project.wells]))
+        with TemporaryDirectory(prefix="hpcinv-") as folder:
+            table = stages_of(project, Path(folder) if self._is_borrowed else None)
+            run = Run(project, table, OutputFolder(Path(folder)), inputs)
+            run.table["well files"] = replace(run.table["well files"], build=self._well_files)
+            run.table["structure"] = replace(run.table["structure"], build=_loaded)
+            if self._is_borrowed:
+                run.give({"model": "of this inversion"})
+            run.give(self._kept)
+            yield run
+            self._kept |= run.values_of(_KEPT)
+
+    def _well_files(self, project: Project) -> list[WellFiles]:
+        pairs = zip(self._wells, project.wells, strict=True) if wells_to_read(project) else ()
+        return [files_of(well, keys, project.target != "impedance", project.seismic) for well, keys in pairs]
+
+
+def _loaded(_: Project, store: StructureStore | None = None) -> StructureInMemory | None:
+    return StructureInMemory.loaded(store) if store else None
 
 
 def geological_time(seismic: xarray.DataArray, settings: Settings = None) -> xarray.Dataset:
@@ -110,11 +107,12 @@ def geological_time(seismic: xarray.DataArray, settings: Settings = None) -> xar
         >>> list(structure)
         ['geological_time', 'confidence', 'fault_likelihood']
     """
-    stages = ArrayStages(seismic, [], settings)
-    store, block = stages.found_structure, Block.covering(stages.seismic.shape)
-    return xarray.Dataset(
-        {
-            each.name: stages.survey.labelled(store.read(each.name, block), each, store.time_ms)
-            for each in store.variables
-        }
-    )
+    given = ArraySurvey(seismic, [], settings)
+    with given.stages() as stages:
+        store, block = stages["find structure"], Block.covering(given.held.shape)
+        return xarray.Dataset(
+            {
+                each.name: given.survey.labelled(store.read(each.name, block), each, store.time_ms)
+                for each in store.variables
+            }
+        )

@@ -9,7 +9,7 @@ import numpy as np
 import xarray
 from matplotlib.figure import Figure
 
-from hpcinv.arrays.stages import ArrayStages, Settings
+from hpcinv.arrays.stages import ArraySurvey, Settings
 from hpcinv.arrays.wells import Well
 from hpcinv.errors import InputError
 from hpcinv.preparation.prepared import Prepared
@@ -121,7 +121,8 @@ def tie(seismic: xarray.DataArray, wells: Sequence[Well], settings: Settings = N
         >>> bool((tied.wells.correlation > tied.wells.chance).all())
         True
     """
-    stages = ArrayStages(seismic, wells, settings)
-    if not stages.has_training_wells:
+    given = ArraySurvey(seismic, wells, settings)
+    if not given.project.has_training_wells:
         raise InputError("There is no well to tie that is not blind. Give one at least.")
-    return Tie._of(stages.prepared)
+    with given.stages() as stages:
+        return Tie._of(stages["prepared"])

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import torch
@@ -24,22 +23,22 @@ from hpcinv.engines.stopping import stop_requested, stoppable
 from hpcinv.methods.registry import method_of
 from hpcinv.progress import log
 from hpcinv.settings.compute import TrainSettings
-from hpcinv.settings.project import Project
+from hpcinv.settings.project import WELLS_FOR_LARGE, Project
 from hpcinv.threads import THREAD_VARIABLES, usable_cores
 from hpcinv.training.loop import TrainingJob, planned_iterations, train
 
 _ITERATIONS_THAT_REPAY_A_START = 100  # no preset has fewer
 _SECONDS_THAT_REPAY_A_START = 30
 
-Task = Callable[[Any, int], Any]
-"""Takes an item, and the number of workers that `run_training` would give the project. It is pickled."""
+Task = Callable[[Any], Any]
+"""It is pickled."""
 
 
 def run_training(job: TrainingJob) -> None:
     settings = job.project.train
     if planned_iterations(job.project):
         release_queued_workers()
-        _mention_large(job.project)
+        _mention_large(job)
         if _needs_ray(settings):
             with connected(settings) as check_cluster, stoppable():
                 from hpcinv.engines.ray.training import train_on_ray
@@ -52,9 +51,10 @@ def run_training(job: TrainingJob) -> None:
         train_here(job)
 
 
-def _mention_large(project: Project) -> None:
+def _mention_large(job: TrainingJob) -> None:
+    project, wells = job.project, sum(not well.blind for well in job.prepared.wells)
     could_be_large = project.method.preset == "default" and "large" in method_of(project.method).iterations
-    if could_be_large and project.has_wells_for_large and visible_gpus(project.train.device):
+    if could_be_large and wells >= WELLS_FOR_LARGE and visible_gpus(project.train.device):
         log.info(
             "There is a GPU, so consider method.preset = 'large', which trains a larger network for longer."
         )
@@ -97,15 +97,12 @@ def side_by_side(task: Task, items: Sequence[Any], project: Project) -> Generato
     if users_cluster(settings) or nodes_for(settings.cluster) > 1:
         yield from _on_ray(task, items, settings)
         return
-    workers = settings.workers
-    if workers == "auto":
-        workers = len(visible_gpus(settings.device)) if _needs_ray(settings) else 1
-    call, waiting = partial(_with_workers, task, workers), list(items)
+    waiting = list(items)
     is_long = settings.workers != "auto" or planned_iterations(project) >= _ITERATIONS_THAT_REPAY_A_START
     while waiting and not (is_long and len(_local_places(settings, len(waiting))) > 1):
         started = time.monotonic()
         with _own_share_of_cores(settings):
-            result = call(waiting.pop(0))
+            result = task(waiting.pop(0))
         is_long = is_long or (time.monotonic() - started) * len(waiting) > _SECONDS_THAT_REPAY_A_START
         yield result
     if waiting:
@@ -114,11 +111,7 @@ def side_by_side(task: Task, items: Sequence[Any], project: Project) -> Generato
         cores = len(places) * threads_for_each(len(places))
         note_use("Training", "train", cores, min(len(places), len(visible_gpus(settings.device))))
         with stoppable():
-            yield from map_in_processes(call, waiting, places)
-
-
-def _with_workers(task: Task, workers: int, item: Any) -> Any:
-    return task(item, workers)
+            yield from map_in_processes(task, waiting, places)
 
 
 def _local_places(settings: TrainSettings, tasks: int) -> list[dict[str, str]]:
@@ -143,5 +136,4 @@ def _on_ray(task: Task, items: Sequence[Any], settings: TrainSettings) -> Iterat
         at_once = min(fitting, len(items))
         log.info("Ray: %d trainings run at a time, each with %s.", at_once, cluster.share(at_once))
         cluster.note_use(at_once)
-        call = partial(_with_workers, task, cluster.data_parallel_workers(settings))
-        yield from map_on_ray(call, items, at_once, cluster.share(at_once), check_cluster)
+        yield from map_on_ray(task, items, at_once, cluster.share(at_once), check_cluster)

@@ -22,9 +22,9 @@ from hpcinv.ingestion.source import Extent, Source, open_source
 from hpcinv.ingestion.trace_index import read_entries, sort_by_block
 from hpcinv.progress import log
 from hpcinv.settings.seismic import SeismicSettings
-from hpcinv.storage import atomic_write, provenance
+from hpcinv.storage import atomic_write, provenance, publish
 from hpcinv.store.layout import zarr_group
-from hpcinv.store.layout.integrity import seal_and_publish
+from hpcinv.store.layout.integrity import seal
 from hpcinv.store.ledger import Ledger, discard, work_folder
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.threads import MapTasks, copying_threads, map_in_threads
@@ -71,7 +71,8 @@ def ingest(
         raise
     copier.store.update_attributes(summary | {"notes": _notes(sources, extents, counts)})
     zarr_group.consolidate(copier.store.path)
-    seal_and_publish(copier.store.path, path)
+    seal(copier.store.path)
+    publish(copier.store.path, path, is_synced=True)
     discard(work)
 
 

@@ -15,6 +15,8 @@ from hpcinv.methods.registry import method_named
 from hpcinv.settings.loading import checked
 from hpcinv.storage import atomic_write, check_format, provenance, write_json
 
+MODEL_FILES = ("model.json", "weights.safetensors")
+
 _ADDED_IN = {"certainty": 3, "kept": 3, "noise_correlation": 3, "smooths": 3, "remainder.coefficients": 4}
 """The format that brought each buffer. As they are made, they change nothing."""
 

@@ -11,6 +11,8 @@ They share these arguments, and take every path as a `str` or a `Path`:
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +20,11 @@ from hpcinv.engines.inversion import clusters_kept
 from hpcinv.engines.lock import exclusive
 from hpcinv.engines.machine import require_lasting
 from hpcinv.engines.ray.cluster import started_early
-from hpcinv.pipeline.stages import Stages
-from hpcinv.pipeline.state.failures import failures_explained
+from hpcinv.pipeline.failures import failures_explained
+from hpcinv.pipeline.planning import run_of
+from hpcinv.pipeline.runner.run import Run
+from hpcinv.pipeline.runner.stage import function_named
+from hpcinv.pipeline.table.inversion import model_files
 from hpcinv.progress import log
 from hpcinv.settings.loading import load_project
 
@@ -38,10 +43,10 @@ def opened(
     settings: Settings,
     model: Place | None = None,
     *,
-    check: bool = True,
+    uses: str = "method",
     trains: bool = False,
-) -> Iterator[Stages]:
-    """The project's stages, with the output folder locked. `trains` says that the command goes on to training."""
+) -> Iterator[Run]:
+    """The project's run, with the output folder locked. `trains` says that the command goes on to training."""
     path = Path(project).absolute()
     loaded = load_project(path, settings)
     folder = _output_folder(path, output)
@@ -53,10 +58,21 @@ def opened(
         clusters_kept(),
         started_early(loaded.train) if is_untrained else nullcontext(),
     ):
-        stages = Stages(loaded, folder, Path(model).absolute() if model else None)
-        if check:
-            stages.check()
-        yield stages
+        yield (stages := run_of(loaded, folder, Path(model).absolute() if model else None, uses=uses))
+        for file in stages.inputs.saved_since():
+            log.warning("%s was changed during this run, which used it as it was before. Run it again.", file)
+
+
+def _made(stages: Run, name: str) -> Path:
+    """The first output of a stage, once it is up to date."""
+    stages.make(name)
+    return stages.output / stages.table[name].outputs[0]
+
+
+def _deliver(stages: Run, *commands: str) -> list[str]:
+    """Make the result and what these commands ask for, and set aside all else that is out of date."""
+    stages.make(*(names := stages.asked_for_by("invert", *commands)), tidy=True)
+    return names
 
 
 def ingest(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
@@ -65,8 +81,8 @@ def ingest(project: Place, *, output: Place | None = None, settings: Settings = 
     Returns:
         seismic.zarr. Its `amplitude` is [inline, crossline, (angle,) time], in the file's unit, with time in ms.
     """
-    with opened(project, output, settings, check=False) as stages:
-        return stages.ingest()
+    with opened(project, output, settings, uses="seismic") as stages:
+        return _made(stages, "ingest")
 
 
 def structure(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
@@ -76,8 +92,8 @@ def structure(project: Place, *, output: Place | None = None, settings: Settings
         structure.zarr. `geological_time` in ms, and `confidence` and `fault_likelihood` from 0 to 1, are
         [inline, crossline, time].
     """
-    with opened(project, output, settings, check=False) as stages:
-        return stages.find_structure()
+    with opened(project, output, settings, uses="seismic") as stages:
+        return _made(stages, "find structure")
 
 
 def prepare(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
@@ -87,7 +103,11 @@ def prepare(project: Place, *, output: Place | None = None, settings: Settings =
         The folder `prepared`, with ties.json and each well's tied time-depth table.
     """
     with opened(project, output, settings) as stages:
-        return stages.prepare()
+        is_new = not stages.is_ready("prepare")
+        folder = _made(stages, "prepare").parent
+        if is_new:
+            stages.value("prepared")  # a background cube in another unit is refused
+        return folder
 
 
 def train(project: Place, *, output: Place | None = None, settings: Settings = None) -> Path:
@@ -97,7 +117,7 @@ def train(project: Place, *, output: Place | None = None, settings: Settings = N
         The folder `model`, which other projects can take as their `model`.
     """
     with opened(project, output, settings, trains=True) as stages:
-        return stages.train()
+        return _made(stages, "train").parent
 
 
 def invert(
@@ -112,7 +132,8 @@ def invert(
         axis is the seismic's own, and is named `depth`. A project with only seismic gives `relative_impedance`.
     """
     with opened(project, output, settings, model) as stages:
-        return stages.invert()
+        _deliver(stages)
+        return stages.output / "result.zarr"
 
 
 def export(
@@ -123,8 +144,9 @@ def export(
     Returns:
         The SEG-Y files, and the ZGY files if `export.zgy` asks for them. Maps and LAS files go into `products`.
     """
-    with opened(project, output, settings, model) as stages:
-        return stages.export()
+    with opened(project, output, settings, model, uses="products") as stages:
+        files = [file for name in _deliver(stages, "export") for file in stages.files(name)]
+        return [file for file in files if file.suffix in (".sgy", ".zgy")]
 
 
 def report(
@@ -135,8 +157,9 @@ def report(
     Returns:
         report.html. Its numbers are also in metrics.json, beside it.
     """
-    with opened(project, output, settings, model) as stages:
-        return stages.report()
+    with opened(project, output, settings, model, uses="products") as stages:
+        _deliver(stages, "report")
+        return stages.output / "report.html"
 
 
 def run(
@@ -147,9 +170,9 @@ def run(
     Returns:
         The output folder.
     """
-    with opened(project, output, settings, model, trains=True) as stages:
-        stages.export()
-        log.info("Up to date. Open %s", stages.report())
+    with opened(project, output, settings, model, uses="products", trains=True) as stages:
+        _deliver(stages, "export", "report")
+        log.info("Up to date. Open %s", stages.output / "report.html")
         return stages.output
 
 
@@ -159,10 +182,8 @@ def validate(project: Place, *, output: Place | None = None, settings: Settings 
     Returns:
         validation.json, with each well's scores. The next report draws on it.
     """
-    from hpcinv.pipeline.commands.validation import validate
-
     with opened(project, output, settings) as stages:
-        return validate(stages, stages.made_from.model)
+        return _made(stages, "validation")
 
 
 def explain(
@@ -176,10 +197,14 @@ def explain(
     Returns:
         explain.html.
     """
-    from hpcinv.pipeline.commands.explaining import explain
-
     with opened(project, output, settings) as stages:
-        return explain(stages, Path(compare).absolute() if compare else None)
+        if compare:
+            other, table = Path(compare).absolute(), stages.table
+            table["explainable"] = replace(table["explainable"], options={"compare": model_files(other)})
+            table["explanation"] = replace(
+                table["explanation"], build=partial(function_named("explanation:explain"), compare=other)
+            )
+        return _made(stages, "explanation")
 
 
 def view(project: Place, *, output: Place | None = None, settings: Settings = None, port: int = 0) -> None:
@@ -191,7 +216,7 @@ def view(project: Place, *, output: Place | None = None, settings: Settings = No
     from hpcinv.pipeline.commands.viewing import view
 
     path = Path(project).absolute()
-    view(Stages(load_project(path, settings), _output_folder(path, output)), port)
+    view(run_of(load_project(path, settings), _output_folder(path, output), uses="seismic"), port)
 
 
 def sweep(
@@ -215,8 +240,9 @@ def sweep(
     from hpcinv.settings.search import load_space
 
     searched = load_space(Path(space))
-    with opened(project, output, searched.fixed | dict(settings or {})) as stages:
-        return sweep(stages, searched, trials or searched.trials)
+    settings = searched.fixed | dict(settings or {})
+    with opened(project, output, settings) as stages:
+        return sweep(load_project(Path(project), settings), stages, searched, trials or searched.trials)
 
 
 def batch(

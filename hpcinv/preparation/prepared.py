@@ -24,7 +24,7 @@ from hpcinv.preparation.uncalibrated import stand_ins, without_wells
 from hpcinv.settings.project import Project
 from hpcinv.storage import atomic_write
 from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.stratigraphy.picks.horizons import Horizon, horizons_of
+from hpcinv.stratigraphy.picks.horizons import Horizon
 from hpcinv.wells.well import Well
 
 _SEA_FLOOR = "sea-floor.npz"
@@ -126,38 +126,42 @@ class Prepared(Ties):
 
 def prepare(project: Project, seismic: SeismicStore, wells: Sequence[Well], guides: Guides) -> Prepared:
     """Tie the wells, and build the wavelet and the background."""
-    horizons = horizons_of(project.background.horizons, seismic)
-    frame = frames_of(project.background, seismic, horizons, guides)[0]
+    ties = tie_survey(project, seismic, wells, guides)
+    return _with_background(project, ties, replace(guides, sea_floor=SeaFloor.of(ties.seismic)))
+
+
+def tie_survey(project: Project, seismic: SeismicStore, wells: Sequence[Well], guides: Guides) -> Ties:
+    """The ties and the wavelet, with the notes on all that was read for them."""
+    frame = frames_of(project.background, seismic, guides)[0]
     ties = tie_wells(project, seismic, wells, frame) if wells else without_wells(project, seismic)
-    prepared = _with_background(project, ties, horizons, replace(guides, sea_floor=SeaFloor.of(ties.seismic)))
-    if guides.cubes:
-        _check_cube_units(project, prepared)
-    cautions = [*cautions_on_horizons(horizons, ties.seismic), *cautions_on_wavelet(ties)]
-    return replace(prepared, notes=(*prepared.notes, *cautions))
+    notes = [*ties.notes, *(note for horizon in guides.horizons for note in horizon.notes)]
+    notes += guides.structure.notes if guides.structure else []
+    notes += guides.velocities.notes if guides.velocities else []
+    notes += [*cautions_on_horizons(guides.horizons, ties.seismic), *cautions_on_wavelet(ties)]
+    return replace(ties, notes=tuple(dict.fromkeys(notes)))
 
 
 def _training(wells: Sequence[TiedWell]) -> list[TiedWell]:
     return sorted((well for well in wells if not well.blind), key=lambda well: well.name)
 
 
-def _with_background(project: Project, ties: Ties, horizons: list[Horizon], guides: Guides) -> Prepared:
-    settings, seismic, training = project.background, ties.seismic, _training(ties.wells)
-    background = build_background(settings, seismic, ties.target, training, horizons, guides)
-    notes = [*ties.notes, *(note for horizon in horizons for note in horizon.notes)]
-    notes += guides.structure.notes if guides.structure else []
+def _with_background(project: Project, ties: Ties, guides: Guides) -> Prepared:
+    settings, training = project.background, _training(ties.wells)
+    background = build_background(settings, ties.seismic, ties.target, training, guides)
     if guides.velocities:
         read_as = f"{guides.velocities.name} was read as {background.description['velocity']} velocities."
-        notes += [*guides.velocities.notes, read_as]
-    tied: dict[str, Any] = vars(ties) | {"notes": tuple(dict.fromkeys(notes))}
-    made_up = () if training else stand_ins(ties, background.at)
-    return Prepared(
-        **tied,
+        ties = replace(ties, notes=tuple(dict.fromkeys([*ties.notes, read_as])))
+    prepared = Prepared(
+        **vars(ties),
         background=background,
         cutoff_hz=settings.cutoff_hz,
-        horizons=horizons,
-        stand_ins=made_up,
+        horizons=list(guides.horizons),
+        stand_ins=() if training else stand_ins(ties, background.at),
         sea_floor=guides.sea_floor,
     )
+    if guides.cubes:
+        _check_cube_units(project, prepared)
+    return prepared
 
 
 def _check_cube_units(project: Project, prepared: Prepared) -> None:
@@ -170,17 +174,15 @@ def _check_cube_units(project: Project, prepared: Prepared) -> None:
             )
 
 
-def save_prepared(prepared: Prepared, folder: Path, made_from: Mapping[str, Any]) -> None:
+def save_with_sea_floor(ties: Ties, folder: Path, made_from: Mapping[str, Any]) -> None:
     """Write the folder, whole."""
     with atomic_write(folder) as draft:
-        save_ties(prepared, draft, made_from)
-        if prepared.sea_floor:
-            prepared.sea_floor.save(draft / _SEA_FLOOR)
+        save_ties(ties, draft, made_from)
+        if sea_floor := SeaFloor.of(ties.seismic):
+            sea_floor.save(draft / _SEA_FLOOR)
 
 
 def load_prepared(folder: Path, project: Project, seismic: SeismicStore, guides: Guides) -> Prepared:
-    """The inverse of `save_prepared`. The background is rebuilt, which is quick."""
+    """From what `save_with_sea_floor` wrote. The background is not kept, since it is quick to build."""
     guides = replace(guides, sea_floor=SeaFloor.load(folder / _SEA_FLOOR))
-    return _with_background(
-        project, load_ties(folder, seismic), horizons_of(project.background.horizons, seismic), guides
-    )
+    return _with_background(project, load_ties(folder, seismic), guides)

@@ -1,10 +1,8 @@
 """From a table of picks, or a cube on a grid of its own, to velocity functions at places on the survey."""
 
-import codecs
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -23,7 +21,6 @@ from hpcinv.wells.survey import is_2d
 
 _MOST_FUNCTIONS = 4000
 _FINE_STEP_MS, _MOST_FINE_FUNCTIONS = 10, 16_000
-_SEGY_HEADER_BYTES = 3600
 _CUBE_PICK_INTERVAL_MS = 150  # a cube is interpolated from picks about this far apart
 _KIND_WORDS: dict[Kind, str] = {
     "rms": r"(?<![a-z])v?(rms|nmo)|stacking|vstack",
@@ -57,15 +54,6 @@ class Use:
 
 
 _FOR_A_BACKGROUND = Use()
-
-
-def is_table(path: Path) -> bool:
-    """Whether a file is text or a workbook, and so not a cube."""
-    if path.is_dir():
-        return False
-    with path.open("rb") as file:
-        start = file.read(_SEGY_HEADER_BYTES)
-    return b"\0" not in start or start.startswith((b"PK", codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
 
 
 def functions_from_picks(

@@ -25,7 +25,7 @@ def depth_numbers(calibration: Calibration) -> dict[str, Any]:
         "calibrated": model.correction is not None,
         "traces_between_nodes": model.velocities.grid.stride if model.velocities.source else None,
         "stretch_loss": model.seismic.attributes.get("stretch_loss"),
-        "notes": [] if model.seismic.stretch else list(model.velocities.notes),
+        "notes": [note for note in model.velocities.notes if note not in model.seismic.notes],
         "rms_mistie_m": {way: float(np.sqrt(np.mean(np.square(each)))) for way, each in ways.items() if each},
         "wells": wells,
     }

@@ -73,6 +73,15 @@ class Project(SettingsModel):
         return not (self.wells or self.background.cube or self.background.velocity)
 
     @property
+    def has_training_wells(self) -> bool:
+        return any(not well.blind for well in self.wells)
+
+    @property
+    def has_background(self) -> bool:
+        """Whether it can be prepared for training: from wells, or else from seismic velocities."""
+        return self.has_training_wells or self.background.velocity is not None
+
+    @property
     def has_wells_for_large(self) -> bool:
         """With fewer, a longer training learns them by heart, and is worse between them."""
         return sum(not well.blind for well in self.wells) >= WELLS_FOR_LARGE
@@ -85,9 +94,8 @@ class Project(SettingsModel):
     @property
     def converting_velocity(self) -> VelocityFile | None:
         """The velocities that convert between time and depth, unless the wells' do."""
-        has_wells = not all(well.blind for well in self.wells)
         return self.depth.velocity or (
-            self.background.velocity if self.is_in_depth or not has_wells else None
+            self.background.velocity if self.is_in_depth or not self.has_training_wells else None
         )
 
     @property
@@ -103,7 +111,7 @@ class Project(SettingsModel):
                 raise ValueError(
                     f"well {well.name}: give a time_depth table, or datum_m and datum_ms to integrate the sonic from."
                 )
-        if self.has_depths and not self.converting_velocity and all(well.blind for well in self.wells):
+        if self.has_depths and not self.converting_velocity and not self.has_training_wells:
             raise ValueError(
                 "converting between time and depth needs depth.velocity, or a well that is not blind"
             )

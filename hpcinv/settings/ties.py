@@ -1,6 +1,6 @@
 """The project's tables for the well ties and the wavelet."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -12,14 +12,14 @@ class TieSettings(SettingsModel):
     """The automatic tie shifts each log in time, and may warp it (stretch and squeeze it), to match the seismic."""
 
     max_shift_ms: float = Field(24, ge=0, le=200)
-    """The largest bulk shift, in ms, that the tie may give a well. 0 takes the time-depth tables as they are, with no
+    """The largest bulk shift, in ms, that the tie may give a well. 0 takes the times of all wells as they are, with no
     shift and no warp."""
     max_datum_shift_ms: float = Field(100, ge=0, le=500)
     """The largest bulk shift, in ms, for a well with no time-depth table, and for every well if the seismic is in
-    depth. If only `max_shift_ms` is written, that holds here too."""
-    max_stretch: float | None = Field(None, ge=0, le=0.2)
+    depth."""
+    max_stretch: float = Field(0.1, ge=0, le=0.2)
     """The largest stretch or squeeze of a warp, as a fraction: 0.05 changes velocities by up to 5 %. 0 allows a
-    bulk shift only. Default: 0.1."""
+    bulk shift only."""
     max_move_m: float = Field(0, ge=0, le=2000)
     """Move a well by up to this many metres, and up to 20 traces, to a trace that ties much better. With 0 such a
     trace is only reported."""
@@ -27,13 +27,6 @@ class TieSettings(SettingsModel):
     """Leave out the parts of each log that are spoilt by washouts, casing or spikes, or that were filled in."""
     align_stacks: bool = True
     """For pre-stack seismic, measure the time shifts between the angles, trace by trace, and remove them."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _a_written_shift_bounds_all_wells(cls, content: Any) -> Any:
-        if isinstance(content, dict) and isinstance(shift := content.get("max_shift_ms"), int | float):
-            return {"max_datum_shift_ms": min(max(shift, 0), 200)} | content
-        return content
 
 
 class WaveletSettings(SettingsModel):

@@ -1,15 +1,18 @@
 """Cubes that join a finished result.zarr, and leave it, without touching the inversion's own.
 
-The *record* of an addition is a file in the folder of its first cube, with the attributes of the store it came from.
+The folder of the first cube of an addition has a *record*, with the attributes of the store that it was written in.
 """
 
 import json
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
-from hpcinv.storage import remove, write_json
-from hpcinv.store.layout.zarr_group import consolidate
+from hpcinv.storage import write_json
 from hpcinv.store.result_store import ResultStore, Variable
+
+_RECORD = "added.json"
 
 
 class AddedCubes(ResultStore):
@@ -19,6 +22,11 @@ class AddedCubes(ResultStore):
         super().__init__(record.parents[1])
         self._record = record
 
+    @classmethod
+    def among(cls, arrays: Iterable[Path]) -> list[Self]:
+        """The additions that start with any of these folders."""
+        return [cls(folder / _RECORD) for folder in arrays if (folder / _RECORD).exists()]
+
     def __reduce__(self) -> tuple[type, tuple]:
         return type(self), (self._record,)
 
@@ -27,24 +35,6 @@ class AddedCubes(ResultStore):
         return tuple(Variable(**each) for each in json.loads(self._record.read_text("utf-8"))["variables"])
 
 
-def add_cubes(source: Path, record: Path) -> None:
-    """Move the cubes of the store `source` into a result with the same axes, and delete the rest of `source`."""
-    store, result = ResultStore(source), record.parents[1]
-    attributes, names = store.attributes, [each.name for each in store.variables]
-    (source / "zarr.json").unlink()  # so that it never vouches for a cube that has gone
-    for name in names:
-        remove(result / name)
-        (source / name).rename(result / name)
-    consolidate(result)
-    write_json(record, attributes)
-    remove(source)
-
-
-def remove_cubes(record: Path) -> None:
-    """The inverse of `add_cubes`. The names of an addition's cubes start with the same word."""
-    record.unlink(missing_ok=True)
-    for cube in sorted(
-        record.parents[1].glob(record.parent.name.split("_")[0] + "*"), key=record.parent.__eq__
-    ):
-        remove(cube)
-    consolidate(record.parents[1])
+def mark_as_added(store: ResultStore) -> None:
+    """Give a store's cubes their record, so that they can be moved into a result with the same axes."""
+    write_json(store.path / store.variables[0].name / _RECORD, store.attributes)

@@ -70,11 +70,6 @@ def planned_iterations(project: Project) -> int:
     return default and (project.train.iterations or default)
 
 
-def has_own_batch_size(project: Project) -> bool:
-    """Whether the project sets `method.batch_size`, which counts for each worker. A preset's is shared out."""
-    return "batch_size" in (project.method.model_extra or {})
-
-
 def train(
     job: TrainingJob,
     observe: Observer | None = None,
@@ -91,11 +86,10 @@ def train(
     torch.manual_seed(project.train.seed)
     settings = method_settings(project.method)
     setup = Setup.of(job.prepared, project.upsampling, getattr(settings, "decimate", False)).working
-    sharing = 1 if has_own_batch_size(project) else group.size
     kind, is_long = method_of(project.method), planned_iterations(project) >= _FEWEST_TO_PAIR
-    stride = 2 if kind.pairs_iterations and sharing > 1 and is_long else 1
-    method = kind(_with_shared_batch(settings, sharing, stride), setup)
-    with closing(TrainingData(job.prepared, method, project.train.seed, group.rank, sharing)) as data:
+    stride = 2 if kind.pairs_iterations and group.size > 1 and is_long else 1
+    method = kind(_with_shared_batch(settings, group.size, stride), setup)
+    with closing(TrainingData(job.prepared, method, project.train.seed, group.rank, group.size)) as data:
         with torch.no_grad():
             method.fit(data)
         with (

@@ -16,8 +16,7 @@ class LossCurves:
     def __init__(self, folder: Path, earlier: Sequence[Mapping[str, float]]):
         """Replace what `folder` holds by the `earlier` rows: those after the checkpoint no longer count."""
         folder.mkdir(parents=True, exist_ok=True)
-        for stale in folder.glob("events.out.tfevents.*.hpcinv"):
-            remove(stale)
+        replace_curves(folder, [])
         self._file = RecordWriter(str(folder / f"events.out.tfevents.{time.time():.6f}.hpcinv"))
         self._write(file_version="brain.Event:2")
         self._write(session_log={"status": "START"})  # a running TensorBoard then drops the old points
@@ -38,3 +37,11 @@ class LossCurves:
     def _write(self, **fields: object) -> None:
         event = event_pb2.Event(wall_time=time.time(), **fields)  # type: ignore[attr-defined]
         self._file.write(event.SerializeToString())
+
+
+def replace_curves(folder: Path, rows: Sequence[Mapping[str, float]]) -> None:
+    """Leave in `folder` no curves of hpcinv's but these."""
+    for stale in folder.glob("events.out.tfevents.*.hpcinv"):
+        remove(stale)
+    if rows:
+        LossCurves(folder, rows).close()

@@ -13,7 +13,7 @@ import hpcinv
 from hpcinv.depth.reservoir_grid import keywords_of
 from hpcinv.formats.grids.corner_points import UNDEFINED
 from hpcinv.numerics.loops import read, read_at
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
 from hpcinv.store.grid import Block
@@ -163,7 +163,7 @@ def test_on_land_times_start_where_the_wells_tables_do(project, tmp_path):
         for key, height in (("kb_m", 425), ("time_datum_m", 400))
     }
     keys |= {f"wells.W{n}.top_m": 250 for n in range(1, 6)}
-    model = Stages(load_project(project, keys), tmp_path).depth_model
+    model = run_of(load_project(project, keys), tmp_path)["depth model"]
     found = model.in_block(Block.covering((12, 16)), np.arange(0.0, 500, 100))
     np.testing.assert_allclose(found, DEPTHS[..., :500:100] - 400, atol=8)
 
@@ -202,7 +202,7 @@ def test_a_sloping_sea_floor_and_a_top_below_the_logs(tmp_path):
             own = 25 + depths[well.cell[1]]
             keys |= {f"wells.{well.name}.top_m": own[260], f"wells.{well.name}.base_m": own[500]}
             keys |= {f"wells.{well.name}.tops": {"Top deep": own[680]}} if with_tops else {}
-        model = Stages(load_project(project, keys), tmp_path / "out").depth_model
+        model = run_of(load_project(project, keys), tmp_path / "out")["depth model"]
         found = model.in_block(Block.covering((1, 96)), np.array([450.0, 680]))[0]
         return np.abs(found - depths[:, [450, 680]])
 

@@ -12,7 +12,7 @@ import xarray
 import hpcinv
 from hpcinv.formats.segy.writer import write_segy
 from hpcinv.pipeline.commands.viewing import depths_of, scene_of
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.background import FaultSettings
 from hpcinv.settings.loading import load_project
@@ -51,7 +51,7 @@ def project(tmp_path_factory):
 
 
 def stages_of(project, output=None, **keys):
-    return Stages(load_project(project, keys), output or project.parent / "out")
+    return run_of(load_project(project, keys), output or project.parent / "out")
 
 
 def test_everything_comes_back_on_its_own_axis_under_its_headers(project):
@@ -76,7 +76,7 @@ def test_everything_comes_back_on_its_own_axis_under_its_headers(project):
 
 def test_the_ties_and_the_calibration_mend_the_depths_of_the_migration(project):
     stages = stages_of(project)
-    assert min(well.correlation for well in stages.prepared.wells) > 0.9
+    assert min(well.correlation for well in stages["prepared"].wells) > 0.9
     depth = json.loads((project.parent / "out/metrics.json").read_text())["depth"]
     assert (
         depth["rms_mistie_m"]["before"]
@@ -85,7 +85,7 @@ def test_the_ties_and_the_calibration_mend_the_depths_of_the_migration(project):
         > depth["rms_mistie_m"]["left_out"]
         > depth["rms_mistie_m"]["after"]
     )
-    ours = stages.depth_model.in_block(Block.covering((12, 16)), np.arange(100.0, 480))
+    ours = stages["depth model"].in_block(Block.covering((12, 16)), np.arange(100.0, 480))
     assert np.abs(ours - true_depths(EARTH.vp, 1)[..., 100:480]).mean() < 2
     np.testing.assert_allclose(
         xarray.open_zarr(project.parent / "out/products/maps.zarr").slice_top_depth, 300, atol=0.01
@@ -94,14 +94,16 @@ def test_the_ties_and_the_calibration_mend_the_depths_of_the_migration(project):
 
 def test_horizons_and_faults_go_with_it(project, tmp_path):
     stages, block = stages_of(project), Block.covering((12, 16))
-    for horizon in stages.horizons:
+    for horizon in stages["all horizons"]:
         np.testing.assert_allclose(
-            horizon.time_at(stages.seismic, block), EARTH.horizons[horizon.name], atol=0.3
+            horizon.time_at(stages["seismic"], block), EARTH.horizons[horizon.name], atol=0.3
         )
     depths = Migration(EARTH, excess=0.03).depth_m
-    rows = [[*stages.seismic.xy(block)[5, j], depths[5, j, time_ms]] for j, time_ms in ((4, 100), (6, 400))]
+    rows = [
+        [*stages["seismic"].xy(block)[5, j], depths[5, j, time_ms]] for j, time_ms in ((4, 100), (6, 400))
+    ]
     np.savetxt(tmp_path / "sticks.txt", rows, "%.2f", header="X Y Z", comments="")
-    [[stick]] = placed_sticks(FaultSettings(path=tmp_path / "sticks.txt"), stages.seismic, []).values()
+    [[stick]] = placed_sticks(FaultSettings(path=tmp_path / "sticks.txt"), stages["seismic"], []).values()
     np.testing.assert_allclose(stick.time_ms[[0, -1]], [100, 400], atol=0.3)
 
 

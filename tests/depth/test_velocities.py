@@ -7,7 +7,7 @@ import hpcinv
 from hpcinv.depth.velocities import linear_between
 from hpcinv.formats.segy.writer import write_segy
 from hpcinv.numerics.resampling import resampled
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.settings.loading import load_project
 from hpcinv.store.grid import Block
 from tests.support.surveys import small_survey
@@ -46,10 +46,10 @@ def places():
 
 def worst_error(project, velocity, datum_m=0, **more):
     keys = {"wells": [], "depth.velocity": velocity, "seismic.datum_m": datum_m} | more
-    stages = Stages(load_project(project, keys), project.parent / "out")
-    block, time_ms = Block.covering(stages.seismic.shape), np.array([200.0, 500])
-    true = depth_at(stages.seismic.xy(block)[..., :1], time_ms)
-    return np.abs((stages.depth_model.in_block(block, time_ms) + datum_m) / true - 1).max()
+    stages = run_of(load_project(project, keys), project.parent / "out")
+    block, time_ms = Block.covering(stages["seismic"].shape), np.array([200.0, 500])
+    true = depth_at(stages["seismic"].xy(block)[..., :1], time_ms)
+    return np.abs((stages["depth model"].in_block(block, time_ms) + datum_m) / true - 1).max()
 
 
 @pytest.mark.parametrize("kind", ["interval", "average", "rms"])
@@ -86,7 +86,7 @@ def test_cubes_on_another_grid(project, tmp_path, remark, domain, step, unit):
 def test_the_wells_tell_the_kind_and_a_misfit_is_said(project, tmp_path, caplog):
     def stages(name, velocity):
         np.savetxt(tmp_path / name, np.column_stack([times, velocity]), header="TWT_ms Velocity", comments="")
-        return Stages(load_project(project, {"depth.velocity": tmp_path / name}), project.parent / "out")
+        return run_of(load_project(project, {"depth.velocity": tmp_path / name}), project.parent / "out")
 
     times = np.arange(0, 1000, 50.0)
     true = 1950 + 2000 * (1 - np.exp(-times / 2500)) + 100

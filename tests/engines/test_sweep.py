@@ -11,9 +11,10 @@ from safetensors.numpy import load_file
 import hpcinv as api
 from hpcinv.engines.ray.trials import Journal, Trial
 from hpcinv.pipeline.api import opened
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
+from hpcinv.pipeline.runner.input_files import InputFiles
 from hpcinv.pipeline.sweeping.scoring import ValidationLogs
-from hpcinv.pipeline.sweeping.search import Objective, checked_range, validation_wells
+from hpcinv.pipeline.sweeping.search import Objective, checked_range, shared_values, validation_wells
 from hpcinv.settings.loading import changed, load_project
 from hpcinv.settings.search import Range, load_space
 from tests.support.clusters import (
@@ -77,12 +78,12 @@ def test_a_killed_sweep_resumes_outlives_failures_and_improves_on_poor_settings(
 def test_a_trial_learns_nothing_from_validation_wells_and_never_opens_blind_ones(survey, tmp_path):
     def trial(name: str, settings: dict) -> tuple[float, list]:
         scores = []
-        with opened(survey, None, {"train.iterations": 2} | settings, check=False) as stages:
-            sighted = Stages(
+        with opened(survey, None, {"train.iterations": 2} | settings) as stages:
+            sighted = run_of(
                 stages.project.model_copy(update={"wells": stages.project.wells[:4]}), stages.output
             )
-            logs = ValidationLogs.of(sighted.project, sighted.seismic, sighted.wells, ["W2"])
-            objective = Objective(stages.project, logs, sighted.guides, tmp_path / name)
+            logs = ValidationLogs.of(sighted.project, sighted["seismic"], sighted["wells"], ["W2"])
+            objective = Objective(stages.project, logs, shared_values(sighted), InputFiles(), tmp_path / name)
             objective(Trial(0, {}), lambda _round, score: scores.append(score))
         tensors = load_file(tmp_path / name / "0/checkpoint.safetensors")
         return scores[-1], {key: tensor.tobytes() for key, tensor in tensors.items()}
@@ -96,8 +97,13 @@ def test_a_trial_learns_nothing_from_validation_wells_and_never_opens_blind_ones
 
 def test_a_proper_score_prefers_the_realisations_that_use_the_seismic(survey, tmp_path):
     with opened(survey, None, {"method.name": "model-based"}) as stages:
-        logs = ValidationLogs.of(stages.project, stages.seismic, stages.wells, ["W2"])
-        objective, scores = Objective(stages.project, logs, stages.guides, tmp_path / "trials", "crps"), []
+        logs = ValidationLogs.of(stages.project, stages["seismic"], stages["wells"], ["W2"])
+        objective, scores = (
+            Objective(
+                stages.project, logs, shared_values(stages), stages.inputs, tmp_path / "trials", "crps"
+            ),
+            [],
+        )
         for number, settings in enumerate([{}, {"method.damping": 1e4}]):
             objective(Trial(number, settings), lambda _round, score: scores.append(score))
     assert 0 < scores[0] < 0.8 * scores[1]
@@ -107,11 +113,11 @@ def test_a_proper_score_prefers_the_realisations_that_use_the_seismic(survey, tm
 def test_a_trial_cannot_choose_the_samples_or_the_ties_that_it_is_scored_at(tmp_path):
     survey = small_survey(tmp_path, shape=(1, 24, 128), settings={"method": {"name": "model-based"}})
     with opened(survey, None, None) as stages:
-        first, last = stages.seismic.time_ms[[0, -1]].tolist()
+        first, last = stages["seismic"].time_ms[[0, -1]].tolist()
         shorter = {"seismic.time_range_ms": [first + 100, last]}
         variants = [changed(stages.project, shorter)]
-        logs = ValidationLogs.of(stages.project, stages.seismic, stages.wells, ["W2"], variants)
-        objective = Objective(stages.project, logs, stages.guides, tmp_path / "trials")
+        logs = ValidationLogs.of(stages.project, stages["seismic"], stages["wells"], ["W2"], variants)
+        objective = Objective(stages.project, logs, shared_values(stages), stages.inputs, tmp_path / "trials")
 
     def score(number, settings):
         scores = []
@@ -120,7 +126,7 @@ def test_a_trial_cannot_choose_the_samples_or_the_ties_that_it_is_scored_at(tmp_
 
     assert logs.time_ms[0] == first + 100
     assert score(1, {"wells.W2.top_m": 1e4, "wells.W2.shift_ms": 20}) == score(0, {}) < 1
-    assert score(2, shorter | {"seismic.crossline_range": [int(stages.seismic.crosslines[1]), 10**6]}) < 1
+    assert score(2, shorter | {"seismic.crossline_range": [int(stages["seismic"].crosslines[1]), 10**6]}) < 1
     with pytest.raises(api.InputError, match="does not cover the scored times"):
         score(3, {"seismic.time_range_ms": [first, last - 20]})
 
@@ -128,7 +134,7 @@ def test_a_trial_cannot_choose_the_samples_or_the_ties_that_it_is_scored_at(tmp_
 def test_validation_wells_are_the_marked_ones_or_a_choice_that_is_not_blind(survey):
     def chosen(settings: dict) -> list[str]:
         with opened(survey, None, settings) as stages:
-            return validation_wells(stages.project, stages.wells)
+            return validation_wells(stages.project, stages["wells"])
 
     assert chosen({"wells.W3.validation": True, "wells.W1.validation": True}) == ["W1", "W3"]
     assert chosen({}) in (["W1"], ["W2"], ["W3"], ["W4"])

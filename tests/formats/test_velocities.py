@@ -127,7 +127,7 @@ def test_a_2d_line_takes_its_own_functions(tmp_path):
 def test_a_cube_of_velocities_every_50_ms(tmp_path, in_header):
     project = small_survey(tmp_path, line=True)
     with opened(project, None, None) as stages:
-        seismic = stages.seismic
+        seismic = stages["seismic"]
     cube = np.broadcast_to(1800 + 40.0 * np.arange(15), (*seismic.shape, 15))
     xy = seismic.xy(Block.covering(seismic.shape))
     write_segy(tmp_path / "v.sgy", cube, seismic.inlines, seismic.crosslines, xy, interval_ms=4)
@@ -140,5 +140,5 @@ def test_a_cube_of_velocities_every_50_ms(tmp_path, in_header):
             hpcinv.prepare(project, settings={"background.velocity": keys})
         keys["segy"] = {"interval_ms": 50}
     with opened(project, None, {"background.velocity": keys}) as stages:
-        found = stages.guides.velocities
+        found = stages["guides"].velocities
     np.testing.assert_allclose(found.velocity[:, round(400 / STEP_MS) - 1], 1800 + 40 * 8, rtol=0.01)

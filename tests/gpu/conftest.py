@@ -3,7 +3,7 @@
 import pytest
 import torch
 
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.settings.loading import load_project
 from hpcinv.synthetic.recording import Troubles
 from tests.support.surveys import small_survey
@@ -25,7 +25,7 @@ def surveys(gpu, tmp_path_factory):
     def stages(**options):
         settings = {"method": SMALL, "train": {"iterations": 12}}
         path = small_survey(tmp_path_factory.mktemp("survey"), settings=settings, **options)
-        return Stages(load_project(path), path.parent / "out")
+        return run_of(load_project(path), path.parent / "out")
 
     return {
         "line": stages(shape=(1, 24, 83)),

@@ -20,7 +20,7 @@ CASES += [(name, survey) for name in ("guided", "cycle-gan") for survey in ("sta
 
 def job_of(stages, folder, name, **keys):
     project = changed(stages.project, {"method.name": name, "train.device": "cuda"} | keys)
-    return TrainingJob(project, stages.prepared, folder / "model", folder / "checkpoint")
+    return TrainingJob(project, stages["prepared"], folder / "model", folder / "checkpoint")
 
 
 def cube_of(method, job):

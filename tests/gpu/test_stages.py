@@ -89,7 +89,7 @@ def test_dask_workers_on_a_gpu_give_the_cpus_cube(tmp_path):
 def test_ray_train_joins_every_gpu_by_nccl(surveys, tmp_path, caplog):
     stages = surveys["line"]
     job = TrainingJob(
-        changed(stages.project, {"method.name": "cycle-gan"}), stages.prepared, tmp_path / "model"
+        changed(stages.project, {"method.name": "cycle-gan"}), stages["prepared"], tmp_path / "model"
     )
     caplog.set_level("INFO", "hpcinv")
     with connected(job.project.train) as check_cluster:

@@ -9,9 +9,9 @@ from hpcinv.formats.segy.text_header import map_systems
 from hpcinv.ingestion.ingest import ingest
 from hpcinv.ingestion.reuse import reuse
 from hpcinv.ingestion.scan import scan
-from hpcinv.pipeline.state.fingerprints import ingest_made_from
 from hpcinv.settings.seismic import SeismicSettings
 from tests.support.segy import Segy, cube, gathers, ingested, traces_of
+from tests.support.stages import ingest_made_from
 
 CUBE = cube()
 LINE = cube((1, 12)).moving({189: None, 193: 21})

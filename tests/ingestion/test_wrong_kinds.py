@@ -11,10 +11,9 @@ from hpcinv.ingestion.ingest import ingest
 from hpcinv.ingestion.reuse import reuse
 from hpcinv.ingestion.scan import scan
 from hpcinv.physics.wavelets import ricker
-from hpcinv.pipeline.state.fingerprints import ingest_made_from
-from hpcinv.pipeline.state.freshness import fingerprinted
 from hpcinv.settings.seismic import SeismicSettings
 from tests.support.segy import Segy, cube, everything, ingested, traces_of
+from tests.support.stages import ingest_made_from
 
 _NOISE = np.random.default_rng(0).normal(0, 14, (54, 120))
 TRACES = np.rint([np.convolve(trace, ricker(30, 4, 100), "same") for trace in _NOISE]).astype(np.float32)
@@ -200,7 +199,11 @@ def test_a_store_of_the_first_revision_is_kept_only_if_it_is_right(path, where, 
     traces[where] = value
     settings = SeismicSettings(path=Segy(traces, FIELDS).write(path))
     store = path.with_name("seismic.zarr")
-    ingest(settings.model_copy(update={"keep_samples": True}), store, fingerprinted(seismic=settings))
+    ingest(
+        settings.model_copy(update={"keep_samples": True}),
+        store,
+        {"seismic": ingest_made_from(settings)["seismic"]},
+    )
     assert reuse(store, settings, ingest_made_from(settings)) == is_kept
     (store / "cdp_x/c.0.0").unlink()
     assert not reuse(store, settings, ingest_made_from(settings))

@@ -10,7 +10,7 @@ import hpcinv
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.registry import METHODS
 from hpcinv.methods.saved import load_model
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
 from hpcinv.store.grid import Blocks
@@ -34,7 +34,7 @@ BASELINES = "lstm", "cnn", "tcn", "unet", "open-loop", "closed-loop", "cycle-gan
 
 @cache
 def prepared_for(path, target):
-    return Stages(load_project(path, {"target": target}), path.parent / target).prepared
+    return run_of(load_project(path, {"target": target}), path.parent / target)["prepared"]
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import torch
 
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.registry import METHODS
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.qc.metrics import coverage, nmse
 from hpcinv.settings.loading import changed, load_project
 from hpcinv.synthetic.drilling import WellPlan
@@ -54,12 +54,12 @@ def survey(tmp_path_factory):
     ]
     wells = [WellPlan(f"W{at}", (0, at)) for at in (8, 35, 62, 88)]
     path = write_survey(folder, Earth(vp, vp / 2, np.full_like(vp, 2200)), wells)
-    return Stages(load_project(path), folder / "out"), truth(path)
+    return run_of(load_project(path), folder / "out"), truth(path)
 
 
 def trained(stages, name, iterations, keys):
     project = changed(stages.project, {"method": {"name": name} | keys, "train.iterations": iterations})
-    return train(TrainingJob(project, stages.prepared))
+    return train(TrainingJob(project, stages["prepared"]))
 
 
 def inverted(method, prepared):

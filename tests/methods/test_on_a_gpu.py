@@ -20,7 +20,7 @@ from hpcinv.methods.registry import METHODS
 from hpcinv.methods.sampling.fitting import fit_sampler
 from hpcinv.methods.saved import load_model, read_description
 from hpcinv.networks import devices
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.background.frames import HorizonFrame
 from hpcinv.products.realisations.drawing import Realiser
 from hpcinv.settings.loading import changed, load_project
@@ -42,7 +42,7 @@ def surveys(tmp_path_factory):
         path = small_survey(
             tmp_path_factory.mktemp("survey"), shape=shape, settings={"method": TINY}, **options
         )
-        return Stages(load_project(path, {"train.iterations": 6}), path.parent / "out")
+        return run_of(load_project(path, {"train.iterations": 6}), path.parent / "out")
 
     layered = stages((1, 24, 200), geology="carbonate", noise_db=40, troubles=Troubles(layered=True))
     return {"line": stages((1, 24, 83)), "cube": stages((6, 6, 83)), "layered": layered}
@@ -81,7 +81,7 @@ def test_between_checkpoints_the_host_neither_waits_for_the_gpu_nor_feeds_it(sur
     project = changed(
         stages.project, {"method.name": name, "train.iterations": 20, "train.cuda_graphs": False}
     )
-    job = TrainingJob(project, stages.prepared)
+    job = TrainingJob(project, stages["prepared"])
     with pretended_cuda() as device:
 
         def note(_method, done, _total):
@@ -130,24 +130,24 @@ def test_the_generator_trains_and_draws_on_a_gpu(surveys, tmp_path, monkeypatch)
     method = train(
         TrainingJob(
             changed(stages.project, {"method.name": "cycle-gan"}),
-            stages.prepared,
+            stages["prepared"],
             None,
             tmp_path / "checkpoint",
         )
     )
     store = create_result(
-        tmp_path / "result.zarr", stages.seismic, result_variables(method), stages.seismic.time_ms, {}
+        tmp_path / "result.zarr", stages["seismic"], result_variables(method), stages["seismic"].time_ms, {}
     )
     cubes = np.split(
-        Inverter(method.eval(), stages.seismic, stages.prepared.background).invert(block), 2, axis=2
+        Inverter(method.eval(), stages["seismic"], stages["prepared"].background).invert(block), 2, axis=2
     )
-    store.write(stages.seismic, block, dict(zip(("impedance", "impedance_std"), cubes, strict=True)))
+    store.write(stages["seismic"], block, dict(zip(("impedance", "impedance_std"), cubes, strict=True)))
     with pretended_cuda() as device:
         sampler = fit_sampler(
-            method.to(devices.choose_device("cuda")), stages.prepared, stages.project.train, steps=5
+            method.to(devices.choose_device("cuda")), stages["prepared"], stages.project.train, steps=5
         )
         realiser = Realiser(
-            sampler, stages.prepared, store, HorizonFrame(stages.seismic, []), (3, 3), 0, "cuda"
+            sampler, stages["prepared"], store, HorizonFrame(stages["seismic"], []), (3, 3), 0, "cuda"
         )
         device.calls.clear()
         (on_gpu,) = realiser.draws(block, [0])

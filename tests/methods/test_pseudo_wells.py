@@ -76,7 +76,5 @@ def test_pseudo_wells_are_more_like_their_parent_near_a_well_and_where_the_wells
 def test_the_wells_say_how_alike_they_are(line):
     reversed_logs = [replace(well, logs=well.logs[:, :: (-1) ** at]) for at, well in enumerate(line.wells)]
     guides = Guides(structure=line.background.structure)
-    background = build_background(
-        BackgroundSettings(), line.seismic, line.target, reversed_logs[:4], [], guides
-    )
+    background = build_background(BackgroundSettings(), line.seismic, line.target, reversed_logs[:4], guides)
     assert replace(line, wells=reversed_logs, background=background).likeness < 0.1 < 0.3 < line.likeness

@@ -11,8 +11,8 @@ from safetensors.numpy import save_file
 import hpcinv
 from hpcinv.methods.registry import method_settings
 from hpcinv.physics.filters import low_pass
-from hpcinv.pipeline.state.fingerprints import Fingerprints
-from hpcinv.pipeline.state.superseded import switch_checkpoint
+from hpcinv.pipeline.planning import run_of
+from hpcinv.pipeline.stages.training import switch_checkpoint
 from hpcinv.settings.loading import load_project
 from hpcinv.store.result_store import ResultStore
 from tests.support.surveys import small_survey
@@ -26,9 +26,7 @@ def project(tmp_path_factory):
 
 
 def fingerprint(project, stage, settings=None):
-    return getattr(Fingerprints(load_project(project, settings), project.parent / "none"), stage)[
-        "fingerprint"
-    ]
+    return run_of(load_project(project, settings), project.parent / "none").fingerprint(stage)
 
 
 @pytest.mark.parametrize(
@@ -39,11 +37,10 @@ def fingerprint(project, stage, settings=None):
         {"method.splices": 3},  # another method's key
         {"wells.W1.validation": True},
         {"wells.W5.shift_ms": 9, "wells.W5.logs": "wells/W1.las"},
-        {"background.horizons.0": {"path": "horizons/horizon-1.txt", "name": "Top Sand"}},
     ],
 )
 def test_what_cannot_change_a_model_is_no_part_of_its_fingerprint(project, settings):
-    assert fingerprint(project, "model", settings) == fingerprint(project, "model")
+    assert fingerprint(project, "train", settings) == fingerprint(project, "train")
 
 
 @pytest.mark.parametrize(
@@ -51,16 +48,15 @@ def test_what_cannot_change_a_model_is_no_part_of_its_fingerprint(project, setti
     [{"method.decay": False}, {"train.iterations": 3}, {"wells.W1.shift_ms": 9}, {"wells.W5.blind": False}],
 )
 def test_what_can_change_a_model_is_part_of_its_fingerprint(project, settings):
-    assert fingerprint(project, "model", settings) != fingerprint(project, "model")
+    assert fingerprint(project, "train", settings) != fingerprint(project, "train")
 
 
 def test_no_key_that_is_written_at_its_default_changes_the_models_fingerprint(project):
     loaded = load_project(project)
     content = loaded.model_dump(mode="json", exclude_none=True)
     content["method"] |= method_settings(loaded.method).model_dump(mode="json", exclude_none=True)
-    del content["ties"]["max_datum_shift_ms"]
     (spelt_out := project.with_name("spelt-out.toml")).write_text(tomli_w.dumps(content))
-    assert fingerprint(spelt_out, "model") == fingerprint(project, "model")
+    assert fingerprint(spelt_out, "train") == fingerprint(project, "train")
 
 
 def test_a_blind_well_is_tied_again_when_it_changes(project):
@@ -83,19 +79,17 @@ def test_a_checkpoint_outlasts_a_training_with_other_settings(tmp_path):
     path = tmp_path / "checkpoint.safetensors"
     save_file({"weight": np.ones(1)}, path, {"fingerprint": "a1"})
     first = path.read_bytes()
-    switch_checkpoint(path, {"fingerprint": "b2"})
+    switch_checkpoint(path, "b2")
     assert not path.exists()
-    switch_checkpoint(path, {"fingerprint": "a1"})
+    switch_checkpoint(path, "a1")
     assert path.read_bytes() == first
 
 
 def test_a_new_result_has_no_files_of_the_old_one_beside_it(project, tmp_path):
     settings = {"method.name": "model-based"}
     old = hpcinv.export(project, output=tmp_path, settings=settings)[0].read_bytes()
-    (tmp_path / "report.html").write_text("old")
-    (tmp_path / "metrics.json").write_text((tmp_path / ".exported.json").read_text())
     hpcinv.invert(project, output=tmp_path, settings=settings | {"wells.W5.shift_ms": 9})
-    assert (tmp_path / "impedance.sgy").exists() and (tmp_path / "report.html").exists()
+    assert (tmp_path / "impedance.sgy").exists()
 
     hpcinv.invert(project, output=tmp_path, settings=settings | {"method.damping": 3})
     assert not [*tmp_path.glob("*.sgy"), *tmp_path.glob("*.html"), *tmp_path.glob("*.json")]
@@ -106,7 +100,7 @@ def test_a_new_result_has_no_files_of_the_old_one_beside_it(project, tmp_path):
 
 def test_an_output_that_cannot_be_written_is_named(project, tmp_path):
     (tmp_path / "impedance.sgy").mkdir()
-    with pytest.raises(hpcinv.InputError, match=r"impedance\.sgy cannot be written"):
+    with pytest.raises(hpcinv.InputError, match=r"no record of writing .*impedance\.sgy"):
         hpcinv.export(project, output=tmp_path, settings={"method.name": "model-based"})
 
 

@@ -12,7 +12,7 @@ import xarray
 
 import hpcinv
 from hpcinv.inference.rock_limits import hold_to_rock
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.target import Target
 from hpcinv.settings.loading import load_project
 from hpcinv.store.grid import Block
@@ -33,7 +33,7 @@ def test_a_cube_that_no_rock_can_be_is_not_written(tmp_path, caplog):
 
     values = np.full((1, 96, 1, 128), 5e6)
     values[0, 3, 0, 7:9] = 1e12
-    seismic = Stages(load_project(project), tmp_path / "out").seismic
+    seismic = run_of(load_project(project), tmp_path / "out")["seismic"]
     hold_to_rock(values, Target("impedance"), seismic, Block.covering((1, 96)))
     assert values.max() == 4e7 and "2 samples that no rock has" in caplog.text
 

@@ -68,7 +68,7 @@ def test_a_left_out_well_has_no_part_in_its_own_estimate(tmp_path):
     harder = [replace(wells[0], logs=1.5 * wells[0].logs), *wells[1:]]
     guides = Guides(structure=background.structure)
     changed = build_background(
-        BackgroundSettings(follow="seismic"), prepared.seismic, prepared.target, harder, [], guides
+        BackgroundSettings(follow="seismic"), prepared.seismic, prepared.target, harder, guides
     )
     own, other = (
         np.abs(changed.prior_without(well).low - background.prior_without(well).low).mean()

@@ -9,7 +9,7 @@ import pytest
 
 from hpcinv.inference.kernel import Inverter
 from hpcinv.physics.filters import correlation
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.prepared import prepare
 from hpcinv.preparation.ties.record import correction_of, load_ties, save_ties
 from hpcinv.preparation.ties.tying import tie_wells
@@ -25,7 +25,7 @@ from tests.support.surveys import small_survey
 def survey(folder, count, settings=None, samples=256, **recording):
     plans = [WellPlan(f"W{n}", (0, 4 + 60 * n // count)) for n in range(count)]
     project = small_survey(folder, shape=(1, 64, samples), wells=plans, **recording)
-    return Stages(load_project(project, settings), folder / "out")
+    return run_of(load_project(project, settings), folder / "out")
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,7 @@ def tied(stages, wells, well=None, **ties):
     """`well` has further keys for the first well."""
     first, *others = stages.project.wells
     changes = {"ties": TieSettings(**ties), "wells": [first.model_copy(update=well), *others]}
-    return tie_wells(stages.project.model_copy(update=changes), stages.seismic, wells)
+    return tie_wells(stages.project.model_copy(update=changes), stages["seismic"], wells)
 
 
 def drifting(well, stretch=0.04, shift_ms=0):
@@ -125,7 +125,7 @@ def test_a_mistake_in_the_times_is_named(field, scale, shift_ms, cause):
 
 def test_a_misplaced_well_is_reported_and_moved_only_if_asked(tmp_path):
     stages = survey(tmp_path, 3, geology="clinoforms")
-    *others, well = stages.wells
+    *others, well = stages["wells"]
     wells = [*others, replace(well, cells=well.cells - [0, 16], xy=others[1].xy[:1] + 0 * well.xy)]
     kept, moved = (tied(stages, wells, max_move_m=metres).wells[2] for metres in (0, 500))
     assert "check its position" in kept.remark and (kept.cells == wells[2].cells).all()
@@ -134,25 +134,27 @@ def test_a_misplaced_well_is_reported_and_moved_only_if_asked(tmp_path):
 
 def test_short_logs_are_never_warped_and_chance_is_high(tmp_path):
     stages = survey(tmp_path, 8, troubles=Troubles(log_coverage=0.06, stretch=0.03))
-    wells = tied(stages, stages.wells).wells
+    wells = tied(stages, stages["wells"]).wells
     assert all(well.stretch == 0 for well in wells)
     assert np.median([well.chance for well in wells]) > 0.7
 
 
 def test_attenuation_is_measured_undone_and_saved(tmp_path, field):
     stages = survey(tmp_path, 3, samples=400, noise_db=30, troubles=Troubles(q=50))
-    ties = tied(stages, stages.wells)
+    ties = tied(stages, stages["wells"])
     assert correction_of(ties.seismic).q == pytest.approx(50, rel=0.4)
     fixed = stages.project.wavelet.model_copy(update={"time_varying": False})
-    plain = tie_wells(stages.project.model_copy(update={"wavelet": fixed}), stages.seismic, stages.wells)
+    plain = tie_wells(
+        stages.project.model_copy(update={"wavelet": fixed}), stages["seismic"], stages["wells"]
+    )
     misfits = [np.mean([1 - well.correlation**2 for well in each.wells]) for each in (ties, plain)]
     assert misfits[0] < 0.6 * misfits[1]
     assert correction_of(plain.seismic) is None is correction_of(tied(field, field.wells).seismic)
 
     save_ties(ties, tmp_path, {})
     loaded, block = (
-        pickle.loads(pickle.dumps(load_ties(tmp_path, stages.seismic))),
-        everything(stages.seismic),
+        pickle.loads(pickle.dumps(load_ties(tmp_path, stages["seismic"]))),
+        everything(stages["seismic"]),
     )
     np.testing.assert_array_equal(loaded.seismic.read(block), ties.seismic.read(block))
 
@@ -169,9 +171,9 @@ def test_shifts_between_stacks_are_removed(tmp_path):
 
 def test_a_tied_table_can_be_read_back(tmp_path):
     stages = survey(tmp_path, 2, troubles=Troubles(drift_ms=10))
-    first = stages.prepared.wells[0]
+    first = stages["prepared"].wells[0]
     settings = {"wells.W0.time_depth": "out/prepared/time-depth/W0.csv"}
-    again = Stages(load_project(tmp_path / "project.toml", settings), tmp_path / "out").wells[0]
+    again = run_of(load_project(tmp_path / "project.toml", settings), tmp_path / "out")["wells"][0]
     assert first.stretch > 0
     np.testing.assert_allclose(again.time_ms, first.time_ms, atol=0.1)
 

@@ -12,7 +12,7 @@ from tests.support.wells import rows
 
 def cautions(project, settings=None):
     with opened(project, None, settings) as stages:
-        return [note for note in stages.prepared.notes if isinstance(note, Caution)]
+        return [note for note in stages["prepared"].notes if isinstance(note, Caution)]
 
 
 def test_a_horizon_that_follows_no_reflection(tmp_path):

@@ -4,7 +4,7 @@ import pytest
 from hpcinv import InputError
 from hpcinv.physics.filters import correlation
 from hpcinv.physics.wavelets import pad_to, ricker, rotate_phase
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.sampling import along_path
 from hpcinv.preparation.ties.tying import tie_wells
 from hpcinv.settings.loading import load_project
@@ -20,8 +20,8 @@ def wells(*misties):
 
 
 def tied(project, settings=None):
-    stages = Stages(load_project(project, settings), project.parent / "out")
-    return tie_wells(stages.project, stages.seismic, stages.wells)
+    stages = run_of(load_project(project, settings), project.parent / "out")
+    return tie_wells(stages.project, stages["seismic"], stages["wells"])
 
 
 def likeness(found, true):

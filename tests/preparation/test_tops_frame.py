@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.settings.loading import load_project
 from hpcinv.store.grid import Block
 from hpcinv.stratigraphy import surfaces, throws, warping
@@ -16,7 +16,7 @@ CROSSLINES = (15, 55, 105, 145)
 
 def prepared_of(project, name, settings):
     (output := project.with_name(name)).mkdir()
-    return Stages(load_project(project, settings), output).prepared
+    return run_of(load_project(project, settings), output)["prepared"]
 
 
 @pytest.mark.parametrize("follow", ["seismic", "horizons"])

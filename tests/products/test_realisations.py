@@ -18,7 +18,7 @@ from hpcinv.methods.sampling.training import energy_score
 from hpcinv.methods.saved import load_model
 from hpcinv.physics.filters import power_spectrum
 from hpcinv.pipeline.commands.viewing import scene_of
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.sampling import read_scaled
 from hpcinv.products.realisations.noise import Beds
 from hpcinv.products.volumes import bodies
@@ -64,8 +64,8 @@ def survey(tmp_path_factory):
     project = small_survey(
         tmp_path_factory.mktemp("drawn"), shape=(12, 48, 128), wells=wells, settings=settings
     )
-    stages = Stages(load_project(project), hpcinv.run(project))
-    assert len(stages.seismic.blocks) == 2
+    stages = run_of(load_project(project), hpcinv.run(project))
+    assert len(stages["seismic"].blocks) == 2
     return stages
 
 
@@ -74,7 +74,7 @@ def truth_of(stages, name="impedance"):
 
 
 def drawn(stages, name="impedance"):
-    return xarray.open_zarr(stages.products.realisations)[name]
+    return xarray.open_zarr(stages.output / "products/realisations.zarr")[name]
 
 
 def volumes(stages):
@@ -198,9 +198,9 @@ class TestOnASurvey:
         volume = {key: value for key, value in ({"name": "v"} | SOFT | keys).items() if value is not None}
         with pytest.raises(InputError, match=message):
             settings = {"products.volumes": [volume], "method.damping": 2}
-            Stages(
-                load_project(survey.output.parent / "project.toml", settings), survey.output
-            ).products.check()
+            run_of(load_project(survey.output.parent / "project.toml", settings), survey.output)[
+                "volume plans"
+            ]
 
 
 def test_noise_is_white_and_follows_dipping_beds():
@@ -252,7 +252,7 @@ def test_the_energy_score_is_least_for_the_true_spread():
     ids=["pre-stack", "elastic impedance", "2 ms, adversarial", "upsampled"],
 )
 def test_a_generator_for_any_target(tmp_path, monkeypatch, survey_keys, settings, name, shape):
-    monkeypatch.setattr("hpcinv.pipeline.products.realisations.STEPS", 5)
+    monkeypatch.setattr("hpcinv.pipeline.stages.realisations.STEPS", 5)
     monkeypatch.setattr("hpcinv.methods.sampling.training._POOL_SAMPLES", 1)
     project = prepared_copy(tmp_path, line=True, **survey_keys)
     settings = settings | {

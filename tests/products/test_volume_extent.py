@@ -9,7 +9,7 @@ import segyio
 import hpcinv
 from hpcinv.errors import InputError
 from hpcinv.formats.surfaces.polygon_files import read_polygon
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.settings.loading import load_project
 from hpcinv.settings.wells import TableFile
 from hpcinv.synthetic.drilling import coordinates
@@ -95,7 +95,7 @@ def test_volumes_follow_the_depth_model_and_give_the_share_that_is_covered(proje
 def test_keys_in_another_unit_or_against_the_coordinates_are_refused(project, settings, message):
     keys = {f"products.{key}": value for key, value in settings.items()} | {"method.damping": 2}
     with pytest.raises(InputError, match=message):
-        Stages(load_project(project, keys), project.parent / "out").products.check()
+        run_of(load_project(project, keys), project.parent / "out")["volume plans"]
 
 
 SQUARES = [

@@ -3,7 +3,6 @@ import pytest
 import xarray
 
 from hpcinv.pipeline.api import opened
-from hpcinv.pipeline.reporting import evidence_of
 from hpcinv.qc import excerpts
 from hpcinv.stratigraphy.picks.horizons import Horizon
 from tests.support.surveys import small_survey
@@ -14,8 +13,7 @@ def evidence(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cube")
     project = small_survey(folder, shape=(36, 40, 64), settings={"method": {"name": "model-based"}})
     with opened(project, None, None) as stages:
-        stages.invert()
-        return evidence_of(stages, None)
+        return stages["evidence"]
 
 
 def test_the_section_passes_through_every_well(evidence):

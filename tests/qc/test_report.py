@@ -46,7 +46,7 @@ def test_blind_scores_are_those_of_the_stored_cube_along_the_path(cube):
     project, _, numbers = cube
     result = xarray.open_zarr(project.parent / "out/result.zarr")
     with opened(project, None, None) as stages:
-        well = stages.prepared.wells[3]
+        well = stages["prepared"].wells[3]
     time_ms = result.time.values
     along = (*well.path(time_ms).T, np.arange(256))
     log, estimate, std = (

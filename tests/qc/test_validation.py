@@ -6,7 +6,7 @@ import pytest
 import xarray
 
 import hpcinv
-from hpcinv.pipeline.commands.validation import describe
+from hpcinv.pipeline.stages.validation import describe
 from hpcinv.synthetic.drilling import WellPlan
 from tests.support.surveys import small_survey
 

@@ -13,7 +13,6 @@ import hpcinv
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model
 from hpcinv.pipeline.api import opened
-from hpcinv.pipeline.state.fingerprints import REVISIONS
 from hpcinv.preparation.background.building import Guides
 from hpcinv.preparation.background.carried import Prior
 from hpcinv.preparation.prepared import load_prepared
@@ -46,7 +45,7 @@ def test_a_finished_run_keeps_its_ingest_and_its_model_and_is_brought_up_to_date
     hpcinv.export(stored / survey / "project.toml")
     assert {path: path.stat().st_mtime_ns for path in before} == before
     assert weights in [path.read_bytes() for path in output.glob("model*/weights.safetensors")]
-    assert xarray.open_zarr(output / "result.zarr").made_from["revision"] == REVISIONS["invert"]
+    assert xarray.open_zarr(output / "result.zarr").made_from["stage"] == "result"
 
     amplitudes, headers = traces(stored / survey / f"seismic{seismic}.sgy")
     kept = xarray.open_zarr(output / "seismic.zarr").amplitude.values
@@ -83,8 +82,8 @@ def test_an_old_model_serves_with_new_ties(stored):
     for weight in silent.network.parameters():
         weight.data.zero_()
     with opened(stored / "cube/project.toml", stored / "new", None) as stages:
-        inverter = Inverter(silent, stages.prepared.seismic, stages.prepared.background)
-        added = found / inverter.invert(everything(stages.seismic))[:, :, 0].reshape(found.shape) - 1
+        inverter = Inverter(silent, stages["prepared"].seismic, stages["prepared"].background)
+        added = found / inverter.invert(everything(stages["seismic"]))[:, :, 0].reshape(found.shape) - 1
     before = expected / inverted(stored / "cube", silent)[:, 0] - 1
     assert np.linalg.norm(added - before) < 0.5 * np.linalg.norm(before)
 

@@ -6,7 +6,7 @@ import zarr
 
 import hpcinv
 from hpcinv.errors import Interrupted
-from hpcinv.pipeline import structuring
+from hpcinv.pipeline.stages import structure
 from hpcinv.store.result_store import ResultStore
 from hpcinv.stratigraphy import joining, tiles
 from hpcinv.stratigraphy.tiles import Tiling
@@ -87,14 +87,14 @@ def test_every_step_continues_after_a_stop_on_any_number_of_threads(tmp_path, mo
 
         return call
 
-    for worker in structuring._StepWorker, structuring._CubeWorker:
+    for worker in structure._StepWorker, structure._CubeWorker:
         monkeypatch.setattr(worker, "__call__", stopping(worker.__call__))
     monkeypatch.setattr("hpcinv.engines.inversion.blocks_at_once", lambda *_: 1)
     with pytest.raises(Interrupted):
         ages_of(project)
     assert ages_of(project).equals(expected)
     assert len(done) - len(set(done)) <= 2  # only the tasks that were in hand are done again
-    assert not list((tmp_path / "out").glob(".*partial"))
+    assert not list((tmp_path / "out/.hpcinv/drafts").iterdir())
 
 
 @pytest.mark.slow

@@ -233,5 +233,4 @@ def last_block_held(output: Path) -> Iterator[None]:
 
 
 def blocks_done(output: Path) -> int:
-    ledger = output / ".result.zarr.partial/done"
-    return sum(ledger.read_bytes()) if ledger.exists() else 0
+    return sum(sum(ledger.read_bytes()) for ledger in output.glob(".hpcinv/drafts/result.*/.blocks"))

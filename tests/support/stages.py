@@ -1,5 +1,7 @@
 """Run stages of a generated survey, and read what they give."""
 
+from pathlib import Path
+
 import numpy as np
 import segyio
 import torch
@@ -8,14 +10,14 @@ import xarray
 from hpcinv.methods.base.data import TrainingData
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.registry import method_of, method_settings
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.settings.loading import load_project
-from hpcinv.settings.project import MethodChoice
+from hpcinv.settings.project import MethodChoice, Project
 from hpcinv.store.grid import Block
 
 
 def prepared_survey(project, settings=None):
-    return Stages(load_project(project, settings), project.parent / "out").prepared
+    return run_of(load_project(project, settings), project.parent / "out")["prepared"]
 
 
 def fitted_method(prepared, name, upsampling=1, **keys):
@@ -49,3 +51,8 @@ def background(prepared):
     """[traces, properties, time] in SI."""
     values = np.exp(prepared.background.at(everything(prepared.seismic)))
     return values.reshape(-1, *values.shape[2:])
+
+
+def ingest_made_from(settings):
+    """What a store of this seismic records."""
+    return run_of(Project(seismic=settings), Path("nowhere"), uses="seismic").made_from("ingest")

@@ -21,7 +21,7 @@ from tests.support.surveys import prepared_copy
 def prepared_job(tmp_path_factory):
     settings = {"method": TINY_CYCLE_GAN, "train": {"iterations": 6}}
     with opened(prepared_copy(tmp_path_factory.mktemp("survey"), settings, line=True), None, None) as stages:
-        return TrainingJob(stages.project, stages.prepared, made_from={"fingerprint": "first"})
+        return TrainingJob(stages.project, stages["prepared"], made_from={"fingerprint": "first"})
 
 
 @pytest.fixture

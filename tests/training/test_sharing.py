@@ -72,7 +72,7 @@ def prepared_job(tmp_path_factory):
     }
     settings = {"method": method | {"generator_steps": 1}, "train": {"iterations": 4}}
     with opened(prepared_copy(tmp_path_factory.mktemp("survey"), settings, line=True), None, None) as stages:
-        return TrainingJob(stages.project, stages.prepared, made_from={"fingerprint": "same"})
+        return TrainingJob(stages.project, stages["prepared"], made_from={"fingerprint": "same"})
 
 
 @pytest.fixture

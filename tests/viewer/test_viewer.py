@@ -16,7 +16,7 @@ from PIL import Image
 import hpcinv
 from hpcinv.physics.filters import correlation
 from hpcinv.pipeline.commands.viewing import depths_of, scene_of
-from hpcinv.pipeline.stages import Stages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.settings.loading import load_project
 from hpcinv.viewer import layers
 from tests.support.browser import chromium_page, chromium_path, drawn, serving
@@ -30,7 +30,7 @@ def project(tmp_path_factory):
 
 
 def scene(project, output=None, settings=None):
-    return scene_of(Stages(load_project(project, settings), output or project.parent / "out"))
+    return scene_of(run_of(load_project(project, settings), output or project.parent / "out"))
 
 
 @pytest.fixture(scope="module")
@@ -185,7 +185,7 @@ def test_the_page_steps_switches_zooms_and_reads_values(server, impedance):
 def test_the_position_and_the_layer_stay_between_time_and_depth(project, tmp_path):
     require(chromium_path() is not None, "Chromium is not installed")
     output = shutil.copytree(project.parent / "out", tmp_path / "out")
-    depths = depths_of(Stages(load_project(project, {"depth.step_m": 4}), output))
+    depths = depths_of(run_of(load_project(project, {"depth.step_m": 4}), output))
     with serving(scene(project), depths) as server, chromium_page(1000, 600) as page:
 
         def go_to(view, position):

@@ -1,6 +1,9 @@
 """Cubes that are kept as a grid and not as a list of traces: MDIO and ZGY."""
 
+import codecs
 from pathlib import Path
+
+_SEGY_HEADER_BYTES = 3600
 
 
 def is_mdio(path: Path) -> bool:
@@ -19,3 +22,13 @@ def is_zgy(path: Path) -> bool:
 
 def is_volume(path: Path) -> bool:
     return is_mdio(path) or is_zgy(path)
+
+
+def is_table(path: Path) -> bool:
+    """Whether a file is text or a workbook, and so not a cube."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(_SEGY_HEADER_BYTES)
+    except OSError:
+        return False
+    return b"\0" not in start or start.startswith((b"PK", codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

@@ -13,8 +13,8 @@ class NetworkSettings(SettingsModel):
     """How many channels (learned features) the network has in a layer; most U-Nets have more at their coarser levels.
     A wider network can learn more, and is slower. This is the Cycle-GAN paper's c."""
     batch_size: int = Field(16, ge=2, le=65_536)
-    """How many traces go into one training step; more make it steadier and slower. Several workers share out the
-    preset's number, but a number that the project sets counts for each worker."""
+    """How many traces go into one training step; more make it steadier and slower. Several workers share them
+    out."""
     learning_rate: float = Field(2e-3, gt=0)
     """The size of the steps by which training changes the network's weights, at its highest. Raising it learns faster,
     until training becomes unstable."""

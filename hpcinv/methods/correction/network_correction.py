@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from pydantic import Field, model_validator
+from pydantic import Field
 from torch import Tensor
 from torch.nn import functional
 from torch.optim import Optimizer
@@ -45,10 +45,10 @@ class CorrectionSettings(ModelBasedSettings, NetworkSettings):
     width: int = Field(32, ge=2, le=512)
     slim: bool = True
     """Whether the network's coarser levels keep to `width` channels, which is quicker. Otherwise they widen to twice
-    that. If you set `width`, this key's default becomes false, except with the `large` preset."""
+    that."""
     finest_width: int | None = Field(16, ge=2, le=512)
-    """How many channels the network has at its finest level, where they cost the most time. With none, it has `width`
-    channels. If you set `width` or `slim`, this key's default becomes none."""
+    """How many channels the network has at its finest level, where they cost the most time. The presets `large` and
+    `paper` give it `width` channels."""
     learning_rate: float = Field(5e-3, gt=0)
     window: int = Field(768, ge=64)
     """The length, in samples, of the pieces of trace that the network is trained on. Longer ones show it more of each
@@ -76,18 +76,10 @@ class CorrectionSettings(ModelBasedSettings, NetworkSettings):
     """Whether training starts from the weights that come with hpcinv, which were learned on generated earths. They fit
     the default network. One of another depth or width starts from random weights."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _a_given_width_widens(cls, given: Any) -> Any:
-        """So these keys mean the networks that they have always meant, in projects and in saved models."""
-        if not isinstance(given, dict) or not given.keys() & {"width", "slim"}:
-            return given
-        return {"slim": "width" not in given, "finest_width": None} | given
-
 
 class NetworkCorrection(ModelBased):
-    paper: ClassVar = {"width": 64, "batch_size": 64}
-    large: ClassVar = {"width": 64, "slim": True, "batch_size": 64}
+    paper: ClassVar = {"width": 64, "slim": False, "finest_width": None, "batch_size": 64}
+    large: ClassVar = {"width": 64, "finest_width": None, "batch_size": 64}
     changes_at: ClassVar = _CALIBRATED_AT
     has_uncertainty: ClassVar = True
     settings: CorrectionSettings
@@ -120,6 +112,8 @@ class NetworkCorrection(ModelBased):
     @classmethod
     def upgrade(cls, settings: dict[str, Any], weights: dict[str, Tensor], version: int) -> None:
         super().upgrade(settings, weights, version)
+        settings.setdefault("slim", False)  # as every network was before these keys
+        settings.setdefault("finest_width", None)
         if version == 1:  # it had one trust for all bands, from which the width of the intervals followed
             settings["carried_logs"], trust = False, weights.pop("trust")
             measured = {"trust": trust.repeat(3), "spread_scale": 1 - (trust - 0.1) / 6}

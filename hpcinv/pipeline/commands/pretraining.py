@@ -20,7 +20,7 @@ from hpcinv.methods.base.data import TrainingData
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.guided import Guided, GuidedSettings
 from hpcinv.physics.wavelets import ormsby, ricker
-from hpcinv.pipeline.survey_stages import SurveyStages
+from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.progress import track
 from hpcinv.settings.loading import load_project
@@ -53,7 +53,7 @@ def generated_field(number: int, folder: Path) -> Prepared:
     plans = [WellPlan(f"W{at}", (0, int((at + 0.5) / count * _TRACES))) for at in range(count)]
     settings = {"background": {"follow": "seismic" if random.random() < 0.5 else "horizons"}}
     project = write_survey(folder, earth, plans, recording, settings)
-    return SurveyStages(load_project(project), folder).prepared
+    return run_of(load_project(project), folder)["prepared"]
 
 
 def pretrained(fields: list[Prepared], iterations: int) -> dict[str, torch.Tensor]:

@@ -3,15 +3,17 @@
 import socket
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from hpcinv.depth.calibration import DepthModel
 from hpcinv.errors import InputError
-from hpcinv.pipeline.stages import Stages
-from hpcinv.pipeline.state.freshness import fingerprinted, is_fresh, recorded
-from hpcinv.preparation.velocity_input import is_table
+from hpcinv.pipeline.runner.run import Run
+from hpcinv.pipeline.runner.signatures import STORE_ROOT, provenance_in
+from hpcinv.pipeline.table.survey import in_time
 from hpcinv.progress import log
+from hpcinv.store.added_cubes import AddedCubes
 from hpcinv.store.named_cubes import file_stems, named_cubes, realisation_cubes
 from hpcinv.store.realisation_store import RealisationStore
 from hpcinv.store.result_store import ResultStore
@@ -22,7 +24,7 @@ from hpcinv.viewer.scene import Scene
 from hpcinv.viewer.server import ViewerServer, plotly_script
 
 
-def view(stages: Stages, port: int) -> None:
+def view(stages: Run, port: int) -> None:
     """Serve until interrupted."""
     plotly_script()
     scene = scene_of(stages)
@@ -36,33 +38,37 @@ def view(stages: Stages, port: int) -> None:
         server.serve_forever()
 
 
-def scene_of(stages: Stages) -> Scene:
+def scene_of(stages: Run) -> Scene:
     """The cubes that are there; and the wells and the background, if they are those of the project file."""
-    output, project, notices = stages.in_time, stages.project, []
-    if not recorded(output / "seismic.zarr" / "zarr.json"):
+    project, notices = stages.project, []
+    output, products = (stages.output / folder / in_time(project) for folder in ("", "products"))
+    if not _kind_of(output / "seismic.zarr"):
         raise InputError(f"{output} holds no seismic.zarr. First do `hpcinv run`, or name its --output.")
-    seismic, products = SeismicStore(output / "seismic.zarr"), stages.products
-    has_result, structure = recorded(stages.result / "zarr.json"), output / "structure.zarr"
-    stores = []
-    if has_result:
-        stores = products.stores(
-            products.relative_record.exists(), products.is_made_from(products.rock, has_result)
-        )
+    seismic, stores = SeismicStore(output / "seismic.zarr"), list[ResultStore]()
+    if has_result := _kind_of(result := output / "result.zarr"):
+        stores += [ResultStore(result), *AddedCubes.among([result / "relative_impedance"])]
+        roots = stages.folder.owners_of(sorted(products.glob(f"*.zarr/{STORE_ROOT}")))
+        stores += [ResultStore(root.parent) for root in roots if _kind_of(root.parent) == ResultStore.kind]
     else:
         notices.append("There is no result yet.")
-    stores += [StructureStore(structure)] if recorded(structure / "zarr.json") else []
+    stores += [StructureStore(structure)] if _kind_of(structure := output / "structure.zarr") else []
     on_grid = [store for store in stores if _shares_grid(store, seismic)]
     if len(on_grid) < len(stores):
         notices.append("What was made from seismic on another grid is left out. Do `hpcinv run`.")
     cubes = named_cubes(seismic, on_grid)
     layers: dict[str, Layer] = {name: StoredLayer(cube) for name, cube in cubes.items()}
-    if has_result and products.is_made_from(products.realisations, has_result):
-        layers |= _realisations(RealisationStore(products.realisations), seismic)
+    if has_result and _kind_of(realisations := products / "realisations.zarr"):
+        layers |= _realisations(RealisationStore(realisations), seismic)
     scene = Scene(project.seismic.files[0].name, seismic, layers, notices=notices)
     try:
         return _with_wells_and_horizons(scene, stages)
     except InputError as error:
         return replace(scene, notices=[*notices, f"Wells, horizons and the background are left out. {error}"])
+
+
+def _kind_of(store: Path) -> str | None:
+    """None if hpcinv has written no store there."""
+    return provenance_in(store / STORE_ROOT).get("kind")
 
 
 def _realisations(store: RealisationStore, seismic: SeismicStore) -> dict[str, Layer]:
@@ -71,20 +77,12 @@ def _realisations(store: RealisationStore, seismic: SeismicStore) -> dict[str, L
     return {name: StoredLayer(cube) for name, cube in cubes.items()}
 
 
-def depths_of(stages: Stages) -> DepthModel | None:
+def depths_of(stages: Run) -> DepthModel | None:
     """None unless the project converts to depth, and its run has left all that this takes."""
-    velocity, output = stages.project.converting_velocity, stages.output
-    if not (stages.project.has_depths and _is_up_to_date(stages)):
-        return None
-    if velocity and not stages.project.is_in_depth and not is_table(velocity.path):
-        ingested = recorded(
-            output
-            / ("depth-velocity.zarr" if stages.project.depth.velocity else "velocity.zarr")
-            / "zarr.json"
-        )
-        if ingested.get("seismic", {}).get("path") != fingerprinted(path=velocity.path)["path"]:
-            return None
-    return stages.depth_model
+    with suppress(InputError):
+        if stages.is_ready("depth model"):
+            return stages.value("depth model")
+    return None
 
 
 def _shares_grid(store: ResultStore, seismic: SeismicStore) -> bool:
@@ -92,25 +90,13 @@ def _shares_grid(store: ResultStore, seismic: SeismicStore) -> bool:
     return all(np.array_equal(store.values(name), values) for name, values in axes.items())
 
 
-def _is_up_to_date(stages: Stages) -> bool:
-    """Whether the stages before training are, so that none would be run."""
-    made_from = stages.made_from
-    needed = {stages.in_time / "seismic.zarr" / "zarr.json": made_from.seismic}
-    if stages.has_background:
-        needed[stages.output / "prepared" / "ties.json"] = made_from.prepared
-    if stages.has_training_wells and stages.project.background.follow != "horizons":
-        needed[stages.in_time / "structure.zarr" / "zarr.json"] = made_from.structure
-    return all(is_fresh(record, wanted) for record, wanted in needed.items())
-
-
-def _with_wells_and_horizons(scene: Scene, stages: Stages) -> Scene:
-    made_from = stages.made_from
-    if not _is_up_to_date(stages):
+def _with_wells_and_horizons(scene: Scene, stages: Run) -> Scene:
+    if not stages.is_ready("prepared" if stages.project.has_background else "seismic"):
         raise InputError("The project has changed since its run. Run it again, or give that run's --set.")
-    scene = replace(scene, horizons=stages.horizons)
-    if not stages.has_background:
+    scene = replace(scene, horizons=stages.value("all horizons"))
+    if not stages.project.has_background:
         return scene
-    prepared, seismic = stages.prepared, scene.seismic
+    prepared, seismic = stages.value("prepared"), scene.seismic
     properties = {
         name: each.units for each in prepared.target.variables for name in file_stems(seismic, each)
     }
@@ -120,8 +106,9 @@ def _with_wells_and_horizons(scene: Scene, stages: Stages) -> Scene:
         )
         for channel, (name, units) in enumerate(properties.items())
     }
-    result, notices = recorded(stages.result / "zarr.json"), list(scene.notices)
-    if result and result.get("prepared") != made_from.training_inputs["fingerprint"]:
+    result, notices = stages.output / stages.table["result"].outputs[0], list(scene.notices)
+    needs = provenance_in(result / STORE_ROOT).get("made_from", {}).get("needs")
+    if _kind_of(result) and (needs or {}).get("background model") != stages.fingerprint("background model"):
         notices.append(
             "The result was made with other wells or another background than these. Do `hpcinv run`."
         )

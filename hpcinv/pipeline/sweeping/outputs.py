@@ -16,6 +16,7 @@ from hpcinv.settings.loading import as_toml, changed
 from hpcinv.settings.project import Project
 from hpcinv.storage import atomic_write
 
+FILES = tuple(f"sweep/{name}" for name in ("trials.csv", "best.toml", "history.png", "importance.png"))
 SCORES = {"nmse": "nMSE", "crps": "CRPS"}
 
 

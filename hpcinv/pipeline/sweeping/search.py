@@ -20,12 +20,13 @@ from hpcinv.methods.base.method import Method
 from hpcinv.methods.registry import method_of, method_settings
 from hpcinv.methods.sampling.fitting import fit_sampler
 from hpcinv.methods.sampling.training import STEPS
-from hpcinv.pipeline.stages import Stages
-from hpcinv.pipeline.state.fingerprints import stage_made_from
-from hpcinv.pipeline.state.freshness import is_fresh
-from hpcinv.pipeline.sweeping.outputs import SCORES, write_outputs
+from hpcinv.pipeline.planning import run_of
+from hpcinv.pipeline.runner.input_files import InputFiles
+from hpcinv.pipeline.runner.keys import PLACEMENT, described, digest
+from hpcinv.pipeline.runner.run import Run
+from hpcinv.pipeline.runner.signatures import provenance_in
+from hpcinv.pipeline.sweeping.outputs import FILES, SCORES, write_outputs
 from hpcinv.pipeline.sweeping.scoring import ValidationLogs
-from hpcinv.preparation.background.building import Guides
 from hpcinv.progress import log
 from hpcinv.settings.compute import InvertSettings
 from hpcinv.settings.loading import changed, value_of, with_preset_that_pays
@@ -36,49 +37,56 @@ from hpcinv.training.loop import TrainingJob, train
 from hpcinv.wells.well import Well
 
 _WELLS_FOR_EACH_HELD_OUT = 4
-_PLACEMENT = {"workers", "cluster", "interface", "device", "checkpoint_seconds", "cuda_graphs"}
-"""The keys of [train] that say where the work runs, and not what comes of it."""
+_SHARED_BY_TRIALS = ("source", "seismic", "structure", "guides")
 
 
-def sweep(stages: Stages, space: SearchSpace, total: int) -> Path:
-    """Run trials until there are `total`, those of earlier attempts included. Returns the sweep's folder."""
-    project, folder = _with_its_shape(stages.project, space), stages.output / "sweep"
+def sweep(project: Project, stages: Run, space: SearchSpace, total: int) -> Path:
+    """Run trials until there are `total`, those of earlier attempts included. Returns the sweep's folder.
+
+    `project` is as it was written: a key that the project's method ignores may count for a trial's.
+    """
+    folder = stages.output / "sweep"
     ranges = {key: checked_range(project, key, values) for key, values in space.search.items()}
-    held_out = validation_wells(project, stages.wells)
+    held_out = validation_wells(project, stages["wells"])
     _refuse_keys_of(held_out, project, ranges)
     log.info("Trials are judged at %s.", ", ".join(held_out))
-    judged = _without_blind_wells(project)
-    made_from = stage_made_from(
-        "sweep",
-        project=judged.model_dump(exclude={"train", "invert", "export"}, exclude_defaults=True),
-        train=project.train.model_dump(exclude=_PLACEMENT),
-        search=ranges,
-        validation_wells=held_out,
-        score=space.score,
-    )
-    if folder.exists() and not is_fresh(folder / "trials.json", made_from):
+    made_from = _made_from(project, stages, ranges, held_out, space.score)
+    earlier = provenance_in(folder / "trials.json")
+    if earlier and earlier["made_from"].get("fingerprint") != made_from["fingerprint"]:
         aside = next(path for n in count(1) if not (path := folder.with_name(f"sweep-{n}")).exists())
         log.warning("The earlier sweep had other inputs or settings. It is now in %s.", folder.rename(aside))
+        stages.folder.refresh()
+    stages.folder.require_room(FILES if earlier else [*FILES, "sweep/trials.json"])
     journal = Journal(folder / "trials.json", ranges, made_from)
     journal.trials = journal.trials or [Trial(0, {key: _current(project, key) for key in ranges})]
     journal.save()
+
+    def publish() -> None:
+        draft = stages.folder.draft("sweep", made_from["fingerprint"])
+        write_outputs(draft / "sweep", journal, project, space.score)
+        stages.folder.publish("sweep", made_from["fingerprint"], draft, FILES)
+        stages.folder.drop_replaced()
 
     ended = sum(trial.state != "unfinished" for trial in journal.trials)
     if ended < max(total, len(journal.trials)):
         if ended:
             log.info("The sweep continues: %d of %d trials are done.", ended, total)
-        logs = ValidationLogs.of(project, stages.seismic, stages.wells, held_out, _variants(project, ranges))
-        objective = Objective(project, logs, stages.guides, folder / ".trials", space.score)
+        logs = ValidationLogs.of(
+            project, stages["seismic"], stages["wells"], held_out, _variants(project, ranges)
+        )
+        objective = Objective(
+            project, logs, shared_values(stages), stages.inputs, folder / ".trials", space.score
+        )
         try:
             with connected(project.train) as check_cluster, stoppable():
                 from hpcinv.engines.ray.tuning import tune_on_ray
 
                 tune_on_ray(objective, journal, total, project.train, folder / ".ray-tune", check_cluster)
         except HpcinvError:
-            write_outputs(folder, journal, project, space.score)
+            publish()
             raise
         remove(objective.scratch)
-    write_outputs(folder, journal, project, space.score)
+    publish()
     if not (best := journal.best()):
         raise HpcinvError(
             f"No trial finished; see {folder / 'trials.csv'}. The first: {journal.trials[0].error}"
@@ -88,13 +96,26 @@ def sweep(stages: Stages, space: SearchSpace, total: int) -> Path:
     return folder
 
 
-def _with_its_shape(project: Project, space: SearchSpace) -> Project:
-    """A `width` that is written alone also changes the network's shape, so that no trial would have the project's."""
-    own = method_settings(project.method).model_dump(include={"slim", "finest_width"}, exclude_none=True)
-    is_searched = space.search.keys() & {"method.width", "method.slim"}
-    return (
-        changed(project, {f"method.{key}": value for key, value in own.items()}) if is_searched else project
-    )
+def _made_from(
+    project: Project, stages: Run, ranges: Mapping[str, Range], held_out: Sequence[str], score: str
+) -> dict[str, Any]:
+    """What trials depend on: the training that the project asks for, and the files that the search may give it."""
+    variants = [
+        run_of(each, stages.output, inputs=stages.inputs) for each in (project, *_variants(project, ranges))
+    ]
+    content = {
+        "trainings": [variant.fingerprint("train") for variant in variants],
+        "search": described(ranges, stages.inputs.describe),
+        "validation_wells": held_out,
+        "score": score,
+        "sampler": project.products.sampler if score == "crps" else None,
+    }
+    return content | {"fingerprint": digest(content)}
+
+
+def shared_values(stages: Run) -> dict[str, tuple[str | None, Any]]:
+    """The fingerprint and the value of each stage that trials need not make again."""
+    return {name: (stages.fingerprint(name), stages[name]) for name in _SHARED_BY_TRIALS}
 
 
 def validation_wells(project: Project, wells: Sequence[Well]) -> list[str]:
@@ -155,11 +176,7 @@ def _current(project: Project, key: str) -> Any:
 def checked_range(project: Project, key: str, values: Range) -> Range:
     """Refuse what the key cannot take, before any trial. The bounds become floats if it takes fractions."""
     table, _, name = key.partition(".")
-    if (
-        table in ("target", "invert", "export")
-        or name in _PLACEMENT
-        or key.endswith((".blind", ".validation"))
-    ):
+    if table in ("target", "invert", "export") or key in PLACEMENT or key.endswith((".blind", ".validation")):
         raise InputError(f"{key} cannot be searched: it changes how trials are run or judged. Remove it.")
 
     def check(value: Any) -> None:
@@ -190,22 +207,24 @@ class Objective:
 
     project: Project
     logs: ValidationLogs
-    guides: Guides
+    shared: Mapping[str, tuple[str | None, Any]]
+    inputs: InputFiles
     scratch: Path
     score: str = "nmse"
 
     def __call__(self, trial: Trial, report: Callable[[int, float], None]) -> None:
         project = with_preset_that_pays(changed(self.project, trial.settings if trial.number else {}))
+        project, folder = (
+            project.model_copy(update={"invert": InvertSettings()}),
+            self.scratch / str(trial.number),
+        )
+        whole = run_of(project, folder, inputs=self.inputs)
         project = _without_blind_wells(project.with_blind({well.name for well in self.logs.wells}))
-        folder = self.scratch / str(trial.number)
-        stages = Stages(project.model_copy(update={"invert": InvertSettings()}), folder)
-        if project.seismic == self.project.seismic:
-            stages.seismic = self.logs.seismic
-            if project.background.model_dump(exclude={"cutoff_hz"}) == self.project.background.model_dump(
-                exclude={"cutoff_hz"}
-            ):
-                stages.guides = self.guides
-        prepared = stages.prepared
+        stages = run_of(project, folder, inputs=self.inputs)
+        stages.give(
+            {name: value for name, (mark, value) in self.shared.items() if mark == whole.fingerprint(name)}
+        )
+        prepared = stages["prepared"]
 
         def score(method: Method, share: float = 1) -> float:
             """A generator has the same `share` of its training as the method has had."""
@@ -220,5 +239,7 @@ class Objective:
             if done < total and done * ROUNDS // total > (done - 1) * ROUNDS // total:
                 report(done * ROUNDS // total, score(method, done / total))
 
-        job = TrainingJob(project, prepared, None, folder / "checkpoint.safetensors", stages.made_from.model)
+        job = TrainingJob(
+            project, prepared, None, folder / "checkpoint.safetensors", whole.made_from("train")
+        )
         report(ROUNDS, score(train(job, observe)))

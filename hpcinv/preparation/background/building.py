@@ -33,7 +33,7 @@ _STEEPEST_FALL = 0.03
 
 @dataclass(frozen=True)
 class Guides:
-    """What a background is made from, besides wells and horizons.
+    """What a background is made from, besides wells.
 
     Attributes:
         cubes: the ingested `background.cube`.
@@ -41,19 +41,20 @@ class Guides:
         sea_floor: as the seismic shows it. It counts only where the wells or the velocities confirm the water.
     """
 
+    horizons: Sequence[Horizon] = ()
     cubes: Sequence[SeismicStore] = ()
     structure: StructureStore | None = None
     velocities: VelocityFunctions | None = None
     sea_floor: SeaFloor | None = None
 
 
-def frames_of(
-    settings: BackgroundSettings, seismic: SeismicStore, horizons: Sequence[Horizon], guides: Guides
-) -> list[Frame]:
+def frames_of(settings: BackgroundSettings, seismic: SeismicStore, guides: Guides) -> list[Frame]:
     """Those in which the logs may be carried. The first is the default."""
+    along_horizons = HorizonFrame(seismic, guides.horizons)
     if not (guides.structure and guides.structure.visible):
-        return [HorizonFrame(seismic, horizons)]
-    return [SeismicFrame(guides.structure), *[HorizonFrame(seismic, horizons)] * (settings.follow == "auto")]
+        return [along_horizons]
+    along_seismic = SeismicFrame(guides.structure)
+    return [along_seismic, along_horizons] if settings.follow == "auto" else [along_seismic]
 
 
 def build_background(
@@ -61,7 +62,6 @@ def build_background(
     seismic: SeismicStore,
     target: Target,
     wells: Sequence[TiedWell],
-    horizons: Sequence[Horizon],
     guides: Guides,
 ) -> Background:
     """The user's cube if there is one; else the logs, carried in the frame that does best at wells left out.
@@ -83,7 +83,7 @@ def build_background(
     if not wells:
         return Background(None, cube, {"follows": "cube"})
 
-    frames = frames_of(settings, seismic, horizons, guides)[: 1 if cube or len(wells) == 1 else None]
+    frames = frames_of(settings, seismic, guides)[: 1 if cube or len(wells) == 1 else None]
     if not cube and settings.follow != "horizons" and (tied := TopsFrame.of(frames[0], seismic, wells)):
         frames.insert(0, tied)
     floor = floor if floor and not (velocity or cube) and floor.is_above(wells) else None

@@ -99,22 +99,28 @@ def save_ties(ties: Ties, folder: Path, made_from: Mapping[str, Any]) -> None:
     }
     write_json(folder / "ties.json", provenance(made_from) | description)
     np.savez(folder / "wells.npz", **arrays)
-    _write_tables(ties.wells, folder / "time-depth")
+    _write_tables(ties.wells, folder)
+
+
+def table_files(folder: Path, wells: Sequence[str]) -> list[Path]:
+    """The file of each well's tied table. The names differ on a file system that ignores case."""
+    names: dict[str, str] = {}
+    for well in wells:
+        name = re.sub(r"[^\w.+ -]|^\.", "_", well)[:60]
+        while name.lower() in names:
+            name += "_"
+        names[name.lower()] = name
+    return [folder / "time-depth" / f"{name}.csv" for name in names.values()]
 
 
 def _write_tables(wells: Sequence[TiedWell], folder: Path) -> None:
-    """NAME.csv: measured depth and tied time, in the form that `wells[].time_depth` reads."""
-    folder.mkdir()
-    taken: set[str] = set()
-    for well in wells:
-        name = re.sub(r"[^\w.+ -]|^\.", "_", well.name)[:60]
-        while name.lower() in taken:
-            name += "_"
-        taken.add(name.lower())
+    """Measured depth and tied time, in the form that `wells[].time_depth` reads."""
+    for well, file in zip(wells, table_files(folder, [well.name for well in wells]), strict=True):
+        file.parent.mkdir(exist_ok=True)
         steps = np.floor((well.time_ms - well.time_ms[0]) / _TABLE_STEP_MS)
         rows = np.append(np.unique(steps, return_index=True)[1][:-1], len(steps) - 1)
         table = np.column_stack([well.depth_m[rows], well.time_ms[rows]])
-        np.savetxt(folder / f"{name}.csv", table, "%.4f", ",", header="MD (m),TWT (ms)", comments="")
+        np.savetxt(file, table, "%.4f", ",", header="MD (m),TWT (ms)", comments="")
 
 
 def load_ties(folder: Path, seismic: SeismicStore) -> Ties:

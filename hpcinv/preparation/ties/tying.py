@@ -25,7 +25,6 @@ from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import USUAL_BIN_M, SeismicStore
 from hpcinv.wells.well import Well
 
-_DEFAULT_STRETCH = 0.1
 _DRIFT_OF_A_TABLE_MS, _DRIFT_OF_A_SONIC_MS = 24, 80
 _NEARBY_M, _NEARBY_TRACES = 500, 20
 _SPIKE = np.sinc(0.9 * np.arange(-24, 25)) * 0.9 * np.hanning(51)[1:-1]
@@ -170,9 +169,8 @@ class _Tying:
         max_shift_ms = ties.max_shift_ms if has_table else ties.max_datum_shift_ms
         if keys.shift_ms is not None or not (ties.max_shift_ms and max_shift_ms):
             return Freedom()
-        stretch = _DEFAULT_STRETCH if ties.max_stretch is None else ties.max_stretch
         drift = _DRIFT_OF_A_TABLE_MS if has_table else _DRIFT_OF_A_SONIC_MS
-        return Freedom(max_shift_ms, stretch, drift, has_table)
+        return Freedom(max_shift_ms, ties.max_stretch, drift, has_table)
 
     def _better_place(
         self, trial: Trial, radius_m: float

@@ -5,30 +5,29 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hpcinv.storage import publish, sync, sync_all, write_json
+from hpcinv.storage import sync, sync_all, write_json
 
 _COUNTS = "file_counts"
 
 
-def seal_and_publish(draft: Path, path: Path) -> None:
-    """Record how many files each array of a finished store has, and put it in the place of `path`.
+def seal(draft: Path) -> None:
+    """Record how many files each array of a finished store has, and put the store on disk.
 
     The files of its blocks must be on disk already: there are too many to sync here.
     """
     for abandoned in draft.glob("*/*.partial"):  # by writers that were killed
         abandoned.unlink(missing_ok=True)
     content = _metadata(draft)
-    counts = {folder.name: _count_files(folder) for folder in array_folders(draft)}
+    counts = {folder.name: count_files(folder) for folder in array_folders(draft)}
     content.get("attributes", content)[_COUNTS] = counts
     write_json(draft / "zarr.json", content)
     sync_all(draft, but="c.*")
-    publish(draft, path, is_synced=True)
 
 
 def arrays_that_lost_files(store: Path) -> list[str]:
     """The names of those with fewer files than they were sealed with. A store of format 1 names none."""
     counts = _metadata(store).get("attributes", {}).get(_COUNTS, {})
-    return [name for name, count in counts.items() if _count_files(store / name) < count]
+    return [name for name, count in counts.items() if count_files(store / name) < count]
 
 
 def array_folders(store: Path) -> list[Path]:
@@ -46,5 +45,5 @@ def _metadata(store: Path) -> dict[str, Any]:
     return dict(json.loads((store / "zarr.json").read_text(encoding="utf-8")))
 
 
-def _count_files(folder: Path) -> int:
+def count_files(folder: Path) -> int:
     return sum(not name.startswith(".") for _, _, names in os.walk(folder) for name in names)

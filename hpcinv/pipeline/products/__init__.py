@@ -1,1 +1,0 @@
-"""The stages after the inversion: relative impedance, rock, maps, logs at the wells, and the viewer."""

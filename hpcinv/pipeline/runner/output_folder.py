@@ -1,0 +1,338 @@
+"""The output folder and its manifest. Nothing else moves, replaces or removes a finished output.
+
+The manifest lists every entry that hpcinv wrote. What it does not list is never removed or overwritten. An output goes
+from a draft to its place, from there to `outdated`, and is deleted only once a newer one has taken its place.
+"""
+
+import json
+import os
+import shutil
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from fnmatch import fnmatchcase
+from functools import cached_property
+from itertools import count
+from pathlib import Path, PurePath
+from typing import Any
+
+from hpcinv.errors import InputError
+from hpcinv.pipeline.runner import earlier_outputs
+from hpcinv.pipeline.runner.signatures import STORE_ROOT, Signature, State, signature_of, states_of, store_of
+from hpcinv.progress import log
+from hpcinv.storage import check_format, provenance, remove, sync, write_json
+
+IN_PLACE, OUTDATED, KEPT = "", "outdated", "kept"
+_MANIFEST, _DRAFTS = ".hpcinv/manifest.json", ".hpcinv/drafts"
+
+
+@dataclass(eq=False)
+class Output:
+    """What one stage wrote.
+
+    Attributes:
+        entries: by their paths in `place`, which is a folder of the output folder.
+        leaving: the place from which it is being moved. A move that was cut short is finished by the next run.
+    """
+
+    stage: str
+    fingerprint: str
+    entries: dict[str, Signature]
+    place: str = IN_PLACE
+    leaving: str | None = None
+
+
+class OutputFolder:
+    """Only the holder of its lock may change it. Reading it writes nothing."""
+
+    def __init__(self, path: Path):
+        self.path = path
+        self._states: dict[Output, dict[str, State]] = {}
+        self._saved: dict[str, Any] = {}
+
+    # What is there
+
+    @cached_property
+    def notes(self) -> dict[str, Any]:
+        """JSON that is saved with the manifest."""
+        return dict(self._read_manifest().get("notes", {}))
+
+    @cached_property
+    def outputs(self) -> list[Output]:
+        manifest = self._read_manifest()
+        self._saved = {key: manifest.get(key) for key in ("outputs", "notes")}
+        outputs = [Output(**each) for each in manifest.get("outputs", [])]
+        outputs = [each for each in outputs if each.leaving is not None or self._existing(each)]
+        listed = {name for each in outputs if each.place == IN_PLACE for name in _with_stores(each.entries)}
+        found = [*earlier_outputs.stores_and_models(self.path, listed.__contains__)]
+        found += [] if manifest else earlier_outputs.other_files(self.path)
+        return outputs + [Output(*each) for each in found]
+
+    def _read_manifest(self) -> dict[str, Any]:
+        try:
+            manifest = json.loads((self.path / _MANIFEST).read_text(encoding="utf-8"))
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        except ValueError as error:
+            raise InputError(
+                f"{self.path / _MANIFEST} is damaged ({error}). Delete it: stores and models are known without it."
+            ) from error
+        check_format(self.path, manifest)
+        return dict(manifest)
+
+    def refresh(self) -> None:
+        """Look at the folder again, and finish any move that was cut short."""
+        vars(self).pop("outputs", None)
+        self._states.clear()
+        for output in self.outputs:
+            if output.leaving is not None:
+                self._finish_move(output)
+
+    def find(self, fingerprint: str | None, place: str = IN_PLACE) -> Output | None:
+        """The output with this fingerprint, if it is there and whole."""
+        candidates = (each for each in self.outputs if (each.fingerprint, each.place) == (fingerprint, place))
+        return next(filter(self.is_intact, candidates), None)
+
+    def in_place(self, stage: str) -> Output | None:
+        """The output of a stage, whatever it was made from."""
+        return next((each for each in self.outputs if (each.stage, each.place) == (stage, IN_PLACE)), None)
+
+    def is_intact(self, output: Output) -> bool:
+        if output not in self._states:
+            self._states[output] = states_of(self.path / output.place, output.entries)
+        return set(self._states[output].values()) <= {"intact"}
+
+    def owners_of(self, files: Iterable[Path]) -> dict[Path, Output]:
+        """For each of these files that is an entry, or lies in one, its output."""
+        owners = {path.resolve(): each for each in self.outputs for path in self._existing(each).values()}
+        places = {file: file.resolve() for file in files}
+        return {
+            file: owners[path]
+            for file, place in places.items()
+            for path in (place, *place.parents)
+            if path in owners
+        }
+
+    def require_room(self, patterns: Iterable[str]) -> None:
+        """Refuse if something that hpcinv did not write has one of these names, or is a file where a folder must be."""
+        ours = {
+            name for each in self.outputs if each.place == IN_PLACE for name in _with_stores(each.entries)
+        }
+        in_the_way = []
+        for pattern in patterns:
+            in_the_way += [each for each in (self.path / pattern).parents if each.is_file()]
+            found = self.path.glob(pattern) if set(pattern) & set("*[") else [self.path / pattern]
+            in_the_way += [
+                path
+                for path in found
+                if os.path.lexists(path) and path.relative_to(self.path).as_posix() not in ours
+            ]
+        if in_the_way:
+            raise InputError(
+                f"hpcinv has no record of writing {', '.join(map(str, dict.fromkeys(in_the_way)))}, and overwrites "
+                "only its own files. Move what is in the way, or choose another folder with --output."
+            )
+
+    # Changes
+
+    def draft(self, stage: str, fingerprint: str) -> Path:
+        """The folder in which to make an output: as an interrupted run with this fingerprint left it, or else empty."""
+        draft = self.path / _DRAFTS / f"{stage}.{fingerprint}"
+        self.discard_drafts(lambda name, other: name == stage and other != fingerprint)
+        draft.mkdir(parents=True, exist_ok=True)
+        return draft
+
+    def discard_drafts(self, is_unwanted: Callable[[str, str], bool]) -> None:
+        """It is asked with each draft's stage and fingerprint."""
+        for draft in list((self.path / _DRAFTS).glob("*.*")):
+            if is_unwanted(*draft.name.rsplit(".", 1)):
+                self._discard(draft)
+
+    def _discard(self, draft: Path) -> None:
+        """It loses its name first, so that what is left of it is never continued."""
+        remove(rubbish := self.path / _DRAFTS / "rubbish")
+        remove(draft.rename(rubbish))
+
+    def publish(self, stage: str, fingerprint: str, draft: Path, patterns: Sequence[str]) -> None:
+        """Put in its place what a draft has of these patterns."""
+        entries = _entries(draft, patterns)
+        for entry in entries:
+            if store_of(entry) is None:  # a store was synced as it was sealed
+                sync(draft / entry)
+        signatures = {entry: signature_of(draft / entry) for entry in entries}
+        self._put_in_place(Output(stage, fingerprint, signatures, draft.relative_to(self.path).as_posix()))
+        self._discard(draft)
+
+    def restore(self, fingerprint: str | None) -> bool:
+        """Bring back the output with this fingerprint, if `outdated` has it."""
+        if not (output := self.find(fingerprint, OUTDATED)):
+            return False
+        if any(self._rivals(output, IN_PLACE)):  # they are about to go where it is now
+            self._move(output, ".hpcinv/returning")
+        self._put_in_place(output)
+        log.info("Up to date again, and brought back from %s: %s", self.path / OUTDATED, _listed([output]))
+        return True
+
+    def relabel(self, output: Output, fingerprint: str) -> None:
+        """For an output that serves other inputs as it is."""
+        output.fingerprint = fingerprint
+        output.entries = {entry: signature_of(self.path / entry) for entry in output.entries}
+        self.save()
+
+    def set_aside(self, outputs: Collection[Output]) -> None:
+        """Move them to `outdated`, and say so."""
+        for output in sorted(outputs, key=lambda each: any(map(_is_root, each.entries))):  # added cubes first
+            self._to_outdated(output)
+        if names := _listed(outputs):
+            log.info("Out of date, and moved to %s: %s", self.path / OUTDATED, names)
+
+    def drop_replaced(self) -> None:
+        """Delete from `outdated` what has been written again, so that the disk does not hold every cube twice."""
+        for output in list(self.outputs):
+            is_record_alone = all(PurePath(entry).name.startswith(".") for entry in output.entries)
+            if output.place == OUTDATED and (any(self._rivals(output, IN_PLACE)) or is_record_alone):
+                self._delete(output)
+
+    def keep(self, path: Path, name: str) -> None:
+        """Move to `kept` something of the user's that cannot stay where it is."""
+        folders = (self.path / (f"{KEPT}-{number}" if number else KEPT) for number in count())
+        destination = next(each / name for each in folders if not os.path.lexists(each / name))
+        _shift(path, destination)
+        log.warning("%s is not as hpcinv wrote it, so it is kept as %s.", path, destination)
+
+    def save(self) -> None:
+        content = {"outputs": list(map(asdict, self.outputs)), "notes": dict(self.notes)}
+        if content != self._saved:
+            write_json(self.path / _MANIFEST, provenance({}) | content)
+            self._saved = content
+
+    def _put_in_place(self, output: Output) -> None:
+        is_whole_store = any(map(_is_root, output.entries))
+        self.require_room(
+            _escaped(store_of(each) or each if is_whole_store else each) for each in output.entries
+        )
+        for rival in list(self._rivals(output, IN_PLACE)):
+            self._to_outdated(rival)
+        if output not in self.outputs:
+            self.outputs.append(output)
+        self._move(output, IN_PLACE)
+
+    def _to_outdated(self, output: Output) -> None:
+        self._keep_changed(output)
+        for older in list(self._rivals(output, OUTDATED)):
+            self._delete(older)
+        self._move(output, OUTDATED)
+
+    def _rivals(self, output: Output, place: str) -> Iterator[Output]:
+        """Other versions of an output, in one place."""
+        stores = {store_of(entry) for entry in output.entries if _is_root(entry)}
+        for other in self.outputs:
+            is_same_stage = bool(output.stage) and other.stage == output.stage
+            shares_entries = other.entries.keys() & {*output.entries, *stores}
+            if other is not output and other.place == place and (is_same_stage or shares_entries):
+                yield other
+
+    def _keep_changed(self, output: Output) -> None:
+        """Take out of an output what is no longer hpcinv's own, and out of its store what never was."""
+        folder = self.path / output.place
+        theirs = [entry for entry, state in states_of(folder, output.entries).items() if state == "changed"]
+        ours = {entry for each in self.outputs if each.place == output.place for entry in each.entries}
+        for store in (store_of(entry) for entry in output.entries if _is_root(entry)):
+            names = (f"{store}/{path.name}" for path in folder.glob(f"{store}/*"))
+            theirs += [name for name in names if name not in ours]
+        for entry in theirs:
+            self.keep(folder / entry, entry)
+
+    def _delete(self, output: Output) -> None:
+        self._keep_changed(output)
+        for path in reversed(self._existing(output).values()):
+            remove(path)
+            self._prune(path.parent)
+        self.outputs.remove(output)
+        self.save()
+
+    def _move(self, output: Output, place: str) -> None:
+        for entry in self._existing(output):
+            if os.path.lexists(theirs := self.path / place / entry):
+                self.keep(theirs, entry)
+        output.leaving, output.place = output.place, place
+        self.save()
+        self._finish_move(output)
+
+    def _finish_move(self, output: Output) -> None:
+        """A store's root is the first to leave the output folder and the last to arrive, so it is whole or absent."""
+        source, destination = self.path / str(output.leaving), self.path / output.place
+        for entry in reversed(output.entries) if output.leaving == IN_PLACE else output.entries:
+            if os.path.lexists(source / entry):
+                _shift(source / entry, destination / entry)
+        for folder in {PurePath(entry).parent for entry in output.entries}:
+            if (destination / folder).exists():
+                sync(destination / folder)
+            if folder.suffix == ".zarr":
+                _list_arrays(self.path / folder, output)
+            if not str(output.leaving).startswith(_DRAFTS):
+                self._prune(source / folder)
+        output.leaving = None
+        self._states.pop(output, None)
+        self.save()
+
+    def _existing(self, output: Output) -> dict[str, Path]:
+        paths = {entry: self.path / output.place / entry for entry in output.entries}
+        return {entry: path for entry, path in paths.items() if os.path.lexists(path)}
+
+    def _prune(self, folder: Path) -> None:
+        """Remove a folder and its parents in the output folder, as far as they are empty."""
+        with suppress(OSError):
+            while folder != self.path:
+                folder.rmdir()
+                folder = folder.parent
+
+
+def _is_root(entry: str) -> bool:
+    return entry == f"{store_of(entry)}/{STORE_ROOT}"
+
+
+def _with_stores(entries: Collection[str]) -> set[str]:
+    return {*entries, *filter(None, map(store_of, entries))}
+
+
+def _escaped(entry: str) -> str:
+    return entry.replace("[", "[[]").replace("*", "[*]")
+
+
+def _listed(outputs: Iterable[Output]) -> str:
+    """Their stores and files, with those of a folder as one."""
+    names = []
+    for output in outputs:
+        shown = [entry for entry in output.entries if not PurePath(entry).name.startswith(".")]
+        folders = {PurePath(entry).parent.as_posix() for entry in shown} - {"."}
+        names += sorted(folders) if len(shown) > 1 and folders else shown
+    return ", ".join(dict.fromkeys(names))
+
+
+def _entries(draft: Path, patterns: Sequence[str]) -> list[str]:
+    """In the order of the patterns, with angles in rising order and a store's root last."""
+    paths: list[Path] = []
+    for pattern in patterns:
+        for path in sorted(draft.glob(pattern), key=lambda path: (len(str(path)), path)):
+            if path.suffix == ".zarr":
+                paths += [*sorted(filter(Path.is_dir, path.iterdir())), path / STORE_ROOT]
+            elif path.is_file() or path.parent.suffix == ".zarr":
+                paths.append(path)
+    names = dict.fromkeys(path.relative_to(draft).as_posix() for path in paths)
+    return [name for name in names if name in patterns or not fnmatchcase(f"/{name}", "*/.*")]
+
+
+def _shift(source: Path, destination: Path) -> None:
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    shutil.move(source, destination)  # a folder of the output folder may be a link to another disk
+
+
+def _list_arrays(store: Path, moved: Output) -> None:
+    """Have a store's root list the cubes that have joined or left it."""
+    if not (store / STORE_ROOT).exists():
+        return
+    if {path.name for path in store.iterdir()} != {PurePath(entry).name for entry in moved.entries}:
+        from hpcinv.store.layout.zarr_group import consolidate
+
+        consolidate(store)

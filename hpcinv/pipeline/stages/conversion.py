@@ -1,0 +1,80 @@
+"""Write a store in depth from stores in time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpcinv.depth.calibration import DepthModel
+from hpcinv.depth.stretching import DepthWorker, given_depths_m
+from hpcinv.pipeline.runner.stage import Job
+from hpcinv.pipeline.stages.blockwise import fill_store
+from hpcinv.preparation.background.frames import HorizonFrame
+from hpcinv.preparation.tied_well import finer_axis
+from hpcinv.store.layout.zarr_group import Store
+from hpcinv.store.named_cubes import seismic_variable
+from hpcinv.store.realisation_store import RealisationStore
+from hpcinv.store.result_store import ResultStore, create_result
+from hpcinv.store.seismic_store import SeismicStore
+
+_KEPT_ATTRIBUTES = ("calibrated", "doubts", "sampler", "range_m", "kind")
+
+
+def below_sea_level(job: Job, seismic: SeismicStore, model: DepthModel, *sources: ResultStore) -> None:
+    """Every cube of `sources`, or with none the seismic, at `depth.step_m`."""
+    step_m = job.project.depth.step_m
+    assert step_m
+    axis_m = _from_whole_metre(model.axis(step_m), step_m)
+    _fill(job, seismic, sources, model, axis_m, axis_m, {"depth_unit": "m", "depth_below": "sea level"})
+
+
+def on_own_depths(job: Job, seismic: SeismicStore, source: SeismicStore, *sources: ResultStore) -> None:
+    """Every cube of `sources`, back on the depths of the `source` that `seismic` was stretched from."""
+    assert seismic.stretch
+    model = DepthModel(seismic.stretch, seismic, HorizonFrame(seismic, []))
+    factor = len(sources[0].time_ms) // len(seismic.time_ms)
+    axis, axis_m = (
+        finer_axis(each, factor) for each in (source.vertical, given_depths_m(source, seismic.stretch))
+    )
+    attributes = {"depth_unit": str(source.depth_unit), "depth_below": "the seismic datum"}
+    _fill(job, seismic, sources, model, axis, axis_m, attributes)
+
+
+def _fill(
+    job: Job,
+    seismic: SeismicStore,
+    sources: Sequence[ResultStore],
+    model: DepthModel,
+    axis: np.ndarray,
+    axis_m: np.ndarray,
+    attributes: dict[str, str],
+) -> None:
+    """`axis` has the depths as the store gives them, and `axis_m` the same in metres below sea level."""
+    is_own_axis = attributes["depth_below"] != "sea level"
+    variables = [each for source in sources for each in source.variables] or [seismic_variable(seismic)]
+    cubes: list[tuple[Store, str]] = [(source, each.name) for source in sources for each in source.variables]
+    attributes |= {
+        key: value
+        for each in sources[:1]
+        for key, value in each.attributes.items()
+        if key in _KEPT_ATTRIBUTES
+    }
+    count = sum(each.count for each in sources if isinstance(each, RealisationStore))
+    fill_store(
+        job,
+        len(seismic.blocks),
+        create=lambda path: create_result(path, seismic, variables, axis, job.made_from, count, attributes),
+        writer=lambda path: DepthWorker(
+            model,
+            axis_m,
+            cubes or [(seismic, "amplitude")],
+            (RealisationStore if count else ResultStore)(path),
+            is_own_axis,
+        ),
+    )
+
+
+def _from_whole_metre(axis_m: np.ndarray, step_m: float) -> np.ndarray:
+    """Start up to nine samples higher, if that spares SEG-Y's first depth a scalar, which some programs ignore."""
+    first, last = np.rint(axis_m[[0, -1]] / step_m)
+    starts = step_m * (first - np.arange(10))
+    return step_m * np.arange(first - np.argmax(abs(starts - starts.round()) < 1e-6), last + 1)
