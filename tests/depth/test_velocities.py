@@ -90,8 +90,8 @@ def test_the_wells_tell_the_kind_and_a_misfit_is_said(project, tmp_path, caplog)
 
     times = np.arange(0, 1000, 50.0)
     true = 1950 + 2000 * (1 - np.exp(-times / 2500)) + 100
-    assert "taken for interval velocities" in stages("a.txt", true).given_velocities.notes[-1]
-    assert "faster than the wells'" in stages("b.txt", 1.3 * true).given_velocities.notes[-1]
+    assert "taken for interval velocities" in stages("a.txt", true)["given velocities"].notes[-1]
+    assert "faster than the wells'" in stages("b.txt", 1.3 * true)["velocities against wells"][0]
     with pytest.raises(hpcinv.InputError, match=r"needs depth.velocity, or a well"):
         load_project(project, {"wells": [], "depth.step_m": 4})
 

@@ -124,11 +124,11 @@ def test_the_fast_path_agrees_with_eager_torch(projects, target, upsampling):
     ("keys", "channels"),
     [
         ({}, (16, 32)),
-        ({"slim": True}, (32, 32)),
-        ({"width": 32}, (32, 64)),
-        ({"width": 16, "slim": True}, (16, 16)),
+        ({"width": 32, "slim": True}, (16, 32)),
+        ({"width": 24, "slim": False, "finest_width": 24}, (24, 48)),
+        ({"preset": "large"}, (64, 64)),
+        ({"preset": "paper"}, (64, 128)),
     ],
-    ids=["default", "slim alone", "a width alone widens", "both"],
 )
 def test_the_channels_of_guided(line, keys, channels):
     network = fitted_method(line, "guided", **keys)[0].network

@@ -74,7 +74,7 @@ def test_no_method_is_left_out():
 
 @pytest.mark.parametrize(("name", "iterations", "keys"), CASES)
 def test_training_brings_the_result_nearer_to_the_truth(survey, name, iterations, keys):
-    (stages, true), prepared = survey, survey[0].prepared
+    (stages, true), prepared = survey, survey[0]["prepared"]
     before = nmse(true, inverted(fitted_method(prepared, name, **keys)[0], prepared)[:, 0])
     found = inverted(trained(stages, name, iterations, keys), prepared)
     assert nmse(true, found[:, 0]) < 0.7 * min(before, nmse(true, background(prepared)[:, 0]))
@@ -83,14 +83,14 @@ def test_training_brings_the_result_nearer_to_the_truth(survey, name, iterations
 
 
 def test_model_based_beats_the_background(survey):
-    prepared, true = survey[0].prepared, survey[1]
+    prepared, true = survey[0]["prepared"], survey[1]
     found = inverted(fitted_method(prepared, "model-based")[0], prepared)
     assert nmse(true, found[:, 0]) < 0.5 * nmse(true, background(prepared)[:, 0])
 
 
 def test_without_pairs_the_cycle_gan_learns_to_close_its_cycle(survey):
     """Nothing tells `cycle-gan-0` the sign of its result, so it need not come nearer to the truth."""
-    untrained, data = fitted_method(survey[0].prepared, "cycle-gan-0", **WANG)
+    untrained, data = fitted_method(survey[0]["prepared"], "cycle-gan-0", **WANG)
     traces = data.survey_sample(32)
 
     @torch.no_grad()

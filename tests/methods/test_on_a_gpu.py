@@ -54,7 +54,7 @@ def surveys(tmp_path_factory):
 def test_training_a_checkpoint_and_inversion_keep_to_one_device(surveys, tmp_path, name, survey):
     project, prepared = (
         changed(surveys[survey].project, {"method.name": name}),
-        surveys[survey].prepared,
+        surveys[survey]["prepared"],
     )
     job, seismic = (
         TrainingJob(project, prepared, tmp_path / "model", tmp_path / "checkpoint"),
@@ -92,7 +92,7 @@ def test_between_checkpoints_the_host_neither_waits_for_the_gpu_nor_feeds_it(sur
 
 
 def test_a_run_on_a_gpu_mentions_the_large_preset(surveys, caplog, monkeypatch):
-    job = TrainingJob(surveys["line"].project, surveys["line"].prepared)
+    job = TrainingJob(surveys["line"].project, surveys["line"]["prepared"])
     caplog.set_level("INFO", "hpcinv")
     run_training(job)
     assert "large" not in caplog.text
@@ -126,7 +126,7 @@ def test_one_thread_at_a_time_has_the_gpu_while_others_work_on_the_host():
 
 def test_the_generator_trains_and_draws_on_a_gpu(surveys, tmp_path, monkeypatch):
     monkeypatch.setattr("hpcinv.methods.sampling.training._POOL_SAMPLES", 1)
-    stages, block = surveys["cube"], everything(surveys["cube"].seismic)
+    stages, block = surveys["cube"], everything(surveys["cube"]["seismic"])
     method = train(
         TrainingJob(
             changed(stages.project, {"method.name": "cycle-gan"}),

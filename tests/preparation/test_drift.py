@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -51,7 +52,7 @@ def error_ms(found, true):
 
 
 def test_drift_is_followed_and_a_right_table_stays(field):
-    first, second, right = field.wells
+    first, second, right = field["wells"]
     bent = replace(second, time_ms=second.time_ms + 8 * np.sin(second.time_ms / 150))
     ties = tied(field, [drifting(first), bent, right])
     assert error_ms(ties.wells[0], first) < 1.5 and error_ms(ties.wells[1], second) < 1.5
@@ -61,9 +62,9 @@ def test_drift_is_followed_and_a_right_table_stays(field):
 
 
 def test_a_lone_drifting_well_gives_the_right_polarity(field):
-    ties = tied(field, [drifting(field.wells[0])])
+    ties = tied(field, [drifting(field["wells"][0])])
     assert ties.wavelet.polarity == "reversed"
-    assert error_ms(ties.wells[0], field.wells[0]) < 3
+    assert error_ms(ties.wells[0], field["wells"][0]) < 3
 
 
 @pytest.mark.parametrize(
@@ -75,20 +76,20 @@ def test_a_lone_drifting_well_gives_the_right_polarity(field):
     ],
 )
 def test_what_the_user_holds_still_stays_still(field, keys, well, moves):
-    (found,) = tied(field, [drifting(field.wells[0], 0.02, 8)], well, **keys).wells
+    (found,) = tied(field, [drifting(field["wells"][0], 0.02, 8)], well, **keys).wells
     assert np.ptp(found.time_ms - found.untied_ms) < 1e-9
     assert (found.shift_ms != 0) == moves
 
 
 def test_a_well_without_checkshots_may_move_further(field):
-    wells = [drifting(field.wells[0], 0.05, 70), *field.wells[1:]]
+    wells = [drifting(field["wells"][0], 0.05, 70), *field["wells"][1:]]
     datum = {"time_depth": None, "datum_m": 100, "datum_ms": 100}
-    assert error_ms(tied(field, wells, datum).wells[0], field.wells[0]) < 1.5
+    assert error_ms(tied(field, wells, datum).wells[0], field["wells"][0]) < 1.5
     assert TieSettings(max_shift_ms=10).max_datum_shift_ms == 10
 
 
 def test_unrelated_logs_do_not_beat_chance(field):
-    first, second, _ = field.wells
+    first, second, _ = field["wells"]
     strangers = [
         replace(
             second,
@@ -99,12 +100,12 @@ def test_unrelated_logs_do_not_beat_chance(field):
         for at, roll in enumerate(np.random.default_rng(0).integers(len(second.time_ms), size=20))
     ]
     keys = [field.project.wells[0].model_copy(update={"name": well.name}) for well in (first, *strangers)]
-    ties = tie_wells(field.project.model_copy(update={"wells": keys}), field.seismic, [first, *strangers])
+    ties = tie_wells(field.project.model_copy(update={"wells": keys}), field["seismic"], [first, *strangers])
     assert not ties.wells[0].flagged and sum(not well.flagged for well in ties.wells[1:]) <= 1
 
 
 def test_a_reversed_log_is_flagged_decides_no_polarity_and_if_blind_changes_nothing(field):
-    first, second, _ = field.wells
+    first, second, _ = field["wells"]
     reversed_log = replace(second, curves={name: curve[::-1] for name, curve in second.curves.items()})
     alone, among = (tied(field, [*more, first]) for more in ([], [replace(reversed_log, blind=True)]))
     assert among.wells[0].flagged and "check its logs" in among.wells[0].remark
@@ -118,8 +119,8 @@ def test_a_reversed_log_is_flagged_decides_no_polarity_and_if_blind_changes_noth
     [(1, 90, "shift of -(89|90|91) ms"), (0.5, 0, "one-way"), (0.3048, 0, "feet")],
 )
 def test_a_mistake_in_the_times_is_named(field, scale, shift_ms, cause):
-    wrong = replace(field.wells[0], time_ms=scale * field.wells[0].time_ms + shift_ms)
-    found = tied(field, [replace(wrong, blind=True), field.wells[1]]).wells[0]
+    wrong = replace(field["wells"][0], time_ms=scale * field["wells"][0].time_ms + shift_ms)
+    found = tied(field, [replace(wrong, blind=True), field["wells"][1]]).wells[0]
     assert found.flagged and re.search(cause, found.remark)
 
 
@@ -149,7 +150,7 @@ def test_attenuation_is_measured_undone_and_saved(tmp_path, field):
     )
     misfits = [np.mean([1 - well.correlation**2 for well in each.wells]) for each in (ties, plain)]
     assert misfits[0] < 0.6 * misfits[1]
-    assert correction_of(plain.seismic) is None is correction_of(tied(field, field.wells).seismic)
+    assert correction_of(plain.seismic) is None is correction_of(tied(field, field["wells"]).seismic)
 
     save_ties(ties, tmp_path, {})
     loaded, block = (
@@ -163,30 +164,30 @@ def test_shifts_between_stacks_are_removed(tmp_path):
     late, level = (
         survey(tmp_path / str(ms), 3, prestack=True, troubles=Troubles(moveout_ms=ms)) for ms in (9, 0)
     )
-    ties, block = tied(late, late.wells), everything(late.seismic)
+    ties, block = tied(late, late["wells"]), everything(late["seismic"])
     np.testing.assert_allclose(correction_of(ties.seismic).delay_ms.mean(axis=1), [0, 3, 8.75], atol=0.6)
-    far = [seismic.read(block)[:, :, 2] for seismic in (level.seismic, late.seismic, ties.seismic)]
+    far = [seismic.read(block)[:, :, 2] for seismic in (level["seismic"], late["seismic"], ties.seismic)]
     assert correlation(far[0], far[1]) < 0.5 and correlation(far[0], far[2]) > 0.95
 
 
 def test_a_tied_table_can_be_read_back(tmp_path):
     stages = survey(tmp_path, 2, troubles=Troubles(drift_ms=10))
     first = stages["prepared"].wells[0]
-    settings = {"wells.W0.time_depth": "out/prepared/time-depth/W0.csv"}
+    settings = {"wells.W0.time_depth": shutil.copy(tmp_path / "out/prepared/time-depth/W0.csv", tmp_path)}
     again = run_of(load_project(tmp_path / "project.toml", settings), tmp_path / "out")["wells"][0]
     assert first.stretch > 0
     np.testing.assert_allclose(again.time_ms, first.time_ms, atol=0.1)
 
 
 def test_the_order_of_the_wells_does_not_matter(field):
-    wells = [drifting(well, 0.02 * at, 3 * at) for at, well in enumerate(field.wells)]
+    wells = [drifting(well, 0.02 * at, 3 * at) for at, well in enumerate(field["wells"])]
     cubes = []
     for order in (wells, wells[::-1]):
-        prepared = prepare(field.project, field.seismic, order, field.guides)
+        prepared = prepare(field.project, field["seismic"], order, field["guides"])
         method = train(
             TrainingJob(changed(field.project, {"method.width": 4, "train.iterations": 2}), prepared)
         )
         cubes.append(
-            Inverter(method, prepared.seismic, prepared.background).invert(everything(field.seismic))
+            Inverter(method, prepared.seismic, prepared.background).invert(everything(field["seismic"]))
         )
     np.testing.assert_array_equal(*cubes)

@@ -9,8 +9,6 @@ import segyio
 import hpcinv
 from hpcinv.errors import InputError
 from hpcinv.formats.surfaces.polygon_files import read_polygon
-from hpcinv.pipeline.planning import run_of
-from hpcinv.settings.loading import load_project
 from hpcinv.settings.wells import TableFile
 from hpcinv.synthetic.drilling import coordinates
 from hpcinv.synthetic.earth import make_earth
@@ -95,7 +93,7 @@ def test_volumes_follow_the_depth_model_and_give_the_share_that_is_covered(proje
 def test_keys_in_another_unit_or_against_the_coordinates_are_refused(project, settings, message):
     keys = {f"products.{key}": value for key, value in settings.items()} | {"method.damping": 2}
     with pytest.raises(InputError, match=message):
-        run_of(load_project(project, keys), project.parent / "out")["volume plans"]
+        hpcinv.export(project, settings=keys)
 
 
 SQUARES = [

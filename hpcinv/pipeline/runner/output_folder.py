@@ -23,7 +23,7 @@ from hpcinv.progress import log
 from hpcinv.storage import check_format, provenance, remove, sync, write_json
 
 IN_PLACE, OUTDATED, KEPT = "", "outdated", "kept"
-_MANIFEST, _DRAFTS = ".hpcinv/manifest.json", ".hpcinv/drafts"
+_MANIFEST, _DRAFTS, _RETURNING = ".hpcinv/manifest.json", ".hpcinv/drafts", ".hpcinv/returning"
 
 
 @dataclass(eq=False)
@@ -88,10 +88,12 @@ class OutputFolder:
             if output.leaving is not None:
                 self._finish_move(output)
 
-    def find(self, fingerprint: str | None, place: str = IN_PLACE) -> Output | None:
-        """The output with this fingerprint, if it is there and whole."""
-        candidates = (each for each in self.outputs if (each.fingerprint, each.place) == (fingerprint, place))
-        return next(filter(self.is_intact, candidates), None)
+    def find(self, fingerprint: str | None, is_aside: bool = False) -> Output | None:
+        """The output with this fingerprint, if it is whole and in its place; or, with `is_aside`, out of it."""
+        found = (
+            each for each in self.outputs if each.fingerprint == fingerprint and bool(each.place) == is_aside
+        )
+        return next(filter(self.is_intact, found), None)
 
     def in_place(self, stage: str) -> Output | None:
         """The output of a stage, whatever it was made from."""
@@ -155,20 +157,20 @@ class OutputFolder:
 
     def publish(self, stage: str, fingerprint: str, draft: Path, patterns: Sequence[str]) -> None:
         """Put in its place what a draft has of these patterns."""
-        entries = _entries(draft, patterns)
+        if not (entries := _entries(draft, patterns)):
+            raise ValueError(f"The stage '{stage}' wrote none of its outputs, which are {patterns}.")
         for entry in entries:
             if store_of(entry) is None:  # a store was synced as it was sealed
                 sync(draft / entry)
         signatures = {entry: signature_of(draft / entry) for entry in entries}
         self._put_in_place(Output(stage, fingerprint, signatures, draft.relative_to(self.path).as_posix()))
-        self._discard(draft)
 
     def restore(self, fingerprint: str | None) -> bool:
         """Bring back the output with this fingerprint, if `outdated` has it."""
-        if not (output := self.find(fingerprint, OUTDATED)):
+        if not (output := self.find(fingerprint, is_aside=True)):
             return False
-        if any(self._rivals(output, IN_PLACE)):  # they are about to go where it is now
-            self._move(output, ".hpcinv/returning")
+        if output.place == OUTDATED and any(self._rivals(output, IN_PLACE)):  # they are to go where it is now
+            self._move(output, _RETURNING)
         self._put_in_place(output)
         log.info("Up to date again, and brought back from %s: %s", self.path / OUTDATED, _listed([output]))
         return True
@@ -190,10 +192,10 @@ class OutputFolder:
         """Delete from `outdated` what has been written again, so that the disk does not hold every cube twice."""
         for output in list(self.outputs):
             is_record_alone = all(PurePath(entry).name.startswith(".") for entry in output.entries)
-            if output.place == OUTDATED and (any(self._rivals(output, IN_PLACE)) or is_record_alone):
+            if output.place != IN_PLACE and (any(self._rivals(output, IN_PLACE)) or is_record_alone):
                 self._delete(output)
 
-    def keep(self, path: Path, name: str) -> None:
+    def _keep(self, path: Path, name: str) -> None:
         """Move to `kept` something of the user's that cannot stay where it is."""
         folders = (self.path / (f"{KEPT}-{number}" if number else KEPT) for number in count())
         destination = next(each / name for each in folders if not os.path.lexists(each / name))
@@ -241,7 +243,7 @@ class OutputFolder:
             names = (f"{store}/{path.name}" for path in folder.glob(f"{store}/*"))
             theirs += [name for name in names if name not in ours]
         for entry in theirs:
-            self.keep(folder / entry, entry)
+            self._keep(folder / entry, entry)
 
     def _delete(self, output: Output) -> None:
         self._keep_changed(output)
@@ -252,9 +254,6 @@ class OutputFolder:
         self.save()
 
     def _move(self, output: Output, place: str) -> None:
-        for entry in self._existing(output):
-            if os.path.lexists(theirs := self.path / place / entry):
-                self.keep(theirs, entry)
         output.leaving, output.place = output.place, place
         self.save()
         self._finish_move(output)
@@ -264,14 +263,17 @@ class OutputFolder:
         source, destination = self.path / str(output.leaving), self.path / output.place
         for entry in reversed(output.entries) if output.leaving == IN_PLACE else output.entries:
             if os.path.lexists(source / entry):
+                if os.path.lexists(destination / entry):
+                    self._keep(destination / entry, entry)
                 _shift(source / entry, destination / entry)
         for folder in {PurePath(entry).parent for entry in output.entries}:
             if (destination / folder).exists():
                 sync(destination / folder)
             if folder.suffix == ".zarr":
                 _list_arrays(self.path / folder, output)
-            if not str(output.leaving).startswith(_DRAFTS):
-                self._prune(source / folder)
+            self._prune(source / folder)
+        if source.parent == self.path / _DRAFTS and source.exists():
+            self._discard(source)
         output.leaving = None
         self._states.pop(output, None)
         self.save()

@@ -9,7 +9,7 @@ from hpcinv.engines.stopping import note_finished_stage
 from hpcinv.errors import HpcinvError, InputError
 from hpcinv.pipeline.runner.input_files import InputFiles
 from hpcinv.pipeline.runner.keys import PLACEMENT, described, digest, files_named, with_defaults, with_only
-from hpcinv.pipeline.runner.output_folder import IN_PLACE, OUTDATED, Output, OutputFolder
+from hpcinv.pipeline.runner.output_folder import IN_PLACE, Output, OutputFolder
 from hpcinv.pipeline.runner.signatures import store_of
 from hpcinv.pipeline.runner.stage import Job, Stage, function_named
 from hpcinv.progress import log
@@ -296,7 +296,7 @@ class Run:
         """Leave in place only what is up to date, and bring back what is so again."""
         stored = [name for name in self._in_order(self.table) if self.table[name].outputs]
         for name in sorted(stored, key=lambda name: not self.table[name].is_optional):
-            is_aside = not self._current(name) and self.folder.find(self.fingerprint(name), OUTDATED)
+            is_aside = not self._current(name) and self.folder.find(self.fingerprint(name), is_aside=True)
             if is_aside and self._out_of_date([name]) == [name]:
                 self.folder.restore(self.fingerprint(name))
                 self._made_from.clear()

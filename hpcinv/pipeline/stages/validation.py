@@ -1,6 +1,7 @@
 """`hpcinv validate`: leave each training well out in turn, of the ties, wavelet, background and training."""
 
 import json
+import shutil
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
@@ -13,6 +14,7 @@ from hpcinv.errors import InputError
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model
 from hpcinv.pipeline.runner.keys import digest
+from hpcinv.pipeline.runner.signatures import provenance_in
 from hpcinv.pipeline.runner.stage import Job
 from hpcinv.preparation.background.building import Guides
 from hpcinv.preparation.prepared import Prepared, prepare
@@ -21,7 +23,7 @@ from hpcinv.progress import log
 from hpcinv.qc.verdict import judge, with_polarity
 from hpcinv.qc.wells import ESTIMATES, WellCurves, fit_model_based, scoring_band
 from hpcinv.settings.project import Project
-from hpcinv.storage import provenance, strict, write_json
+from hpcinv.storage import atomic_write, provenance, strict, write_json
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.training.loop import TrainingJob
 from hpcinv.wells.well import Well
@@ -68,6 +70,14 @@ def validate(
         )
         for number, well in enumerate(wells, 1)
     ]
+    for fold in folds:  # of a validation that has lost a file
+        published = job.output / fold.folder.relative_to(job.draft)
+        if (
+            provenance_in(published / "model/model.json").get("made_from") == fold.made_from
+            and not fold.folder.exists()
+        ):
+            with atomic_write(fold.folder) as draft:
+                shutil.copytree(published, draft)
     waiting = [fold for fold in folds if not fold.record.exists()]
     log.info("validate: %d of %d wells are still to be left out.", len(waiting), len(folds))
     with closing(
