@@ -1,4 +1,4 @@
-"""How much of a delay between angle stacks is left, on many modelled surveys. See docs/ties.md."""
+"""How much of a delay between angle stacks is left, on many modelled surveys. See docs/benchmarks.md."""
 
 from collections.abc import Callable, Iterator
 from itertools import product

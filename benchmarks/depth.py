@@ -1,4 +1,4 @@
-"""What is lost by inverting seismic in depth, and how true the depths of a result are. See docs/depth.md."""
+"""What is lost by inverting seismic in depth, and how true the depths of a result are. See docs/benchmarks.md."""
 
 import argparse
 import json

@@ -1,4 +1,4 @@
-"""How well realisations hold the truth, for each sampler. docs/realisations.md has the results."""
+"""How well realisations hold the truth, for each sampler. docs/benchmarks.md has the results."""
 
 import argparse
 import json

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -16,6 +16,7 @@ THREAD_VARIABLES = tuple(f"{library}_NUM_THREADS" for library in ("OMP", "MKL", 
 
 _OWN_CGROUPS, _CGROUP_TREES = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _MOST_THREADS = 8  # beyond this the interpreter lock is the limit, and each thread holds a block
+_POLL_SECONDS = 0.2
 _GPU, _THIS_THREAD = threading.Lock(), threading.local()
 
 
@@ -31,6 +32,7 @@ def cgroup_values(controller: str, *names: str) -> Iterator[list[int]]:
     """The numbers in the files `controller.name`, for this process's cgroup and each above it that sets a limit.
 
     Version 2 has one tree, and version 1 a tree for each controller. No limit is `max` or -1.
+    Dask's own reading looks at one cgroup alone, and Slurm sets its limits on the job's, above the step's.
     """
     with suppress(OSError):
         for line in _OWN_CGROUPS.read_text(encoding="utf-8").splitlines():
@@ -78,18 +80,32 @@ def gpu_turn(wanted: bool) -> Iterator[None]:
         hold(before)
 
 
+def map_on(
+    executor: Executor, function: Callable[[Any], Any], items: Iterable[Any], at_once: Callable[[], int]
+) -> Generator[Any, None, None]:
+    """A `MapTasks` on threads, processes, Dask or Ray, with only a few items in hand at a time.
+
+    `at_once` says how many. It is asked several times a second, and may raise to end the work.
+    """
+    waiting, running = iter(items), set[Future]()
+    done: set[Future] = set()
+    try:
+        while True:
+            results = [future.result() for future in done]
+            free = max(0, at_once() - len(running))
+            running |= {executor.submit(function, item) for item in islice(waiting, free)}
+            yield from results
+            if not running:
+                return
+            done, running = wait(running, _POLL_SECONDS, FIRST_COMPLETED)
+    finally:
+        for future in running:
+            future.cancel()
+
+
 def map_in_threads(
     function: Callable[[Any], Any], items: Iterable[Any], threads: int | None = None
 ) -> Generator[Any, None, None]:
-    """A `MapTasks` in this process, with only a few items in hand at a time."""
-    threads = threads or computing_threads()
-    waiting, pool = iter(items), ThreadPoolExecutor(threads)
-    try:
-        running = {pool.submit(function, item) for item in islice(waiting, 2 * threads)}
-        while running:
-            done, running = wait(running, return_when=FIRST_COMPLETED)
-            results = [future.result() for future in done]
-            running |= {pool.submit(function, item) for item in islice(waiting, len(done))}
-            yield from results
-    finally:
-        pool.shutdown(cancel_futures=True)
+    count = threads or computing_threads()
+    with ThreadPoolExecutor(count) as executor:
+        yield from map_on(executor, function, items, lambda: 2 * count)

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 _SHARES_FIXTURES_WITH = {"viewer": "products"}
-_ON_THE_SLURM_CLUSTER = {"test_slurm", "test_doctor", "test_ray_hosts", "test_ray"}
+_ON_THE_SLURM_CLUSTER = {"test_slurm", "test_doctor", "test_ray_hosts", "test_ray", "test_each_engine"}
 
 
 def pytest_addoption(parser):

@@ -12,7 +12,7 @@ from benchmarks.accuracy.scoring import Scores
 
 _LABELS = {
     "background": "background alone",
-    "carried": "carried logs",
+    "carried": "interpolated logs",
     "pylops": "PyLops, best setting",
     "coloured": "coloured inversion, no well",
 }

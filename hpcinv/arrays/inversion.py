@@ -190,7 +190,7 @@ class Inversion:
         with given.stages() as stages:
             stages.give({"setup": method.setup.as_surveyed})
             _, background, seismic = (
-                stages[name] for name in ("doubts", "background model", "corrected seismic")
+                stages[name] for name in ("mismatches", "background model", "corrected seismic")
             )
         return Predictor(
             method, given.held, given.cleaning, correction_of(seismic), background, given.project.invert

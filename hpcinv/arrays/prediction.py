@@ -18,7 +18,7 @@ from hpcinv.inference.kernel import Inverter, result_variables
 from hpcinv.inference.rock_limits import hold_to_rock
 from hpcinv.ingestion.cleaning import Cleaning
 from hpcinv.methods.base.method import Method
-from hpcinv.networks.devices import choose_device, turn_on
+from hpcinv.networks.devices import choose_device, reserved_gpu
 from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.preparation.ties.correction import CorrectedSeismic, Correction
@@ -121,7 +121,7 @@ class Predictor:
                 self._accelerated = method
         seismic = with_traces(self.seismic, outer, traces)
         corrected = CorrectedSeismic(seismic, self.correction) if self.correction else seismic
-        with turn_on(self.compute.device):
+        with reserved_gpu(self.compute.device):
             found = Inverter(self._accelerated, corrected, self.background).invert(block)
         hold_to_rock(found, self.method.setup.target, seismic, block)
         found = found[np.ix_(*(axis - first for axis, first in zip(wanted, block.origin, strict=True)))]

@@ -150,7 +150,7 @@ class Stretch:
         for table in (
             "block_limits",
             "file_header_0",
-            *["line_numbers"] * source.attributes["has_line_numbers"],
+            *(["line_numbers"] if source.attributes["has_line_numbers"] else []),
         ):
             names: Any = source.array(table).metadata
             zarr_group.add_table(group, table, source.values(table), names.dimension_names)

@@ -6,7 +6,6 @@ import re
 import shutil
 import socket
 import subprocess
-from collections.abc import Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from functools import cache
@@ -90,7 +89,7 @@ def processes_on_a_gpu() -> int:
 
 def gpu_selections(count: int, is_rocm: bool) -> list[dict[str, str]]:
     """ROCm first applies ROCR_VISIBLE_DEVICES. HIP's variable, or else CUDA's, picks among what is left."""
-    variables: Sequence[str] = ["HIP_VISIBLE_DEVICES"] * is_rocm + ["CUDA_VISIBLE_DEVICES"]
+    variables = ["HIP_VISIBLE_DEVICES", "CUDA_VISIBLE_DEVICES"] if is_rocm else ["CUDA_VISIBLE_DEVICES"]
     # Slurm gives CUDA's variable the same numbers as ROCR's, which are then not places in ROCR's list.
     trusted = variables[:1] if "ROCR_VISIBLE_DEVICES" in os.environ else variables
     named = next((os.environ[each] for each in trusted if os.environ.get(each)), None)

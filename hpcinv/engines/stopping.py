@@ -37,6 +37,11 @@ def stop_requested() -> bool:
     return bool(_received)
 
 
+def raise_if_stopped() -> None:
+    if _received:
+        raise Interrupted("Stopped, and the same command continues.")
+
+
 @contextmanager
 def stoppable() -> Iterator[None]:
     """Around work that polls `stop_requested`: SIGTERM and a first Ctrl-C only set it."""

@@ -24,7 +24,7 @@ from hpcinv.methods.registry import method_of
 from hpcinv.progress import log
 from hpcinv.settings.compute import TrainSettings
 from hpcinv.settings.project import WELLS_FOR_LARGE, Project
-from hpcinv.threads import THREAD_VARIABLES, usable_cores
+from hpcinv.threads import usable_cores
 from hpcinv.training.loop import TrainingJob, planned_iterations, train
 
 _ITERATIONS_THAT_REPAY_A_START = 100  # no preset has fewer
@@ -111,20 +111,18 @@ def side_by_side(task: Task, items: Sequence[Any], project: Project) -> Generato
         cores = len(places) * threads_for_each(len(places))
         note_use("Training", "train", cores, min(len(places), len(visible_gpus(settings.device))))
         with stoppable():
-            yield from map_in_processes(task, waiting, places)
+            yield from map_in_processes(task, waiting, threads_for_each(len(places)), places)
 
 
 def _local_places(settings: TrainSettings, tasks: int) -> list[dict[str, str]]:
-    """The environment of each process: a GPU, or a share of the cores. One thread each gets the most done."""
+    """For each process, the variables that give it a GPU, if any. One thread each gets the most done."""
     gpus, count = visible_gpus(settings.device), settings.workers
     if count == "auto":
         places = usable_cores()
         if gpus:
             places = max(len(gpus), min(places, len(gpus) * processes_on_a_gpu()))
         count = min(places, max(1, usable_memory() // BYTES_FOR_A_TRAINING))
-    count = min(count, tasks)
-    threads = dict.fromkeys(THREAD_VARIABLES, str(threads_for_each(count)))
-    return [threads | (gpus[index % len(gpus)] if gpus else {}) for index in range(count)]
+    return [gpus[index % len(gpus)] if gpus else {} for index in range(min(count, tasks))]
 
 
 def _on_ray(task: Task, items: Sequence[Any], settings: TrainSettings) -> Iterator[Any]:

@@ -9,7 +9,7 @@ class Caution(str):
     """A note that the user should see at once, and not only in the report."""
 
 
-class Unsettled(InputError):
+class RefusalWithGuess(InputError):
     """A refusal whose likely remedy is known: `guess` has the well's keys that would settle it, for `reason`.
 
     A run stops on it, since a guess must not pass unseen. `hpcinv init` writes the keys, with the reason beside them.

@@ -8,7 +8,7 @@ from pathlib import Path
 from hpcinv.inference.kernel import Inverter
 from hpcinv.inference.rock_limits import hold_to_rock
 from hpcinv.methods.saved import load_model
-from hpcinv.networks.devices import choose_device, turn_on
+from hpcinv.networks.devices import choose_device, reserved_gpu
 from hpcinv.preparation.background.sources import Background
 from hpcinv.store.result_store import ResultStore
 from hpcinv.store.seismic_store import SeismicStore
@@ -52,7 +52,7 @@ class BlockWorker:
         if not inverter.seismic.live(block).any():
             self._result.write_dead(inverter.seismic, block)
             return index
-        with turn_on(self._job.device):
+        with reserved_gpu(self._job.device):
             values = inverter.invert(block)
         hold_to_rock(values, inverter.method.setup.target, inverter.seismic, block)
         self._result.write_channels(inverter.seismic, block, values)

@@ -8,9 +8,9 @@ import torch
 from hpcinv.methods.base.data import live_traces
 from hpcinv.methods.base.method import Method
 from hpcinv.networks.devices import gpu_among
-from hpcinv.numerics.arrays import Array, moved, on_host, space
+from hpcinv.numerics.arrays import Array, library_of, on_host, to_device
 from hpcinv.physics.filters import upsample
-from hpcinv.preparation.background.carried import Prior
+from hpcinv.preparation.background.interpolated_logs import Prior
 from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.decimation import decimated_traces
 from hpcinv.preparation.sampling import follow, read_scaled
@@ -60,7 +60,7 @@ class Inverter:
                 self.seismic.live(outer),
             )
         return Inputs(
-            decimated_traces(moved(section, self._gpu), self._step),
+            decimated_traces(to_device(section, self._gpu), self._step),
             live,
             self.background.prior(outer, self.method.uses_detail, self._gpu),
             block.index_in(outer),
@@ -79,7 +79,7 @@ class Inverter:
             inputs.live,
             *inputs.prior,
         )
-        section, times, live, *prior = (torch.as_tensor(moved(each, self._gpu)) for each in arrays)
+        section, times, live, *prior = (torch.as_tensor(to_device(each, self._gpu)) for each in arrays)
         seismic = method.condition(section)
         traces = live_traces(seismic, prior, times, live)
         channels = setup.properties * (1 + method.has_uncertainty)
@@ -95,7 +95,7 @@ class Inverter:
         values = upsample(
             estimates if self._gpu else estimates.numpy(), self._step * setup.upsampling // method.upsampling
         )
-        xp, values = space(values), values[..., : len(self.seismic.time_ms) * setup.upsampling]
+        xp, values = library_of(values), values[..., : len(self.seismic.time_ms) * setup.upsampling]
         properties, spreads = values[:, :, : setup.properties], values[:, :, setup.properties :]
         xp.exp(properties, out=properties)
         if method.has_uncertainty:

@@ -63,7 +63,7 @@ class Scan:
             holds = f"a {self.kind} of {self.content} values"
         encoding = f"revision {self.revision}, {self.byte_order}-endian, {self.sample_format} samples"
         rows = {
-            "holds": holds + ", in depth" * (self.domain == "depth"),
+            "holds": f"{holds}, in depth" if self.domain == "depth" else holds,
             "angle": None if self.angle is None else f"{self.angle:g}°",
             "encoding": encoding if self.format == "SEG-Y" else self.format,
             "traces": f"{self.traces:,} ({self.dead_traces:,} dead)",

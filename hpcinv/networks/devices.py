@@ -51,7 +51,7 @@ def gpu_among(device: torch.device) -> torch.device | None:
 
 
 @contextmanager
-def turn_on(wanted: str) -> Iterator[torch.device | None]:
+def reserved_gpu(wanted: str) -> Iterator[torch.device | None]:
     """For the work on one block: the GPU, if there is one, as a `gpu_turn`."""
     if not (gpu := gpu_among(choose_device(wanted))):
         yield None

@@ -1,6 +1,6 @@
 """Arrays that may be numpy's, in the host's memory, or torch's, on a GPU.
 
-The two libraries share most of their names, so heavy code calls `space(values).exp` and runs wherever its
+The two libraries share most of their names, so heavy code calls `library_of(values).exp` and runs wherever its
 arguments are. These functions cover the rest. Nothing here imports torch before it has been given a GPU.
 """
 
@@ -23,21 +23,21 @@ def is_on_host(values: Array) -> bool:
     return isinstance(values, np.ndarray | np.generic)
 
 
-def space(values: Array) -> Any:
+def library_of(values: Array) -> Any:
     """The library of an array: numpy or torch."""
     return np if is_on_host(values) else sys.modules["torch"]
 
 
 def fourier(values: Array) -> Any:
     """The module with `rfft` and `irfft` for an array."""
-    return fft if is_on_host(values) else space(values).fft
+    return fft if is_on_host(values) else library_of(values).fft
 
 
 def gpu_of(values: Array) -> Gpu:
     return None if is_on_host(values) else values.device
 
 
-def moved(values: Array, gpu: Gpu) -> Array:
+def to_device(values: Array, gpu: Gpu) -> Array:
     """To the GPU, where all floats are float32; or, without one, as they are."""
     if gpu is None or not is_on_host(values):
         return values
@@ -49,21 +49,21 @@ def moved(values: Array, gpu: Gpu) -> Array:
     return source.pin_memory().to(gpu, non_blocking=True) if gpu.type == "cuda" else source
 
 
-def beside(values: Array, other: Array) -> Array:
+def on_device_of(values: Array, other: Array) -> Array:
     """`values` where `other` is."""
-    return moved(values, gpu_of(other))
+    return to_device(values, gpu_of(other))
 
 
-def in_double(values: Array, other: Array) -> Array:
+def as_float64(values: Array, other: Array) -> Array:
     """As float64, where `other` is."""
     return (
         np.asarray(values, float)
         if is_on_host(other)
-        else space(other).as_tensor(values).to(other.device).double()
+        else library_of(other).as_tensor(values).to(other.device).double()
     )
 
 
-def in_single(values: Array) -> Array:
+def as_float32(values: Array) -> Array:
     return values.astype(np.float32, copy=False) if is_on_host(values) else values.float()
 
 
@@ -73,7 +73,7 @@ def on_host(values: Array) -> np.ndarray:
         return values
     copy = values.to("cpu", non_blocking=True)
     if values.is_cuda:
-        space(values).cuda.current_stream().synchronize()
+        library_of(values).cuda.current_stream().synchronize()
     return copy.numpy()
 
 
@@ -94,7 +94,9 @@ def as_index(values: Array) -> Array:
 def taken(values: Array, index: Array, axis: int = -1) -> Array:
     """The values at [any] places along an axis."""
     return (
-        values.take(index, axis) if is_on_host(values) else values.index_select(axis, beside(index, values))
+        values.take(index, axis)
+        if is_on_host(values)
+        else values.index_select(axis, on_device_of(index, values))
     )
 
 
@@ -122,4 +124,4 @@ def cosine_transform(values: Array, axis: int = -1, inverse: bool = False) -> Ar
 @lru_cache(32)
 def _cosines(size: int, gpu: Gpu) -> Array:
     matrix = fft.dct(np.eye(size), axis=0, norm="ortho").astype(np.float32)
-    return moved(matrix, gpu)
+    return to_device(matrix, gpu)

@@ -5,7 +5,7 @@ On a CPU each is a compiled loop, which makes no temporary arrays. On a GPU it i
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, beside, is_on_host, padded, space
+from hpcinv.numerics.arrays import Array, is_on_host, library_of, on_device_of, padded
 from hpcinv.numerics.compiled import kernel
 
 _SINC_LOBES = 8
@@ -17,9 +17,9 @@ def read(values: Array, position: Array, first: float = 0, step: float = 1) -> A
     They are constant beyond the ends. A single row of positions serves for all.
     """
     if not is_on_host(values) and values.is_cpu:
-        return space(values).from_numpy(read(values.numpy(), np.asarray(position), first, step))
+        return library_of(values).from_numpy(read(values.numpy(), np.asarray(position), first, step))
     if not is_on_host(values):
-        place = ((beside(position, values) - first) / step).clip(0, values.shape[-1] - 1)
+        place = ((on_device_of(position, values) - first) / step).clip(0, values.shape[-1] - 1)
         before = place.floor().clip(max=values.shape[-1] - 2)
         index = before.long().expand(*values.shape[:-1], -1)
         return values.gather(-1, index).lerp_(values[..., 1:].gather(-1, index), place - before)
@@ -37,10 +37,12 @@ def read_at(values: Array, places: Array, wanted: Array) -> Array:
     leading = max(values.shape[:-1], places.shape[:-1], wanted.shape[:-1], key=len)
     if on_gpu := [each for each in (values, places, wanted) if not is_on_host(each)]:
         values, places, wanted = (
-            beside(each, on_gpu[0]).expand(*leading, -1) for each in (values, places, wanted)
+            on_device_of(each, on_gpu[0]).expand(*leading, -1) for each in (values, places, wanted)
         )
         after = (
-            space(places).searchsorted(places.contiguous(), wanted.contiguous()).clip(1, places.shape[-1] - 1)
+            library_of(places)
+            .searchsorted(places.contiguous(), wanted.contiguous())
+            .clip(1, places.shape[-1] - 1)
         )
         low, high = places.gather(-1, after - 1), places.gather(-1, after)
         share = ((wanted - low) / (high - low).clip(min=1e-6)).clip(0, 1)
@@ -57,8 +59,8 @@ def filtered(values: Array, taps: np.ndarray, step: int = 1, mode: str = "symmet
     if not is_on_host(values):
         # With each row as a channel of its own, torch does not ask cuDNN, which plans anew for each shape and thread.
         lines = padded(values, half, half, mode).reshape(1, -1, samples + 2 * half)
-        kernels = beside(taps, values).expand(lines.shape[1], 1, -1)
-        found = space(values).conv1d(lines, kernels, stride=step, groups=len(kernels))
+        kernels = on_device_of(taps, values).expand(lines.shape[1], 1, -1)
+        found = library_of(values).conv1d(lines, kernels, stride=step, groups=len(kernels))
         return found.reshape(*values.shape[:-1], -1)
     out = np.empty((*values.shape[:-1], -(-samples // step)), np.float32)
     source = np.pad(np.arange(samples, dtype=np.uint32), (half, half + step), mode)  # type: ignore[call-overload]

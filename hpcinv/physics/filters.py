@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from hpcinv.numerics.arrays import Array, beside, cosine_transform, fourier, is_on_host, padded
+from hpcinv.numerics.arrays import Array, cosine_transform, fourier, is_on_host, on_device_of, padded
 
 
 def low_pass(values: Array, cutoff_hz: float, interval_ms: float, order: int = 4) -> Array:
@@ -21,7 +21,7 @@ def low_pass(values: Array, cutoff_hz: float, interval_ms: float, order: int = 4
     hertz = np.arange(samples) * 500 / (samples * interval_ms)
     transform = cosine_transform(values)
     gain = 1 / (1 + (hertz / cutoff_hz) ** (2 * order))
-    transform *= gain.astype(transform.dtype) if is_on_host(values) else beside(gain, values)
+    transform *= gain.astype(transform.dtype) if is_on_host(values) else on_device_of(gain, values)
     return cosine_transform(transform, inverse=True)
 
 

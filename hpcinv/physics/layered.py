@@ -2,7 +2,7 @@
 
 from scipy.fft import next_fast_len
 
-from hpcinv.numerics.arrays import Array, fourier, in_double, space
+from hpcinv.numerics.arrays import Array, as_float64, fourier, library_of
 
 _WRAPPED = 1e-9  # what is left of an echo that has gone once round the last transform
 _STACK = 64  # interfaces, a power of two. The terms of a much thicker stack can cancel beyond any precision
@@ -26,8 +26,8 @@ def layered_response(reflectivity: Array) -> Array:
     Returns:
         [..., time] float64, on the same samples. It tends to `reflectivity` as the coefficients tend to 0.
     """
-    xp, fft, samples = space(reflectivity), fourier(reflectivity), reflectivity.shape[-1]
-    given = in_double(reflectivity, reflectivity)
+    xp, fft, samples = library_of(reflectivity), fourier(reflectivity), reflectivity.shape[-1]
+    given = as_float64(reflectivity, reflectivity)
     b = xp.concatenate([given, *[0 * given[..., :1]] * (-samples % _STACK)], -1)
     stacks = xp.stack([xp.ones_like(b), b])[..., None]  # [A and B, ..., stacks, terms]
     while (terms := stacks.shape[-1]) < _STACK:
@@ -46,5 +46,5 @@ def layered_response(reflectivity: Array) -> Array:
 
 def _delayed(stacks: Array) -> Array:
     """z B′ and z A′, from [A and B, ..., terms]."""
-    xp = space(stacks)
+    xp = library_of(stacks)
     return xp.concatenate([0 * stacks[..., :1], xp.flip(stacks, (0, -1))], -1)

@@ -286,7 +286,7 @@ def demo(
     Returns:
         The output folder; or with `files_only`, the project file.
     """
-    from hpcinv.pipeline.starter.writing import init
+    from hpcinv.pipeline.first_project.writing import init
     from hpcinv.synthetic.demo import write_demo, write_depth_demo
 
     prestack = prestack or (settings or {}).get("target", "impedance") != "impedance"
@@ -315,6 +315,6 @@ def init(seismic: Place, wells: Sequence[Place] = (), *, output: Place = "projec
     Returns:
         Its path.
     """
-    from hpcinv.pipeline.starter.writing import init
+    from hpcinv.pipeline.first_project.writing import init
 
     return init([Path(place) for place in (seismic, *wells)], Path(output))

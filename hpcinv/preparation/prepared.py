@@ -10,8 +10,8 @@ import numpy as np
 
 from hpcinv.errors import InputError
 from hpcinv.preparation.background.building import Guides, build_background, frames_of
-from hpcinv.preparation.background.carried import Prior
 from hpcinv.preparation.background.frames import Frame, HorizonFrame, SeismicFrame
+from hpcinv.preparation.background.interpolated_logs import Prior
 from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.decimation import DecimatedSeismic, decimated_wavelets
@@ -105,7 +105,7 @@ class Prepared(Ties):
 
     @property
     def likeness(self) -> float:
-        """As in `CarriedLogs`. Stand-ins are the rock of their own places alone."""
+        """As in `InterpolatedLogs`. Stand-ins are the rock of their own places alone."""
         return self.background.carried.likeness if self.background.carried else 0
 
     def decimated(self, factor: int) -> "Prepared":

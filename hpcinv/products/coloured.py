@@ -14,8 +14,8 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
-from hpcinv.networks.devices import turn_on
-from hpcinv.numerics.arrays import Array, Gpu, beside, fourier, moved, on_host
+from hpcinv.networks.devices import reserved_gpu
+from hpcinv.numerics.arrays import Array, Gpu, fourier, on_device_of, on_host, to_device
 from hpcinv.physics.filters import fill_gaps, power_spectrum, upsample
 from hpcinv.physics.wavelets import from_spectrum, taper
 from hpcinv.preparation.prepared import Prepared
@@ -88,9 +88,9 @@ class ColouredInversion:
 
     def at(self, block: Block, gpu: Gpu = None) -> Array:
         """[inlines, crosslines, angles, time] ln(impedance) less its trend, float32; NaN where dead."""
-        traces, half = moved(read_scaled(self.seismic, block), gpu), self.operators.shape[1] // 2
+        traces, half = to_device(read_scaled(self.seismic, block), gpu), self.operators.shape[1] // 2
         size, transforms = fft.next_fast_len(traces.shape[-1] + 2 * half, real=True), fourier(traces)
-        gain = beside(fft.rfft(self.operators.astype(np.float32), size), traces)
+        gain = on_device_of(fft.rfft(self.operators.astype(np.float32), size), traces)
         filtered = transforms.irfft(transforms.rfft(traces, size) * gain, size)
         return filtered[..., half : half + traces.shape[-1]]
 
@@ -110,7 +110,7 @@ class ColouredWorker:
     def __call__(self, index: int) -> int:
         seismic = self.inversion.seismic
         block, factor = seismic.blocks[index], len(self.store.time_ms) // len(seismic.time_ms)
-        with turn_on(self.device) as gpu:
+        with reserved_gpu(self.device) as gpu:
             values = on_host(upsample(self.inversion.at(block, gpu), factor))
         self.store.write(seismic, block, {"relative_impedance": values})
         return index

@@ -10,7 +10,7 @@ from hpcinv.qc.wells import ESTIMATES, Scores, mean_of
 
 _BASELINES = {
     "background": "the background alone",
-    "carried": "the carried logs",
+    "carried": "the interpolated logs",
     "model_based": "model-based inversion",
 }
 _ERROR_MARGIN = 0.02

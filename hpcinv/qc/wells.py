@@ -22,7 +22,7 @@ BASELINE_METHOD = "model-based"
 ESTIMATES = {
     "result": "result",
     "model_based": BASELINE_METHOD,
-    "carried": "carried logs",
+    "carried": "interpolated logs",
     "background": "background alone",
 }
 """What is scored: its key, and its name in tables and figures."""

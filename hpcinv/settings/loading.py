@@ -1,6 +1,6 @@
 """Read a project file, with settings given on the command line laid over it."""
 
-import codecs
+import json
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -20,11 +20,10 @@ _KEY_PART = re.compile(r"""\.?(?:\[?"([^"]*)"\]?|\[?'([^']*)'\]?|\[([^\]]*)\]|([
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The content of a TOML file, which Windows editors may have given a byte-order mark."""
+    """The content of a TOML file. As Windows saves it, it may be UTF-16, and have bare backslashes in its paths."""
     try:
         raw = path.read_bytes()
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
+        text = raw.decode(json.detect_encoding(raw))  # UTF-8, 16 or 32, with or without a byte-order mark
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:  # Windows paths between double quotes hold invalid escapes

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, beside
+from hpcinv.numerics.arrays import Array, on_device_of
 from hpcinv.store.grid import Block, Shape
 
 
@@ -79,7 +79,7 @@ class NodeGrid:
     def at_cells(self, values: Array, block: Block) -> Array:
         """[inlines, crosslines, ...] interpolated bilinearly from `values` at the nodes `around` the block."""
         inlines, crosslines = (
-            beside(linear_weights(np.arange(span.start, span.stop), axis[near]), values)
+            on_device_of(linear_weights(np.arange(span.start, span.stop), axis[near]), values)
             for span, axis, near in zip(block.index, self.axes, self.around(block), strict=True)
         )
         along = crosslines @ values.reshape(*values.shape[:2], -1)

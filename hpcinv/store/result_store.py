@@ -87,7 +87,9 @@ def create_result(
     group = create_group(path, attributes, axes)
     add_surface(group, seismic.blocks)
     for variable in variables:
-        trailing = {axis: len(axes[axis]) for axis in [*["angle"] * variable.per_angle, vertical]}
+        trailing = {
+            axis: len(axes[axis]) for axis in (["angle", vertical] if variable.per_angle else [vertical])
+        }
         add_cube(
             group,
             variable.name,

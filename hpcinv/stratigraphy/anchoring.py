@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, space
+from hpcinv.numerics.arrays import Array, library_of
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.stratigraphy.picks.horizons import Horizon
@@ -37,7 +37,7 @@ def through(places: Array, anchors: Array, values: Array, fade: float = np.inf) 
 
     Beyond the first and the last it falls to zero over `fade`.
     """
-    xp = space(anchors)
+    xp = library_of(anchors)
     line = values[..., :1] + xp.zeros_like(places)
     gaps, rises = xp.diff(anchors).clip(1e-2), xp.diff(values)
     for index in range(gaps.shape[-1]):

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, Gpu, moved, on_host, space, zeros
+from hpcinv.numerics.arrays import Array, Gpu, library_of, on_host, to_device, zeros
 from hpcinv.numerics.loops import decimated
 from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid
@@ -78,7 +78,7 @@ class NodeSurvey:
     def stacked(self, traces: Array) -> Array:
         """[..., samples] from the store's [..., angles, time]: the mean of the angles, and zeros where dead."""
         stack = traces.sum(axis=-2) / (traces.shape[-2] * self.seismic.rms)
-        stack[space(stack).isnan(stack)] = 0
+        stack[library_of(stack).isnan(stack)] = 0
         return decimated(stack, self.decimation)
 
     def measure(self, block: Block, gpu: Gpu = None) -> Fields:
@@ -95,7 +95,7 @@ class NodeSurvey:
         )
         with gpu_turn(False):
             recorded = self.seismic.read_traces(cells.reshape(-1, 2))
-        traces = self.stacked(moved(recorded, gpu)).reshape(*cells.shape[:2], -1)
+        traces = self.stacked(to_device(recorded, gpu)).reshape(*cells.shape[:2], -1)
         matched = warping.balanced(traces)[:, :, None]
         delay, weight = zeros((2, rows, columns, 2, warping.knot_count(self.samples)), traces)
         for axis, following in enumerate((matched[1:, :columns], matched[:rows, 1:])):

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from scipy import ndimage
 
-from hpcinv.numerics.arrays import Array, beside, padded, space, zeros
+from hpcinv.numerics.arrays import Array, library_of, on_device_of, padded, zeros
 from hpcinv.numerics.loops import boxcar, filtered, read, read_at
 from hpcinv.physics.filters import interpolate
 
@@ -100,7 +100,7 @@ def crossings(
 
 def middle(first: Array, second: Array, third: Array) -> Array:
     """The median of three arrays. It keeps both a step and a slope."""
-    xp = space(first)
+    xp = library_of(first)
     return xp.maximum(xp.minimum(first, second), xp.minimum(xp.maximum(first, second), third))
 
 
@@ -116,7 +116,7 @@ def fault_likelihood(ages: Array, trust: Array, crossed: Sequence[Iterable[np.nd
         trust: the same shape, 0 to 1: whether there are reflections for a fault to offset.
         crossed: for each axis, the `crossings` of the interpreter's faults, which count as certain.
     """
-    xp, time = space(ages), np.arange(ages.shape[-1], dtype=np.float32)
+    xp, time = library_of(ages), np.arange(ages.shape[-1], dtype=np.float32)
     ages = filtered(ages, boxcar(_THROW_EVERY), _THROW_EVERY, "edge")
     throw, coarse = zeros(ages.shape, ages), time[::_THROW_EVERY]
     for axis in np.flatnonzero(np.array(ages.shape[:2]) > 1).tolist():
@@ -131,5 +131,5 @@ def fault_likelihood(ages: Array, trust: Array, crossed: Sequence[Iterable[np.nd
     for axis, masks in enumerate(crossed):
         sections = likelihood.swapaxes(1, axis)
         for mask in masks:
-            sections[:, :-1][beside(mask, ages)] = sections[:, 1:][beside(mask, ages)] = 1
+            sections[:, :-1][on_device_of(mask, ages)] = sections[:, 1:][on_device_of(mask, ages)] = 1
     return likelihood

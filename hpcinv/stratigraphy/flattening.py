@@ -6,7 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, beside, copied, cosine_transform, is_on_host, running_max, zeros
+from hpcinv.numerics.arrays import (
+    Array,
+    copied,
+    cosine_transform,
+    is_on_host,
+    on_device_of,
+    running_max,
+    zeros,
+)
 from hpcinv.numerics.compiled import kernel
 from hpcinv.numerics.loops import between, read
 from hpcinv.stratigraphy.warping import KNOT, at_samples
@@ -167,9 +175,11 @@ def _inverse_for_even_weights(times: Array, springs: Sequence[tuple[Links, Array
     waves = np.ix_(*(np.pi * np.arange(size, dtype=np.float32) / size for size in shape))
     for link, weight, stiffness in springs:
         level = weight.sum() + (
-            0 if stiffness is None else stiffness.sum() * beside(2 - 2 * np.cos(waves[2]), times)
+            0 if stiffness is None else stiffness.sum() * on_device_of(2 - 2 * np.cos(waves[2]), times)
         )
-        spectrum += level * beside((2 - 2 * np.cos(link.offset * waves[link.axis])) / math.prod(shape), times)
+        spectrum += level * on_device_of(
+            (2 - 2 * np.cos(link.offset * waves[link.axis])) / math.prod(shape), times
+        )
     spectrum[0, 0] = np.inf  # moving a whole surface changes no delay
     axes = [axis for axis, size in enumerate(shape) if size > 1]
 

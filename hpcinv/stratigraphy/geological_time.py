@@ -5,7 +5,17 @@ The *age* of a surface is its mean two-way time over the survey, in ms. It rises
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, Gpu, beside, is_on_host, moved, on_host, running_max, space, zeros
+from hpcinv.numerics.arrays import (
+    Array,
+    Gpu,
+    is_on_host,
+    library_of,
+    on_device_of,
+    on_host,
+    running_max,
+    to_device,
+    zeros,
+)
 from hpcinv.numerics.loops import read, read_at
 from hpcinv.store.grid import Block
 from hpcinv.stratigraphy import warping
@@ -41,8 +51,8 @@ def in_block(
         nodes: `ages` and `confidence` at each time, `clear` and `traces`, at `nodes_for` the block.
         horizon_ages: [horizons] in samples.
     """
-    seismic, grid, time = survey.seismic, survey.grid, moved(survey.time, gpu)
-    nodes = {name: moved(values, gpu) for name, values in nodes.items()}
+    seismic, grid, time = survey.seismic, survey.grid, to_device(survey.time, gpu)
+    nodes = {name: to_device(values, gpu) for name, values in nodes.items()}
     outer = block.grown(_HALO, seismic.shape)
     around = Block(*grid.around(outer)).index_in(nodes_for(survey, block))
     cells = outer.cells.reshape(*outer.shape, 2)
@@ -62,7 +72,7 @@ def in_block(
     inner, own = block.index_in(outer), Block(*grid.within(block)).index_in(nodes_for(survey, block))
     older, confidence, likelihood = ages[inner] - time, confidence[inner], likelihood[inner]
     if survey.decimation > 1:
-        time = moved(survey.in_samples(seismic.time_ms).astype(np.float32), gpu)
+        time = to_device(survey.in_samples(seismic.time_ms).astype(np.float32), gpu)
         older, confidence, likelihood = (read(each, time) for each in (older, confidence, likelihood))
     found = {
         "geological_time": running_max(survey.in_ms(time + older))[:, :, None],
@@ -81,16 +91,16 @@ def _interpolated(survey: NodeSurvey, node_ages: Array, block: Block, cells: np.
     for fault in near(survey.faults, node_cells):
         here, there = (np.sign(fault.distance(each, time_ms) + 1e-4) for each in (cells, node_cells))
         for side in (-1, 1):
-            is_on_it = beside((there != -side).astype(np.float32), ages)
+            is_on_it = on_device_of((there != -side).astype(np.float32), ages)
             share = grid.at_cells(is_on_it, block)
-            cut = beside(here == side, ages) & (share > 0) & (share < 0.999)
+            cut = on_device_of(here == side, ages) & (share > 0) & (share < 0.999)
             ages[cut] = grid.at_cells(node_ages * is_on_it, block)[cut] / share[cut]
     return ages
 
 
 def _zero_beyond(values: Array) -> Array:
     """For `read_at`, which holds the first and the last value."""
-    return values * beside(np.pad(np.ones(values.shape[-1] - 2, np.float32), 1), values)
+    return values * on_device_of(np.pad(np.ones(values.shape[-1] - 2, np.float32), 1), values)
 
 
 def _pilot(traces: Array) -> Array:
@@ -112,10 +122,10 @@ def _aligned(
 
     Between nodes that a fault parts, a trace so takes the ages of its own side, and the step is one trace wide.
     """
-    xp, grid, time = space(ages), survey.grid, beside(survey.time, ages)
+    xp, grid, time = library_of(ages), survey.grid, on_device_of(survey.time, ages)
     with gpu_turn(False):
         traces = survey.seismic.read(block)
-    traces = warping.balanced(survey.stacked(beside(traces, ages)))
+    traces = warping.balanced(survey.stacked(on_device_of(traces, ages)))
     knots = warping.knot_samples(warping.knot_count(survey.samples))
     # Surfaces that lie evenly in time here, however the block's rock compares with the survey's.
     known = np.sort(on_host(nodes["ages"][around][::2, ::2]), axis=None)
@@ -128,7 +138,7 @@ def _aligned(
     # How far a trace may be from the mean of its nodes: as far as the same surface is from one to another.
     earliest = latest = times[around][..., :: _LEVELS_IN_A_SAMPLE * 2]
     for axis, sides in enumerate(map(_sides, block.index, grid.axes, grid.around(block))):
-        before, after = ((*(slice(None),) * axis, beside(each, ages)) for each in sides)
+        before, after = ((*(slice(None),) * axis, on_device_of(each, ages)) for each in sides)
         earliest, latest = (
             xp.minimum(earliest[before], earliest[after]),
             xp.maximum(latest[before], latest[after]),
@@ -162,9 +172,9 @@ def _anchor(survey: NodeSurvey, ages: Array, block: Block, horizon_ages: np.ndar
     picks = survey.in_samples(picks_in(survey.horizons, survey.seismic, block))
     picked = picked_in(survey.horizons, survey.seismic, block)
     picks, picked, time, horizon_ages = (
-        beside(each, ages) for each in (picks, picked, survey.time, horizon_ages)
+        on_device_of(each, ages) for each in (picks, picked, survey.time, horizon_ages)
     )
-    xp, fade = space(ages), _HORIZON_FADE_MS / (survey.seismic.interval_ms * survey.decimation)
+    xp, fade = library_of(ages), _HORIZON_FADE_MS / (survey.seismic.interval_ms * survey.decimation)
     parts = zip(ages, picks, picked, strict=True) if is_on_host(ages) else [(ages, picks, picked)]
     for line, times, shares in parts:  # on a CPU a line stays in cache
         slide = shares * (read_at(time, rising(line), horizon_ages) - times).clip(-PICK_ERROR, PICK_ERROR)

@@ -11,7 +11,17 @@ from functools import reduce
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, Gpu, beside, copied, in_single, moved, on_host, space, zeros
+from hpcinv.numerics.arrays import (
+    Array,
+    Gpu,
+    as_float32,
+    copied,
+    library_of,
+    on_device_of,
+    on_host,
+    to_device,
+    zeros,
+)
 from hpcinv.numerics.loops import boxcar, filtered, gaussian, read, read_at, smoothed
 from hpcinv.stratigraphy import warping
 from hpcinv.stratigraphy.anchoring import PICK_ERROR, through
@@ -37,10 +47,10 @@ _CLARITY_WINDOW = (2, 2, 8)  # Gaussian: nodes, nodes, knots
 
 def solve_nodes(survey: NodeSurvey, measured: Fields, cells: np.ndarray, gpu: Gpu = None) -> Fields:
     """The solution at [rows, columns, 2] `cells`, from what `NodeSurvey.measure` gave there."""
-    measured = {name: moved(values, gpu) for name, values in measured.items()}
-    xp, clarity = space(measured["traces"]), _clarity(measured)
+    measured = {name: to_device(values, gpu) for name, values in measured.items()}
+    xp, clarity = library_of(measured["traces"]), _clarity(measured)
     links = _links(survey, measured, cells, clarity) if clarity.any() else []
-    times = flatten(_first_guess(moved(survey.ages, gpu), measured["picks"]), links)
+    times = flatten(_first_guess(to_device(survey.ages, gpu), measured["picks"]), links)
     # Surfaces may lie far apart, as in water, so the traces' own likeness caps what is interpolated between them.
     likeness = xp.sqrt(smoothed(xp.amax(measured["weight"], 2), boxcar(5), boxcar(5)).clip(0))
     confidence = read_at(_confidence(times, links), times, survey.time)
@@ -65,12 +75,12 @@ def _first_guess(ages: Array, picks: Array) -> Array:
 
 def ages_at(wanted: Array, times: Array, ages: np.ndarray) -> Array:
     """[rows, columns, any] the ages at `wanted` times, where [rows, columns, surfaces] `times` have `ages`."""
-    return beside(wanted, times) + read_at(beside(ages, times) - times, times, wanted)
+    return on_device_of(wanted, times) + read_at(on_device_of(ages, times) - times, times, wanted)
 
 
 def _clarity(measured: Fields) -> Array:
     """[rows, columns, knots] 0 to 1: whether each dip is like the next, which in noise of any band it is not."""
-    xp = space(measured["weight"])
+    xp = library_of(measured["weight"])
     clearest, window = (
         xp.zeros_like(measured["weight"][:, :, 0]),
         [gaussian(each, 2.5) for each in _CLARITY_WINDOW],
@@ -88,8 +98,8 @@ def _clarity(measured: Fields) -> Array:
 
 def _links(survey: NodeSurvey, measured: Fields, cells: np.ndarray, clarity: Array) -> list[Links]:
     """The links between neighbours, and ever longer ones, each sought near a chain of the shorter."""
-    xp, stride, knots, links = space(clarity), survey.stride, warping.knot_samples(clarity.shape[-1]), []
-    picks, picked, places = measured["picks"], measured["picked"], beside(knots, clarity)
+    xp, stride, knots, links = library_of(clarity), survey.stride, warping.knot_samples(clarity.shape[-1]), []
+    picks, picked, places = measured["picks"], measured["picked"], on_device_of(knots, clarity)
     matched, envelope = (
         xp.stack([warping.balanced(measured["traces"])] * 2, 2),
         warping.envelope_of(measured["traces"]),
@@ -101,8 +111,8 @@ def _links(survey: NodeSurvey, measured: Fields, cells: np.ndarray, clarity: Arr
         matches = on_host(matched[:, :, 0]), on_host(delay), on_host(weight)
         with gpu_turn(False):
             passed = faults_passed(*matches, sticks, axis)
-        count, drop = (beside(each, clarity) for each in passed)
-        bond = in_single(count[first] == count[second])
+        count, drop = (on_device_of(each, clarity) for each in passed)
+        bond = as_float32(count[first] == count[second])
         weight, throw = weight * bond, zeros(delay.shape, delay)
         while True:
             weight *= xp.minimum(clarity[first], clarity[second])

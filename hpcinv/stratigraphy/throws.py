@@ -67,13 +67,13 @@ def _evidence(delay: np.ndarray, weight: np.ndarray) -> np.ndarray:
     if delay.shape[1] < 3:
         return np.zeros_like(delay)
 
-    def beside(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def either_side(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         padded = np.pad(values, [(0, 0), (2, 2), (0, 0)], "reflect")
         return padded[:, :-4], padded[:, 4:]
 
-    odd = (delay - middle(delay, *beside(delay))) / np.float32(_LIKE_DIPS)
+    odd = (delay - middle(delay, *either_side(delay))) / np.float32(_LIKE_DIPS)
     likeness = np.cbrt(weight) * np.exp(-odd * odd)
-    return np.ascontiguousarray(_BROKEN * np.add(*beside(likeness)) / 2 - likeness - _BIAS, np.float32)
+    return np.ascontiguousarray(_BROKEN * np.add(*either_side(likeness)) / 2 - likeness - _BIAS, np.float32)
 
 
 def _found(evidence: np.ndarray) -> Iterator[Cut]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import next_fast_len
 
-from hpcinv.numerics.arrays import Array, beside, fourier, is_on_host, on_host, space, zeros
+from hpcinv.numerics.arrays import Array, fourier, is_on_host, library_of, on_device_of, on_host, zeros
 from hpcinv.numerics.compiled import kernel
 from hpcinv.numerics.loops import between, boxcar, filtered, gaussian, read, rows
 from hpcinv.threads import gpu_turn
@@ -45,7 +45,7 @@ def balanced(traces: Array) -> Array:
     """[..., time] float32 seismic over its own running rms. Dead traces must be zeros."""
     power = filtered(traces * traces, boxcar(_BALANCE_SAMPLES))
     power += _QUIET_POWER * power.mean(axis=-1, keepdims=True) + 1e-12
-    return traces / space(power).sqrt(power, out=power)
+    return traces / library_of(power).sqrt(power, out=power)
 
 
 def envelope_of(traces: Array) -> Array:
@@ -53,7 +53,7 @@ def envelope_of(traces: Array) -> Array:
     size, transforms = next_fast_len(traces.shape[-1], real=True), fourier(traces)
     quadrature = transforms.irfft(1j * transforms.rfft(traces, size), size)[..., : traces.shape[-1]]
     typical = (traces**2).mean(axis=-1, keepdims=True) + 1e-12
-    envelope = space(traces).log(filtered(traces**2 + quadrature**2, boxcar(5)) / typical + 0.3)
+    envelope = library_of(traces).log(filtered(traces**2 + quadrature**2, boxcar(5)) / typical + 0.3)
     return envelope - envelope.mean(axis=-1, keepdims=True)
 
 
@@ -73,7 +73,7 @@ def at_samples(knots: Array, position: Array) -> Array:
 
 def chained(first: Array, second: Array) -> Array:
     """[..., knots] the delay of one step and then another: u(t) = u₁(t) + u₂(t + u₁(t))."""
-    return first + at_samples(second, beside(knot_samples(first.shape[-1]), first) + first)
+    return first + at_samples(second, on_device_of(knot_samples(first.shape[-1]), first) + first)
 
 
 def weight_of(correlation: Array) -> Array:
@@ -106,7 +106,7 @@ def match(
     lags, reach, expected = np.empty(guide.shape, np.float32), on_host(max_lag), rows(on_host(guide))
     with gpu_turn(False):
         _cheapest_lags(here, there, expected, reach.astype(np.int32), lags, *np.array(prices, np.float32))
-    delay = chained(filtered(beside(lags, guide), gaussian(0.8), mode="edge"), guide)
+    delay = chained(filtered(on_device_of(lags, guide), gaussian(0.8), mode="edge"), guide)
 
     if is_on_host(first):
         _knot_sums(here, there, delay, sums := zeros((4, *guide.shape), guide))
@@ -138,7 +138,7 @@ def _delay(traces: np.ndarray, delay: np.ndarray, out: np.ndarray, start: int) -
 
 
 def _delayed_on_gpu(traces: Array, delay: Array) -> Array:
-    time = beside(np.arange(samples := traces.shape[-1], dtype=np.float32), traces)
+    time = on_device_of(np.arange(samples := traces.shape[-1], dtype=np.float32), traces)
     position = (time + at_samples(delay, time))[:, None]
     return read(traces, position) * ((position > -1) & (position < samples))
 
@@ -214,7 +214,7 @@ def _knot_sums(first: np.ndarray, second: np.ndarray, delay: np.ndarray, sums: n
 
 
 def _knot_sums_on_gpu(first: Array, second: Array, knots: int) -> Array:
-    torch, both, difference = space(first), (first + second)[:, 0], first - second
+    torch, both, difference = library_of(first), (first + second)[:, 0], first - second
     slope = torch.nn.functional.pad(both[:, 2:] - both[:, :-2], (1, 1)) / 4
     terms = [slope * difference[:, 0], slope**2, (first**2 + second**2).sum(1), (difference**2).sum(1)]
     whole = torch.nn.functional.pad(torch.stack(terms), (0, knots * KNOT - first.shape[-1]))

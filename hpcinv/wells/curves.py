@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from hpcinv.errors import InputError
-from hpcinv.formats.cautions import Unsettled
+from hpcinv.formats.cautions import RefusalWithGuess
 from hpcinv.formats.logs.elastic import Logs, elastic_logs
 from hpcinv.formats.logs.properties import ELASTIC
 from hpcinv.formats.logs.run import LogRun, curve_list, file_names
@@ -48,7 +48,7 @@ def prepared_logs(runs: list[LogRun], settings: WellSettings, need_elastic: bool
     elif {"vp", "density"} <= curves.keys():
         curves["impedance"] = curves["vp"] * curves["density"]
     needed = ["vp", "density"] if need_elastic or "impedance" not in curves else []
-    _require(runs, curves, needed + ["vp"] * (settings.datum_m is not None))
+    _require(runs, curves, needed if settings.datum_m is None else [*needed, "vp"])
 
     logged = np.flatnonzero(np.isfinite(curves["impedance"]))
     if len(logged) < 2:
@@ -76,7 +76,9 @@ def _require(runs: list[LogRun], curves: dict[str, np.ndarray], needed: list[str
             f'If one of them is it, name it: curves.{missing[0]} = "MNEMONIC"{gardner}.'
         )
         if gardner:
-            raise Unsettled(message, {"gardner": True}, "It has no density log, so Gardner's stands in.")
+            raise RefusalWithGuess(
+                message, {"gardner": True}, "It has no density log, so Gardner's stands in."
+            )
         raise InputError(message)
 
 

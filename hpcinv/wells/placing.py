@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.formats.cautions import Caution, Unsettled
+from hpcinv.formats.cautions import Caution, RefusalWithGuess
 from hpcinv.formats.units import LENGTH
 from hpcinv.progress import log
 from hpcinv.settings.wells import WellSettings
@@ -123,7 +123,7 @@ def find_on_survey(
     if metres > _FURTHEST_STAND_IN_M:
         raise InputError(message)
     reason = f"It is {distance_words} from the nearest trace, and max_distance_m lets that trace stand in."
-    raise Unsettled(message, {"max_distance_m": round(1.1 * metres + 50, -1)}, reason)
+    raise RefusalWithGuess(message, {"max_distance_m": round(1.1 * metres + 50, -1)}, reason)
 
 
 def _to_seismic_datum(files: WellFiles, survey: Survey, notes: list[str]) -> tuple[float, str]:
@@ -138,7 +138,7 @@ def _to_seismic_datum(files: WellFiles, survey: Survey, notes: list[str]) -> tup
         return 0.0, f" {starts}."
     velocity = (keys.replacement_velocity if keys else None) or survey.replacement_velocity
     if not velocity:
-        raise Unsettled(
+        raise RefusalWithGuess(
             f"Well {files.settings.name}: {starts}, and the seismic's datum is at {datum_m:g} m. Set "
             f"seismic.replacement_velocity to bridge them, or time_datum_m = {datum_m:g} if they start together.",
             {"time_datum_m": datum_m},

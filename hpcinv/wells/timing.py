@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from hpcinv.errors import InputError
-from hpcinv.formats.cautions import Caution, Unsettled
+from hpcinv.formats.cautions import Caution, RefusalWithGuess
 from hpcinv.formats.logs.elastic import Logs
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.wells.datums import DEPTH_WORDS, Datums
@@ -151,7 +151,7 @@ def _depth_kind(
     is_subsea = kb_m is not None and table.depth_m[0] == 0 == table.time_ms[0]
     depth = f"{'TVDSS' if is_subsea else 'MD'} {table.column_names[table.depth_column].split()[-1]}"
     columns = [depth if i == table.depth_column else name for i, name in enumerate(table.column_names)]
-    raise Unsettled(
+    raise RefusalWithGuess(
         source.unclear("its depths could be MD or TVDSS, which differ in this well", *EXAMPLE),
         {"time_depth": {"columns": columns}},
         f"{name} does not say whether its depths are MD or TVDSS. `columns` is a guess: check it.",
@@ -176,7 +176,7 @@ def _from_one_zero(
         )
         return replace(table, depth_m=table.depth_m + drop_m)
     if best is None and not own_kb_m and not source.is_named_by_user:
-        raise Unsettled(
+        raise RefusalWithGuess(
             source.unclear(
                 f"its MD equals its TVDSS, but the logs start {kb_m:g} m above sea level", *EXAMPLE
             ),

@@ -99,7 +99,7 @@ def _as_given(
             f"Its coordinates are in {head.unit}, and so the survey's were taken to be. Set seismic.xy_unit."
         )
         matters = survey.xy_unit is not None and files.trajectory is not None
-        yield Wellhead(xy, head.unit or unit, notes=(*notes, *[Caution(caution)] * matters))
+        yield Wellhead(xy, head.unit or unit, notes=(*notes, Caution(caution)) if matters else (*notes,))
     if head.unit:
         other = "ft" if head.unit == "m" else "m"
         if other == unit or not (is_settled or survey.xy_unit):

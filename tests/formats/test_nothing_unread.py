@@ -92,7 +92,7 @@ def cube(tmp_path_factory):
 
 
 def outcome(kind, cube, columns, title, is_headed, separator):
-    """What was read, and the notes; or None for a refusal."""
+    """What was read, and the notes; or the refusal."""
     rows = (
         [cell if isinstance(cell, str) else f"{cell:.9g}" for cell in row]
         for row in zip(*(v for _, v in columns), strict=True)
@@ -102,8 +102,8 @@ def outcome(kind, cube, columns, title, is_headed, separator):
         (path := Path(folder, "table.txt")).write_text("\n".join(lines) + "\n")
         try:
             values, notes = KINDS[kind][0](path, cube)
-        except InputError:
-            return None
+        except InputError as refusal:
+            return refusal
     return np.asarray(values, float), set(notes)
 
 
@@ -113,7 +113,8 @@ def outcome(kind, cube, columns, title, is_headed, separator):
 def test_no_change_of_layout_changes_a_result_in_silence(cube, kind, data, is_headed, separator):
     columns, title = list(KINDS[kind][1].items()), []
     plain = outcome(kind, cube, columns, title, True, separator)
-    before = outcome(kind, cube, columns, title, is_headed, separator) or plain
+    before = outcome(kind, cube, columns, title, is_headed, separator)
+    before = plain if isinstance(before, InputError) else before
     change = data.draw(st.sampled_from(["column", "header", "order"]))
     if change == "column":
         name = data.draw(st.sampled_from(["Quality", "Attr_1", "Index", "Error", "Value"]))
@@ -131,9 +132,10 @@ def test_no_change_of_layout_changes_a_result_in_silence(cube, kind, data, is_he
         columns = data.draw(st.permutations(columns))
 
     after = outcome(kind, cube, columns, title, is_headed, separator)
-    if is_headed and change == "order":
-        assert after is not None
-    if after is None:
+    if isinstance(
+        after, InputError
+    ):  # only what has no headings is ambiguous, and then naming them is the remedy
+        assert not is_headed and "table.txt" in str(after) and "columns" in str(after), after
         return
     is_same = after[0].shape == plain[0].shape and np.allclose(after[0], plain[0], rtol=1e-6, atol=1e-4)
     is_said = bool(after[1] - before[1])

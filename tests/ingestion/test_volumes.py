@@ -1,9 +1,10 @@
 """MDIO stores and ZGY files, judged by their own libraries and by segyio."""
 
+import os
 import subprocess
 import sys
 import warnings
-from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from hpcinv.ingestion.export import export
 from hpcinv.ingestion.scan import scan
 from hpcinv.ingestion.zgy_export import export_zgy
 from hpcinv.store.result_store import Variable, create_result
+from tests.support.clusters import require
 from tests.support.segy import Segy, cube, everything, gathers, ingested, located, traces_of
 
 SHAPE = (5, 70)
@@ -163,12 +165,18 @@ segy_to_mdio(get_segy_standard(1.0), get_template("PostStack3DTime"), *sys.argv[
 """
 
 
-@pytest.mark.skipif(not find_spec("mdio"), reason="needs the extra `mdio`")
+@pytest.mark.slow
 def test_what_the_mdio_library_writes_is_read_with_its_delay_and_headers(tmp_path):
+    library = Path(sys.prefix, "mdio")
+    require(library.exists(), "needs the MDIO library, which .ci/install-mdio installs")
     given = SURVEY.having({109: 100, 157: 1999})[np.arange(350) != 80]
     text = "".join(f"C{card:2}".ljust(80) for card in range(1, 41))
     given.write(tmp_path / "a.sgy", binary={3501: 0x0100, 3255: 2}, text=text)
-    subprocess.run([sys.executable, "-c", _CONVERT, tmp_path / "a.sgy", tmp_path / "a.mdio"], check=True)
+    subprocess.run(
+        [sys.executable, "-c", _CONVERT, tmp_path / "a.sgy", tmp_path / "a.mdio"],
+        check=True,
+        env=os.environ | {"PYTHONPATH": str(library)},
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert_ingests_and_exports(tmp_path / "a.mdio", WITH_A_HOLE, 100)

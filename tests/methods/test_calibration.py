@@ -1,4 +1,4 @@
-"""What wells that are left out make of a network's correction, and of the carried logs."""
+"""What wells that are left out make of a network's correction, and of the interpolated logs."""
 
 import numpy as np
 import pytest

@@ -11,7 +11,7 @@ from hpcinv.physics.wavelets import constant_phase, pad_to, ricker, rotate_phase
 from hpcinv.preparation.ties.alignment import aligned, delays_left, scatter_of_delays
 from hpcinv.preparation.ties.correction import Correction, Corrector
 from hpcinv.preparation.ties.joint_fit import fit_ties, modelled
-from hpcinv.preparation.ties.lags import Band, Freedom, LagChain
+from hpcinv.preparation.ties.lags import Band, LagChain, TieLimits
 from hpcinv.preparation.ties.mean_delays import mean_delays
 from hpcinv.preparation.ties.neighbours import relative_shifts
 from hpcinv.preparation.ties.wavelet import given_wavelet
@@ -30,14 +30,14 @@ def fitted(seed, wells, log_ms, tie, wavelet=RICKER, **keys):
     seismic /= seismic.std()
     logs = np.where(np.abs(TIME_MS - 800) <= log_ms / 2, reflectivity[:wells], np.nan)
     return fit_ties(
-        logs, seismic[:wells], seismic, TIME_MS, [Freedom(24, 0.1, 24)] * wells, WaveletSettings(**keys)
+        logs, seismic[:wells], seismic, TIME_MS, [TieLimits(24, 0.1, 24)] * wells, WaveletSettings(**keys)
     )
 
 
 def test_the_chain_sums_over_all_paths():
     """With a largest shift and drift that leave five lags, every path can be listed."""
     synthetic, trace = np.random.default_rng(0).standard_normal((2, 1, 200))
-    chain = LagChain(synthetic, trace[None], Band(1, np.ones(5), 0.5, 40), Freedom(2, 0.02, 0))
+    chain = LagChain(synthetic, trace[None], Band(1, np.ones(5), 0.5, 40), TieLimits(2, 0.02, 0))
     odds, walk = chain._odds(np.array([2]))[..., 0].astype(float), chain._walks[2]
     steps = dict(zip((-1, 0, 1), walk, strict=True))
     weights = np.zeros(odds.shape)

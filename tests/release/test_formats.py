@@ -14,7 +14,7 @@ from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model
 from hpcinv.pipeline.api import opened
 from hpcinv.preparation.background.building import Guides
-from hpcinv.preparation.background.carried import Prior
+from hpcinv.preparation.background.interpolated_logs import Prior
 from hpcinv.preparation.prepared import load_prepared
 from hpcinv.settings.loading import load_project
 from hpcinv.store.result_store import ResultStore

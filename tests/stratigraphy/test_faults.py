@@ -7,7 +7,7 @@ import pytest
 
 import hpcinv
 from hpcinv.formats.tables.reading import read_table
-from hpcinv.pipeline.starter.table_kinds import table_kind
+from hpcinv.pipeline.first_project.table_kinds import table_kind
 from hpcinv.settings.background import FaultSettings
 from hpcinv.settings.wells import TableFile
 from hpcinv.store.seismic_store import SeismicStore

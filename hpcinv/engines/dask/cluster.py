@@ -86,7 +86,7 @@ def _on_nodes(settings: InvertSettings, nodes: int) -> Iterator[Pool]:
         running.wait_until(
             lambda: len(client.nthreads()) >= workers, f"Not all {workers} Dask workers started"
         )
-        log.info("Dask: %d workers on %d node%s.", workers, nodes, "s" * (nodes > 1))
+        log.info("Dask: %d workers on %d node%s.", workers, nodes, "s" if nodes > 1 else "")
         note_use("Dask", "invert", cores, gpus)
         yield Pool(client, running.check, {GPU_RESOURCE: 1} if gpus else None)
 

@@ -1,20 +1,18 @@
 """Map a function over any number of items on Dask, with only a few tasks in the graph at a time."""
 
-import queue
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
 from functools import partial
-from itertools import islice
 from typing import Any
 
-from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
+from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
 from hpcinv.engines.stopping import stop_requested
 from hpcinv.errors import HpcinvError, Interrupted
 from hpcinv.progress import log
+from hpcinv.threads import map_on
 
 _TASKS_FOR_A_THREAD = 2
 _SECONDS_BETWEEN_REMINDERS = 60
@@ -48,25 +46,11 @@ class Pool:
         self, function: Callable[[Any], Any], items: Iterable[Any], needs_gpu: bool = False
     ) -> Iterator[Any]:
         """A `MapTasks`. A lost worker's tasks go to the others."""
-        name, waiting = f"hpcinv-{uuid.uuid4().hex}", iter(items)
+        name = f"hpcinv-{uuid.uuid4().hex}"
         self.client.register_plugin(_Resident(function), name=name)
-        submit = partial(self.client.submit, pure=False, resources=self._gpu_resources if needs_gpu else None)
-        running: set[Future] = set()
-        finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        executor = self.client.get_executor(pure=False, resources=self._gpu_resources if needs_gpu else None)
         try:
-            while True:
-                free = _TASKS_FOR_A_THREAD * max(1, self._count_threads()) - len(running)
-                for item in islice(waiting, max(0, free)):
-                    running.add(future := submit(_call, name, item))
-                    future.add_done_callback(finished.put)
-                if not running or (not self._threads and stop_requested()):
-                    break
-                with suppress(queue.Empty):
-                    running.remove(future := finished.get(timeout=1))
-                    yield future.result()
-                    future.release()
-            if running:
-                raise Interrupted("Stopped while waiting for Dask workers. The same command continues.")
+            yield from map_on(executor, partial(_call, name), items, self._tasks_at_once)
         except (KilledWorker, CancelledError) as error:
             raise HpcinvError(
                 f"Dask gave up: {error} Workers that keep dying are usually short of memory. The same "
@@ -74,10 +58,10 @@ class Pool:
             ) from error
         finally:
             if self.client.status == "running":
-                self.client.cancel(list(running))
+                executor.shutdown(wait=False)
                 self.client.unregister_worker_plugin(name)
 
-    def _count_threads(self) -> int:
+    def _tasks_at_once(self) -> int:
         now = time.monotonic()
         if now - self._counted_at >= 1:
             self._check()
@@ -87,4 +71,6 @@ class Pool:
             elif now - self._seen_at > _SECONDS_BETWEEN_REMINDERS:
                 log.info("Waiting for a Dask worker to join %s.", self.client.scheduler.address)
                 self._seen_at = now
-        return self._threads
+        if not self._threads and stop_requested():
+            raise Interrupted("Stopped while waiting for Dask workers. The same command continues.")
+        return _TASKS_FOR_A_THREAD * max(1, self._threads)

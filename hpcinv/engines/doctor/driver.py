@@ -118,7 +118,9 @@ def _describe(node: Content, folder: Path, file_arrived: bool) -> Iterator[Findi
         f"{'; '.join(mismatches)}. Give every node the same installation." if mismatches else None,
     )
     gpus = [f"{node['gpus'].count(name)} x {name}" for name in dict.fromkeys(node["gpus"])] or ["no GPU"]
-    machine = f"{node['cores']} core{'s' * (node['cores'] > 1)}, {node['memory'] / _GB:.1f} GB of memory"
+    machine = (
+        f"{node['cores']} core{'s' if node['cores'] > 1 else ''}, {node['memory'] / _GB:.1f} GB of memory"
+    )
     yield finding("devices", ", ".join([machine, *gpus]), node["gpu_problem"])
 
     if node["folder_error"] or not file_arrived:

@@ -1,7 +1,8 @@
 """The record of a sweep's trials, and what Optuna makes of it.
 
 The record is plain JSON, and a resumed sweep is rebuilt from it alone. Tune's own saved state is pickled,
-and loading that would run whatever code is in it.
+and loading that would run whatever code is in it. Optuna's own journal cannot be read again once a full disk or a
+power cut has left half a line in it.
 """
 
 import json

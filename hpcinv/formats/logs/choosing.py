@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.formats.cautions import Unsettled
+from hpcinv.formats.cautions import RefusalWithGuess
 from hpcinv.formats.logs.properties import ELASTIC, HOLE, NOT_MEASURED, Property
 from hpcinv.formats.logs.run import Curve, LogRun, curve_list
 from hpcinv.formats.units import SLOWNESS, standard_unit
@@ -97,7 +97,7 @@ def _rank(curve: Curve, kind: Property, units: dict[str, str]) -> tuple[int, int
 def _refuse_twins(run: LogRun, kind: Property, best: Candidate, other: Candidate, is_as_long: bool) -> None:
     is_same = np.array_equal(best.values, other.values, equal_nan=True)
     if is_as_long and other.curve.stem == best.curve.stem and not is_same:
-        raise Unsettled(
+        raise RefusalWithGuess(
             f"{run.path} has different curves with one mnemonic: {best.curve.mnemonic}, "
             f'{other.curve.mnemonic}. Choose one, as in curves.{kind.key} = "{best.curve.mnemonic}".',
             {"curves": {kind.key: best.curve.mnemonic}},
@@ -137,7 +137,7 @@ def in_si(run: LogRun, curve: Curve, kind: Property, units: dict[str, str]) -> C
         if len(plausible) != 1:
             raise InputError(message)
         reason = f"{curve.mnemonic} has {cause}. Only {plausible[0]} fits."
-        raise Unsettled(message, {"units": {curve.mnemonic: plausible[0]}}, reason)
+        raise RefusalWithGuess(message, {"units": {curve.mnemonic: plausible[0]}}, reason)
     values = convert(raw, unit)
     impossible = (values < kind.sample_range[0]) | (values > kind.sample_range[1])
     if impossible.any():

@@ -149,7 +149,7 @@ def _place(run: LogRun, *mnemonics: str) -> str | None:
 
 
 def _ground_m(run: LogRun, depth_unit: str) -> float | None:
-    mnemonics = ("EPD",) * (_place(run, "PDAT") == "GL") + _HEIGHTS["GL"]
+    mnemonics = ("EPD", *_HEIGHTS["GL"]) if _place(run, "PDAT") == "GL" else _HEIGHTS["GL"]
     heights = [
         -abs(height) if re.fullmatch(_SEA_FLOOR, run.item(mnemonic).description) else height
         for mnemonic in mnemonics

@@ -97,7 +97,7 @@ def map_systems(text: str) -> list[str]:
     datums = set(re.findall(r"(?<![A-Z])(WGS|ED|NAD|ETRS|GDA)[ _-]?(?:19)?(84|50|27|83|89|94)(?!\d)", text))
     if zone and len(datums) == 1:
         letters, year = datums.pop()
-        names.append(f"{letters}{' ' * (letters == 'WGS')}{year} / UTM zone {int(zone[1])}{zone[2]}")
+        names.append(f"{letters}{' ' if letters == 'WGS' else ''}{year} / UTM zone {int(zone[1])}{zone[2]}")
     return names
 
 

@@ -39,7 +39,7 @@ def _score(names: list[str], layout: Layout) -> float:
     quantities = sum(heading.is_measure for heading in headings)
     units = sum(heading.unit is not None for heading in headings)
     labels = sum(parse_heading(name).quantity in LABELS for name in names)
-    return quantities + 0.2 * units + 0.1 * labels * bool(quantities or labels > 1)
+    return quantities + 0.2 * units + (0.1 * labels if quantities or labels > 1 else 0)
 
 
 def _listed(lines: list[str], width: int) -> list[str] | None:

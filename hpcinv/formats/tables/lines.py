@@ -45,7 +45,7 @@ def rows_of_line(table: TextTable, chosen: str | None, inline: int, description:
     if not own and len(numbers) == len(distinct) and min(numbers) <= inline <= max(numbers):
         own = [min(distinct, key=lambda name: abs(int(name) - inline))]
     if len(own) != 1:
-        listed = ", ".join(distinct[:_MOST_LISTED]) + ", ..." * (len(distinct) > _MOST_LISTED)
+        listed = ", ".join(distinct[:_MOST_LISTED]) + (", ..." if len(distinct) > _MOST_LISTED else "")
         raise InputError(
             f"{table.path} holds several lines ({listed}), and the seismic does not say which line it is. Choose one "
             f'beside its path, as in line = "{distinct[0]}".'

@@ -33,7 +33,9 @@ def workbook_lines(path: Path) -> list[str]:
     sheets = {name: lines for name, lines in sheets.items() if "".join(lines).strip()}
     if not sheets:
         raise InputError(f"{path} is empty. Export it again.")
-    return [line for name, lines in sheets.items() for line in [f"# {name}"] * (len(sheets) > 1) + lines]
+    if len(sheets) == 1:
+        return next(iter(sheets.values()))
+    return [line for name, lines in sheets.items() for line in (f"# {name}", *lines)]
 
 
 def _text(value: object) -> str:

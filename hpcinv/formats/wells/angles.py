@@ -30,7 +30,9 @@ def with_misspelt_headings(table: TextTable, notes: list[str]) -> TextTable:
         ),
         "azimuth": ("azimuth", ANGLE, lambda values: -180 <= values.min() <= values.max() <= 360),
     }
-    lacking = [quantity for quantity in fits if table.find(quantity, *["depth"] * (quantity == "md")) is None]
+    lacking = [
+        each for each in fits if (table.find("md", "depth") if each == "md" else table.find(each)) is None
+    ]
     if len(lacking) != 1:
         return table
     word, units, could_be = fits[lacking[0]]

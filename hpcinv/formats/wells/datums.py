@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.formats.cautions import Unsettled
+from hpcinv.formats.cautions import RefusalWithGuess
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.title import stated_height, stated_md_reference
 
@@ -41,7 +41,7 @@ class Datums:
         if reference == "kb":
             return 0.0
         if self.kb_m is None:
-            raise Unsettled(
+            raise RefusalWithGuess(
                 f"{table.path} has depths below {_ZEROS[reference]}, but the height of the well's zero depth is in "
                 "neither the logs' header nor a trajectory. Set kb_m.",
                 {"kb_m": _USUAL_RIG_M},

@@ -7,7 +7,7 @@ from itertools import permutations, product
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.formats.cautions import Unsettled
+from hpcinv.formats.cautions import RefusalWithGuess
 from hpcinv.formats.logs.elastic import Logs
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.title import is_about_a_well, stated_reference
@@ -131,7 +131,7 @@ def _only_possible(
     ]
     if len(possible) > 1:
         choices = "; or ".join(reading.words for reading in possible[:4])
-        raise Unsettled(
+        raise RefusalWithGuess(
             table.unclear(f"more than one reading fits. It could be {choices}", *EXAMPLE),
             {"time_depth": {"columns": list(possible[0].column_names(table))}},
             f"{table.path.name} could be {choices}. `columns` is a guess: check it.",

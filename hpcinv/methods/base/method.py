@@ -35,7 +35,7 @@ class Method(nn.Module):
         iterations: the length of training for each preset that it has.
         changes_at: the share of the run from which an iteration does other work, or on other tensors.
         upsampling: samples out for each sample in. The kernel interpolates whatever more the project asks.
-        uses_detail: whether `predict` reads the carried logs' `detail` and `support`. If not, they are 0.
+        uses_detail: whether `predict` reads the interpolated logs' `detail` and `support`. If not, they are 0.
         has_uncertainty: whether `predict` follows the properties with as many standard deviations.
         pairs_iterations: whether several workers may take two iterations' traces in one step. That pays where
             much of a step's time does not depend on its batch.

@@ -14,7 +14,7 @@ class Traces:
     Attributes:
         seismic: [batch, channels, time], divided by the survey's rms, as `Method.condition` returns it.
         background: [batch, properties, time] ln(properties).
-        detail: [batch, properties, time] what the carried logs add above the background's band.
+        detail: [batch, properties, time] what the interpolated logs add above the background's band.
         kriging_error: [batch, 1, time] the background's expected error: 0 at a well, about 1 far from all.
         support: [batch, 1, time] the share of the variance above the background's band that `detail` explains.
         time: [batch, 1, time] from -1 to 1 over the training survey.

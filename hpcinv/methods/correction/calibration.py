@@ -1,6 +1,6 @@
 """How far a trained network is believed, as measured at wells that are left out, on log that it never saw.
 
-With L the linear inversion and H the carried logs' detail, of support s, the result is
+With L the linear inversion and H the interpolated logs' detail, of support s, the result is
 
     E = L + trust(f) * correction,    result = E + γ (H − s E′),    γ = g / (g + 1 − s),
 
@@ -55,7 +55,7 @@ class Calibration(nn.Module):
     far_share: `far`: 1 less the noise-to-seismic ratio at the wells, in amplitude.
     edges: [2] the limits of that band, in cycles for each sample of the seismic.
     honour: g.
-    smooths: 0 where the carried logs pull so strongly that smoothing the result would blur what they give.
+    smooths: 0 where the interpolated logs pull so strongly that smoothing the result would blur what they give.
     spread_scale: what the network's standard deviation is multiplied by.
     optimism: the error on withheld log over that on log that trained the network, each in its own spreads.
     level_spread: a further standard deviation of ln(properties), which no well can measure.

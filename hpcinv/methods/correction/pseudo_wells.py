@@ -12,7 +12,7 @@ from torch.nn import functional
 from hpcinv.methods.base.chance import choice, event_chances, events, smooth_noise
 from hpcinv.numerics.loops import read
 from hpcinv.physics.filters import low_pass, upsample
-from hpcinv.preparation.background.carried import LARGEST_KRIGING_ERROR, Prior
+from hpcinv.preparation.background.interpolated_logs import LARGEST_KRIGING_ERROR, Prior
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.tied_well import finer_axis
 

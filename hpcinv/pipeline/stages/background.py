@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcinv.methods.base.setup import Setup
-from hpcinv.networks.devices import turn_on
+from hpcinv.networks.devices import reserved_gpu
 from hpcinv.numerics.arrays import on_host
 from hpcinv.physics.filters import upsample
 from hpcinv.pipeline.runner.stage import Job
@@ -24,7 +24,7 @@ class _BackgroundWorker:
 
     def __call__(self, index: int) -> int:
         block = self.seismic.blocks[index]
-        with turn_on(self.device) as gpu:
+        with reserved_gpu(self.device) as gpu:
             low = self.background.prior(block, detailed=False, gpu=gpu).low
             values = np.exp(on_host(upsample(low, len(self.store.time_ms) // len(self.seismic.time_ms))))
         self.store.write_channels(self.seismic, block, values)

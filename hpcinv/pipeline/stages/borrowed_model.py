@@ -19,7 +19,7 @@ _SAME_SCALE_RATIO = 4  # surveys of one processing differ less in rms; those of 
 _WAVELET_BAND_RATIO = 1.4
 
 
-def doubts(
+def mismatches(
     project: Project, setup: Setup, seismic: SeismicStore, prepared: Prepared | None, model: Path | str
 ) -> list[str]:
     """Refuse a survey that the model cannot invert, and warn of each way in which it is unlike the model's own."""
@@ -40,8 +40,8 @@ def doubts(
             f"The model was trained on a background of up to {setup.cutoff_hz:g} Hz, and this one goes to "
             f"{prepared.cutoff_hz:g} Hz. Set background.cutoff_hz = {setup.cutoff_hz:g}."
         )
-    for doubt in found:
-        log.warning("%s", doubt)
+    for mismatch in found:
+        log.warning("%s", mismatch)
     return found
 
 

@@ -25,12 +25,12 @@ from hpcinv.store.seismic_store import SeismicStore
 def invert(
     job: Job,
     model: Path,
-    doubts: Sequence[str] | None,
+    mismatches: Sequence[str] | None,
     seismic: SeismicStore,
     background: Background,
     is_calibrated: bool,
 ) -> None:
-    """`doubts` are those about a borrowed model. A result `is_calibrated` if wells or a cube give it its level."""
+    """`mismatches` are those of a borrowed model. A result `is_calibrated` if wells or a cube give it its level."""
     check_device(device := job.project.invert.device)
     method = load_model(model)
     fill_cubes(
@@ -39,7 +39,7 @@ def invert(
         result_variables(method),
         finer_axis(seismic.time_ms, method.setup.as_surveyed.upsampling),
         lambda store: BlockWorker(InversionJob(model, seismic, background, store.path, device)),
-        {"doubts": doubts or [], "calibrated": is_calibrated},
+        {"doubts": mismatches or [], "calibrated": is_calibrated},
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from hpcinv.engines.inversion import clusters_kept
-from hpcinv.networks.devices import check_device, turn_on
+from hpcinv.networks.devices import check_device, reserved_gpu
 from hpcinv.numerics.arrays import Gpu
 from hpcinv.pipeline.runner.stage import Job
 from hpcinv.pipeline.stages.blockwise import complete_tasks, fill_store
@@ -25,7 +25,7 @@ class _StepWorker:
     device: str
 
     def __call__(self, index: int) -> tuple[int, None]:
-        with turn_on(self.device) as gpu:
+        with reserved_gpu(self.device) as gpu:
             self.do(index, gpu)
         return index, None
 
@@ -41,7 +41,7 @@ class _CubeWorker:
         if not seismic.live(block := seismic.blocks[index]).any():
             self.store.write_dead(seismic, block)
             return index
-        with turn_on(self.device) as gpu:
+        with reserved_gpu(self.device) as gpu:
             found = self.pyramid.in_block(block, gpu)
         self.store.write(seismic, block, found)
         return index

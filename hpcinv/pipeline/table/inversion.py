@@ -44,7 +44,7 @@ def rows(project: Project, model: Path | None) -> Iterator[Stage]:
 
 def _own_model() -> Iterator[Stage]:
     yield Stage("model", "training:folder_of", ["train"])
-    yield Stage("doubts")
+    yield Stage("mismatches")
     yield Stage("enough wells", "validation:check_wells", keys=["wells"])
     yield Stage(
         "validation",
@@ -70,8 +70,8 @@ def _own_model() -> Iterator[Stage]:
 def _borrowed_model(project: Project, model: Path) -> Iterator[Stage]:
     yield Stage("model", "training:folder_of", options={"files": model_files(model)})
     yield Stage(
-        "doubts",
-        "borrowed_model:doubts",
+        "mismatches",
+        "borrowed_model:mismatches",
         ["setup", "corrected seismic", "training set" if project.has_background else None, "model"],
         ["target", *SEISMIC_FILES],
     )
@@ -94,7 +94,7 @@ def _inversion(project: Project, model: Path | None) -> Iterator[Stage]:
     yield Stage(
         "result",
         "inversion:invert",
-        ["model", "doubts", "corrected seismic", "background model"],
+        ["model", "mismatches", "corrected seismic", "background model"],
         options={"is_calibrated": project.has_training_wells or bool(project.background.cube)},
         outputs=[f"{in_time(project)}result.zarr"],
         opens="stores:cubes",

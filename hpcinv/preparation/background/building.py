@@ -10,9 +10,9 @@ import numpy as np
 from hpcinv.errors import InputError
 from hpcinv.physics.cross_validation import chosen
 from hpcinv.physics.elastic import gardner_density
-from hpcinv.preparation.background.carried import CarriedLogs
 from hpcinv.preparation.background.flat_logs import FlatLogs
 from hpcinv.preparation.background.frames import Frame, HorizonFrame, SeismicFrame
+from hpcinv.preparation.background.interpolated_logs import InterpolatedLogs
 from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.preparation.background.sources import Background, LowBand, from_cubes
 from hpcinv.preparation.background.tops import TopsFrame
@@ -88,7 +88,7 @@ def build_background(
         frames.insert(0, tied)
     floor = floor if floor and not (velocity or cube) and floor.is_above(wells) else None
     flats = (FlatLogs(seismic, wells, target, frame, velocity, floor, cutoff) for frame in frames)
-    candidates = [CarriedLogs(seismic, wells, flat) for flat in flats]
+    candidates = [InterpolatedLogs(seismic, wells, flat) for flat in flats]
     errors = [each.left_out_errors for each in candidates]
     if len(errors) > 1:
         seen = [float(np.sqrt(each.mean())) for each in errors]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from hpcinv.numerics.arrays import Array, beside, in_single, zeros
+from hpcinv.numerics.arrays import Array, as_float32, on_device_of, zeros
 from hpcinv.numerics.loops import read, read_at
 from hpcinv.physics.filters import fill_gaps, interpolate, low_pass
 from hpcinv.preparation.background.completion import compaction, completed
@@ -151,7 +151,7 @@ class FlatLogs:
         start = int(np.clip(float(position.min()), 0, last - 1))
         stop = int(np.clip(np.ceil(float(position.max())), start + 1, last)) + 1
         blended = zeros((len(weights), len(position), layerings[0].shape[1], stop - start), position)
-        blend = beside(self.blend, position)
+        blend = on_device_of(self.blend, position)
         for zone, (first, end) in enumerate(self._zone_spans.clip(start, stop).tolist()):
             if first == end:
                 continue
@@ -172,7 +172,7 @@ class FlatLogs:
 
     def low_band(self, curves: Array, step: int = 1) -> Array:
         """Of curves at every `step`-th sample of the seismic."""
-        return low_pass(in_single(curves), self._cutoff_hz, step * self._interval)
+        return low_pass(as_float32(curves), self._cutoff_hz, step * self._interval)
 
     def high_band(self, curves: Array, step: int = 1) -> Array:
         return curves - self.low_band(curves, step)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, in_double, in_single, space
+from hpcinv.numerics.arrays import Array, as_float32, as_float64, library_of
 
 _ROUNDING = 0.1
 """The variogram is a parabola within this distance, so that no well stands in a bull's-eye."""
@@ -42,7 +42,7 @@ class Variogram:
         distance = (
             straight if along_beds is None else straight + self.geodesic_share * (along_beds - straight)
         )
-        decay = space(distance).expm1((_ROUNDING - (distance**2 + _ROUNDING**2) ** 0.5) / self.range)
+        decay = library_of(distance).expm1((_ROUNDING - (distance**2 + _ROUNDING**2) ** 0.5) / self.range)
         if self.shared is None:
             return decay / -float(np.expm1(-1 / self.range))
         return 1 + (1 - self.shared) * decay
@@ -70,10 +70,10 @@ class Kriging:
 
     def at(self, straight: Array, along_beds: Array | None) -> tuple[Array, Array]:
         """[zones, places, wells] weights and [zones, places] variance, from distances of the first shape."""
-        wanted = in_double(self.variogram.covariance(straight, along_beds), straight) + self._level
-        weights = wanted @ in_double(self._inverse, straight)
-        variance = self._sill - space(straight).einsum("zpw,zpw->zp", weights, wanted)
-        return in_single(weights), in_single(variance.clip(0))
+        wanted = as_float64(self.variogram.covariance(straight, along_beds), straight) + self._level
+        weights = wanted @ as_float64(self._inverse, straight)
+        variance = self._sill - library_of(straight).einsum("zpw,zpw->zp", weights, wanted)
+        return as_float32(weights), as_float32(variance.clip(0))
 
     def coefficients(self, values: np.ndarray) -> np.ndarray:
         """[zones, wells] C⁻¹ v. The estimate of [zones, wells] values at any place is their product with its c."""

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from hpcinv.formats.units import LENGTH
-from hpcinv.numerics.arrays import Array, beside, space
+from hpcinv.numerics.arrays import Array, library_of, on_device_of
 from hpcinv.physics.filters import analytic
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
@@ -106,8 +106,8 @@ class SeaFloor:
 def _with_neighbours(seismic: SeismicStore, cells: np.ndarray) -> np.ndarray:
     """[cells, time] the first stack, summed with the traces on each side to quieten the water. Its mute is its own."""
     step = np.array([0, 1] if seismic.shape[1] > 1 else [1, 0])
-    beside = ((cells + side * step).clip(0, np.subtract(seismic.shape, 1)) for side in (-1, 0, 1))
-    before, own, after = (np.nan_to_num(seismic.read_traces(each)[:, 0]) for each in beside)
+    neighbours = ((cells + side * step).clip(0, np.subtract(seismic.shape, 1)) for side in (-1, 0, 1))
+    before, own, after = (np.nan_to_num(seismic.read_traces(each)[:, 0]) for each in neighbours)
     return (before + own + after) * (own != 0)
 
 
@@ -161,7 +161,7 @@ def ln_water(target: Target) -> np.ndarray:
 
 def under_water(ln_properties: Array, is_water: Array, target: Target) -> Array:
     """[..., properties, time] values with water's where [..., 1, time] says so."""
-    return space(is_water).where(is_water, beside(ln_water(target), is_water), ln_properties)
+    return library_of(is_water).where(is_water, on_device_of(ln_water(target), is_water), ln_properties)
 
 
 def softening(

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.numerics.arrays import Gpu, moved, space
-from hpcinv.preparation.background.carried import CarriedLogs, Prior
+from hpcinv.numerics.arrays import Gpu, library_of, to_device
+from hpcinv.preparation.background.interpolated_logs import InterpolatedLogs, Prior
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.seismic_store import SeismicStore
@@ -24,13 +24,13 @@ class Background:
 
     Attributes:
         carried: None where there are no wells.
-        given: a low band that takes the place of the carried logs', and its kriging error everywhere.
+        given: a low band that takes the place of the interpolated logs', and its kriging error everywhere.
         description: how it was made and chosen, for metrics.json.
         structure: the seismic's, if it was sought. `description` says whether the logs follow it.
         step: it is given at every so many samples of the seismic.
     """
 
-    carried: CarriedLogs | None
+    carried: InterpolatedLogs | None
     given: tuple[LowBand, float] | None = None
     description: dict[str, Any] = field(default_factory=dict)
     structure: StructureStore | None = None
@@ -47,7 +47,7 @@ class Background:
             if self.carried and (detailed or not self.given)
             else None
         )
-        return self._with_given(prior, lambda low_band: moved(low_band(block), gpu))
+        return self._with_given(prior, lambda low_band: to_device(low_band(block), gpu))
 
     def prior_without(self, well: TiedWell) -> Prior:
         """[channels, time] arrays at a training well, had that well not been there."""
@@ -60,7 +60,9 @@ class Background:
         if self.given:
             low = read(self.given[0])[..., :: self.step]
             prior = prior or Prior.of(low)
-            return prior._replace(low=low, kriging_error=space(low).full_like(prior.support, self.given[1]))
+            return prior._replace(
+                low=low, kriging_error=library_of(low).full_like(prior.support, self.given[1])
+            )
         assert prior
         return prior
 

@@ -27,7 +27,7 @@ def untied_wells(
         kept_ms = clean.time_ms[np.isfinite(clean.curves["impedance"])] + shifts[well.name]
         is_lost = left_out and len(np.unique(np.digitize(kept_ms, time_ms))) <= TiedWell.FEWEST_SAMPLES + 1
         cleaned.append((well, []) if is_lost else (clean, left_out))
-        remarks.append("Nearly all of its log looks bad, and so none of it was left out." * bool(is_lost))
+        remarks.append("Nearly all of its log looks bad, and so none of it was left out." if is_lost else "")
 
     shear_stds = [np.zeros(len(well.time_ms)) for well in wells]
     if project.target != "impedance":

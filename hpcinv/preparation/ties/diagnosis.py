@@ -10,7 +10,7 @@ from hpcinv.formats.units import FOOT
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.joint_fit import FINE_LAGS, JointFit, Lag
-from hpcinv.preparation.ties.lags import Freedom, LagChain
+from hpcinv.preparation.ties.lags import LagChain, TieLimits
 
 _TRIALS, _FALSE_TIES = 40, 0.015
 """The number of unrelated traces that are tried, and the share of unrelated logs that should pass."""
@@ -35,7 +35,7 @@ class Trial:
     """One well, at its table's times, against its [angles, time] `traces` on the axis `time_ms`."""
 
     well: TiedWell
-    freedom: Freedom
+    limits: TieLimits
     traces: np.ndarray
     time_ms: np.ndarray
     target: Target
@@ -48,7 +48,7 @@ class Trial:
     def lag(self) -> Lag:
         """Its tie to the finished wavelet."""
         chain = LagChain(
-            self.synthetic, self.traces[None], replace(self.fit.band, lags_per_period=FINE_LAGS), self.freedom
+            self.synthetic, self.traces[None], replace(self.fit.band, lags_per_period=FINE_LAGS), self.limits
         )
         posterior = self.fit.field.of_stranger(chain)[0]
         return Lag.of(chain, posterior, chain.lag_probabilities(posterior))
@@ -58,7 +58,7 @@ class Trial:
 
         The last two are found only if some ln(odds) is over `least`.
         """
-        chain = LagChain(self.synthetic, traces, self.fit.band, self.freedom)
+        chain = LagChain(self.synthetic, traces, self.fit.band, self.limits)
         posterior, log_odds = self.fit.field.of_stranger(chain)
         if log_odds.max() <= least:
             return np.array([log_odds, 0 * log_odds, 0 * log_odds])
@@ -75,7 +75,7 @@ class Trial:
         if not len(live):
             return 0.0
         max_lag_ms, interval = (
-            self.freedom.max_shift_ms + self.freedom.max_drift_ms,
+            self.limits.max_shift_ms + self.limits.max_drift_ms,
             self.fit.band.interval_ms,
         )
         wanted_ms = max(float(np.ptp(logged)) * interval + 2 * max_lag_ms, _SHORTEST_WINDOW_MS)
@@ -98,7 +98,7 @@ class Trial:
         if len(traces) < 2:
             return None
         # A plain correlation at whole samples picks the few that are worth a tie.
-        max_lag = int(self.freedom.max_shift_ms / self.fit.band.interval_ms)
+        max_lag = int(self.limits.max_shift_ms / self.fit.band.interval_ms)
         shifted = [
             np.roll(np.nan_to_num(synthetic), at, axis=-1).ravel() for at in range(-max_lag, max_lag + 1)
         ]
@@ -130,7 +130,7 @@ class Trial:
             return "It would tie at {:.2f} {}.".format(*max(causes))
         if not tied.flagged:
             is_weak = not is_short and tied.correlation < _FAR_WORSE * good
-            return "It ties far worse than the good wells: check its logs and its times." * is_weak
+            return "It ties far worse than the good wells: check its logs and its times." if is_weak else ""
         if not self.traces[:, logged].any():
             return "The seismic is blank along its logs: check its position and its datum."
         if is_short:
@@ -144,15 +144,15 @@ class Trial:
         times = {f"with its times {words}": scale * self.well.untied_ms for scale, words in _SCALES.items()}
         if datum_ms:
             times["with datum_ms doubled: it may be a one-way time"] = self.well.untied_ms + datum_ms
-        key = "max_shift_ms" if self.freedom.has_table else "max_datum_shift_ms"
+        key = "max_shift_ms" if self.limits.has_table else "max_datum_shift_ms"
         far = "with a shift of {:+.0f} ms: check the datum of its times and kb_m, or set its shift_ms, or raise ties."
         far += key
         for words, time_ms in (times | {far: self.well.untied_ms}).items():
             other = replace(self.well, time_ms=time_ms)
             if other.logged_samples(self.time_ms) >= TiedWell.FEWEST_SAMPLES:
                 # With its times so wrong, it is no longer like the field's other tables.
-                freedom = Freedom(_FARTHEST_DATUM_MS if words == far else 48, 0.05, 24, has_table=False)
-                tie = replace(self, well=other, freedom=freedom).against(self.traces[None], own[0])[:, 0]
+                limits = TieLimits(_FARTHEST_DATUM_MS if words == far else 48, 0.05, 24, has_table=False)
+                tie = replace(self, well=other, limits=limits).against(self.traces[None], own[0])[:, 0]
                 found.append((tie, words.format(tie[2])))
         explaining = [(tie, words) for tie, words in found if _explains(tie, own)]
         return [(tie[1], words) for tie, words in sorted(explaining, key=lambda each: -each[0][0])[:1]]

@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from hpcinv.preparation.ties.lags import QUALITIES, Freedom, LagChain
+from hpcinv.preparation.ties.lags import QUALITIES, LagChain, TieLimits
 
 PHASES_DEG = np.arange(0, 360, 10)
 
@@ -59,16 +59,18 @@ _WELL_QUALITY = np.column_stack(
 
 
 @lru_cache(8)
-def _table_errors(freedom: Freedom, shifts_ms: tuple[float, ...], common_ms: tuple[float, ...]) -> np.ndarray:
+def _table_errors(
+    limits: TieLimits, shifts_ms: tuple[float, ...], common_ms: tuple[float, ...]
+) -> np.ndarray:
     """[kinds of table * common shifts, drifts * shifts] the prior of a well's errors, given the field's."""
     shifts, common = np.array(shifts_ms), np.array(common_ms)[:, None]
-    wide, drifts = _normal(shifts, 0, freedom.max_shift_ms / 2), _TABLES.shape[1]
+    wide, drifts = _normal(shifts, 0, limits.max_shift_ms / 2), _TABLES.shape[1]
     prior = np.zeros((*_TABLES.shape, len(common), drifts, len(shifts)))
-    if freedom.has_table:
-        for row, scatter in enumerate([*_SHIFTS_MS, freedom.max_shift_ms / 2]):
+    if limits.has_table:
+        for row, scatter in enumerate([*_SHIFTS_MS, limits.max_shift_ms / 2]):
             for drift in range(drifts):
                 prior[row, drift, :, drift] = (1 - _ODD_TABLES) * _normal(shifts, common, scatter)
-    prior += (_ODD_TABLES if freedom.has_table else 1) * wide / drifts
+    prior += (_ODD_TABLES if limits.has_table else 1) * wide / drifts
     return prior.reshape(_TABLES.size * len(common), -1)
 
 
@@ -85,7 +87,7 @@ class Field:
     @classmethod
     def weighed(cls, chains: Sequence[LagChain], log_prior_of_phases: np.ndarray) -> "Field":
         """The chains' batches are the seismic with each of the phases taken out."""
-        farthest = max(chain.freedom.max_shift_ms * chain.freedom.has_table for chain in chains)
+        farthest = max(chain.limits.max_shift_ms if chain.limits.has_table else 0 for chain in chains)
         common = chains[0].band.lags_ms(farthest)
         stride = len(common) // _MOST_COMMON_SHIFTS + 1
         common = common[len(common) // 2 % stride :: stride]
@@ -120,7 +122,7 @@ class Field:
 
     def _errors(self, chain: LagChain) -> np.ndarray:
         return _table_errors(
-            chain.freedom, tuple(chain.band.lags_ms(chain.freedom.max_shift_ms)), self.common_ms
+            chain.limits, tuple(chain.band.lags_ms(chain.limits.max_shift_ms)), self.common_ms
         )
 
     def _log_prior(self, chain: LagChain, field: np.ndarray) -> np.ndarray:

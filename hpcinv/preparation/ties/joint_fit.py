@@ -16,7 +16,7 @@ from hpcinv.preparation.ties import wavelet_fitting
 from hpcinv.preparation.ties.correction import Correction, Corrector
 from hpcinv.preparation.ties.correction_fitting import with_changes
 from hpcinv.preparation.ties.field import PHASES_DEG, Field, phase_prior
-from hpcinv.preparation.ties.lags import QUALITIES, Band, Freedom, LagChain
+from hpcinv.preparation.ties.lags import QUALITIES, Band, LagChain, TieLimits
 from hpcinv.preparation.ties.wavelet import SEISMIC_LENGTH_MS, Wavelet
 from hpcinv.settings.ties import WaveletSettings
 
@@ -47,7 +47,7 @@ class Lag(NamedTuple):
     @classmethod
     def of(cls, chain: LagChain, posterior: np.ndarray, probabilities: np.ndarray) -> Self:
         """From a posterior and its `lag_probabilities`."""
-        shifts, shares = chain.band.lags_ms(chain.freedom.max_shift_ms), posterior.sum(axis=(0, 1, 2))
+        shifts, shares = chain.band.lags_ms(chain.limits.max_shift_ms), posterior.sum(axis=(0, 1, 2))
         variance = float(shares @ shifts**2 - (shares @ shifts) ** 2)
         quality = float(posterior.sum(axis=(0, 2, 3)) @ QUALITIES)
         return cls(chain.knots, chain.median_ms(probabilities.sum(axis=0)), variance, quality)
@@ -92,7 +92,7 @@ def fit_ties(
     traces: np.ndarray,
     survey: np.ndarray,
     time_ms: np.ndarray,
-    freedoms: Sequence[Freedom],
+    all_limits: Sequence[TieLimits],
     settings: WaveletSettings,
     given: Wavelet | None = None,
     align_stacks: bool = True,
@@ -126,7 +126,7 @@ def fit_ties(
         slopes = wavelet_fitting.blueness(reflectivity, spectra[0])
         shapes = given.samples if given else wavelet_fitting.from_seismic(spectra[0], slopes, length)
         seismic, band = correct(traces), Band.of(*spectra, interval)
-        return shapes, seismic, _weighed(modelled(reflectivity, shapes), seismic, band, freedoms, phases)
+        return shapes, seismic, _weighed(modelled(reflectivity, shapes), seismic, band, all_limits, phases)
 
     def refined(shapes: np.ndarray, seismic: np.ndarray, weighing: _Weighing) -> tuple[np.ndarray, bool]:
         power = np.nanmean(np.where(logged, seismic, np.nan) ** 2, axis=-1)
@@ -153,7 +153,7 @@ def fit_ties(
     # The wells have now shaped the wavelet, so they would flatter its phase: the first weighing stands for that.
     shares = first.field.phase_probabilities
     fine, likely = replace(first.band, lags_per_period=FINE_LAGS), phases[shares > 1e-3]
-    second = _weighed(modelled(reflectivity, wavelets), seismic, fine, freedoms, likely)
+    second = _weighed(modelled(reflectivity, wavelets), seismic, fine, all_limits, likely)
     wavelets, departs = refined(shapes, seismic, second)
     turns = np.roll(shares, -round(first.phase_deg * len(phases) / 360))
     wavelet = Wavelet(
@@ -167,14 +167,18 @@ def fit_ties(
 
 
 def _weighed(
-    synthetics: np.ndarray, seismic: np.ndarray, band: Band, freedoms: Sequence[Freedom], phases: np.ndarray
+    synthetics: np.ndarray,
+    seismic: np.ndarray,
+    band: Band,
+    all_limits: Sequence[TieLimits],
+    phases: np.ndarray,
 ) -> _Weighing:
     """For [wells, angles, time] synthetics, turned by each of the `phases` in degrees."""
     size, turns = fft.next_fast_len(2 * seismic.shape[-1], real=True), np.exp(1j * np.radians(phases))
     chains, lags, aligned = [], [], []
-    for synthetic, traces, freedom in zip(synthetics, seismic, freedoms, strict=True):
+    for synthetic, traces, limits in zip(synthetics, seismic, all_limits, strict=True):
         turned = fft.irfft(fft.rfft(traces, size) / turns[:, None, None], size)[..., : traces.shape[-1]]
-        chains.append(LagChain(synthetic, turned * (traces != 0), band, freedom))
+        chains.append(LagChain(synthetic, turned * (traces != 0), band, limits))
     field = Field.weighed(chains, phase_prior(phases))
     for chain in chains:
         probabilities = chain.lag_probabilities(posterior := field.of_member(chain))

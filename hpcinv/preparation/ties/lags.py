@@ -38,7 +38,7 @@ _FLOOR = 1e-16  # of a probability. Subnormal numbers are very slow
 
 
 @dataclass(frozen=True)
-class Freedom:
+class TieLimits:
     """How far one well may move.
 
     Attributes:
@@ -121,24 +121,24 @@ class LagChain:
     Attributes:
         knots: [blocks] the middle of each block, in samples.
         log_odds: [batch, qualities, drifts, shifts] for the traces against noise, given the middle block's lag.
-            The shifts are `band.lags_ms(freedom.max_shift_ms)`.
+            The shifts are `band.lags_ms(limits.max_shift_ms)`.
     """
 
-    def __init__(self, synthetic: np.ndarray, traces: np.ndarray, band: Band, freedom: Freedom):
-        self.band, self.freedom, self._synthetic = band, freedom, synthetic
+    def __init__(self, synthetic: np.ndarray, traces: np.ndarray, band: Band, limits: TieLimits):
+        self.band, self.limits, self._synthetic = band, limits, synthetic
         self._logged = logged = np.flatnonzero(np.isfinite(synthetic[0]))
         block_ms, steps = _BLOCK_PERIODS * band.period_ms, 0
-        if freedom.max_stretch:
-            steps = max(1, round(freedom.max_stretch * block_ms / band.step_ms))
-            block_ms = steps * band.step_ms / freedom.max_stretch
+        if limits.max_stretch:
+            steps = max(1, round(limits.max_stretch * block_ms / band.step_ms))
+            block_ms = steps * band.step_ms / limits.max_stretch
         self._blocks = ((logged - logged[0]) * band.interval_ms / block_ms).astype(int)
         self.knots = logged[0] + (np.arange(self._blocks[-1] + 1) + 0.5) * block_ms / band.interval_ms - 0.5
         self._middle = self._blocks[len(logged) // 2]
-        drift_ms = min(len(self.knots) * steps * band.step_ms, freedom.max_drift_ms)
-        self.lags_ms = band.lags_ms(freedom.max_shift_ms + drift_ms)
-        margin = (len(self.lags_ms) - len(band.lags_ms(freedom.max_shift_ms))) // 2
+        drift_ms = min(len(self.knots) * steps * band.step_ms, limits.max_drift_ms)
+        self.lags_ms = band.lags_ms(limits.max_shift_ms + drift_ms)
+        margin = (len(self.lags_ms) - len(band.lags_ms(limits.max_shift_ms))) // 2
         self._shifts = slice(margin, len(self.lags_ms) - margin)
-        walks = DRIFTS["table" if freedom.has_table else "sonic"] * [(block_ms / 500) ** 0.5, block_ms / 500]
+        walks = DRIFTS["table" if limits.has_table else "sonic"] * [(block_ms / 500) ** 0.5, block_ms / 500]
         self._walks = [_walk(deviation, mean, steps) for deviation, mean in walks / band.step_ms]
         self._traces = traces.astype(np.float32)
         self._cross, self._energy = self._block_sums()
@@ -172,7 +172,7 @@ class LagChain:
         top = np.take_along_axis(under, cell, -1)
         base = np.take_along_axis(under, (cell - 1).clip(0), -1) * (cell > 0)
         lag = (self.lags_ms[cell] + ((0.5 - base) / (top - base + 1e-300) - 0.5) * self.band.step_ms)[..., 0]
-        mean, limit = lag.mean(axis=-1, keepdims=True), self.freedom.max_shift_ms
+        mean, limit = lag.mean(axis=-1, keepdims=True), self.limits.max_shift_ms
         # A warp that stays within one step of its mean is a shift, and a shift within half a step is none.
         shift = np.where(np.abs(mean) > self.band.step_ms / 2, mean.clip(-limit, limit), 0)
         return shift + (lag - mean) * (np.abs(lag - mean).max(axis=-1, keepdims=True) > self.band.step_ms)

@@ -57,12 +57,15 @@ def log_ties(ties: Ties) -> None:
     for well in ties.wells:
         metres = sum(bad.base_m - bad.top_m for bad in well.left_out)
         reasons = ", ".join(dict.fromkeys(bad.reason for bad in well.left_out))
+        marks = [
+            " (blind)" if well.blind else "",
+            " BADLY TIED" if well.flagged else "",
+            f"; {metres:.0f} m left out ({reasons})" if reasons else "",
+        ]
         log.info(
             "  %s: shift %+.1f ms, stretch %.1f %%, correlation %.2f, by chance %.2f%s",
             *(well.name, well.shift_ms, 100 * well.stretch, well.correlation, well.chance),
-            " (blind)" * well.blind
-            + " BADLY TIED" * well.flagged
-            + f"; {metres:.0f} m left out ({reasons})" * bool(reasons),
+            "".join(marks),
         )
     for remark in remarks_on(ties.wells):
         log.warning("  %s", remark)

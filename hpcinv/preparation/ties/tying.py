@@ -16,7 +16,7 @@ from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.correction import CorrectedSeismic
 from hpcinv.preparation.ties.diagnosis import Trial
 from hpcinv.preparation.ties.joint_fit import JointFit, Lag, fit_ties, weights_of
-from hpcinv.preparation.ties.lags import Freedom
+from hpcinv.preparation.ties.lags import TieLimits
 from hpcinv.preparation.ties.neighbours import relative_shifts
 from hpcinv.preparation.ties.record import Ties
 from hpcinv.preparation.ties.wavelet import given_wavelet
@@ -147,7 +147,7 @@ class _Tying:
             np.array([self._traces(well) for well in paths]),
             sample_traces(seismic),
             seismic.time_ms,
-            [self._freedom(well) for well in self.training],
+            [self._limits(well) for well in self.training],
             project.wavelet,
             given_wavelet(project.wavelet, seismic.interval_ms, angles),
             project.ties.align_stacks,
@@ -160,17 +160,17 @@ class _Tying:
 
     def _trial(self, well: TiedWell, path: TiedWell | None = None) -> Trial:
         traces = self._traces(path or well)
-        return Trial(well, self._freedom(well), traces, self.seismic.time_ms, self._target, self.fit)
+        return Trial(well, self._limits(well), traces, self.seismic.time_ms, self._target, self.fit)
 
-    def _freedom(self, well: TiedWell) -> Freedom:
+    def _limits(self, well: TiedWell) -> TieLimits:
         keys, ties = self._settings[well.name], self._project.ties
         # The times of seismic that was stretched from depth are only as true as its velocities.
         has_table = bool(keys.time_depth) and not self._project.is_in_depth
         max_shift_ms = ties.max_shift_ms if has_table else ties.max_datum_shift_ms
         if keys.shift_ms is not None or not (ties.max_shift_ms and max_shift_ms):
-            return Freedom()
+            return TieLimits()
         drift = _DRIFT_OF_A_TABLE_MS if has_table else _DRIFT_OF_A_SONIC_MS
-        return Freedom(max_shift_ms, ties.max_stretch, drift, has_table)
+        return TieLimits(max_shift_ms, ties.max_stretch, drift, has_table)
 
     def _better_place(
         self, trial: Trial, radius_m: float
@@ -203,7 +203,7 @@ class _Tying:
         variances, lags = np.array([lag.variance for lag in self.fit.lags]), []
         shifts = relative_shifts(np.array(logs), tops, xy, variances, step)
         for well, lag, shift in zip(self.training, self.fit.lags, shifts, strict=True):
-            limit, mean = self._freedom(well).max_shift_ms, lag.lag_ms.mean()
+            limit, mean = self._limits(well).max_shift_ms, lag.lag_ms.mean()
             lags.append(lag._replace(lag_ms=lag.lag_ms + np.clip(shift, -limit - mean, limit - mean)))
         return lags
 

@@ -80,7 +80,10 @@ def _regular_grid(seismic: SeismicStore) -> np.ndarray | None:
 def _write_irap(
     path: Path, seismic: SeismicStore, maps: MapStore, name: str, grid: np.ndarray, scale: float
 ) -> None:
-    """IRAP classic ASCII. Its rows run along a turned x axis, and follow one another 90° anticlockwise of it."""
+    """IRAP classic ASCII. Its rows run along a turned x axis, and follow one another 90° anticlockwise of it.
+
+    surfio would need the whole map in memory, and keeps six decimals however small the values are.
+    """
     (rows, columns), (origin, next_inline, next_crossline) = seismic.shape, grid
     order = 1 if np.linalg.det([next_crossline, next_inline]) > 0 else -1
     x, y = origin if order == 1 else origin + (rows - 1) * next_inline

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, Gpu, moved, space
+from hpcinv.numerics.arrays import Array, Gpu, library_of, to_device
 from hpcinv.numerics.loops import read
 from hpcinv.store.grid import Block
 
@@ -53,11 +53,11 @@ class Beds:
         )
         return cls(
             block,
-            moved(rows, gpu),
+            to_device(rows, gpu),
             first,
             last - first + 2,
-            moved(position, gpu),
-            moved(variance**-0.5, gpu),
+            to_device(position, gpu),
+            to_device(variance**-0.5, gpu),
             gpu,
         )
 
@@ -72,7 +72,7 @@ class Beds:
         edges = read(
             blended if len(self.rows) == np.prod(self.block.shape) else blended[self.rows], self.position
         )
-        noise = space(edges).diff(edges) * self.scale
+        noise = library_of(edges).diff(edges) * self.scale
         noise[:, 1:] -= _SHARED * noise[:, :-1]
         return noise
 
@@ -91,7 +91,7 @@ class Beds:
                     np.frombuffer(drawn, np.int8).reshape(-1, length)[places].take(steps, axis=1)
                 )
         walks = ((walks + 0.5) * (share**0.5 / _SPREAD_OF_A_BYTE)).cumsum(-1)
-        along, across, walks = (moved(each, self.gpu) for each in (along, across, walks))
+        along, across, walks = (to_device(each, self.gpu) for each in (along, across, walks))
         return (along @ (across @ walks).reshape(len(inlines), -1)).reshape(-1, len(steps))
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcinv.networks.devices import turn_on
+from hpcinv.networks.devices import reserved_gpu
 from hpcinv.preparation.target import Target
 from hpcinv.products.realisations.drawing import Realiser
 from hpcinv.store.realisation_store import RealisationStore
@@ -33,7 +33,7 @@ class RealisationWorker:
             for store in stores:
                 store.write_dead(seismic, block)
             return index
-        with turn_on(self.realiser.device):
+        with reserved_gpu(self.realiser.device):
             for store, drawn in zip(stores, self.realiser.draws(block, numbers), strict=True):
                 with gpu_turn(False):
                     store.write_channels(seismic, block, np.exp(drawn, out=drawn))

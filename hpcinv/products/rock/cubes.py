@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcinv.networks.devices import turn_on
-from hpcinv.numerics.arrays import moved, on_host
+from hpcinv.networks.devices import reserved_gpu
+from hpcinv.numerics.arrays import on_host, to_device
 from hpcinv.physics.filters import interpolate
 from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.products.rock.predictor import RockPredictor, probability_name
@@ -75,8 +75,10 @@ class RockWorker:
                 levels = np.where(time_ms < self.sea_floor.top_of_rock(block)[..., None], np.nan, levels)
             if not self.predictor.has_spread(result):
                 result = self.predictor.with_spread(result, self.seismic.is_muted(block, time_ms))
-            with turn_on(self.device) as gpu:
-                result, levels = (moved(each.reshape(-1, *each.shape[2:]), gpu) for each in (result, levels))
+            with reserved_gpu(self.device) as gpu:
+                result, levels = (
+                    to_device(each.reshape(-1, *each.shape[2:]), gpu) for each in (result, levels)
+                )
                 cubes += list(on_host(self.predictor.predict(result, levels, time_ms)))
         traces = {
             variable.name: cube.reshape(*block.shape, 1, -1)

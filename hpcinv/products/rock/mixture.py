@@ -22,7 +22,7 @@ from typing import Self
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, beside, space, taken, zeros
+from hpcinv.numerics.arrays import Array, library_of, on_device_of, taken, zeros
 
 _MOST_AXES = 3  # any number of elastic impedances are made from three properties
 _WEAKEST_AXIS = 1e-4  # of the variance along the strongest
@@ -69,7 +69,7 @@ class Whitening:
     def __call__(self, samples: Array) -> Array:
         """[samples, axes] of [samples, properties]."""
         lowest, highest, mean, matrix = (
-            beside(each, samples) for each in (self.lowest, self.highest, self.mean, self.matrix)
+            on_device_of(each, samples) for each in (self.lowest, self.highest, self.mean, self.matrix)
         )
         return (samples.clip(lowest, highest) - mean) @ matrix
 
@@ -126,7 +126,7 @@ class Mixture:
             Three of [components, samples]: ln(weight × likelihood), and the mean and variance of the log.
             Without a log, the last two are empty.
         """
-        xp, axes = space(estimates), whitening.matrix.shape[1]
+        xp, axes = library_of(estimates), whitening.matrix.shape[1]
         has_log = self.means.shape[1] > axes
         # The matrices are made once for each level of error, and each sample looks up its own.
         errors = _ERROR_LEVELS[:, None] * whitening.error_shares
@@ -137,15 +137,16 @@ class Mixture:
         slopes = np.einsum("klij,kj->kli", roots, self.covariances[:, :axes, -1])
         left = self.covariances[:, -1, -1:] - np.square(slopes).sum(axis=-1)
         level = xp.searchsorted(
-            beside(_ERROR_LEVELS[:-1], estimates), variances @ beside(whitening.error_weights, estimates)
+            on_device_of(_ERROR_LEVELS[:-1], estimates),
+            variances @ on_device_of(whitening.error_weights, estimates),
         )
 
         def own(table: np.ndarray) -> Array:
-            return taken(beside(table.astype(np.float32), estimates), level)
+            return taken(on_device_of(table.astype(np.float32), estimates), level)
 
         measured = zeros((axes, len(level)), estimates)
         measured[:] = whitening(estimates).T / own(gains.T)
-        means = beside(self.means.astype(np.float32), estimates)
+        means = on_device_of(self.means.astype(np.float32), estimates)
         offsets = [measured[axis] - means[:, axis, None] for axis in range(axes)]
         ln_weights, log_means = own(constants), means[:, -1:]
         for row in range(axes):

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from hpcinv.numerics.arrays import Array, beside, space
+from hpcinv.numerics.arrays import Array, library_of, on_device_of
 from hpcinv.physics.compaction import CompactionTrend
 from hpcinv.products.rock.logs import RockLogs
 from hpcinv.products.rock.mixture import Mixture, Whitening
@@ -44,9 +44,9 @@ class Estimates:
         cls, elastic: Array, variances: Array, level_ms: Array, time_ms: np.ndarray
     ) -> tuple[Self, Array]:
         """From [traces, properties, time] arrays and [traces, time] levels. Also gives which samples it holds."""
-        known = space(elastic).isfinite(elastic.sum(axis=1) + variances.sum(axis=1) + level_ms)
+        known = library_of(elastic).isfinite(elastic.sum(axis=1) + variances.sum(axis=1) + level_ms)
         rows = (values.swapaxes(1, 2)[known] for values in (elastic, variances))
-        return cls(next(rows), next(rows), level_ms[known], time_ms, space(known).where(known)[1]), known
+        return cls(next(rows), next(rows), level_ms[known], time_ms, library_of(known).where(known)[1]), known
 
     def __getitem__(self, rows: slice | np.ndarray) -> Self:
         own = ("elastic", "variances", "level_ms", "time_index")
@@ -58,12 +58,12 @@ class Estimates:
 
     def trend(self, trend: CompactionTrend) -> Array:
         """[samples, columns]"""
-        return beside(trend.at(self.time_ms).astype(np.float32), self.elastic)[self.time_index]
+        return on_device_of(trend.at(self.time_ms).astype(np.float32), self.elastic)[self.time_index]
 
 
 def _likelihoods(ln_likelihood: Array) -> Array:
     """[components, samples] each over the greatest of its sample."""
-    xp = space(ln_likelihood)
+    xp = library_of(ln_likelihood)
     return xp.exp(ln_likelihood - xp.amax(ln_likelihood, 0))
 
 
@@ -149,7 +149,7 @@ class FaciesClassifier:
         ln_likelihood = self.mixture.conditioned(self.whitening, residuals, estimates.variances)[0]
         prior = self.prior(estimates)
         membership = self.facies == np.arange(len(prior))[:, None]
-        odds = prior * (beside(membership.astype(np.float32), prior) @ _likelihoods(ln_likelihood))
+        odds = prior * (on_device_of(membership.astype(np.float32), prior) @ _likelihoods(ln_likelihood))
         return odds / odds.sum(axis=0)
 
 
@@ -250,7 +250,7 @@ class PropertyRegression:
 
     def _moments(self, trend: Array, weights: Array, means: Array, variances: Array) -> Array:
         """Of the whole mixture, in the log's unit, from those of its [components, samples]."""
-        xp, mean, spread = space(trend), (weights * means).sum(axis=0), float(self.spreads[-1])
+        xp, mean, spread = library_of(trend), (weights * means).sum(axis=0), float(self.spreads[-1])
         variance = (weights * (variances + (means - mean) ** 2)).sum(axis=0)
         return xp.stack(
             [(trend + spread * mean).clip(*self.limits[:, -1].tolist()), spread * xp.sqrt(variance)]

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.numerics.arrays import Array, is_on_host, space, zeros
+from hpcinv.numerics.arrays import Array, is_on_host, library_of, zeros
 from hpcinv.products.rock.logs import RockLogs
 from hpcinv.products.rock.models import (
     FEWEST_SAMPLES,
@@ -107,7 +107,7 @@ class RockPredictor:
         """`Estimates.of_traces` of a [traces, channels, time] result: properties, then any standard deviations."""
         result = result if self.has_spread(result) else self.with_spread(result)
         values, std = result[:, : len(self.error_covariance)], result[:, len(self.error_covariance) :]
-        return Estimates.of_traces(space(result).log(values), (std / values) ** 2, level_ms, time_ms)
+        return Estimates.of_traces(library_of(result).log(values), (std / values) ** 2, level_ms, time_ms)
 
     def predict(self, result: Array, level_ms: Array, time_ms: np.ndarray) -> Array:
         """[variables, traces, time] each facies' probability, then each property's expected value and spread."""
@@ -120,7 +120,9 @@ class RockPredictor:
         for part in (slice(start, start + size) for start in range(0, len(result), size)):
             estimates, known = self.estimates(result[part], level_ms[part], time_ms)
             if known.any():
-                rock[:, part][:, known] = space(result).concatenate([model(estimates) for model in models])
+                rock[:, part][:, known] = library_of(result).concatenate(
+                    [model(estimates) for model in models]
+                )
         return rock
 
 

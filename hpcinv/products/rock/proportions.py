@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from hpcinv.numerics.arrays import Array, as_index, beside
+from hpcinv.numerics.arrays import Array, as_index, on_device_of
 
 _STEP_MS = 2
 _WINDOWS_MS = (200, 100, 50, 25, 12, 6, 3)
@@ -58,4 +58,4 @@ class ProportionCurve:
     def at(self, level_ms: Array) -> Array:
         """[facies, samples]"""
         levels = ((level_ms - self.first_ms) / _STEP_MS).round().clip(0, self.shares.shape[1] - 1)
-        return beside(self.shares.astype(np.float32), levels)[:, as_index(levels)]
+        return on_device_of(self.shares.astype(np.float32), levels)[:, as_index(levels)]

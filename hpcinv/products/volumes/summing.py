@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hpcinv.depth.calibration import DepthModel
-from hpcinv.networks.devices import turn_on
+from hpcinv.networks.devices import reserved_gpu
 from hpcinv.products.maps.extraction import time_inside
 from hpcinv.products.maps.store import MapStore, map_name
 from hpcinv.products.realisations.drawing import Realiser
@@ -121,7 +121,7 @@ class VolumeSums:
             if np.isfinite(each[..., 0]).any()
         }
         if len(samples):
-            with turn_on(self.realiser.device):
+            with reserved_gpu(self.realiser.device):
                 zones_m = [self._zone_m(block, windows[number]) for number in tallies]
                 self._draw(block, span, is_wanted[..., span], list(tallies.values()), zones_m)
         for number, each in tallies.items():

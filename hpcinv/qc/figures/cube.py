@@ -115,7 +115,9 @@ class Sections:
                 *((spread, "Standard deviation", "magma", (0, limits(spread)[1])) for spread in std),
             ]
             whole = self._draw(values, f"{each.name}: the result", 1, "viridis", colours, each.label, each)
-            rows, first = [*rows, *[[whole]] * bool(first)], first or whole
+            if first:
+                rows.append([whole])
+            first = first or whole
             rows.append(
                 [
                     self._draw(image, title, len(small), name, span, each.units)

@@ -57,7 +57,7 @@ def tracks(
     trials: Sequence[RockTrial], time_ms: np.ndarray, facies: Sequence[str], units: Mapping[str, str]
 ) -> Picture:
     """For each well that fits: its facies beside their probabilities, and each property with its 90 % interval."""
-    kinds = [None] * bool(facies) + list(units)[:3]
+    kinds = [*([None] if facies else []), *list(units)[:3]]
     trials = trials[: _MOST_TRACKS // len(kinds)]
     figure, (row,) = panels(1, len(trials) * len(kinds), (WIDTH, 6), (0.7, 0.15, 0.65, 0.5), (0.2, 0))
     logged = np.any([np.isfinite(each.logs.elastic[:, 0]) for each in trials], axis=0)

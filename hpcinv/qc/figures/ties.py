@@ -99,9 +99,11 @@ def tie_panel(ties: Ties, well: TiedWell) -> Picture:
         _mark_depths(axes, well, top, base)
 
     chance = "" if well.chance is None else f" (by chance {well.chance:.2f})"
-    title = f"{short(well.name)}{' (blind)' * well.blind}: correlation {well.correlation:.2f}{chance}"
-    colour = RED if well.flagged else INK
-    drift.write(0, 1, 36, title + ", badly tied" * well.flagged, color=colour, size=11, weight="bold")
+    title = (
+        f"{short(well.name)}{' (blind)' if well.blind else ''}: correlation {well.correlation:.2f}{chance}"
+    )
+    title, colour = (f"{title}, badly tied", RED) if well.flagged else (title, INK)
+    drift.write(0, 1, 36, title, color=colour, size=11, weight="bold")
     return picture(figure)
 
 

@@ -100,17 +100,18 @@ def add_cube(
     `realisations`, they are its first axis, and each has files of its own.
     """
     compressing = [BloscCodec(cname=codec, clevel=1, shuffle="bitshuffle", typesize=4)] if codec else []
-    sizes, leading = tuple(trailing.values()), int(bool(realisations))
+    sizes, leading = tuple(trailing.values()), {"realisation": realisations} if realisations else {}
+    one_of_each = (1,) * len(leading)
     return group.create_array(
         name,
-        shape=(realisations,) * leading + blocks.shape + sizes,
+        shape=tuple(leading.values()) + blocks.shape + sizes,
         dtype=np.float32,
         fill_value=np.nan,
-        shards=(1,) * leading + blocks.block_shape + sizes,
-        chunks=(1,) * leading + chunks.block_shape + sizes,
+        shards=one_of_each + blocks.block_shape + sizes,
+        chunks=one_of_each + chunks.block_shape + sizes,
         compressors=[*compressing, Crc32cCodec()],
         chunk_key_encoding=_FLAT_KEYS,
-        dimension_names=(*["realisation"] * leading, *SURFACE, *trailing),
+        dimension_names=(*leading, *SURFACE, *trailing),
         attributes={"units": units, "coordinates": "cdp_x cdp_y"},
     )
 

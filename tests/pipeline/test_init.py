@@ -6,8 +6,8 @@ import pytest
 
 from hpcinv.errors import InputError
 from hpcinv.formats.segy.writer import write_segy
-from hpcinv.pipeline.starter.estimates import base_of_fill
-from hpcinv.pipeline.starter.writing import init
+from hpcinv.pipeline.first_project.estimates import base_of_fill
+from hpcinv.pipeline.first_project.writing import init
 from hpcinv.settings.loading import load_project
 from hpcinv.synthetic.drilling import WellPlan
 from hpcinv.wells.loading import read_well

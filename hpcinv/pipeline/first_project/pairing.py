@@ -9,7 +9,7 @@ import numpy as np
 from hpcinv.formats.logs.header import WellHeader
 from hpcinv.formats.wells.names import find_words, is_same_well, matching, name_words
 from hpcinv.formats.wells.ownership import stated_wells, wells_mentioned
-from hpcinv.pipeline.starter.inventory import Found
+from hpcinv.pipeline.first_project.inventory import Found
 
 _SAME_PLACE = {"deg": 0.005}  # else 300 in map units, which allows for another datum
 _SIDETRACK = r"st|t|sidetrack|bp|[a-d]"

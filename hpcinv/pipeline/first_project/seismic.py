@@ -8,7 +8,7 @@ from typing import Any
 from hpcinv.errors import InputError
 from hpcinv.formats.cautions import Caution
 from hpcinv.ingestion.cube_kind import CubeKind, cube_kind
-from hpcinv.pipeline.starter.inventory import Found
+from hpcinv.pipeline.first_project.inventory import Found
 
 # Stacks that give no angles usually have about these.
 _USUAL_ANGLES = {r"ultra|u\W?far": 40.0, r"near": 10.0, r"mid": 20.0, r"far": 30.0}
@@ -43,9 +43,9 @@ def identify_cubes(files: list[Found]) -> list[Cube]:
             file.remark = str(error)
             continue
         what = {"seismic": "further seismic", "gathers": "gathers", "one gather": "one gather"}
-        file.remark = what.get(kind.content, f"a cube of {kind.content} values") + ", in depth" * (
-            kind.domain == "depth"
-        )
+        file.remark = what.get(kind.content, f"a cube of {kind.content} values")
+        if kind.domain == "depth":
+            file.remark += ", in depth"
         cubes.append(Cube(file, kind))
     if failures and not cubes:
         raise failures[0]
@@ -105,7 +105,7 @@ def _choices(cubes: list[Cube], first: Path) -> list[SeismicChoice]:
         )
         keys = {"stacks": [{"path": path, "angle": angles[path]} for path in rising]}
         uses = {path: f"the angle stack at {angles[path]:g}°" for path in rising}
-        choices.append(SeismicChoice(keys, uses, True, [caution] * bool(unstated)))
+        choices.append(SeismicChoice(keys, uses, True, [caution] if unstated else []))
         near = "No well has a shear log, so the nearest angle stack is inverted for impedance."
         choices.append(SeismicChoice({"path": rising[0]}, {rising[0]: "the seismic"}, False, [near]))
     for path in (cube.file.path for cube in cubes if cube.kind.content == "gathers"):

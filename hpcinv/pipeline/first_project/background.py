@@ -6,8 +6,8 @@ from typing import Any
 from hpcinv.errors import InputError
 from hpcinv.formats.velocities import read_velocities
 from hpcinv.ingestion.scan import Scan, scan
-from hpcinv.pipeline.starter.inventory import Found
-from hpcinv.pipeline.starter.seismic import Cube
+from hpcinv.pipeline.first_project.inventory import Found
+from hpcinv.pipeline.first_project.seismic import Cube
 from hpcinv.preparation.velocity_input import Use, functions_from_picks
 from hpcinv.settings.background import FaultSettings, VelocitySettings
 from hpcinv.settings.wells import HorizonSettings

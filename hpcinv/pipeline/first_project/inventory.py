@@ -28,7 +28,12 @@ from hpcinv.formats.volumes import is_volume
 from hpcinv.formats.wavelet_file import is_wavelet_header
 from hpcinv.formats.wells.log_tables import run_of_table
 from hpcinv.formats.wells.ownership import stated_wells
-from hpcinv.pipeline.starter.table_kinds import TableKind, kind_by_name, table_kind, with_wellheads_named
+from hpcinv.pipeline.first_project.table_kinds import (
+    TableKind,
+    kind_by_name,
+    table_kind,
+    with_wellheads_named,
+)
 from hpcinv.settings.wells import TableFile
 
 Kind = TableKind | Literal["seismic", "logs", "other logs", "grid"]

@@ -8,17 +8,17 @@ from itertools import product
 from typing import Any
 
 from hpcinv.errors import InputError
-from hpcinv.formats.cautions import Caution, Unsettled
+from hpcinv.formats.cautions import Caution, RefusalWithGuess
 from hpcinv.formats.logs.elastic import elastic_logs
 from hpcinv.formats.logs.run import LogRun
 from hpcinv.formats.positions import map_unit
 from hpcinv.formats.units import LENGTH
 from hpcinv.formats.wells.log_tables import read_logs
 from hpcinv.formats.wells.ownership import rows_of_well
-from hpcinv.pipeline.starter.estimates import base_of_fill, time_at_top_ms
-from hpcinv.pipeline.starter.inventory import Found
-from hpcinv.pipeline.starter.pairing import WellFolder
-from hpcinv.pipeline.starter.table_kinds import is_angle_survey
+from hpcinv.pipeline.first_project.estimates import base_of_fill, time_at_top_ms
+from hpcinv.pipeline.first_project.inventory import Found
+from hpcinv.pipeline.first_project.pairing import WellFolder
+from hpcinv.pipeline.first_project.table_kinds import is_angle_survey
 from hpcinv.settings.loading import checked
 from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.settings.wells import WellSettings
@@ -107,7 +107,7 @@ class WellProposer:
                 place_well(files, self.survey, is_quiet=True)
                 return replace(proposal, files=files)
             except InputError as error:
-                if not (isinstance(error, Unsettled) and guesses_left):
+                if not (isinstance(error, RefusalWithGuess) and guesses_left):
                     proposal.remarks.insert(0, f"Left out. {error}")
                     break
                 proposal.take(error.guess, error.reason)
@@ -191,7 +191,7 @@ def _readable_runs(well: WellFolder, entry: Entry) -> tuple[list[LogRun], list[s
     for file in well.logs:
         try:
             own = read_logs([file.path], well.names)
-            with suppress(Unsettled):
+            with suppress(RefusalWithGuess):
                 elastic_logs(own, WellSettings(name=well.name, logs=file.path, datum_m=0, datum_ms=0))
             runs += own
         except InputError as error:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hpcinv.numerics.arrays import Array, Gpu, beside, in_single, moved, space, zeros
+from hpcinv.numerics.arrays import Array, Gpu, as_float32, library_of, on_device_of, to_device, zeros
 from hpcinv.numerics.loops import boxcar, filtered, read
 from hpcinv.physics.filters import interpolate
 from hpcinv.preparation.background.flat_logs import FlatLogs
@@ -37,7 +37,7 @@ class Prior(NamedTuple):
 
     Attributes:
         low: ln(properties) under the cut-off: the background.
-        detail: what the carried logs add above it. It fades to 0 where they are not to be believed.
+        detail: what the interpolated logs add above it. It fades to 0 where they are not to be believed.
         kriging_error: one channel, the background's expected error: 0 at a well, 1 at a typical well left out.
         support: one channel, the share of the rock's variance above the cut-off that `detail` explains.
     """
@@ -50,11 +50,11 @@ class Prior(NamedTuple):
     @classmethod
     def of(cls, low: Array) -> Self:
         """A background alone."""
-        single = space(low).zeros_like(low[..., :1, :])
-        return cls(low, space(low).zeros_like(low), single + 1, single)
+        single = library_of(low).zeros_like(low[..., :1, :])
+        return cls(low, library_of(low).zeros_like(low), single + 1, single)
 
 
-class CarriedLogs:
+class InterpolatedLogs:
     """The low band, and the detail above it. Each has its own variogram, chosen by leaving the wells out in turn.
 
         m(x, t) = trend(t) + Σᵢ wᵢ(x, a) logᵢ(a),    at the age a = a(x, t)
@@ -131,27 +131,27 @@ class CarriedLogs:
         Unless `detailed`, the detail and its support are 0.
         """
         flat = self._flat
-        position = flat.position_of(moved(flat.frame.ages(block)[..., ::step], gpu))
+        position = flat.position_of(to_device(flat.frame.ages(block)[..., ::step], gpu))
         samples = position.shape[-1]
         position, places = position.reshape(-1, 1, samples), self._seismic.xy(block).reshape(-1, 2)
         here, wells = (
-            moved(in_single((each - places[0]) / self._spacing), gpu) for each in (places, flat.xy)
+            to_device(as_float32((each - places[0]) / self._spacing), gpu) for each in (places, flat.xy)
         )
-        along_beds = moved(self._geodesics.at(block) / self._spacing, gpu) if self._geodesics else None
+        along_beds = to_device(self._geodesics.at(block) / self._spacing, gpu) if self._geodesics else None
         usual = self._trend.in_time[:, flat.inside][:, ::step].astype(np.float32)
         prior = Prior.of(zeros((len(places), *usual.shape), position))
-        prior.low[:] = moved(usual, gpu)
+        prior.low[:] = to_device(usual, gpu)
         if flat.velocity:
             lateral = flat.velocity.at(block)[..., ::step] - flat.mean_velocity[:, flat.inside][:, ::step]
-            prior.low[:] += moved(self._trend.velocity_share * lateral, gpu).reshape(prior.low.shape)
+            prior.low[:] += to_device(self._trend.velocity_share * lateral, gpu).reshape(prior.low.shape)
         bedding = self._bedding if step == 1 else filtered(self._bedding, boxcar(2 * step))
-        layerings = moved(self._layering, gpu), moved(bedding, gpu)
+        layerings = to_device(self._layering, gpu), to_device(bedding, gpu)
         krigings = [self._low, self._detail][: 1 + detailed]
         size = len(places) if gpu else max(1, _SAMPLES_IN_CACHE // usual.size)
         for part in (slice(start, start + size) for start in range(0, len(places), size)):
             apart = (here[part, None, at] - wells[:, None, :, at] for at in (0, 1))
             straight, geodesic = (
-                space(here).hypot(*apart),
+                library_of(here).hypot(*apart),
                 None if along_beds is None else along_beds[:, part],
             )
             weights, variances = zip(*(kriging.at(straight, geodesic) for kriging in krigings), strict=True)
@@ -169,11 +169,13 @@ class CarriedLogs:
 
     def _with_water(self, low: Array, floor_ms: np.ndarray, step: int = 1) -> Array:
         """The [places, properties, time] low band, with water above [places] times."""
-        is_water = beside(self._seismic.time_ms[::step], low) < beside(floor_ms[:, None, None], low)
+        is_water = on_device_of(self._seismic.time_ms[::step], low) < on_device_of(
+            floor_ms[:, None, None], low
+        )
         return low + self._flat.low_band(under_water(low, is_water, self._flat.target) - low, step)
 
     def _support(self, variance: Array, position: Array) -> Array:
-        logged = read(beside(self._flat.logged, position), position.reshape(-1)).reshape(position.shape)
+        logged = read(on_device_of(self._flat.logged, position), position.reshape(-1)).reshape(position.shape)
         return (1 - variance.clip(0, 1) ** self._power) * logged
 
     def _kriging_error(self, variance: Array) -> Array:

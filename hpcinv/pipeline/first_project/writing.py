@@ -13,12 +13,12 @@ from hpcinv.errors import InputError
 from hpcinv.formats.cautions import Caution
 from hpcinv.formats.grids.reading import included_files
 from hpcinv.ingestion.scan import Scan, scan
-from hpcinv.pipeline.starter.background import usable_faults, usable_horizons, usable_velocity
-from hpcinv.pipeline.starter.header_survey import HeaderSurvey
-from hpcinv.pipeline.starter.inventory import Found, take_inventory
-from hpcinv.pipeline.starter.pairing import WellFolder, pair_files
-from hpcinv.pipeline.starter.seismic import SeismicChoice, identify_cubes, seismic_choices
-from hpcinv.pipeline.starter.wells import LOOSE_TIME_KEYS, Proposal, WellProposer, paths_in
+from hpcinv.pipeline.first_project.background import usable_faults, usable_horizons, usable_velocity
+from hpcinv.pipeline.first_project.header_survey import HeaderSurvey
+from hpcinv.pipeline.first_project.inventory import Found, take_inventory
+from hpcinv.pipeline.first_project.pairing import WellFolder, pair_files
+from hpcinv.pipeline.first_project.seismic import SeismicChoice, identify_cubes, seismic_choices
+from hpcinv.pipeline.first_project.wells import LOOSE_TIME_KEYS, Proposal, WellProposer, paths_in
 from hpcinv.progress import log
 from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.storage import atomic_write
@@ -67,7 +67,7 @@ def init(paths: list[Path], output: Path) -> Path:
     scanned, seismic = draft.scanned, next(iter(draft.choice.uses))
     usable = [well for well in draft.wells if well.is_usable]
     is_loose = any(well.is_makeshift and well.entry.keys() & LOOSE_TIME_KEYS for well in usable)
-    beside = sorted(path for path in seismic.parent.glob("[Hh]orizon*/[!.]*") if path.is_file())
+    near_seismic = sorted(path for path in seismic.parent.glob("[Hh]orizon*/[!.]*") if path.is_file())
     text = _template(output).render(
         choice=draft.choice,
         scan=scanned,
@@ -78,7 +78,9 @@ def init(paths: list[Path], output: Path) -> Path:
         max_shift_ms=_LOOSE_TIE_MS if is_loose else None,
         horizons=[file.path for file in horizons],
         faults=[file.path for file in faults],
-        unchecked_horizons=[path for path in beside if all(path.resolve() != file.path for file in files)],
+        unchecked_horizons=[
+            path for path in near_seismic if all(path.resolve() != file.path for file in files)
+        ],
         velocity=velocity and velocity.path,
         grids=[file.path for file in grids],
         can_fill=can_fill,
