@@ -23,7 +23,6 @@ from hpcinv.store.nodes import NodeGrid
 from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.store.velocity_model import VelocityModel
 from hpcinv.stratigraphy.picks.horizons import PICKED, Horizon
-from hpcinv.wells.well import Well
 
 _BED_MS = 20
 _VARIOGRAM = Variogram(range=3, nugget=0.003, geodesic_share=0)
@@ -54,17 +53,15 @@ class Control:
     top_of_rock_ms: float
 
     @classmethod
-    def of(
-        cls, well: Well, tied: TiedWell, horizons: Sequence[Horizon], seismic: SeismicStore, floor_ms: float
-    ) -> Self:
+    def of(cls, well: TiedWell, horizons: Sequence[Horizon], seismic: SeismicStore, floor_ms: float) -> Self:
         """A top with the name of a horizon lies at that horizon's time, and any other at the tied table's."""
         axis, named = seismic.time_ms, {_plain(horizon.name): horizon for horizon in horizons}
-        times = axis[(axis >= tied.time_ms[0]) & (axis <= tied.time_ms[-1])]
-        rows = np.searchsorted(tied.time_ms, times).clip(max=len(tied.time_ms) - 1)
-        depths, is_logged = np.interp(times, tied.time_ms, well.subsea_m), np.ones(len(times), bool)
-        tops, points = {}, [times, depths, is_logged, tied.cells[rows], tied.xy[rows]]
+        times = axis[(axis >= well.time_ms[0]) & (axis <= well.time_ms[-1])]
+        rows = np.searchsorted(well.time_ms, times).clip(max=len(well.time_ms) - 1)
+        depths, is_logged = np.interp(times, well.time_ms, well.subsea_m), np.ones(len(times), bool)
+        tops, points = {}, [times, depths, is_logged, well.cells[rows], well.xy[rows]]
         for name, (*xy, depth_m) in well.top_places.items():
-            time_ms = float(np.interp(depth_m, well.subsea_m, tied.time_ms, np.nan, np.nan))
+            time_ms = float(np.interp(depth_m, well.subsea_m, well.time_ms, np.nan, np.nan))
             block = Block.of_cell(cell := seismic.nearest(np.array(xy))[0][0])
             if (horizon := named.get(_plain(name))) and horizon.picked_at(seismic, block).item() >= PICKED:
                 time_ms = horizon.time_at(seismic, block).item()
@@ -80,7 +77,7 @@ class Control:
                         np.insert(each, at, value, axis=0) for each, value in zip(points, top, strict=True)
                     ]
         return cls(
-            well.name, tied.blind, points[0], points[1], points[2], points[3], points[4], tops, floor_ms
+            well.name, well.blind, points[0], points[1], points[2], points[3], points[4], tops, floor_ms
         )
 
 

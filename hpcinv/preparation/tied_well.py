@@ -1,7 +1,7 @@
 """A well's target properties in the seismic's time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from hpcinv.physics.filters import average_onto, fill_gaps
 from hpcinv.physics.modelling import synthetic
 from hpcinv.preparation.target import Target
+from hpcinv.wells.well import Well
 
 OVERSAMPLING = 4
 """Logs are modelled this much finer than the seismic, so that thin beds do not alias into its band."""
@@ -28,17 +29,15 @@ class BadLog(NamedTuple):
     reason: str
 
 
-@dataclass(frozen=True)
-class TiedWell:
-    """Logs at their own sampling, and how well they fit the seismic.
+@dataclass(frozen=True, kw_only=True)
+class TiedWell(Well):
+    """A well at its tied times, with the target's properties, and how well they fit the seismic.
+
+    Its `curves` are those that the tie panel draws, as they were read. In format 1 its `depth_m` is NaN.
 
     Attributes:
-        time_ms: [samples] two-way time after the tie.
         logs: [properties, samples] in SI, NaN where there is no log.
-        cells: [samples, 2] inline and crossline index along the path.
-        xy: [samples, 2] coordinates along the path.
         facies: [samples] facies codes, NaN where there are none.
-        depth_m: [samples] measured depth; NaN if read from a folder of format 1.
         untied_ms: [samples] two-way time before the tie.
         shift_ms: the mean of what was added to the time-depth table.
         stretch: the largest stretch or squeeze applied, as a fraction.
@@ -49,8 +48,6 @@ class TiedWell:
         remark: sentences on what may be wrong with the well.
         moved_m: how far the well was moved to a trace that ties better.
         left_out: the bad log, where `logs` is NaN.
-        curves: [samples] each, the logs as they were read, for the tie panel.
-        mnemonics, datum, tops, on_land: as in `Well`.
         log_std: [properties, samples] the standard deviation that predicted shear adds to ln(`logs`), if any does.
         recorded_ms: the times between which the seismic along it is not muted, if it is muted at all.
     """
@@ -58,14 +55,8 @@ class TiedWell:
     FEWEST_SAMPLES: ClassVar = 12
     """Of the seismic, that a well must have logs at."""
 
-    name: str
-    blind: bool
-    time_ms: np.ndarray
     logs: np.ndarray
-    cells: np.ndarray
-    xy: np.ndarray
     facies: np.ndarray
-    depth_m: np.ndarray
     untied_ms: np.ndarray
     shift_ms: float = 0.0
     stretch: float = 0.0
@@ -76,11 +67,6 @@ class TiedWell:
     remark: str = ""
     moved_m: float = 0.0
     left_out: tuple[BadLog, ...] = ()
-    curves: dict[str, np.ndarray] = field(default_factory=dict)
-    mnemonics: dict[str, str] = field(default_factory=dict)
-    datum: str = ""
-    tops: dict[str, float] = field(default_factory=dict)
-    on_land: bool = False
     log_std: np.ndarray | None = None
     recorded_ms: Sequence[float] = ()
 

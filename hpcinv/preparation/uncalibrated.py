@@ -84,7 +84,15 @@ def stand_ins(ties: Ties, background: Callable[[Block], np.ndarray]) -> list[Tie
         cells, xy = (np.tile(each, (len(log), 1)) for each in (cell.origin, seismic.xy(cell)[0, 0]))
         wells.append(
             TiedWell(
-                f"stand-in {number}", False, time_ms, np.exp(log)[None], cells, xy, unknown, unknown, time_ms
+                name=f"stand-in {number}",
+                blind=False,
+                time_ms=time_ms,
+                untied_ms=time_ms,
+                depth_m=unknown,
+                cells=cells,
+                xy=xy,
+                logs=np.exp(log)[None],
+                facies=unknown,
             )
         )
     return wells

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Well:
-    """The logs of one well at their own sampling, in SI, before any tie to the seismic.
+    """The logs of one well at their own sampling, in SI.
 
     Attributes:
         time_ms: [samples] two-way time of each log sample, strictly increasing.
@@ -31,7 +31,7 @@ class Well:
     blind: bool
     time_ms: np.ndarray
     depth_m: np.ndarray
-    curves: dict[str, np.ndarray]
+    curves: dict[str, np.ndarray] = field(default_factory=dict)
     cells: np.ndarray
     xy: np.ndarray
     notes: tuple[str, ...] = ()

@@ -132,13 +132,14 @@ def test_no_change_of_layout_changes_a_result_in_silence(cube, kind, data, is_he
         columns = data.draw(st.permutations(columns))
 
     after = outcome(kind, cube, columns, title, is_headed, separator)
-    if isinstance(
-        after, InputError
-    ):  # only what has no headings is ambiguous, and then naming them is the remedy
-        assert not is_headed and "table.txt" in str(after) and "columns" in str(after), after
+    if isinstance(after, InputError):
+        has_two_amplitudes = kind == "wavelet" and "Value" in dict(columns)
+        assert (has_two_amplitudes or not is_headed) and "table.txt" in str(after), after
         return
     is_same = after[0].shape == plain[0].shape and np.allclose(after[0], plain[0], rtol=1e-6, atol=1e-4)
     is_said = bool(after[1] - before[1])
-    assert is_same or (is_said and not is_headed)
+    # Nothing in a table with no headings tells x from y, so there the note on which was taken for which must do.
+    says_which_is_x = change == "order" and any("read as x and y" in note for note in after[1])
+    assert is_same or (not is_headed and (is_said or says_which_is_x))
     # Of logs, only the curves that were used are listed, since most files have dozens more.
     assert is_said or change == "order" or (kind, change) == ("logs", "column")

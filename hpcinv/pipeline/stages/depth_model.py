@@ -27,7 +27,6 @@ from hpcinv.store.velocity_model import VelocityModel
 from hpcinv.stratigraphy.picks.horizons import Horizon
 from hpcinv.wells.loading import WellFiles
 from hpcinv.wells.placing import find_on_survey
-from hpcinv.wells.well import Well
 
 _SUSPECT_EXCESS = 0.12  # anisotropy makes seismic velocities faster than the wells', but seldom by more
 
@@ -134,23 +133,20 @@ def calibrate(
     cautions: Sequence[str] | None,
     datum: float,
     prepared: Prepared | None,
-    wells: Sequence[Well] | None,
     horizons: Sequence[Horizon],
 ) -> Calibration:
     """Of the velocities that stretched the seismic, or of the `given` ones, or else of the wells' own trend."""
     if given := seismic.stretch or given:
         given = replace(given, notes=(*given.notes, *(cautions or ())))
-    if not (prepared and wells):
+    if not prepared:
         assert given
         return Calibration(DepthModel(given, seismic, HorizonFrame(seismic, [])), [], False)
     floor = prepared.confirmed_sea_floor
     controls = [
-        Control.of(
-            well, tied, horizons, seismic, floor.at(Block.of_cell(tied.cells[0])).item() if floor else 0
-        )
-        for well, tied in zip(wells, prepared.wells, strict=True)
+        Control.of(well, horizons, seismic, floor.at(Block.of_cell(well.cells[0])).item() if floor else 0)
+        for well in prepared.wells
     ]
-    if unknown := [well.name for well in wells if not well.has_height]:
+    if unknown := [well.name for well in prepared.wells if not well.has_height]:
         log.warning(
             "  The height of zero depth of %s is not given, and is taken as sea level. Set kb_m.",
             ", ".join(unknown),

@@ -168,11 +168,11 @@ def _wells(project: Project) -> Iterator[Stage]:
 
 
 def _depth_model(project: Project) -> Iterator[Stage]:
-    tied = ["prepared", "wells"] if project.has_training_wells else [None, None]
+    tied = "prepared" if project.has_training_wells else None
     yield Stage(
         "calibration",
         "depth_model:calibrate",
-        ["seismic", "given velocities", "velocities against wells", "datum", *tied, "all horizons"],
+        ["seismic", "given velocities", "velocities against wells", "datum", tied, "all horizons"],
         ["depth.calibrate"],
     ).only_if(project.has_depths)
     yield Stage(

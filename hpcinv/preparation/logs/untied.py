@@ -50,14 +50,12 @@ def untied_wells(
         if std.any():
             curves["predicted_vs"] = np.where(std > 0, clean.curves["vs"], np.nan)
         made = TiedWell(
-            **{key: getattr(raw, key) for key in ("name", "blind", "time_ms", "cells", "xy", "depth_m")},
-            **{key: getattr(raw, key) for key in ("mnemonics", "datum", "tops", "on_land")},
+            **vars(raw) | {"curves": {name: curve.astype(np.float32) for name, curve in curves.items()}},
             logs=target.logs_of(clean),
             facies=raw.curves.get("facies", np.full(len(raw.time_ms), np.nan)),
             untied_ms=raw.time_ms,
             remark=remark,
             left_out=tuple(left_out),
-            curves={name: curve.astype(np.float32) for name, curve in curves.items()},
             log_std=np.abs(target.shear_weights)[:, None] * std if std.any() else None,
         ).shifted(shifts[raw.name])
         if (logged := made.logged_samples(time_ms)) < TiedWell.FEWEST_SAMPLES:

@@ -84,6 +84,7 @@ def save_ties(ties: Ties, folder: Path, made_from: Mapping[str, Any]) -> None:
     for index, well in enumerate(ties.wells):
         values = {field.name: getattr(well, field.name) for field in fields(well)}
         values |= {f"curves.{name}": curve for name, curve in values.pop("curves").items()}
+        values["top_places"] = {name: place.tolist() for name, place in well.top_places.items()}
         values["left_out"] = [bad._asdict() for bad in well.left_out]
         arrays |= {f"{index}.{key}": value for key, value in values.items() if isinstance(value, np.ndarray)}
         wells.append({key: value for key, value in values.items() if not isinstance(value, np.ndarray)})
@@ -138,6 +139,8 @@ def load_ties(folder: Path, seismic: SeismicStore) -> Ties:
             (well.setdefault(group[0], {}) if group else well)[key] = arrays[name]
     for well in wells:
         well["left_out"] = tuple(BadLog(**bad) for bad in well.get("left_out", ()))
+        well["top_places"] = {name: np.array(place) for name, place in well.get("top_places", {}).items()}
+        well["notes"] = tuple(well.get("notes", ()))
         # Format 1 has neither depths nor the times before the tie.
         well.setdefault("depth_m", np.full(len(well["time_ms"]), np.nan))
         well.setdefault("untied_ms", well["time_ms"] - well["shift_ms"])
