@@ -16,33 +16,40 @@ nav:
       - tutorials/first-inversion.md
       - tutorials/files-to-volumes.md
       - tutorials/slurm-and-ray.md
-  - How to:
-      - your-survey.md
       - f3.md
-      - init.md
+  - How-to guides:
+      - your-survey.md
       - ties.md
-      - structure.md
       - background.md
-      - methods.md
+      - choose-a-method.md
       - report.md
       - viewer.md
-      - relative-impedance.md
       - rock.md
       - maps.md
       - realisations.md
+      - no-wells.md
       - depth.md
+      - sweeps.md
       - clusters.md
       - cluster-setup.md
-      - sweeps.md
       - upgrading.md
+  - Explanation:
+      - overview.md
+      - how-ties-work.md
+      - how-background-works.md
+      - methods.md
+      - how-products-work.md
   - Reference:
+      - glossary.md
       - project-file.md
-      - arrays.md
-      - api.md
+      - init.md
       - seismic-files.md
       - well-files.md
       - outputs.md
+      - output-formats.md
+      - api.md
+      - arrays.md
       - benchmarks.md
-      - papers.md
       - speed.md
+      - papers.md
       - architecture.md
