@@ -67,10 +67,6 @@ def method_settings(choice: MethodChoice) -> SettingsModel:
             values[key] = value
         elif key in TrainSettings.model_fields:
             raise InputError(f"method: unknown key '{key}'. Did you mean train.{key}?")
-        elif key == "form":
-            raise InputError(
-                "method: unknown key 'form'. Remove it. The published form is method.name = 'wang-cycle-gan'."
-            )
         elif key not in known:
             raise InputError(f"method: unknown key '{key}'. {suggestion(key, known | {'name', 'preset'})}")
     return checked(method.Settings, values, "method")

@@ -26,7 +26,13 @@ def well(top=0, base=0, hole=True, **changes):
         curves[name][inside] = change(curves[name][inside]) if callable(change) else change
     curves["impedance"] = curves["vp"] * curves["density"]
     return Well(
-        "W", False, DEPTH / 1.4, DEPTH, curves, np.zeros((len(DEPTH), 2), int), np.zeros((len(DEPTH), 2))
+        name="W",
+        blind=False,
+        time_ms=DEPTH / 1.4,
+        depth_m=DEPTH,
+        curves=curves,
+        cells=np.zeros((len(DEPTH), 2), int),
+        xy=np.zeros((len(DEPTH), 2)),
     )
 
 

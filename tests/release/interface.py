@@ -1,4 +1,4 @@
-"""Everything that users' programs can rely on, one fact a line. Run this module to add new ones to the record."""
+"""The commands, flags, keys and public names, one fact a line. Run this module to record them again."""
 
 import inspect
 import json
@@ -84,4 +84,4 @@ def recorded():
 
 
 if __name__ == "__main__":
-    RECORD.write_text("\n".join(sorted(recorded() | facts())) + "\n", encoding="utf-8")
+    RECORD.write_text("\n".join(sorted(facts())) + "\n", encoding="utf-8")

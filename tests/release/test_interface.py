@@ -1,4 +1,4 @@
-"""Commands, flags, keys and public names are only ever added to."""
+"""A change to a command, a flag, a key or a public name is made on purpose."""
 
 import pkgutil
 
@@ -7,12 +7,10 @@ from tests.release.interface import facts, recorded
 from tests.support import api_page
 
 
-def test_nothing_released_is_gone_or_changed():
-    assert sorted(recorded() - facts()) == []
-
-
-def test_whatever_is_new_has_been_recorded():
-    assert sorted(facts() - recorded()) == [], "run python -m tests.release.interface"
+def test_the_record_is_of_todays_interface():
+    assert sorted(facts() ^ recorded()) == [], (
+        "run python -m tests.release.interface, and see docs/upgrading.md"
+    )
 
 
 def test_the_api_page_is_up_to_date():

@@ -1,6 +1,7 @@
 """The logs carried along the beds, by kriging in relative geological time."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from itertools import product
 from typing import Any, NamedTuple, Self
 
@@ -114,8 +115,8 @@ class InterpolatedLogs:
     def description(self) -> dict[str, Any]:
         return {
             "well_spacing": self._spacing,
-            "low_band_variogram": self._low.variogram.to_json(),
-            "detail_variogram": self._detail.variogram.to_json(),
+            "low_band_variogram": asdict(self._low.variogram),
+            "detail_variogram": asdict(self._detail.variogram),
             "compaction_with_burial": self._shares[0],
             "zone_ms": float(np.diff(self._flat.zones_ms)[0]),
             "sea_floor_ms": self._flat.surface_ms or None,

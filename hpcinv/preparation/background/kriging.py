@@ -28,15 +28,6 @@ class Variogram:
     geodesic_share: float
     shared: float | None = None
 
-    def to_json(self) -> dict[str, float | None]:
-        """Under the names that metrics.json has."""
-        return {
-            "reach": self.range,
-            "nugget": self.nugget,
-            "detour": self.geodesic_share,
-            "shared": self.shared,
-        }
-
     def covariance(self, straight: Array, along_beds: Array | None) -> Array:
         """Less the constant of an unknown mean."""
         distance = (
