@@ -112,7 +112,7 @@ def test_a_second_run_does_nothing_and_a_lost_store_is_made_again(project, caplo
     shutil.rmtree(project.parent / "out/result.zarr")
     with caplog.at_level("INFO", "hpcinv"):
         hpcinv.run(project)
-    assert [line for line in caplog.messages if line.endswith("...")] == ["stretch to depth ..."]
+    assert [line for line in caplog.messages if line.endswith("...")] == ["stretch result to depth ..."]
     np.testing.assert_array_equal(result(project.parent / "out"), before)
 
 
@@ -133,7 +133,7 @@ def test_depth_is_never_assumed_and_init_names_the_keys(project, tmp_path):
 
 def test_feet_below_a_raised_datum_with_no_velocities(project, tmp_path):
     """The same samples less the first, with zero 200 m above sea level, and a background of its own."""
-    source, first = stages_of(project).source, 8
+    source, first = stages_of(project)["source"], 8
     keys = {
         "seismic.path": tmp_path / "feet.sgy",
         "seismic.datum_m": 200,
@@ -181,7 +181,7 @@ def test_a_horizon_above_sea_level_keeps_its_sign(project, tmp_path):
         project,
         tmp_path,
         **{"seismic.datum_m": 175, "depth.velocity": {"path": "velocity.sgy", "kind": "interval"}},
-    ).seismic
+    )["seismic"]
     xy = seismic.xy(Block.covering((12, 16))).reshape(-1, 2)
     np.savetxt(
         tmp_path / "h.txt",

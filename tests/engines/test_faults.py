@@ -87,14 +87,14 @@ def test_folds_in_processes_end_with_a_killed_command_and_equal_those_of_one_pro
     wells = [WellPlan(name, (0, place)) for name, place in {"A": 5, "B": 20, "C": 35}.items()]
     settings = {"method": TINY_CYCLE_GAN, "train": {"iterations": 12, "checkpoint_seconds": 0}}
     project = small_survey(tmp_path, shape=(1, 40, 96), wells=wells, settings=settings)
-    sets = {"train.workers": 1, "method.batch_size": 16}
+    sets = {"train.workers": 1}
     expected = json.loads(api.validate(project, output=tmp_path / "alone", settings=sets).read_text())[
         "curves"
     ]
 
     with hpcinv("validate", project, sets=["train.workers=2"]) as run:
-        run.until(lambda: checkpointed(tmp_path / "out/validation/fold-1"))
-        assert len(run.offspring("engines.processes")) == 2
+        run.until(lambda: any(map(checkpointed, tmp_path.glob("out/.hpcinv/drafts/*/validation/fold-*"))))
+        assert len(run.offspring("popen_loky")) == 2
     until(lambda: not run.offspring(), lambda: str(run.offspring()))
     found = json.loads(api.validate(project, settings={"train.workers": 2}).read_text())["curves"]
     for ours, theirs in zip(found, expected, strict=True):

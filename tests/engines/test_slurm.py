@@ -67,7 +67,7 @@ def test_folds_run_side_by_side_over_two_nodes(slurm, project, trained):
     assert "Ray: 2 trainings run at a time" in slurm.submit("slurm/validate.sh", *words, cwd=trained).finish()
     records = [training_record(fold) for fold in (trained / "validation").iterdir()]
     assert len(records) == 4 and {host for record in records for host in record["hosts"]} == {"alpha", "beta"}
-    assert {record["batch_size_of_each_worker"] for record in records} == {16}  # the 8 of each of two workers
+    assert {record["batch_size_of_each_worker"] for record in records} == {8}  # as two workers would share
 
 
 @pytest.mark.slow

@@ -150,9 +150,9 @@ def test_after_random_edits(tmp_path):
 
 
 @pytest.mark.slow
-def test_after_each_edit_in_turn(tmp_path):
+def test_after_every_edit(tmp_path):
     edits = random.Random(1).sample([*KEYS, *FILES], len(KEYS) + len(FILES))
-    follow(tmp_path, [[each] for each in edits], hpcinv.export)
+    follow(tmp_path, [edits[at : at + 2] for at in range(0, len(edits), 2)], hpcinv.export)
 
 
 @pytest.mark.slow

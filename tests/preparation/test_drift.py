@@ -85,7 +85,7 @@ def test_a_well_without_checkshots_may_move_further(field):
     wells = [drifting(field["wells"][0], 0.05, 70), *field["wells"][1:]]
     datum = {"time_depth": None, "datum_m": 100, "datum_ms": 100}
     assert error_ms(tied(field, wells, datum).wells[0], field["wells"][0]) < 1.5
-    assert TieSettings(max_shift_ms=10).max_datum_shift_ms == 10
+    assert error_ms(tied(field, wells, datum, max_shift_ms=10).wells[0], field["wells"][0]) < 1.5
 
 
 def test_unrelated_logs_do_not_beat_chance(field):

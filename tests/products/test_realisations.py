@@ -88,7 +88,7 @@ class TestOnASurvey:
     def test_they_are_as_rough_as_the_rock_and_hold_it(self, survey):
         assert drawn(survey).dims == ("realisation", "inline", "crossline", "time")
         draws, truth = np.log(drawn(survey).values), np.log(truth_of(survey))
-        mean = np.log(xarray.open_zarr(survey.result).impedance.values)
+        mean = np.log(xarray.open_zarr(survey["result"].path).impedance.values)
         ours, result, true = (
             power_spectrum(np.diff(each).reshape(-1, 127), 32) for each in (draws, mean, truth)
         )
@@ -98,15 +98,15 @@ class TestOnASurvey:
         assert 0.65 < np.mean((low < truth) & (truth < high)) < 0.92
 
     def test_they_honour_the_wells_and_the_seismic(self, survey):
-        draws, time_ms = np.log(drawn(survey).values), survey.seismic.time_ms
-        for well in survey.prepared.wells:
+        draws, time_ms = np.log(drawn(survey).values), survey["seismic"].time_ms
+        for well in survey["prepared"].wells:
             log = np.log(well.sampled(time_ms)[0])
             along = draws[:, *well.path(time_ms).T, np.arange(len(time_ms))]
             assert np.nanmax(np.abs(along - log)) < 2e-3
-        seismic = torch.from_numpy(read_scaled(survey.prepared.seismic, Block.covering((12, 48)))).flatten(
+        seismic = torch.from_numpy(read_scaled(survey["prepared"].seismic, Block.covering((12, 48)))).flatten(
             0, 1
         )
-        misfit = load_model(survey.model).linear.model.misfit
+        misfit = load_model(survey["model"]).linear.model.misfit
 
         def missed(values):
             return float(misfit(torch.tensor(values).reshape(-1, 1, 128), seismic).std())
@@ -114,7 +114,7 @@ class TestOnASurvey:
         assert missed(draws[0]) < 1.5 * missed(np.log(truth_of(survey))) < 0.5 * float(seismic.std())
 
     def test_any_block_and_any_span_give_the_same_draws(self, survey):
-        realiser, stored = survey.products.realiser[0], np.log(drawn(survey).values)
+        realiser, stored = survey["realiser"][0], np.log(drawn(survey).values)
         across = Block(slice(3, 9), slice(25, 40))
         (found,) = realiser.draws(across, [5], slice(40, 70))
         np.testing.assert_allclose(found[:, :, 0], stored[5, *across.index, 40:70], atol=1e-3)
@@ -122,9 +122,9 @@ class TestOnASurvey:
         assert np.abs(other - found).mean() > 0.01
 
     def test_volumes_are_those_of_the_stored_realisations(self, survey):
-        found, time_ms = volumes(survey), survey.seismic.time_ms
+        found, time_ms = volumes(survey), survey["seismic"].time_ms
         inside_ms = 4 * ((time_ms > 100) & (time_ms < 460)) + 2 * np.isin(time_ms, (100, 460))
-        well = next(each for each in survey.prepared.wells if each.name == "W2")
+        well = next(each for each in survey["prepared"].wells if each.name == "W2")
         soft, joined = [], []
         for values in drawn(survey).values:
             labels = bodies.labelled((values < 4.3e6) & (inside_ms > 0))[0]
@@ -139,7 +139,7 @@ class TestOnASurvey:
         assert abs(ratios.mean() - 1) < 0.1 and ratios.std() < 0.02 and np.mean(joined) < 0.95 * np.mean(soft)
         assert (np.array(found["shallow"]["realisations"]) < found["=soft <b>"]["realisations"]).all()
 
-        maps = xarray.open_zarr(survey.products.volumes)
+        maps = xarray.open_zarr(survey["volumes"].path)
         assert 625 * float(maps.joined_net.sum()) == pytest.approx(found["joined"]["mean"], rel=1e-4)
         assert float(maps.joined_connected.max()) == 1
 
@@ -149,7 +149,7 @@ class TestOnASurvey:
         assert found["pores"]["p50"] / found["gross"]["p50"] == pytest.approx(share, rel=0.25)
 
     def test_the_files_the_report_and_the_viewer_have_them(self, survey):
-        with (survey.products.folder / "volumes/volumes.csv").open() as file:
+        with ((survey.output / "products") / "volumes/volumes.csv").open() as file:
             first = next(csv.DictReader(file))
         assert first["name"] == "'=soft <b>" and float(first["p90"]) < float(first["p10"])
         page = (survey.output / "report.html").read_text()
@@ -167,7 +167,7 @@ class TestOnASurvey:
             assert page.input_value("#realisation") == "23" and page.locator("#layers input").count() < 20
 
     def test_a_polygon_takes_its_own_traces(self, survey, tmp_path):
-        xy = survey.seismic.xy(Block.covering((12, 48)))
+        xy = survey["seismic"].xy(Block.covering((12, 48)))
         corners = [(xy[i, j] + xy[i + 1, j + 1]) / 2 for i, j in ((1, 9), (1, 39), (6, 39), (6, 9))]
         np.savetxt(tmp_path / "lease.txt", corners)
         gross = {
@@ -179,7 +179,7 @@ class TestOnASurvey:
         }
         project = survey.output.parent / "project.toml"
         settings = {"products": {"volumes": [gross]}}
-        hpcinv.export(project, output=tmp_path / "out", model=survey.model, settings=settings)
+        hpcinv.export(project, output=tmp_path / "out", model=survey["model"], settings=settings)
         (found,) = xarray.open_zarr(tmp_path / "out/products/volumes.zarr").attrs["volumes"]
         assert found["traces"] == 150
         assert found["p50"] == pytest.approx(volumes(survey)["gross"]["p50"] * 150 / 576, rel=0.03)
