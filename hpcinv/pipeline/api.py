@@ -59,7 +59,7 @@ def opened(
         started_early(loaded.train) if is_untrained else nullcontext(),
     ):
         yield (stages := run_of(loaded, folder, Path(model).absolute() if model else None, uses=uses))
-        for file in stages.inputs.saved_since():
+        for file in stages.inputs.changed_since():
             log.warning("%s was changed during this run, which used it as it was before. Run it again.", file)
 
 
@@ -103,10 +103,9 @@ def prepare(project: Place, *, output: Place | None = None, settings: Settings =
         The folder `prepared`, with ties.json and each well's tied time-depth table.
     """
     with opened(project, output, settings) as stages:
-        is_new = not stages.is_ready("prepare")
         folder = _made(stages, "prepare").parent
-        if is_new:
-            stages.value("prepared")  # a background cube in another unit is refused
+        if stages.project.background.cube:
+            stages.value("prepared")  # which refuses a cube in another unit
         return folder
 
 

@@ -68,11 +68,11 @@ class InputFiles:
                 ) from error
         return self._descriptions[path]
 
-    def saved_since(self, paths: Iterable[Path] | None = None) -> list[Path]:
-        """Those of these files, or of all, that have been saved or removed since they were described."""
-        return [
-            path
-            for path in (self._statuses if paths is None else paths)
-            if path in self._statuses
-            and not (path.exists() and _sizes_and_times(path) == self._statuses[path])
-        ]
+    def changed_since(self, paths: Iterable[Path] | None = None) -> list[Path]:
+        """Those of these files, or of all, that no longer hold what they held when they were described."""
+        described = self._statuses.keys() if paths is None else filter(self._statuses.__contains__, paths)
+        return [path for path in described if not (path.exists() and self._is_unchanged(path))]
+
+    def _is_unchanged(self, path: Path) -> bool:
+        statuses = _sizes_and_times(path)
+        return statuses == self._statuses[path] or _description(path, statuses) == self._descriptions[path]

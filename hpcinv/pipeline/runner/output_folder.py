@@ -1,84 +1,28 @@
-"""The output folder and its manifest. Nothing else moves, replaces or removes a finished output.
+"""Change the output folder. Nothing else moves, replaces or removes a finished output.
 
-The manifest lists every entry that hpcinv wrote. What it does not list is never removed or overwritten. An output goes
-from a draft to its place, from there to `outdated`, and is deleted only once a newer one has taken its place.
+What the manifest does not list is never removed or overwritten. An output goes from a draft to its place, from there
+to `outdated`, and is deleted only once a newer one has taken its place.
 """
 
-import json
 import os
 import shutil
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
 from fnmatch import fnmatchcase
-from functools import cached_property
 from itertools import count
 from pathlib import Path, PurePath
-from typing import Any
 
-from hpcinv.errors import InputError
-from hpcinv.pipeline.runner import earlier_outputs
-from hpcinv.pipeline.runner.signatures import STORE_ROOT, Signature, State, signature_of, states_of, store_of
+from hpcinv.pipeline.runner.manifest import IN_PLACE, Manifest, Output
+from hpcinv.pipeline.runner.signatures import STORE_ROOT, signature_of, states_of, store_of
 from hpcinv.progress import log
-from hpcinv.storage import check_format, provenance, remove, sync, write_json
+from hpcinv.storage import remove, sync
 
-IN_PLACE, OUTDATED, KEPT = "", "outdated", "kept"
-_MANIFEST, _DRAFTS, _RETURNING = ".hpcinv/manifest.json", ".hpcinv/drafts", ".hpcinv/returning"
-
-
-@dataclass(eq=False)
-class Output:
-    """What one stage wrote.
-
-    Attributes:
-        entries: by their paths in `place`, which is a folder of the output folder.
-        leaving: the place from which it is being moved. A move that was cut short is finished by the next run.
-    """
-
-    stage: str
-    fingerprint: str
-    entries: dict[str, Signature]
-    place: str = IN_PLACE
-    leaving: str | None = None
+OUTDATED, KEPT = "outdated", "kept"
+_DRAFTS, _RETURNING = ".hpcinv/drafts", ".hpcinv/returning"
 
 
-class OutputFolder:
-    """Only the holder of its lock may change it. Reading it writes nothing."""
-
-    def __init__(self, path: Path):
-        self.path = path
-        self._states: dict[Output, dict[str, State]] = {}
-        self._saved: dict[str, Any] = {}
-
-    # What is there
-
-    @cached_property
-    def notes(self) -> dict[str, Any]:
-        """JSON that is saved with the manifest."""
-        return dict(self._read_manifest().get("notes", {}))
-
-    @cached_property
-    def outputs(self) -> list[Output]:
-        manifest = self._read_manifest()
-        self._saved = {key: manifest.get(key) for key in ("outputs", "notes")}
-        outputs = [Output(**each) for each in manifest.get("outputs", [])]
-        outputs = [each for each in outputs if each.leaving is not None or self._existing(each)]
-        listed = {name for each in outputs if each.place == IN_PLACE for name in _with_stores(each.entries)}
-        found = [*earlier_outputs.stores_and_models(self.path, listed.__contains__)]
-        found += [] if manifest else earlier_outputs.other_files(self.path)
-        return outputs + [Output(*each) for each in found]
-
-    def _read_manifest(self) -> dict[str, Any]:
-        try:
-            manifest = json.loads((self.path / _MANIFEST).read_text(encoding="utf-8"))
-        except (FileNotFoundError, NotADirectoryError):
-            return {}
-        except ValueError as error:
-            raise InputError(
-                f"{self.path / _MANIFEST} is damaged ({error}). Delete it: stores and models are known without it."
-            ) from error
-        check_format(self.path, manifest)
-        return dict(manifest)
+class OutputFolder(Manifest):
+    """Only the holder of its lock may call these."""
 
     def refresh(self) -> None:
         """Look at the folder again, and finish any move that was cut short."""
@@ -87,55 +31,6 @@ class OutputFolder:
         for output in self.outputs:
             if output.leaving is not None:
                 self._finish_move(output)
-
-    def find(self, fingerprint: str | None, is_aside: bool = False) -> Output | None:
-        """The output with this fingerprint, if it is whole and in its place; or, with `is_aside`, out of it."""
-        found = (
-            each for each in self.outputs if each.fingerprint == fingerprint and bool(each.place) == is_aside
-        )
-        return next(filter(self.is_intact, found), None)
-
-    def in_place(self, stage: str) -> Output | None:
-        """The output of a stage, whatever it was made from."""
-        return next((each for each in self.outputs if (each.stage, each.place) == (stage, IN_PLACE)), None)
-
-    def is_intact(self, output: Output) -> bool:
-        if output not in self._states:
-            self._states[output] = states_of(self.path / output.place, output.entries)
-        return set(self._states[output].values()) <= {"intact"}
-
-    def owners_of(self, files: Iterable[Path]) -> dict[Path, Output]:
-        """For each of these files that is an entry, or lies in one, its output."""
-        owners = {path.resolve(): each for each in self.outputs for path in self._existing(each).values()}
-        places = {file: file.resolve() for file in files}
-        return {
-            file: owners[path]
-            for file, place in places.items()
-            for path in (place, *place.parents)
-            if path in owners
-        }
-
-    def require_room(self, patterns: Iterable[str]) -> None:
-        """Refuse if something that hpcinv did not write has one of these names, or is a file where a folder must be."""
-        ours = {
-            name for each in self.outputs if each.place == IN_PLACE for name in _with_stores(each.entries)
-        }
-        in_the_way = []
-        for pattern in patterns:
-            in_the_way += [each for each in (self.path / pattern).parents if each.is_file()]
-            found = self.path.glob(pattern) if set(pattern) & set("*[") else [self.path / pattern]
-            in_the_way += [
-                path
-                for path in found
-                if os.path.lexists(path) and path.relative_to(self.path).as_posix() not in ours
-            ]
-        if in_the_way:
-            raise InputError(
-                f"hpcinv has no record of writing {', '.join(map(str, dict.fromkeys(in_the_way)))}, and overwrites "
-                "only its own files. Move what is in the way, or choose another folder with --output."
-            )
-
-    # Changes
 
     def draft(self, stage: str, fingerprint: str) -> Path:
         """The folder in which to make an output: as an interrupted run with this fingerprint left it, or else empty."""
@@ -191,7 +86,9 @@ class OutputFolder:
     def drop_replaced(self) -> None:
         """Delete from `outdated` what has been written again, so that the disk does not hold every cube twice."""
         for output in list(self.outputs):
-            is_record_alone = all(PurePath(entry).name.startswith(".") for entry in output.entries)
+            is_record_alone = not output.fingerprint and all(
+                PurePath(entry).name.startswith(".") for entry in output.entries
+            )
             if output.place != IN_PLACE and (any(self._rivals(output, IN_PLACE)) or is_record_alone):
                 self._delete(output)
 
@@ -201,12 +98,6 @@ class OutputFolder:
         destination = next(each / name for each in folders if not os.path.lexists(each / name))
         _shift(path, destination)
         log.warning("%s is not as hpcinv wrote it, so it is kept as %s.", path, destination)
-
-    def save(self) -> None:
-        content = {"outputs": list(map(asdict, self.outputs)), "notes": dict(self.notes)}
-        if content != self._saved:
-            write_json(self.path / _MANIFEST, provenance({}) | content)
-            self._saved = content
 
     def _put_in_place(self, output: Output) -> None:
         is_whole_store = any(map(_is_root, output.entries))
@@ -278,10 +169,6 @@ class OutputFolder:
         self._states.pop(output, None)
         self.save()
 
-    def _existing(self, output: Output) -> dict[str, Path]:
-        paths = {entry: self.path / output.place / entry for entry in output.entries}
-        return {entry: path for entry, path in paths.items() if os.path.lexists(path)}
-
     def _prune(self, folder: Path) -> None:
         """Remove a folder and its parents in the output folder, as far as they are empty."""
         with suppress(OSError):
@@ -292,10 +179,6 @@ class OutputFolder:
 
 def _is_root(entry: str) -> bool:
     return entry == f"{store_of(entry)}/{STORE_ROOT}"
-
-
-def _with_stores(entries: Collection[str]) -> set[str]:
-    return {*entries, *filter(None, map(store_of, entries))}
 
 
 def _escaped(entry: str) -> str:

@@ -1,146 +1,40 @@
-"""One project's stages in one output folder."""
+"""Make the stages that are out of date, in order."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from hpcinv.engines.stopping import note_finished_stage
 from hpcinv.errors import HpcinvError, InputError
-from hpcinv.pipeline.runner.input_files import InputFiles
-from hpcinv.pipeline.runner.keys import PLACEMENT, described, digest, files_named, with_defaults, with_only
-from hpcinv.pipeline.runner.output_folder import IN_PLACE, Output, OutputFolder
+from hpcinv.pipeline.runner.keys import PLACEMENT
+from hpcinv.pipeline.runner.manifest import IN_PLACE, Output
+from hpcinv.pipeline.runner.plan import Plan
 from hpcinv.pipeline.runner.signatures import store_of
 from hpcinv.pipeline.runner.stage import Job, Stage, function_named
 from hpcinv.progress import log
 from hpcinv.settings.project import Project
 from hpcinv.storage import write_json
 
-_FOR_SWEEPS_ALONE = "wells.validation"
 _FINISHED = ".finished"
 
 
-class Run:
-    """`run["seismic"]` is a stage's value, for which all that is out of date is first made. The caller holds the lock.
+class Run(Plan):
+    """`run["seismic"]` is a stage's value, for which all that is out of date is first made. The caller has the lock."""
 
-    A stage's fingerprint is a digest of its keys, the files that they name, and its needs' fingerprints. As it can read
-    nothing else, an output with the right fingerprint is what a fresh run would give.
-    """
-
-    def __init__(
-        self, project: Project, table: Iterable[Stage], folder: OutputFolder, inputs: InputFiles | None = None
-    ):
-        self.project, self.folder, self.inputs = project, folder, inputs or InputFiles()
-        self.table = {stage.name: stage for stage in table}
-        self._values: dict[str, Any] = {}
-        self._given: set[str] = set()
-        self._made_from: dict[tuple[str, bool], dict[str, Any] | None] = {}
-
-    @property
-    def output(self) -> Path:
-        return self.folder.path
+    @cached_property
+    def _values(self) -> dict[str, Any]:
+        return {}
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._values:
             self.make(name)
         return self.value(name)
 
-    def give(self, values: Mapping[str, Any]) -> None:
-        """Take these as the values of their stages, so that neither they nor their needs are made."""
-        self._values |= values
-        self._given |= values.keys()
-        self._made_from.clear()
-
     def values_of(self, names: Iterable[str]) -> dict[str, Any]:
         """Of those that have been made so far."""
         return {name: self._values[name] for name in names if name in self._values}
-
-    # What is up to date
-
-    def fingerprint(self, name: str) -> str | None:
-        """None if it cannot be known yet, since it follows from a stage that is not repeatable and not yet built."""
-        made_from = self.made_from(name)
-        return made_from["fingerprint"] if made_from else None
-
-    def made_from(self, name: str, has_blind_wells: bool = True) -> dict[str, Any] | None:
-        """Its keys, files and needs as JSON, with their `fingerprint`."""
-        stage = self.table[name]
-        has_blind_wells &= not stage.ignores_blind_wells
-        if name in self._given:
-            return {"fingerprint": name}
-        if (name, has_blind_wells) not in self._made_from:
-            needs = {need: self._as_need(need, has_blind_wells) for need in self._needs(name) if need}
-            content = described(self._inputs_of(stage, has_blind_wells), self.inputs.describe)
-            content = (
-                content.pop("keys") | content | {"stage": name, "needs": needs, "revision": stage.revision}
-            )
-            is_known = None not in needs.values()
-            self._made_from[name, has_blind_wells] = (
-                content | {"fingerprint": digest(content)} if is_known else None
-            )
-        return self._made_from[name, has_blind_wells]
-
-    def _as_need(self, name: str, has_blind_wells: bool) -> str | None:
-        made_from = self.made_from(name, has_blind_wells)
-        if not made_from or self.table[name].is_repeatable or name in self._given:
-            return made_from["fingerprint"] if made_from else None
-        output = self.folder.find(made_from["fingerprint"])
-        return digest([each.get("sha256") for _, each in sorted(output.entries.items())]) if output else None
-
-    def is_ready(self, name: str) -> bool:
-        """Whether its value can be had without writing anything."""
-        return not self._out_of_date([name])
-
-    def files(self, name: str) -> list[Path]:
-        """Those of a stored stage that is up to date."""
-        output = self._current(name)
-        assert output, name
-        return [self.output / entry for entry in output.entries]
-
-    def _current(self, name: str) -> Output | None:
-        return self.folder.find(self.fingerprint(name))
-
-    def _needs(self, name: str) -> list[str | None]:
-        return [
-            None if need and self.table[need].is_optional and not self._current(need) else need
-            for need in self.table[name].needs
-        ]
-
-    def _in_order(self, goals: Iterable[str]) -> list[str]:
-        """The goals and all that they need, each after its needs."""
-        order: dict[str, None] = {}
-
-        def visit(name: str | None) -> None:
-            if name and name not in order and name not in self._given:
-                for need in self._needs(name):
-                    visit(need)
-                order[name] = None
-
-        for goal in goals:
-            visit(goal)
-        return list(order)
-
-    def _out_of_date(self, goals: Iterable[str]) -> list[str]:
-        return [
-            name for name in self._in_order(goals) if self.table[name].outputs and not self._current(name)
-        ]
-
-    def _project_for(
-        self, stage: Stage, more_keys: Iterable[str] = (), has_blind_wells: bool = True
-    ) -> Project:
-        project = with_defaults(self.project, [*stage.ignores, _FOR_SWEEPS_ALONE])
-        wells = [well for well in project.wells if has_blind_wells or not well.blind]
-        return with_only(project.model_copy(update={"wells": wells}), [*stage.keys, *more_keys])
-
-    def _inputs_of(self, stage: Stage, has_blind_wells: bool = True) -> dict[str, Any]:
-        more = {"options": stage.options, "files": stage.more_files()}
-        keys = self._project_for(stage, has_blind_wells=has_blind_wells)
-        return {"keys": keys} | {name: each for name, each in more.items() if each}
-
-    # Making it so
-
-    def asked_for_by(self, *commands: str) -> list[str]:
-        return [name for name, stage in self.table.items() if stage.command in commands]
 
     def make(self, *goals: str, tidy: bool = False) -> None:
         """Bring the goals, and every stored stage before them, up to date.
@@ -176,9 +70,7 @@ class Run:
 
     def _check_inputs(self, names: Iterable[str], waiting: list[str]) -> None:
         """Each file of these stages must be there, and must not be one that the run may replace."""
-        files = dict.fromkeys(
-            file for name in names for file in files_named(self._inputs_of(self.table[name]))
-        )
+        files = dict.fromkeys(file for name in names for file in self._files_read_by(self.table[name]))
         for file in files:
             self.inputs.describe(file)
         for file, owner in self.folder.owners_of(files).items():
@@ -211,7 +103,7 @@ class Run:
         stage, made_from = self.table[name], self.made_from(name)
         assert made_from, name
         fingerprint = made_from["fingerprint"]
-        if stage.is_always_built or not (self._current(name) or self.folder.restore(fingerprint)):
+        if stage.is_always_built or not (self._current(name) or self._restore(name)):
             needs = [need and self.value(need) for need in self._needs(name)]
             draft = self.folder.draft(name, fingerprint)
             job = Job(
@@ -227,6 +119,13 @@ class Run:
                 self.folder.publish(name, fingerprint, draft, stage.outputs)
                 note_finished_stage()
         self._made_from.clear()
+
+    def _restore(self, name: str) -> bool:
+        """From `outdated`. What `stays` and cannot be repeated is replaced only by its own function, which keeps it."""
+        stage = self.table[name]
+        is_restored = (stage.is_repeatable or not stage.stays) and self.folder.restore(self.fingerprint(name))
+        self._made_from.clear()
+        return is_restored
 
     def _is_reused(self, stage: Stage, job: Job) -> bool:
         if not (earlier := self.folder.in_place(stage.name)):
@@ -256,7 +155,7 @@ class Run:
         try:
             self._call(stage, job, needs)
         finally:
-            if self.inputs.saved_since(files_named(self._inputs_of(stage))):
+            if self.inputs.changed_since(self._files_read_by(stage)):
                 self.folder.discard_drafts(lambda name, _: name == stage.name)
         write_json(job.draft / _FINISHED, {})
         if stage.title:
@@ -264,6 +163,8 @@ class Run:
 
     def value(self, name: str) -> Any:
         """Call it once the stored stages that it needs are up to date. It writes nothing."""
+        if name in self._given:
+            return self._given[name]
         if name not in self._values:
             stage = self.table[name]
             if stage.outputs:
@@ -278,7 +179,7 @@ class Run:
     def _call(self, stage: Stage, first: Job | Project, needs: list[Any]) -> Any:
         if not stage.build:
             return needs[0] if needs else None
-        files = files_named(self._inputs_of(stage))
+        files = self._files_read_by(stage)
         for file in files:
             self.inputs.describe(file)
         self._require_unchanged(files)
@@ -287,7 +188,7 @@ class Run:
         return value
 
     def _require_unchanged(self, files: list[Path]) -> None:
-        if saved := self.inputs.saved_since(files):
+        if saved := self.inputs.changed_since(files):
             raise HpcinvError(
                 f"{saved[0]} was changed during this run. Run the same command again: finished work is kept."
             )
@@ -296,10 +197,10 @@ class Run:
         """Leave in place only what is up to date, and bring back what is so again."""
         stored = [name for name in self._in_order(self.table) if self.table[name].outputs]
         for name in sorted(stored, key=lambda name: not self.table[name].is_optional):
-            is_aside = not self._current(name) and self.folder.find(self.fingerprint(name), is_aside=True)
-            if is_aside and self._out_of_date([name]) == [name]:
-                self.folder.restore(self.fingerprint(name))
-                self._made_from.clear()
+            if self.folder.find(self.fingerprint(name), is_aside=True) and self._out_of_date([name]) == [
+                name
+            ]:
+                self._restore(name)
         current = {self._current(name) for name in stored}
         outputs = [each for each in self.folder.outputs if each.place == IN_PLACE]
         self.folder.set_aside([each for each in outputs if each not in current and not self._stays(each)])

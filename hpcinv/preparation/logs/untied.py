@@ -50,7 +50,7 @@ def untied_wells(
         if std.any():
             curves["predicted_vs"] = np.where(std > 0, clean.curves["vs"], np.nan)
         made = TiedWell(
-            **vars(raw) | {"curves": {name: curve.astype(np.float32) for name, curve in curves.items()}},
+            **vars(replace(raw, curves={name: curve.astype(np.float32) for name, curve in curves.items()})),
             logs=target.logs_of(clean),
             facies=raw.curves.get("facies", np.full(len(raw.time_ms), np.nan)),
             untied_ms=raw.time_ms,
