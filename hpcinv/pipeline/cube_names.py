@@ -8,6 +8,7 @@ EACH_ANGLE = "_[0-9]*"
 
 
 def per_angle(project: Project, name: str) -> str:
+    """Of a cube that has as many channels as the seismic."""
     return name + EACH_ANGLE if project.seismic.stacks or project.seismic.angles else name
 
 

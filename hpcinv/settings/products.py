@@ -17,7 +17,7 @@ UNNAMED_REMAINDER = "other"
 _COMPARISON = re.compile(r"([^\s<>=!]+)\s*(<=|>=|<|>|!=|==?)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 _LONGEST_NAME = 80  # with its endings, a name must fit a file system's 255 bytes
 _TAKEN = re.compile(
-    r"(inline|crossline|time|angle|trace_mask|cdp_[xy]|seismic|background|dept|twt|vp|vs|density|vp_vs"
+    r"(inline|crossline|time|angle|trace_mask|cdp_[xy]|seismic|dept|twt|vp|vs|density|vp_vs"
     r"|(relative_|elastic_|[ps]_)?impedance)(_\d+)?|.*_(std|probability|background|log)"
 )
 

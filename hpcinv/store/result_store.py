@@ -127,7 +127,10 @@ class ResultStore(Store):
             self.array(name)[block.index] = values
 
     def write_channels(self, seismic: SeismicStore, block: Block, values: np.ndarray) -> None:
-        """The same from [inline, crossline, channel, time], which has the variables one after another."""
+        """The same from [inline, crossline, channel, time], which has the variables one after another.
+
+        They must all have as many channels.
+        """
         names = [variable.name for variable in self.variables]
         self.write(seismic, block, dict(zip(names, np.split(values, len(names), axis=2), strict=True)))
 

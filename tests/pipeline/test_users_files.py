@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 import xarray
+import zarr
 
 import hpcinv
 from tests.support.surveys import small_survey
@@ -105,13 +106,46 @@ def test_a_copy_of_the_folder_is_up_to_date(project):
     assert {path: path.stat().st_mtime_ns for path in contents(project.parent / "out")} == before
 
 
-def test_a_store_that_is_linked_from_another_run_is_used_and_never_changed(project, tmp_path):
-    (tmp_path / "second").mkdir()
-    (link := tmp_path / "second/seismic.zarr").symlink_to(project.parent / "out/seismic.zarr")
-    before = contents(project.parent / "out")
-    assert hpcinv.ingest(project, output=link.parent).is_symlink()
-    hpcinv.ingest(project, output=link.parent, settings={"seismic.crs": "EPSG:32631"})
-    assert not link.is_symlink() and contents(project.parent / "out") == before
+def test_what_is_linked_from_another_run_is_used_and_never_changed(project, tmp_path, caplog):
+    relative, other = {"products.relative_impedance": True}, project.parent / "out"
+    hpcinv.invert(project, settings=relative)
+    (second := tmp_path / "second").mkdir()
+    links = [second / name for name in ("seismic.zarr", "model", "result.zarr")]
+    for link in links:
+        link.symlink_to(other / link.name)
+    before = contents(other)
+    assert second / "relative_impedance.sgy" in hpcinv.export(project, output=second, settings=relative)
+    assert all(link.is_symlink() for link in links)
+    with pytest.raises(hpcinv.InputError, match="is a link, so no cube is added"):
+        hpcinv.export(project, output=second, settings={"export.background": True})
+    hpcinv.export(project, output=second, settings=relative | OTHER | {"seismic.crs": "EPSG:32631"})
+    assert not any(link.is_symlink() for link in links) and contents(other) == before
+    assert "relative_impedance" in xarray.open_zarr(second / "result.zarr")
+
+
+def test_a_store_may_be_moved_away_and_linked_back(project, tmp_path):
+    store = project.parent / "out/result.zarr"
+    store.symlink_to(store.rename(tmp_path / "big.zarr"))
+    before = contents(tmp_path / "big.zarr")
+    assert hpcinv.invert(project).is_symlink()
+    assert not hpcinv.invert(project, settings=OTHER).is_symlink()
+    assert contents(tmp_path / "big.zarr") == before
+
+
+def test_notes_on_a_store_cost_no_work_and_are_kept(project):
+    group = zarr.open_group(store := project.parent / "out/result.zarr", use_consolidated=False)
+    group.attrs["note"], group["impedance"].attrs["note"] = "on the store", "on the cube"
+    before = contents(store)
+    hpcinv.invert(project)
+    assert contents(store) == before
+    hpcinv.invert(project, settings=OTHER)
+    kept = b"".join(contents(project.parent / "out/kept").values())
+    assert b"on the store" in kept and b"on the cube" in kept
+
+
+def test_two_cubes_of_one_name_are_refused(project):
+    with pytest.raises(hpcinv.InputError, match="would be named 'background'"):
+        hpcinv.export(project, settings={"export.background": True, "products.properties.background": "PHIE"})
 
 
 @pytest.mark.parametrize(
@@ -121,14 +155,16 @@ def test_a_store_that_is_linked_from_another_run_is_used_and_never_changed(proje
         ({"wells.W1.time_depth": "out/prepared/time-depth/W1.csv"}, "also an output"),
         ({"products.volumes.net.top": "horizon 1"}, "Did you mean 'horizon-1'"),
         ({"products.volumes.net.top": "horizon 1"} | OTHER, "Did you mean 'horizon-1'"),
+        ({"products.volumes.net.top": "horizon 1", "seismic.time_range_ms": [4, 250]}, "Did you mean"),
         ({"depth.step_m": 4, "depth.velocity": "absent.txt"}, "absent.txt"),
     ],
 )
 def test_a_refused_project_costs_nothing(project, settings, cause):
     output = project.parent / "out"
     before = {path: path.stat().st_mtime_ns for path in contents(output) if ".hpcinv" not in path.parts}
-    with pytest.raises(hpcinv.InputError, match=cause):
-        hpcinv.export(project, settings=settings)
-    assert (output / "products/volumes/volumes.csv").exists() and (output / "impedance.sgy").exists()
+    for shift_ms in (1, 2):
+        with pytest.raises(hpcinv.InputError, match=cause):
+            hpcinv.export(project, settings=settings | {"wells.W2.shift_ms": shift_ms})
+        assert {path: path.stat().st_mtime_ns for path in before} == before
     hpcinv.export(project)
     assert {path: path.stat().st_mtime_ns for path in before} == before

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from hpcinv.pipeline.runner.signatures import STORE_ROOT, Signature, provenance_in, signature_of
+from hpcinv.store.layout.integrity import count_files
 
 Found = tuple[str, str, dict[str, Signature]]
-"""The stage if it is known, the fingerprint, and the entries."""
+"""The stage if it is known, the fingerprint, and the entries. A store or a model that is a link is one entry."""
 
 _STORES = {
     "": "seismic structure result velocity depth-velocity background-[0-9] background-[0-9][0-9]",
@@ -42,27 +43,38 @@ def stores_and_models(output: Path, is_listed: Callable[[str], bool]) -> Iterato
     """They say themselves that hpcinv wrote them."""
     if not is_listed("model/model.json") and (model := provenance_in(file := output / "model/model.json")):
         files = _signed(output, file, [file.with_name("weights.safetensors")])
-        yield "train", _fingerprint(model) if len(files) == 2 else "", files
+        fingerprint = _fingerprint(model) if len(files) == 2 else ""
+        yield (
+            "train",
+            fingerprint,
+            {"model": files.get("model/weights.safetensors", {})} if file.parent.is_symlink() else files,
+        )
     for folder, names in _STORES.items():
         for store in (store for name in names.split() for store in output.glob(f"{folder}{name}.zarr")):
             place = store.relative_to(output).as_posix()
-            if not is_listed(place) and (attributes := provenance_in(store / STORE_ROOT)):
+            is_new = not is_listed(place) and not _is_in_another(store.parent, output)
+            if is_new and (attributes := provenance_in(store / STORE_ROOT)):
                 yield from _store(store, place, attributes)
 
 
+def _is_in_another(folder: Path, output: Path) -> bool:
+    """Whether a subfolder is a link into another output folder."""
+    place = folder.resolve()
+    return not place.is_relative_to(output.resolve()) and any(
+        (each / ".hpcinv").exists() for each in (place, *place.parents)
+    )
+
+
 def _store(store: Path, place: str, attributes: dict[str, Any]) -> Iterator[Found]:
-    stage = "ingest" if place == "seismic.zarr" else ""
-    if store.is_symlink():  # what it leads to belongs to another folder
-        yield stage, _fingerprint(attributes), {place: signature_of(store)}
-        return
     counts = attributes.get("file_counts") or {  # format 1 has none
-        array.parent.name: signature_of(array.parent)["files"] for array in store.glob(f"*/{STORE_ROOT}")
+        array.parent.name: count_files(array.parent) for array in store.glob(f"*/{STORE_ROOT}")
     }
-    entries = {f"{place}/{name}": {"files": count} for name, count in counts.items()}
+    entries: dict[str, Signature] = {f"{place}/{name}": {"files": count} for name, count in counts.items()}
+    entries[f"{place}/{STORE_ROOT}"] = signature_of(store / STORE_ROOT)
     yield (
-        stage,
+        "ingest" if place == "seismic.zarr" else "",
         _fingerprint(attributes),
-        entries | {f"{place}/{STORE_ROOT}": signature_of(store / STORE_ROOT)},
+        {place: {}} if store.is_symlink() else entries,
     )
     for added in filter(None, map(provenance_in, store.glob("*/added.json"))):
         names = [each["name"] for each in added["variables"] if (store / each["name"]).exists()]
@@ -73,7 +85,7 @@ def other_files(output: Path) -> Iterator[Found]:
     """Before there was a manifest, each stage left a JSON file beside its outputs."""
     for folder in _FOLDERS_OF_FILES:
         for record in (file for name in _LISTS_OF_FILES for file in (output / folder).glob(name)):
-            if content := provenance_in(record):
+            if (content := provenance_in(record)) and not _is_in_another(record.parent, output):
                 names = [
                     *content.get("files", []),
                     *([".generator"] if record.name == ".result.json" else []),
@@ -89,7 +101,7 @@ def other_files(output: Path) -> Iterator[Found]:
             {name: each for name, each in _signed(output, trials, files).items() if "json" not in name},
         )
     for name, patterns in _COMPANIONS.items():
-        if content := provenance_in(record := output / name):
+        if (content := provenance_in(record := output / name)) and not _is_in_another(record.parent, output):
             files = [file for pattern in patterns for file in record.parent.glob(pattern)]
             if name.startswith("prepared"):
                 from hpcinv.preparation.ties.record import table_files

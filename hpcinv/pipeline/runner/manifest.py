@@ -5,7 +5,7 @@ import os
 from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from hpcinv.errors import InputError
@@ -14,6 +14,7 @@ from hpcinv.pipeline.runner.signatures import Signature, State, states_of, store
 from hpcinv.storage import check_format, provenance, write_json
 
 IN_PLACE = ""
+_MOST_NAMED = 5
 _MANIFEST = ".hpcinv/manifest.json"
 
 
@@ -52,6 +53,9 @@ class Manifest:
         self._saved = {key: manifest.get(key) for key in ("outputs", "notes")}
         outputs = [Output(**each) for each in manifest.get("outputs", [])]
         outputs = [each for each in outputs if each.leaving is not None or self._existing(each)]
+        outputs = [
+            each for each in outputs if not self.link_of(each)
+        ]  # what a link leads to may change at any time
         listed = {name for each in outputs if each.place == IN_PLACE for name in _with_stores(each.entries)}
         found = [*earlier_outputs.stores_and_models(self.path, listed.__contains__)]
         found += [] if manifest else earlier_outputs.other_files(self.path)
@@ -64,7 +68,8 @@ class Manifest:
             return {}
         except ValueError as error:
             raise InputError(
-                f"{self.path / _MANIFEST} is damaged ({error}). Delete it: stores and models are known without it."
+                f"{self.path / _MANIFEST} is damaged ({error}). Put back a copy of it. Failing that, delete it: "
+                "stores and models are known without it, and the next run names the other files to move away."
             ) from error
         check_format(self.path, manifest)
         return dict(manifest)
@@ -80,7 +85,16 @@ class Manifest:
         """The output of a stage, whatever it was made from."""
         return next((each for each in self.outputs if (each.stage, each.place) == (stage, IN_PLACE)), None)
 
+    def link_of(self, output: Output) -> str | None:
+        """The store or the model that an output is part of, if that is a link. Nothing is changed through one."""
+        units = {unit for entry in output.entries if (unit := _unit_of(entry))}
+        return next(
+            (unit for unit in units if output.place == IN_PLACE and (self.path / unit).is_symlink()), None
+        )
+
     def is_intact(self, output: Output) -> bool:
+        if self.link_of(output):
+            return True
         if output not in self._states:
             self._states[output] = states_of(self.path / output.place, output.entries)
         return set(self._states[output].values()) <= {"intact"}
@@ -101,6 +115,7 @@ class Manifest:
         ours = {
             name for each in self.outputs if each.place == IN_PLACE for name in _with_stores(each.entries)
         }
+        links = {self.path / link for each in self.outputs if (link := self.link_of(each))}
         in_the_way = []
         for pattern in patterns:
             in_the_way += [each for each in (self.path / pattern).parents if each.is_file()]
@@ -108,16 +123,23 @@ class Manifest:
             in_the_way += [
                 path
                 for path in found
-                if os.path.lexists(path) and path.relative_to(self.path).as_posix() not in ours
+                if os.path.lexists(path)
+                and path.relative_to(self.path).as_posix() not in ours
+                and path.parent not in links
             ]
-        if in_the_way:
+        if names := list(dict.fromkeys(in_the_way)):
+            more = f" and {len(names) - _MOST_NAMED} more files" if len(names) > _MOST_NAMED else ""
             raise InputError(
-                f"hpcinv has no record of writing {', '.join(map(str, dict.fromkeys(in_the_way)))}, and overwrites "
-                "only its own files. Move what is in the way, or choose another folder with --output."
+                f"hpcinv has no record of writing {', '.join(map(str, names[:_MOST_NAMED]))}{more}, and overwrites "
+                "only its own files. Move what is in the way, or choose another folder with --output. If this is a "
+                "copy of an output folder, copy the hidden folder .hpcinv too."
             )
 
     def save(self) -> None:
-        content = {"outputs": list(map(asdict, self.outputs)), "notes": dict(self.notes)}
+        content = {
+            "outputs": [asdict(each) for each in self.outputs if not self.link_of(each)],
+            "notes": dict(self.notes),
+        }
         if content != self._saved:
             write_json(self.path / _MANIFEST, provenance({}) | content)
             self._saved = content
@@ -129,3 +151,10 @@ class Manifest:
 
 def _with_stores(entries: Collection[str]) -> set[str]:
     return {*entries, *filter(None, map(store_of, entries))}
+
+
+def _unit_of(entry: str) -> str | None:
+    """The store or the model that an entry is, or is part of."""
+    if PurePath(entry).parts[0] == "model":
+        return "model"
+    return entry if entry.endswith(".zarr") else store_of(entry)

@@ -4,16 +4,18 @@ What the manifest does not list is never removed or overwritten. An output goes 
 to `outdated`, and is deleted only once a newer one has taken its place.
 """
 
+import errno
 import os
 import shutil
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 from itertools import count
 from pathlib import Path, PurePath
 
+from hpcinv.errors import InputError
 from hpcinv.pipeline.runner.manifest import IN_PLACE, Manifest, Output
-from hpcinv.pipeline.runner.signatures import STORE_ROOT, signature_of, states_of, store_of
+from hpcinv.pipeline.runner.signatures import STORE_ROOT, annotated, signature_of, states_of, store_of
 from hpcinv.progress import log
 from hpcinv.storage import remove, sync
 
@@ -64,11 +66,26 @@ class OutputFolder(Manifest):
         """Bring back the output with this fingerprint, if `outdated` has it."""
         if not (output := self.find(fingerprint, is_aside=True)):
             return False
+        self._bring_back(output)
+        log.info("Up to date again, and brought back from %s: %s", self.path / OUTDATED, _listed([output]))
+        return True
+
+    @contextmanager
+    def undone_if_refused(self) -> Iterator[None]:
+        """After a refusal, what was replaced in here has its place again, and what replaced it waits in `outdated`."""
+        before = [each for each in self.outputs if each.place == IN_PLACE]
+        try:
+            yield
+        except InputError:
+            for output in before:
+                if output.place != IN_PLACE and output in self.outputs:
+                    self._bring_back(output)
+            raise
+
+    def _bring_back(self, output: Output) -> None:
         if output.place == OUTDATED and any(self._rivals(output, IN_PLACE)):  # they are to go where it is now
             self._move(output, _RETURNING)
         self._put_in_place(output)
-        log.info("Up to date again, and brought back from %s: %s", self.path / OUTDATED, _listed([output]))
-        return True
 
     def relabel(self, output: Output, fingerprint: str) -> None:
         """For an output that serves other inputs as it is."""
@@ -78,10 +95,14 @@ class OutputFolder(Manifest):
 
     def set_aside(self, outputs: Collection[Output]) -> None:
         """Move them to `outdated`, and say so."""
+        own = [each for each in outputs if not self.link_of(each)]
         for output in sorted(outputs, key=lambda each: any(map(_is_root, each.entries))):  # added cubes first
-            self._to_outdated(output)
-        if names := _listed(outputs):
-            log.info("Out of date, and moved to %s: %s", self.path / OUTDATED, names)
+            if (
+                output in own or self.link_of(output) in output.entries
+            ):  # a cube in a linked store is not ours to move
+                self._to_outdated(output)
+        if names := _listed(own):
+            log.info("Out of date, and moved to %s until written again: %s", self.path / OUTDATED, names)
 
     def drop_replaced(self) -> None:
         """Delete from `outdated` what has been written again, so that the disk does not hold every cube twice."""
@@ -92,15 +113,26 @@ class OutputFolder(Manifest):
             if output.place != IN_PLACE and (any(self._rivals(output, IN_PLACE)) or is_record_alone):
                 self._delete(output)
 
-    def _keep(self, path: Path, name: str) -> None:
+    def _keep(self, path: Path, name: str, how: Callable[[Path, Path], object] | None = None) -> None:
         """Move to `kept` something of the user's that cannot stay where it is."""
         folders = (self.path / (f"{KEPT}-{number}" if number else KEPT) for number in count())
         destination = next(each / name for each in folders if not os.path.lexists(each / name))
-        _shift(path, destination)
-        log.warning("%s is not as hpcinv wrote it, so it is kept as %s.", path, destination)
+        destination.parent.mkdir(parents=True, exist_ok=True)
+        what = (
+            f"is a link, and {path.resolve()} is left as it is"
+            if path.is_symlink()
+            else "is not as hpcinv wrote it"
+        )
+        (how or _shift)(path, destination)
+        log.warning("%s %s. It is kept as %s.", path, what, destination)
 
     def _put_in_place(self, output: Output) -> None:
         is_whole_store = any(map(_is_root, output.entries))
+        for store in {self.path / name for name in map(store_of, output.entries) if name}:
+            if store.is_symlink() and not is_whole_store:
+                raise InputError(
+                    f"{store} is a link, so no cube is added to it. Put the store itself in its place."
+                )
         self.require_room(
             _escaped(store_of(each) or each if is_whole_store else each) for each in output.entries
         )
@@ -111,6 +143,10 @@ class OutputFolder(Manifest):
         self._move(output, IN_PLACE)
 
     def _to_outdated(self, output: Output) -> None:
+        if link := self.link_of(output):
+            self.outputs[:] = [each for each in self.outputs if self.link_of(each) != link]
+            self._keep(self.path / link, link)
+            return
         self._keep_changed(output)
         for older in list(self._rivals(output, OUTDATED)):
             self._delete(older)
@@ -131,10 +167,16 @@ class OutputFolder(Manifest):
         theirs = [entry for entry, state in states_of(folder, output.entries).items() if state == "changed"]
         ours = {entry for each in self.outputs if each.place == output.place for entry in each.entries}
         for store in (store_of(entry) for entry in output.entries if _is_root(entry)):
+            for abandoned in folder.glob(f"{store}/zarr.*.partial"):  # by a kill, as its root was written
+                abandoned.unlink()
             names = (f"{store}/{path.name}" for path in folder.glob(f"{store}/*"))
             theirs += [name for name in names if name not in ours]
         for entry in theirs:
             self._keep(folder / entry, entry)
+        for entry, signed in output.entries.items():
+            if metadata := annotated(folder / entry, signed):
+                self._keep(metadata, metadata.relative_to(folder).as_posix(), shutil.copyfile)
+                signed["attributes"] = signature_of(folder / entry)["attributes"]
 
     def _delete(self, output: Output) -> None:
         self._keep_changed(output)
@@ -186,12 +228,14 @@ def _escaped(entry: str) -> str:
 
 
 def _listed(outputs: Iterable[Output]) -> str:
-    """Their stores and files, with those of a folder as one."""
+    """Their stores and files, in short."""
     names = []
     for output in outputs:
         shown = [entry for entry in output.entries if not PurePath(entry).name.startswith(".")]
-        folders = {PurePath(entry).parent.as_posix() for entry in shown} - {"."}
-        names += sorted(folders) if len(shown) > 1 and folders else shown
+        if any(map(_is_root, shown)):
+            names.append(str(store_of(shown[0])))
+        else:
+            names += shown if len(shown) <= 2 else [f"{shown[0]} and {len(shown) - 1} more"]
     return ", ".join(dict.fromkeys(names))
 
 
@@ -210,12 +254,17 @@ def _entries(draft: Path, patterns: Sequence[str]) -> list[str]:
 
 def _shift(source: Path, destination: Path) -> None:
     destination.parent.mkdir(parents=True, exist_ok=True)
-    shutil.move(source, destination)  # a folder of the output folder may be a link to another disk
+    try:
+        source.rename(destination)
+    except OSError as error:
+        if error.errno != errno.EXDEV:  # a folder of the output folder may be a link to another disk
+            raise
+        shutil.move(source, destination)
 
 
 def _list_arrays(store: Path, moved: Output) -> None:
     """Have a store's root list the cubes that have joined or left it."""
-    if not (store / STORE_ROOT).exists():
+    if store.is_symlink() or not (store / STORE_ROOT).exists():
         return
     if {path.name for path in store.iterdir()} != {PurePath(entry).name for entry in moved.entries}:
         from hpcinv.store.layout.zarr_group import consolidate

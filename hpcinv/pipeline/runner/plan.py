@@ -68,7 +68,12 @@ class Plan:
         if not made_from or self.table[name].is_repeatable or name in self._given:
             return made_from["fingerprint"] if made_from else None
         output = self.folder.find(made_from["fingerprint"])
-        return digest([each.get("sha256") for _, each in sorted(output.entries.items())]) if output else None
+        if not output:
+            return None
+        weights = [
+            each.get("sha256") for entry, each in output.entries.items() if not entry.endswith(".json")
+        ]
+        return digest([made_from["fingerprint"], weights])
 
     def is_ready(self, name: str) -> bool:
         """Whether its value can be had without writing anything."""

@@ -45,7 +45,8 @@ class Run(Plan):
         self._made_from.clear()
         waiting = self._out_of_date(goals)
         waiting += [name for name in goals if self.table[name].is_always_built and name not in waiting]
-        self._check(goals, waiting, tidy or any(self.table[name].is_long for name in waiting))
+        with self.folder.undone_if_refused():
+            self._check(goals, waiting, tidy or any(self.table[name].is_long for name in waiting))
         for name in waiting:
             self._store(name)
             if self.table[name].is_long:
@@ -128,7 +129,7 @@ class Run(Plan):
         return is_restored
 
     def _is_reused(self, stage: Stage, job: Job) -> bool:
-        if not (earlier := self.folder.in_place(stage.name)):
+        if not (earlier := self.folder.in_place(stage.name)) or self.folder.link_of(earlier):
             return False
         if not self.folder.is_intact(earlier):
             stores = {store_of(entry) for entry in earlier.entries} - {None}

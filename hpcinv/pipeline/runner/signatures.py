@@ -10,6 +10,7 @@ from pathlib import Path, PurePath
 from typing import Any, Literal
 
 from hpcinv.pipeline.runner.input_files import content_digest
+from hpcinv.pipeline.runner.keys import digest
 from hpcinv.storage import check_format
 from hpcinv.store.layout.integrity import count_files
 
@@ -46,12 +47,30 @@ def signature_of(path: Path) -> Signature:
     if path.is_symlink():
         return {"link": str(path.readlink())}
     if path.is_dir():
-        return {"files": count_files(path)}
+        return {"files": count_files(path), "attributes": _attributes_digest(path / STORE_ROOT)}
     if path.name == STORE_ROOT:  # its list of arrays changes as cubes join the store
-        return {"store": provenance_in(path).get("made_from", {}).get("fingerprint")}
+        fingerprint = provenance_in(path).get("made_from", {}).get("fingerprint")
+        return {"store": fingerprint, "attributes": _attributes_digest(path)}
     status = path.stat()
     content = content_digest(path, _READ_WHOLE_UP_TO)
     return {"bytes": status.st_size, "modified_ns": status.st_mtime_ns, "sha256": content}
+
+
+def _attributes_digest(metadata: Path) -> str | None:
+    try:
+        return digest(json.dumps(json.loads(metadata.read_bytes())["attributes"], sort_keys=True))
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def annotated(path: Path, signed: Signature) -> Path | None:
+    """The file with the attributes of a store or an array, if a user has changed them."""
+    metadata = path / STORE_ROOT if path.is_dir() else path
+    return (
+        metadata
+        if "attributes" in signed and _attributes_digest(metadata) not in (None, signed["attributes"])
+        else None
+    )
 
 
 def states_of(folder: Path, signatures: Mapping[str, Signature]) -> dict[str, State]:
@@ -72,7 +91,11 @@ def _state(path: Path, signed: Signature) -> State:
     found = signature_of(path)
     if found.get("files", float("inf")) < signed.get("files", 0):
         return "lost"
-    if found | {"modified_ns": None} == signed | {"modified_ns": None}:  # a copy has another time
+    unimportant = {
+        "modified_ns": None,
+        "attributes": None,
+    }  # a copy has another time, and a note spoils no cube
+    if found | unimportant == signed | unimportant:
         return "intact"
     if path.suffix == ".json":
         provenance_in(path)

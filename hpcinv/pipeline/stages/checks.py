@@ -71,7 +71,7 @@ def cube_ranges(prepared: Prepared, rock: RockAtWells | None) -> dict[str, Range
     return ranges | {probability_name(name): PROBABILITY for name in (rock.facies if rock else [])}
 
 
-def cube_names(
+def known_cubes(
     project: Project, seismic: SeismicStore, rock: RockAtWells | None, names: Sequence[str]
 ) -> list[str]:
     """Those of the table's `names` that the project will have, with the seismic's, and one for each angle."""

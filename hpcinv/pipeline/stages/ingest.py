@@ -32,8 +32,6 @@ def ingest_background(job: Job, number: int) -> None:
 
 def would_be_the_same(job: Job, store: Path, fingerprint: str) -> bool:
     """`fingerprint` is the one under which the manifest has the store."""
-    if store.is_symlink():  # another folder's store must not get new labels
-        return False
     made_from, recorded = dict(job.made_from), provenance_in(store / STORE_ROOT).get("made_from", {})
     if "stage" not in recorded and recorded.get("fingerprint") == fingerprint:
         made_from["seismic"] = described(job.project.seismic, _as_in_formats_1_to_3)

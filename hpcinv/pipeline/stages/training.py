@@ -68,7 +68,7 @@ def _keep_model(output: Path) -> None:
     description = provenance_in(folder / "model.json")
     if not (description.get("training", {}).get("iterations") and (folder / "weights.safetensors").exists()):
         return
-    if any(provenance_in(each / "model.json") == description for each in kept):
+    if folder.is_symlink() or any(provenance_in(each / "model.json") == description for each in kept):
         return
     previous = output / _PREVIOUS
     free = next(path for number in count(1) if not (path := output / f"{_PREVIOUS}-{number}").exists())

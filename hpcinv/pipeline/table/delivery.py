@@ -8,6 +8,8 @@ from hpcinv.pipeline.runner.stage import Stage
 from hpcinv.pipeline.table.survey import in_time
 from hpcinv.settings.project import Project
 
+_ON_OWN_DEPTHS = " on own depths"
+
 
 @dataclass(frozen=True)
 class Cubes:
@@ -15,22 +17,22 @@ class Cubes:
 
     Attributes:
         stage: its name, its function, its needs and its keys. The function calls `fill_cubes`.
-        names: those of its cubes. For one with a file for each angle, see `cube_names.per_angle`.
+        names: those of its cubes. One that has a file for each angle ends in `cube_names.EACH_ANGLE`.
         is_wanted: whether the project asks for it.
-        joins_result_as: the pattern of its arrays, if they go into result.zarr and not into products/NAME.zarr.
-        is_mapped: whether maps, the report and the wells' LAS files have its cubes.
+        joins_result_as: the names that its arrays may have, if they go into result.zarr and not a store of their own.
+        is_interpreted: whether maps, the report and the wells' LAS files have its cubes.
     """
 
     stage: Stage
     names: Sequence[str]
     is_wanted: bool = True
-    joins_result_as: str = ""
-    is_mapped: bool = True
+    joins_result_as: Sequence[str] = ()
+    is_interpreted: bool = True
 
     def stored(self, project: Project) -> Stage:
         stage = replace(self.stage, title=self.stage.name)
         if self.joins_result_as:
-            outputs = [f"{in_time(project)}result.zarr/{self.joins_result_as}"]
+            outputs = [f"{in_time(project)}result.zarr/{name}" for name in self.joins_result_as]
             return replace(stage, outputs=outputs, opens="stores:added_cubes", command="invert")
         return replace(stage, outputs=[f"products/{in_time(project)}{stage.name}.zarr"], opens="stores:cubes")
 
@@ -68,7 +70,7 @@ def _all_names(parts: dict[str, Sequence[str]]) -> list[str]:
 
 def _on_own_depths(name: str, folder: str, parts: list[str]) -> Stage:
     return Stage(
-        f"{name} on own depths",
+        name + _ON_OWN_DEPTHS,
         "conversion:on_own_depths",
         ["seismic", "source", *parts],
         outputs=[f"{folder}{name}.zarr"],
@@ -95,6 +97,11 @@ def _below_sea_level(project: Project, name: str, parts: list[str], names: list[
             yield _zgy(store, "depth/", names)
 
 
+def _title_of_export(store: str) -> str:
+    name = store.removesuffix(_ON_OWN_DEPTHS)
+    return "export" if name == "result" else f"export {name}"
+
+
 def _segy(store: str, folder: str, names: Sequence[str]) -> Stage:
     return Stage(
         f"{store} as SEG-Y",
@@ -102,7 +109,7 @@ def _segy(store: str, folder: str, names: Sequence[str]) -> Stage:
         ["source", store, "method"],
         outputs=[f"{folder}{name}.sgy" for name in (*names, "*")],
         command="export",
-        title="export" if store == "result" else f"export {store}",
+        title=_title_of_export(store),
     )
 
 
@@ -114,5 +121,5 @@ def _zgy(store: str, folder: str, names: Sequence[str]) -> Stage:
         outputs=[f"{folder}{name}.zgy" for name in (*names, "*")],
         checks=["fits ZGY"],
         command="export",
-        title=f"export {store} as ZGY",
+        title=f"{_title_of_export(store)} as ZGY",
     )

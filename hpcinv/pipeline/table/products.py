@@ -1,9 +1,11 @@
 """What is made from the result."""
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
 
+from hpcinv.errors import InputError
 from hpcinv.pipeline import cube_names
 from hpcinv.pipeline.runner.stage import Stage
 from hpcinv.pipeline.table.delivery import Cubes, delivered
@@ -12,8 +14,11 @@ from hpcinv.pipeline.table.survey import SEISMIC_FILES, in_time
 from hpcinv.settings.project import Project
 
 
-def product_cubes(project: Project, has_model: bool) -> list[Cubes]:
-    """A row here gives its cubes a store and SEG-Y files, and a place in depth, in maps, at wells and in the viewer."""
+def product_cubes(project: Project, is_absolute: bool) -> list[Cubes]:
+    """A row here gives its cubes a store and SEG-Y files, and a place in depth, in maps, at wells and in the viewer.
+
+    The result `is_absolute` unless the project has only seismic.
+    """
     products = project.products
     return [
         Cubes(
@@ -21,17 +26,17 @@ def product_cubes(project: Project, has_model: bool) -> list[Cubes]:
                 "relative impedance", "relative:add_to_result", ["seismic", "result", "coloured inversion"]
             ),
             names=[cube_names.per_angle(project, "relative_impedance")],
-            is_wanted=has_model and products.relative_impedance,
-            joins_result_as="relative_impedance",
+            is_wanted=is_absolute and products.relative_impedance,
+            joins_result_as=["relative_impedance"],
         ),
         Cubes(
             Stage(
                 "background", "background:add_to_result", ["seismic", "result", "setup", "background model"]
             ),
             names=cube_names.of_background(project),
-            is_wanted=has_model and project.export.background,
-            joins_result_as="background*",
-            is_mapped=False,
+            is_wanted=is_absolute and project.export.background,
+            joins_result_as=["background", "background_vp", "background_vs", "background_density"],
+            is_interpreted=False,
         ),
         Cubes(
             Stage("rock", "rock:predict", ["seismic", "result", "training rock"], ["products.elastic"]),
@@ -42,25 +47,32 @@ def product_cubes(project: Project, has_model: bool) -> list[Cubes]:
 
 
 def rows(project: Project, model: Path | None) -> Iterator[Stage]:
-    has_model = not is_seismic_alone(project, model)
-    cubes = [each for each in product_cubes(project, has_model) if each.is_wanted]
-    mapped = [each for each in cubes if each.is_mapped]
+    is_absolute = not is_seismic_alone(project, model)
+    cubes = [each for each in product_cubes(project, is_absolute) if each.is_wanted]
+    mapped = [each for each in cubes if each.is_interpreted]
     own_names = [*cube_names.inverted(project), *cube_names.inverted(project, "_std")]
-    if not has_model:
+    if not is_absolute:
         own_names = [cube_names.per_angle(project, "relative_impedance")]
     lists = {
         "inverted names": cube_names.inverted(project),
         "mapped names": [*own_names, *(name for each in mapped for name in each.names)],
         "cube names": [*own_names, *(name for each in cubes for name in each.names)],
     }
+    for name, times in Counter(
+        name.removesuffix(cube_names.EACH_ANGLE) for name in lists["cube names"]
+    ).items():
+        if times > 1:
+            raise InputError(
+                f"Two of the project's cubes would be named '{name}'. Rename it in products.properties."
+            )
     for name, names in lists.items():  # known beforehand only if the project trains its own model
         yield Stage(
             name,
-            "checks:cube_names",
+            "checks:known_cubes",
             ["seismic", "training rock"],
             ["method", "target"],
             options={"names": names},
-        ).only_if(has_model and not model)
+        ).only_if(is_absolute and not model)
     yield Stage(
         "rock at wells",
         "rock:at_wells",
@@ -77,7 +89,7 @@ def rows(project: Project, model: Path | None) -> Iterator[Stage]:
         "well logs", "export:as_las", ["prepared", "cubes"], outputs=["products/wells/*"], command="export"
     ).only_if(project.has_training_wells)
     yield from _reservoir_grid(project, cubes)
-    yield from _report(project, has_model, is_borrowed=bool(model))
+    yield from _report(project, is_absolute, is_borrowed=bool(model))
 
 
 def _maps(project: Project) -> Iterator[Stage]:
@@ -204,8 +216,8 @@ def _included_files(project: Project) -> list[Path]:
     return included_files(project.depth.grid) if project.depth.grid else []
 
 
-def _report(project: Project, has_model: bool, is_borrowed: bool) -> Iterator[Stage]:
-    has_coloured = project.products.relative_impedance or not has_model
+def _report(project: Project, is_absolute: bool, is_borrowed: bool) -> Iterator[Stage]:
+    has_coloured = project.products.relative_impedance or not is_absolute
     yield Stage(
         "product evidence",
         "report:product_evidence",
@@ -227,11 +239,11 @@ def _report(project: Project, has_model: bool, is_borrowed: bool) -> Iterator[St
         ["corrected seismic", "result", "background model", "model", prepared, "validation"],
         ["background", "train.seed", "train.mixed_precision", *SEISMIC_FILES],
         options={"is_borrowed": is_borrowed},
-    ).only_if(has_model)
+    ).only_if(is_absolute)
     yield Stage(
         "report",
-        "report:on_inversion" if has_model else "report:on_seismic_alone",
-        ["evidence", "product evidence", "calibration"] if has_model else ["product evidence"],
+        "report:on_inversion" if is_absolute else "report:on_seismic_alone",
+        ["evidence", "product evidence", "calibration"] if is_absolute else ["product evidence"],
         outputs=["report.html", "metrics.json"],
         command="report",
         title="report",

@@ -1,5 +1,6 @@
 """The survey from above and from the side: map, sections and slices."""
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 
@@ -46,7 +47,10 @@ def survey_map(evidence: Evidence, section: Section) -> Picture:
     if seismic.shape[0] > 1:
         xy, live = read_outline(seismic)
         shade = ListedColormap(["#dfe8f1"])
-        axes.pcolormesh(*xy.T, np.where(live, 1, np.nan).T, cmap=shade, shading="nearest")
+        with warnings.catch_warnings(
+            action="ignore", category=UserWarning
+        ):  # that a turned grid is not monotonic
+            axes.pcolormesh(*xy.T, np.where(live, 1, np.nan).T, cmap=shade, shading="nearest")
     path = ndimage.gaussian_filter1d(section.gather(seismic.xy), 1, axis=0, mode="nearest")
     axes.plot(*path.T, color=BLUE, label="section")
     for well in wells:
