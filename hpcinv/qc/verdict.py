@@ -112,11 +112,11 @@ def score_lines(verdict: Verdict) -> list[str]:
     """Its scores as a small table, for a terminal."""
     if not verdict.wells:
         return []
-    lines = [f"{'':16}  {'nMSE':>6}  band correlation  beaten at"]
+    lines = [f"{'':17}  {'nMSE':>6}  band correlation  beaten at"]
     for key, scores in mean_of(list(verdict.scores.values())).items():
         wins = f"{verdict.wins[key]} of {len(verdict.wells)}" if key in verdict.wins else ""
         lines.append(
-            f"{ESTIMATES[key]:16}  {scores['nmse']:6.3f}  {scores['band_correlation']:16.2f}  {wins:>9}".rstrip()
+            f"{ESTIMATES[key]:17}  {scores['nmse']:6.3f}  {scores['band_correlation']:16.2f}  {wins:>9}".rstrip()
         )
     return lines
 
