@@ -21,7 +21,7 @@ from hpcinv.engines.lock import exclusive
 from hpcinv.engines.machine import require_lasting
 from hpcinv.engines.ray.cluster import started_early
 from hpcinv.pipeline.failures import failures_explained
-from hpcinv.pipeline.planning import run_of
+from hpcinv.pipeline.planning import Uses, run_of
 from hpcinv.pipeline.runner.run import Run
 from hpcinv.pipeline.runner.stage import function_named
 from hpcinv.pipeline.table.inversion import model_files
@@ -43,7 +43,7 @@ def opened(
     settings: Settings,
     model: Place | None = None,
     *,
-    uses: str = "method",
+    uses: Uses = "method",
     trains: bool = False,
 ) -> Iterator[Run]:
     """The project's run, with the output folder locked. `trains` says that the command goes on to training."""

@@ -9,7 +9,6 @@ from typing import Any
 from pydantic import BaseModel
 
 from hpcinv.pipeline.runner.keys import non_defaults
-from hpcinv.progress import log
 from hpcinv.settings.project import MethodChoice, Project
 from hpcinv.version import __version__
 
@@ -50,11 +49,13 @@ def _effective(project: Project) -> dict[str, Any]:
     return {"method": bare.model_dump() | own, "train": train, "idle": idle}
 
 
-def warn_that_nothing_is_fitted(project: Project, reason: str) -> None:
-    """For a project that has only seismic, or that borrows a model."""
+def keys_of_fitting(project: Project, reason: str) -> list[str]:
+    """A warning for each, in a project that has only seismic or that borrows a model."""
     idle = _written("method", project.method) + _written("train", project.train, _KEYS_OF_TRAINING)
-    for key in [*idle, *(["upsampling"] if project.upsampling > 1 else [])]:
-        log.warning("%s has no effect %s.", key, reason)
+    return [
+        f"{key} has no effect {reason}."
+        for key in [*idle, *(["upsampling"] if project.upsampling > 1 else [])]
+    ]
 
 
 def _written(name: str, table: BaseModel, among: Collection[str] | None = None) -> list[str]:

@@ -1,8 +1,9 @@
 """From a project to its run."""
 
 from pathlib import Path
+from typing import Literal
 
-from hpcinv.pipeline.method_keys import warn_that_nothing_is_fitted, with_effective_keys
+from hpcinv.pipeline.method_keys import keys_of_fitting, with_effective_keys
 from hpcinv.pipeline.possible_products import possible_products
 from hpcinv.pipeline.runner.input_files import InputFiles
 from hpcinv.pipeline.runner.output_folder import OutputFolder
@@ -12,36 +13,31 @@ from hpcinv.pipeline.table.inversion import is_seismic_alone
 from hpcinv.progress import log
 from hpcinv.settings.project import Project
 
+Uses = Literal["seismic", "method", "products"]
+"""How much of a project a command uses, and so warns of. Each includes those before it."""
+
 
 def run_of(
     project: Project,
     output: Path,
     model: Path | None = None,
     *,
-    uses: str = "",
+    uses: Uses | None = None,
     inputs: InputFiles | None = None,
 ) -> Run:
     """Nothing is written until a stage is asked for.
 
     Args:
         model: the folder of a trained model, to apply in place of the project's own.
-        uses: how much of the project the command uses, and so what to warn of: its `seismic` alone, its `method` too,
-            or also its `products`. By default it may use all, and there are no warnings.
+        uses: by default the caller may use all of the project, and gets no warnings.
     """
     folder, is_alone = OutputFolder(output), is_seismic_alone(project, model)
-    products, warnings = possible_products(project, is_alone)
-    project, warnings = (
-        project.model_copy(update={"products": products}),
-        warnings if uses == "products" else [],
-    )
+    products, passed_over = possible_products(project, is_alone)
+    project, idle = project.model_copy(update={"products": products}), list[str]()
     if model or is_alone:
-        if uses in ("method", "products"):
-            warn_that_nothing_is_fitted(
-                project, "with --model" if model else "on a project that has only seismic"
-            )
+        idle = keys_of_fitting(project, "with --model" if model else "on a project that has only seismic")
     elif uses != "seismic":
         project, idle = with_effective_keys(project, folder.notes)
-        warnings = [*idle, *warnings] if uses else []
-    for warning in warnings:
+    for warning in {"method": idle, "products": [*idle, *passed_over]}.get(uses or "", []):
         log.warning("%s", warning)
     return Run(project, stages_of(project, model), folder, inputs)
