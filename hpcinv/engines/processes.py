@@ -3,6 +3,7 @@
 They are loky's, since multiprocessing would run a calling script again in each.
 """
 
+import multiprocessing
 import os
 import threading
 import time
@@ -47,6 +48,7 @@ def map_in_processes(
 
 def _start(unclaimed: Any, caller: int) -> None:
     os.environ.update(unclaimed.get())
+    multiprocessing.set_start_method("fork", force=True)  # under any other, a kill leaves named locks behind
     os.setsid()  # Ctrl-C is the caller's to handle
 
     def end_with_caller() -> None:

@@ -31,7 +31,7 @@ def test_with_only_its_name_it_trains_two_generators_two_discriminators_and_the_
 
 def test_one_name_is_one_class():
     assert len(set(METHODS.values())) == len(METHODS)
-    with pytest.raises(InputError, match="unknown key .form."):
+    with pytest.raises(InputError, match="unknown key 'form'"):
         method_settings(MethodChoice(name="cycle-gan", form="published"))
 
 

@@ -132,6 +132,28 @@ def test_a_store_may_be_moved_away_and_linked_back(project, tmp_path):
     assert contents(tmp_path / "big.zarr") == before
 
 
+def test_a_refusal_leaves_a_link_and_an_edit_where_they_were(project, tmp_path):
+    store, table = project.parent / "out/seismic.zarr", project.parent / "out/prepared/time-depth/W1.csv"
+    store.symlink_to(store.rename(tmp_path / "big.zarr"))
+    edited = put(table)
+    with pytest.raises(hpcinv.InputError, match="Did you mean"):
+        hpcinv.export(
+            project, settings={"products.volumes.net.top": "horizon 1", "seismic.time_range_ms": [4, 250]}
+        )
+    assert store.resolve() == tmp_path / "big.zarr" and table.read_bytes() == edited
+    assert not (project.parent / "out/kept").exists()
+
+    (tmp_path / "big.zarr").rename(tmp_path / "unmounted")
+    with pytest.raises(hpcinv.InputError, match=r"is a link to .*big\.zarr, which is not there"):
+        hpcinv.export(project)
+
+
+def test_a_validation_outlasts_one_with_other_settings(project):
+    written = hpcinv.validate(project).stat().st_mtime_ns
+    assert hpcinv.validate(project, settings={"method.damping": 3}).stat().st_mtime_ns != written
+    assert hpcinv.validate(project).stat().st_mtime_ns == written
+
+
 def test_notes_on_a_store_cost_no_work_and_are_kept(project):
     group = zarr.open_group(store := project.parent / "out/result.zarr", use_consolidated=False)
     group.attrs["note"], group["impedance"].attrs["note"] = "on the store", "on the cube"

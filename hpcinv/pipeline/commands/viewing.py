@@ -92,7 +92,9 @@ def _shares_grid(store: ResultStore, seismic: SeismicStore) -> bool:
 
 def _with_wells_and_horizons(scene: Scene, stages: Run) -> Scene:
     if not stages.is_ready("prepared" if stages.project.has_background else "seismic"):
-        raise InputError("The project has changed since its run. Run it again, or give that run's --set.")
+        raise InputError(
+            "The project has changed since its run, or hpcinv has. Run it again, or give that run's --set."
+        )
     scene = replace(scene, horizons=stages.value("all horizons"))
     if not stages.project.has_background:
         return scene

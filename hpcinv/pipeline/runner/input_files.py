@@ -64,7 +64,7 @@ class InputFiles:
                 self._descriptions[path], self._statuses[path] = _description(path, statuses), statuses
             except OSError as error:
                 raise InputError(
-                    f"{path} cannot be read: {error.strerror}. Check the path, which is relative to the project file."
+                    f"{path} cannot be read: {error.strerror}. Check the path. A project file's are relative to it."
                 ) from error
         return self._descriptions[path]
 

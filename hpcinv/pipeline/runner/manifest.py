@@ -118,6 +118,11 @@ class Manifest:
         links = {self.path / link for each in self.outputs if (link := self.link_of(each))}
         in_the_way = []
         for pattern in patterns:
+            for path in (self.path / pattern, *(self.path / pattern).parents):
+                if path.is_symlink() and not path.exists():
+                    raise InputError(
+                        f"{path} is a link to {path.readlink()}, which is not there. Mount it, or delete the link."
+                    )
             in_the_way += [each for each in (self.path / pattern).parents if each.is_file()]
             found = self.path.glob(pattern) if set(pattern) & set("*[") else [self.path / pattern]
             in_the_way += [

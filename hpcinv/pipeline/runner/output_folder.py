@@ -26,6 +26,10 @@ _DRAFTS, _RETURNING = ".hpcinv/drafts", ".hpcinv/returning"
 class OutputFolder(Manifest):
     """Only the holder of its lock may call these."""
 
+    def __init__(self, path: Path):
+        super().__init__(path)
+        self._kept: list[tuple[Path, Path]] = []
+
     def refresh(self) -> None:
         """Look at the folder again, and finish any move that was cut short."""
         vars(self).pop("outputs", None)
@@ -34,10 +38,10 @@ class OutputFolder(Manifest):
             if output.leaving is not None:
                 self._finish_move(output)
 
-    def draft(self, stage: str, fingerprint: str) -> Path:
+    def draft(self, stage: str, fingerprint: str, keeps_others: bool = False) -> Path:
         """The folder in which to make an output: as an interrupted run with this fingerprint left it, or else empty."""
         draft = self.path / _DRAFTS / f"{stage}.{fingerprint}"
-        self.discard_drafts(lambda name, other: name == stage and other != fingerprint)
+        self.discard_drafts(lambda name, other: name == stage and other != fingerprint and not keeps_others)
         draft.mkdir(parents=True, exist_ok=True)
         return draft
 
@@ -73,13 +77,21 @@ class OutputFolder(Manifest):
     @contextmanager
     def undone_if_refused(self) -> Iterator[None]:
         """After a refusal, what was replaced in here has its place again, and what replaced it waits in `outdated`."""
-        before = [each for each in self.outputs if each.place == IN_PLACE]
+        before, self._kept = [each for each in self.outputs if each.place == IN_PLACE], []
         try:
             yield
         except InputError:
             for output in before:
                 if output.place != IN_PLACE and output in self.outputs:
                     self._bring_back(output)
+            for path, kept in list(self._kept):
+                for output in set(self.owners_of(path.glob("*") if path.is_dir() else ()).values()) - {
+                    *before
+                }:
+                    self._to_outdated(output)
+                if not os.path.lexists(path):
+                    _shift(kept, path)
+                    self._prune(kept.parent)
             raise
 
     def _bring_back(self, output: Output) -> None:
@@ -104,9 +116,9 @@ class OutputFolder(Manifest):
         if names := _listed(own):
             log.info("Out of date, and moved to %s until written again: %s", self.path / OUTDATED, names)
 
-    def drop_replaced(self) -> None:
+    def drop_replaced(self, but_of_stages: Collection[str]) -> None:
         """Delete from `outdated` what has been written again, so that the disk does not hold every cube twice."""
-        for output in list(self.outputs):
+        for output in [each for each in self.outputs if each.stage not in but_of_stages]:
             is_record_alone = not output.fingerprint and all(
                 PurePath(entry).name.startswith(".") for entry in output.entries
             )
@@ -118,13 +130,14 @@ class OutputFolder(Manifest):
         folders = (self.path / (f"{KEPT}-{number}" if number else KEPT) for number in count())
         destination = next(each / name for each in folders if not os.path.lexists(each / name))
         destination.parent.mkdir(parents=True, exist_ok=True)
-        what = (
-            f"is a link, and {path.resolve()} is left as it is"
-            if path.is_symlink()
-            else "is not as hpcinv wrote it"
-        )
-        (how or _shift)(path, destination)
-        log.warning("%s %s. It is kept as %s.", path, what, destination)
+        if path.is_symlink():
+            destination.symlink_to(path.resolve())  # a relative one would lead nowhere from there
+            path.unlink()
+            log.warning("The link %s is moved to %s. What it leads to is unchanged.", path, destination)
+        else:
+            (how or _shift)(path, destination)
+            log.warning("%s is not as hpcinv wrote it, so it is kept as %s.", path, destination)
+        self._kept.append((path, destination))
 
     def _put_in_place(self, output: Output) -> None:
         is_whole_store = any(map(_is_root, output.entries))

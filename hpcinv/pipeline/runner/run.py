@@ -51,12 +51,15 @@ class Run(Plan):
             self._store(name)
             if self.table[name].is_long:
                 self._tidy()
-            self.folder.drop_replaced()
+            self.drop_replaced()
         if tidy:
             self._tidy()
             self._store_all(self._out_of_date(goals))  # an optional need may have come back
-        self.folder.drop_replaced()
+        self.drop_replaced()
         self.folder.save()
+
+    def drop_replaced(self) -> None:
+        self.folder.drop_replaced([name for name, stage in self.table.items() if stage.keeps_earlier])
 
     def _check(self, goals: Iterable[str], waiting: list[str], moves_any: bool) -> None:
         """Refuse all that can be refused without a long stage. Of the old outputs, none is deleted here."""
@@ -106,7 +109,7 @@ class Run(Plan):
         fingerprint = made_from["fingerprint"]
         if stage.is_always_built or not (self._current(name) or self._restore(name)):
             needs = [need and self.value(need) for need in self._needs(name)]
-            draft = self.folder.draft(name, fingerprint)
+            draft = self.folder.draft(name, fingerprint, stage.keeps_earlier)
             job = Job(
                 self._project_for(stage, PLACEMENT),
                 stage.title.capitalize(),
@@ -205,4 +208,4 @@ class Run(Plan):
         current = {self._current(name) for name in stored}
         outputs = [each for each in self.folder.outputs if each.place == IN_PLACE]
         self.folder.set_aside([each for each in outputs if each not in current and not self._stays(each)])
-        self.folder.discard_drafts(lambda name, _: name not in stored)
+        self.folder.discard_drafts(lambda name, _: name not in self.table)

@@ -42,6 +42,7 @@ class Stage:
         is_always_built: it is built whenever it is asked for, as befits one that takes a command's own arguments.
         is_repeatable: false if building it again may give other numbers, so that what follows must be made again.
         stays: it keeps its place when out of date, until it is replaced.
+        keeps_earlier: its unfinished drafts, and the output that it last replaced, are kept for their settings' return.
         ignores_blind_wells: its fingerprint is that of the project without them, so its users must not read them.
     """
 
@@ -64,6 +65,7 @@ class Stage:
     is_always_built: bool = False
     is_repeatable: bool = True
     stays: bool = False
+    keeps_earlier: bool = False
     ignores_blind_wells: bool = False
 
     def only_if(self, is_wanted: object) -> Self:

@@ -65,7 +65,7 @@ def sweep(project: Project, stages: Run, space: SearchSpace, total: int) -> Path
         draft = stages.folder.draft("sweep", made_from["fingerprint"])
         write_outputs(draft / "sweep", journal, project, space.score)
         stages.folder.publish("sweep", made_from["fingerprint"], draft, FILES)
-        stages.folder.drop_replaced()
+        stages.drop_replaced()
 
     ended = sum(trial.state != "unfinished" for trial in journal.trials)
     if ended < max(total, len(journal.trials)):

@@ -54,6 +54,7 @@ def _own_model() -> Iterator[Stage]:
         outputs=["validation.json", "validation/**/*"],
         checks=["enough wells"],
         is_optional=True,
+        keeps_earlier=True,
         ignores_blind_wells=True,
     )
     yield Stage("explainable", "explanation:check_models", ["training set"], ["method", "upsampling"])
