@@ -1,6 +1,6 @@
 """The names of a project's cubes, as far as its settings tell them. Each is also that of the cube's SEG-Y file."""
 
-from hpcinv.settings.products import file_stem
+from hpcinv.settings.products import ProductSettings, file_stem
 from hpcinv.settings.project import Project
 
 EACH_ANGLE = "_[0-9]*"
@@ -28,8 +28,7 @@ def of_background(project: Project) -> list[str]:
     return ["background" if project.target == "impedance" else f"background{EACH_ANGLE}"]
 
 
-def of_rock(project: Project) -> list[str]:
-    products = project.products
+def of_rock(products: ProductSettings) -> list[str]:
     return [
         *(["p_impedance", "s_impedance", "vp_vs"] if products.elastic else []),
         *(f"{file_stem(name)}_probability" for name in products.facies_names),

@@ -1,33 +1,31 @@
 """Pass over the products that a project cannot have, so that one file serves with and without its wells."""
 
-from hpcinv.settings.products import ProductSettings, file_stem
+from hpcinv.pipeline.cube_names import of_rock
+from hpcinv.settings.products import ProductSettings
 from hpcinv.settings.project import Project
 
-_ELASTIC_CUBES = ("p_impedance", "s_impedance", "vp_vs")
 _CUBES_OF_SEISMIC_ALONE = ("seismic", "relative_impedance")
 
 
 def possible_products(project: Project, is_relative_only: bool) -> tuple[ProductSettings, list[str]]:
     """The project's settings less what cannot be made, and a warning for each thing that is left out."""
-    settings, warnings, lacking = project.products, [], set[str]()
+    settings, warnings = project.products, []
     if settings.needs_wells and not project.has_training_wells:
         warnings.append(
             "products.facies and products.properties are passed over: they need a well that is not blind."
         )
-        lacking |= {f"{file_stem(name)}_probability" for name in settings.facies_names}
-        lacking |= {file_stem(name) + ending for name in settings.properties for ending in ("", "_std")}
         settings = settings.model_copy(update={"facies": {}, "properties": {}})
     if settings.elastic and (is_relative_only or project.target != "vp-vs-density"):
         warnings.append(
             "products.elastic is passed over: it needs an inversion for the target 'vp-vs-density'."
         )
-        lacking |= set(_ELASTIC_CUBES)
         settings = settings.model_copy(update={"elastic": False})
     if (settings.realisations or settings.volumes) and not project.has_background:
         warnings.append(
             "products.realisations and products.volumes are passed over: they need wells or velocities."
         )
         settings = settings.model_copy(update={"realisations": 0, "volumes": []})
+    lacking = set(of_rock(project.products)) - set(of_rock(settings))
     if lost := [
         each
         for each in settings.volumes

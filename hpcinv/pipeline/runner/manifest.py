@@ -53,9 +53,8 @@ class Manifest:
         self._saved = {key: manifest.get(key) for key in ("outputs", "notes")}
         outputs = [Output(**each) for each in manifest.get("outputs", [])]
         outputs = [each for each in outputs if each.leaving is not None or self._existing(each)]
-        outputs = [
-            each for each in outputs if not self.link_of(each)
-        ]  # what a link leads to may change at any time
+        # What a link leads to may change at any time.
+        outputs = [each for each in outputs if not self.link_of(each)]
         listed = {name for each in outputs if each.place == IN_PLACE for name in _with_stores(each.entries)}
         found = [*earlier_outputs.stores_and_models(self.path, listed.__contains__)]
         found += [] if manifest else earlier_outputs.other_files(self.path)

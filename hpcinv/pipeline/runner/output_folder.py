@@ -109,9 +109,8 @@ class OutputFolder(Manifest):
         """Move them to `outdated`, and say so."""
         own = [each for each in outputs if not self.link_of(each)]
         for output in sorted(outputs, key=lambda each: any(map(_is_root, each.entries))):  # added cubes first
-            if (
-                output in own or self.link_of(output) in output.entries
-            ):  # a cube in a linked store is not ours to move
+            # A cube in a linked store is not ours to move.
+            if output in own or self.link_of(output) in output.entries:
                 self._to_outdated(output)
         if names := _listed(own):
             log.info("Out of date, and moved to %s until written again: %s", self.path / OUTDATED, names)

@@ -91,10 +91,8 @@ def _state(path: Path, signed: Signature) -> State:
     found = signature_of(path)
     if found.get("files", float("inf")) < signed.get("files", 0):
         return "lost"
-    unimportant = {
-        "modified_ns": None,
-        "attributes": None,
-    }  # a copy has another time, and a note spoils no cube
+    # A copy has another time, and a note spoils no cube.
+    unimportant = {"modified_ns": None, "attributes": None}
     if found | unimportant == signed | unimportant:
         return "intact"
     if path.suffix == ".json":

@@ -97,29 +97,22 @@ def _below_sea_level(project: Project, name: str, parts: list[str], names: list[
             yield _zgy(store, "depth/", names)
 
 
-def _title_of_export(store: str) -> str:
-    name = store.removesuffix(_ON_OWN_DEPTHS)
-    return "export" if name == "result" else f"export {name}"
-
-
 def _segy(store: str, folder: str, names: Sequence[str]) -> Stage:
-    return Stage(
-        f"{store} as SEG-Y",
-        "export:as_segy",
-        ["source", store, "method"],
-        outputs=[f"{folder}{name}.sgy" for name in (*names, "*")],
-        command="export",
-        title=_title_of_export(store),
-    )
+    return _export(store, "SEG-Y", "export:as_segy", [f"{folder}{name}.sgy" for name in (*names, "*")])
 
 
 def _zgy(store: str, folder: str, names: Sequence[str]) -> Stage:
+    stage = _export(store, "ZGY", "export:as_zgy", [f"{folder}{name}.zgy" for name in (*names, "*")])
+    return replace(stage, checks=["fits ZGY"], title=f"{stage.title} as ZGY")
+
+
+def _export(store: str, file_format: str, build: str, files: list[str]) -> Stage:
+    name = store.removesuffix(_ON_OWN_DEPTHS)
     return Stage(
-        f"{store} as ZGY",
-        "export:as_zgy",
+        f"{store} as {file_format}",
+        build,
         ["source", store, "method"],
-        outputs=[f"{folder}{name}.zgy" for name in (*names, "*")],
-        checks=["fits ZGY"],
+        outputs=files,
         command="export",
-        title=f"{_title_of_export(store)} as ZGY",
+        title="export" if name == "result" else f"export {name}",
     )

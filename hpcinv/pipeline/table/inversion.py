@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hpcinv.pipeline.runner.stage import Stage
-from hpcinv.pipeline.table.survey import SEISMIC_FILES, in_time
+from hpcinv.pipeline.table.survey import OF_THE_TIES, SEISMIC_FILES, in_time
 from hpcinv.settings.project import Project
 
 _OF_TRAINING = ("method", "upsampling", "train.iterations", "train.seed", "train.mixed_precision")
@@ -50,7 +50,7 @@ def _own_model() -> Iterator[Stage]:
         "validation",
         "validation:validate",
         ["seismic", "wells", "guides", "prepared"],
-        [*_OF_TRAINING, "wells", "target", "ties", "wavelet", "background", "seismic.domain"],
+        [*_OF_TRAINING, *OF_THE_TIES],
         outputs=["validation.json", "validation/**/*"],
         checks=["enough wells"],
         is_optional=True,

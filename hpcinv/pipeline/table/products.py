@@ -40,7 +40,7 @@ def product_cubes(project: Project, is_absolute: bool) -> list[Cubes]:
         ),
         Cubes(
             Stage("rock", "rock:predict", ["seismic", "result", "training rock"], ["products.elastic"]),
-            names=cube_names.of_rock(project),
+            names=cube_names.of_rock(project.products),
             is_wanted=products.needs_wells or products.elastic,
         ),
     ]
@@ -148,9 +148,8 @@ def _realisations(project: Project) -> Iterator[Stage]:
 
 def _volumes(project: Project) -> Iterator[Stage]:
     volumes = project.products.volumes
-    wells = (
-        "prepared" if any(each.connected_to for each in volumes) else "training set"
-    )  # it may be a blind one
+    # The well that a volume is connected to may be a blind one.
+    wells = "prepared" if any(each.connected_to for each in volumes) else "training set"
     structure = "structure" if any(each.along_structure for each in volumes) else None
     yield Stage(
         "volume plans",

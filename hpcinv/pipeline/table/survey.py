@@ -7,6 +7,7 @@ from hpcinv.pipeline.runner.stage import Stage
 from hpcinv.settings.project import Project
 
 SEISMIC_FILES = ("seismic.path", "seismic.stacks")
+OF_THE_TIES = ("wells", "target", "ties", "wavelet", "background", "seismic.domain")
 _OF_THE_WELLS = ("seismic.datum_m", "seismic.replacement_velocity")
 
 
@@ -154,7 +155,7 @@ def _wells(project: Project) -> Iterator[Stage]:
         "prepare",
         "wells:tie",
         ["seismic", "wells", "guides"],
-        ["wells", "target", "ties", "wavelet", "background", "seismic.domain"],
+        [*OF_THE_TIES],
         outputs=[
             "prepared/ties.json",
             "prepared/wells.npz",
