@@ -14,7 +14,7 @@ from hpcinv.products.rock.predictor import probability_name
 from hpcinv.qc.rock_scores import brier_scores
 from hpcinv.settings.loading import load_project
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.synthetic.earth import FACIES
 
 _FACIES = {
@@ -24,9 +24,7 @@ _FACIES = {
 }
 
 
-def coloured_inversion(
-    seismic: SeismicStore, phase_deg: float, prepared: Prepared | None = None
-) -> np.ndarray:
+def coloured_inversion(seismic: Survey, phase_deg: float, prepared: Prepared | None = None) -> np.ndarray:
     """[inlines, crosslines, angles, time] ln(impedance) less its trend. Without `prepared`, no well is used."""
     return ColouredInversion.fitted(seismic, phase_deg, prepared).at(Block.covering(seismic.shape))
 
@@ -49,7 +47,9 @@ def facies_brier(project: Path, output: Path, settings: dict[str, Any]) -> Score
     assert classifier
     logged = np.concatenate([well.facies[well.facies >= 0] for well in rock.training_logs()])
     estimates = {
-        "": np.array([store.read(probability_name(name), everything)[scored].ravel() for name in _FACIES]),
+        "": np.array(
+            [store.in_block(probability_name(name), everything)[scored].ravel() for name in _FACIES]
+        ),
         "_prior": classifier.proportions.at(
             levels_in(rock.structure, everything, store.time_ms)[scored].ravel()
         ),

@@ -27,7 +27,7 @@ from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
 from hpcinv.storage import write_json
 from hpcinv.store.grid import Block
-from hpcinv.store.result_store import ResultStore
+from hpcinv.store.result import Result
 from hpcinv.training.loop import TrainingJob, train
 
 F3_WELLS = ("F06-1", "F03-4", "F02-1")
@@ -109,7 +109,7 @@ class Run:
             scores = {"band": score(np.exp(coloured_inversion(stages["seismic"], phase)))["band"]}
         elif self.method == "structure":
             assert stages["structure"]
-            ages = stages["structure"].read("geological_time", everything)[:, :, 0]
+            ages = stages["structure"].in_block("geological_time", everything)[:, :, 0]
             scores = score_structure(np.load(project.with_name("ages.npy")), ages, prepared.seismic.time_ms)
         elif self.method == "pylops":
             scores = self._best_of_pylops(prepared, everything, project, score)
@@ -122,7 +122,7 @@ class Run:
                     )
                 }
                 started = time.process_time()
-            store = ResultStore(hpcinv.invert(project, output=output, settings=settings))
+            store = Result.open(hpcinv.invert(project, output=output, settings=settings))
             scores = score(store.read_channels(everything))
             record = read_description(output / "model")["training"]
             scores |= {"iterations": record["iterations"], "train_seconds": record["seconds"]}

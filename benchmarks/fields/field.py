@@ -15,7 +15,7 @@ from hpcinv.formats.segy.writer import write_segy
 from hpcinv.physics.elastic import aki_richards
 from hpcinv.physics.filters import band_pass
 from hpcinv.store.grid import Block
-from hpcinv.store.result_store import ResultStore
+from hpcinv.store.result import Result
 from hpcinv.synthetic.drilling import write_rows
 from hpcinv.synthetic.recording import box_average
 
@@ -98,10 +98,10 @@ class Field:
 
     def inverted(self, folder: Path, wells: Mapping[int, Logs], settings: Mapping[str, Any]) -> np.ndarray:
         """[traces, properties, time] ln(properties), from wells by their traces. Their `time_ms` are their tables."""
-        result = ResultStore(hpcinv.invert(self.written(folder, wells), settings=dict(settings)))
+        result = Result.open(hpcinv.invert(self.written(folder, wells), settings=dict(settings)))
         names = ["impedance"] if len(self.angles) == 1 else ["vp", "vs", "density"]
         return np.log(
-            np.hstack([result.read(name, Block.covering((1, len(self.seismic))))[0] for name in names])
+            np.hstack([result.in_block(name, Block.covering((1, len(self.seismic))))[0] for name in names])
         )
 
     def written(self, folder: Path, wells: Mapping[int, Logs]) -> Path:

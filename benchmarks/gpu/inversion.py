@@ -22,7 +22,7 @@ from hpcinv.qc.metrics import nmse
 from hpcinv.settings.loading import load_project
 from hpcinv.storage import remove
 from hpcinv.store.grid import Block
-from hpcinv.store.result_store import ResultStore
+from hpcinv.store.result import Result
 
 _CLASSICAL_TILES = (2, 2)  # 16 million samples
 _PYLOPS_ITERATIONS = (10, 30, 100)
@@ -41,7 +41,7 @@ def store_to_store(work: Path, tiles: tuple[int, int]) -> Measurement:
         command = [sys.executable, "-m", "hpcinv", "invert", str(project), f"--set=invert.device={device}"]
         timing = measure([*command, *length], project.parent / "out/result.zarr")
         found[device] = {key: timing[key] for key in ("structure_seconds", "invert_seconds", "seconds")}
-        cubes[device] = ResultStore(project.parent / "out/result.zarr").read(
+        cubes[device] = Result.open(project.parent / "out/result.zarr").in_block(
             "impedance", Block.covering((TILE, TILE))
         )
     misses = abs(cubes["auto"] / cubes["cpu"] - 1)

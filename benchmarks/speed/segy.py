@@ -11,8 +11,9 @@ import numpy as np
 import segyio
 
 from benchmarks.speed.timing import HPCINV, Measurement, measure
-from hpcinv.store.result_store import Variable, create_result
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Variable
+from hpcinv.store.survey import Survey
+from hpcinv.store.writing import create_result
 
 SAMPLES = 1000
 _GIGABYTES = 0.5
@@ -54,8 +55,8 @@ mdio_to_segy(get_segy_standard(1.0), sys.argv[1], sys.argv[2])
 """
 _EXPORT = """
 import sys, pathlib
-from hpcinv.ingestion.export import ResultStore, SeismicStore, export
-export(SeismicStore(sys.argv[1]), ResultStore(sys.argv[2]), pathlib.Path(sys.argv[3]))
+from hpcinv.ingestion.export import Result, Survey, export
+export(Survey.open(sys.argv[1]), Result.open(sys.argv[2]), pathlib.Path(sys.argv[3]))
 """
 
 
@@ -89,7 +90,7 @@ def measure_format(work: Path, sample_format: str, peers: Path | None) -> dict[s
             return measure([python, "-c", code, *paths], paths[-1], _REPEATS)
 
         results = {"hpcinv ingest": measure([HPCINV, "ingest", project, "--output", out], out, _REPEATS)}
-        _copy_to_result(SeismicStore(out / "seismic.zarr"), out / "result.zarr")
+        _copy_to_result(Survey.open(out / "seismic.zarr"), out / "result.zarr")
         stores = out / "seismic.zarr", out / "result.zarr"
         results["hpcinv export"] = script(sys.executable, _EXPORT, *stores, folder / "exported")
         results["bare segyio loop"] = script(sys.executable, _BARE_INGEST, cube, folder / "bare.zarr")
@@ -101,7 +102,7 @@ def measure_format(work: Path, sample_format: str, peers: Path | None) -> dict[s
     return {name: result | {"times_ingest": result["seconds"] / ours} for name, result in results.items()}
 
 
-def _copy_to_result(seismic: SeismicStore, path: Path) -> None:
+def _copy_to_result(seismic: Survey, path: Path) -> None:
     result = create_result(path, seismic, [Variable("impedance", "kg/(m2 s)")], seismic.time_ms, {})
     for block in seismic.blocks:
-        result.write(seismic, block, {"impedance": seismic.read(block)})
+        result.write(block, {"impedance": seismic.read(block)})

@@ -11,9 +11,9 @@ import numpy as np
 from benchmarks.speed.timing import Measurement
 from hpcinv.storage import provenance, remove
 from hpcinv.store.grid import tiling
-from hpcinv.store.layout.zarr_group import add_cube, add_surface, consolidate, create_group
+from hpcinv.store.layout.zarr_group import Store, add_cube, add_surface, consolidate, create_group
 from hpcinv.store.named_cubes import named_cubes
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.viewer.layers import StoredLayer
 from hpcinv.viewer.scene import Scene
 from hpcinv.viewer.server import ViewerServer
@@ -59,7 +59,7 @@ def viewing(work: Path) -> Measurement:
     return found
 
 
-def _store_of_noise(path: Path) -> SeismicStore:
+def _store_of_noise(path: Path) -> Survey:
     remove(path)
     blocks, chunks = tiling(_SHAPE, 4 * _SAMPLES)
     axes = {
@@ -67,16 +67,16 @@ def _store_of_noise(path: Path) -> SeismicStore:
         "crossline": np.arange(_SHAPE[1]),
         "time": 4.0 * np.arange(_SAMPLES),
     }
-    group = create_group(path, provenance({}) | {"kind": SeismicStore.kind, "has_coordinates": False}, axes)
+    group = create_group(path, provenance({}) | {"kind": Survey.kind, "has_coordinates": False}, axes)
     add_surface(group, blocks)
     add_cube(group, "amplitude", blocks, chunks, {"time": _SAMPLES}, "")
     consolidate(path)
-    seismic = SeismicStore(path)
-    seismic.array("trace_mask")[...] = True
+    store = Store(path)
+    store.array("trace_mask")[...] = True
     noise = np.random.default_rng(0).standard_normal((*blocks.block_shape, 1, _SAMPLES), np.float32)
     for block in blocks:
-        seismic.cube("amplitude").write(block, noise)
-    return seismic
+        store.cube("amplitude").write(block, noise)
+    return Survey.open(path)
 
 
 def _drop_from_cache(store: Path) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray
 
 from hpcinv.arrays.prediction import Predictor
-from hpcinv.arrays.seismic import Survey
+from hpcinv.arrays.seismic import CheckedArray
 from hpcinv.arrays.stages import ArraySurvey, Settings, project_of
 from hpcinv.arrays.wells import Well
 from hpcinv.errors import InputError
@@ -17,7 +17,7 @@ from hpcinv.methods.base.method import Method
 from hpcinv.methods.saved import MODEL_FILES, load_model, read_description
 from hpcinv.networks.devices import check_device
 from hpcinv.pipeline.method_keys import with_effective_keys
-from hpcinv.preparation.ties.record import correction_of
+from hpcinv.preparation.ties.correction import correction_of
 from hpcinv.progress import log
 from hpcinv.qc.wells import ESTIMATES
 from hpcinv.storage import atomic_write
@@ -83,7 +83,7 @@ class Inversion:
             >>> lazy.chunks is not None, lazy.units
             (True, 'kg/(m2 s)')
         """
-        survey = Survey.of(seismic)
+        survey = CheckedArray.of(seismic)
         if self._fitted and not wells and (cells := self._fitted[1].cells_of(survey)):
             predictor, cube = self._fitted[1], survey.cube
             for name, own in ("time", predictor.seismic.time_ms), ("angle", predictor.seismic.angles or [0]):

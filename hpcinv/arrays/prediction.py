@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray
 
-from hpcinv.arrays.seismic import Survey, cleaned, with_traces
+from hpcinv.arrays.seismic import CheckedArray, cleaned, with_traces
 from hpcinv.engines.dask.lazy import Tile, tiled
 from hpcinv.engines.inversion import in_this_process
 from hpcinv.errors import InputError
@@ -21,10 +21,11 @@ from hpcinv.methods.base.method import Method
 from hpcinv.networks.devices import choose_device, reserved_gpu
 from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.tied_well import finer_axis
-from hpcinv.preparation.ties.correction import CorrectedSeismic, Correction
+from hpcinv.preparation.ties.correction import Correction, corrected
 from hpcinv.settings.compute import InvertSettings
 from hpcinv.store.grid import Block
-from hpcinv.store.memory import SeismicInMemory
+from hpcinv.store.result import by_variable
+from hpcinv.store.survey import Survey
 
 _UNLIKE = 0.5  # the energy of the difference, over the survey's own. A filtered copy has less
 _LOADING = threading.Lock()
@@ -35,7 +36,7 @@ class Predictor:
     """All that is known of a survey but its amplitudes. It can be pickled, and called from several threads."""
 
     method: Method
-    seismic: SeismicInMemory
+    seismic: Survey
     cleaning: Cleaning
     correction: Correction | None
     background: Background
@@ -45,7 +46,7 @@ class Predictor:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_accelerated": None}
 
-    def cells_of(self, survey: Survey) -> list[np.ndarray] | None:
+    def cells_of(self, survey: CheckedArray) -> list[np.ndarray] | None:
         """The indices of its inlines and of its crosslines here; None if it lies on another grid."""
         axes = self.seismic.inlines, self.seismic.crosslines
         wanted = survey.cube.inline.values, survey.cube.crossline.values
@@ -57,7 +58,7 @@ class Predictor:
             return cells if np.abs(survey.xy() - here).max() <= self.seismic.spacing / 2 else None
         return cells
 
-    def predict(self, survey: Survey, cells: list[np.ndarray]) -> xarray.Dataset:
+    def predict(self, survey: CheckedArray, cells: list[np.ndarray]) -> xarray.Dataset:
         seismic, variables = self.seismic, result_variables(self.method)
         time_ms, is_line = finer_axis(seismic.time_ms, self.method.setup.upsampling), seismic.shape[0] == 1
         halo, channels = (
@@ -120,14 +121,14 @@ class Predictor:
                 method.accelerate()
                 self._accelerated = method
         seismic = with_traces(self.seismic, outer, traces)
-        corrected = CorrectedSeismic(seismic, self.correction) if self.correction else seismic
+        seismic = corrected(seismic, self.correction) if self.correction else seismic
         with reserved_gpu(self.compute.device):
-            found = Inverter(self._accelerated, corrected, self.background).invert(block)
+            found = Inverter(self._accelerated, seismic, self.background).invert(block)
         hold_to_rock(found, self.method.setup.target, seismic, block)
         found = found[np.ix_(*(axis - first for axis, first in zip(wanted, block.origin, strict=True)))]
         variables = result_variables(self.method)
-        parts = zip(variables, np.split(found, len(variables), axis=2), strict=True)
-        return np.concatenate([variable.rounded(part) for variable, part in parts], axis=2)
+        parts = by_variable(variables, found)
+        return np.concatenate([each.rounded(parts[each.name]) for each in variables], axis=2)
 
 
 def _places(cells: list[np.ndarray], block: Block) -> tuple[slice, slice]:

@@ -1,4 +1,4 @@
-"""Seismic as a DataArray: read from a file, checked, and shown to the stages as their store."""
+"""Seismic as a DataArray: read from a file, checked, and shown to the stages as a survey."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -19,13 +19,14 @@ from hpcinv.ingestion.source import TRACES_FOR_AMPLITUDES, limits_of
 from hpcinv.progress import log
 from hpcinv.settings.loading import checked
 from hpcinv.settings.seismic import SeismicSettings
-from hpcinv.store.grid import Block, tiling
-from hpcinv.store.memory import ArrayCube, SeismicInMemory
-from hpcinv.store.result_store import Variable
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.dataset import tiled_as
+from hpcinv.store.grid import Block, Traces, tiling
+from hpcinv.store.layout.zarr_group import SURFACE
+from hpcinv.store.lazy_cube import LazyCube
+from hpcinv.store.result import Variable
+from hpcinv.store.survey import FRAME_ATTRIBUTES, Survey
 
 AXES = ("inline", "crossline", "angle", "time")
-_FRAME = ("crs", "xy_unit", "datum_m", "replacement_velocity")
 _SHORTEST_INTERVAL_MS, _FEWEST_SAMPLES = 0.05, 16
 
 
@@ -52,11 +53,11 @@ def read_seismic(path: str | Path | Mapping[float, str | Path], **keys: Any) -> 
     settings = checked(SeismicSettings, files | keys, "read_seismic")
     with TemporaryDirectory() as folder:
         ingest(settings, Path(folder) / "seismic.zarr", {})
-        (store := SeismicStore(Path(folder) / "seismic.zarr")).require_seismic()
+        (store := Survey.open(Path(folder) / "seismic.zarr")).require_seismic()
         seismic = xarray.open_zarr(store.path, chunks=None).amplitude.drop_encoding().load()
         frame = {
             key: getattr(settings, key) if getattr(settings, key) is not None else getattr(store, key)
-            for key in _FRAME
+            for key in FRAME_ATTRIBUTES
         }
         seismic.attrs = {key: value for key, value in frame.items() if value is not None}
         seismic.attrs |= {"notes": store.notes, "description": store.description}
@@ -71,7 +72,7 @@ def read_seismic(path: str | Path | Mapping[float, str | Path], **keys: Any) -> 
 
 
 @dataclass(frozen=True)
-class Survey:
+class CheckedArray:
     """A checked DataArray. `cube` has the four `AXES`, each rising, and `given` is as the user has it."""
 
     given: xarray.DataArray
@@ -139,11 +140,11 @@ class Survey:
             )
         return cleaning
 
-    def as_store(self, cleaning: Cleaning, is_held: bool = True) -> SeismicInMemory:
+    def as_survey(self, cleaning: Cleaning, is_held: bool = True) -> Survey:
         """Unless it `is_held` in memory, each trace is read from the array whenever it is needed."""
         cube, shape = self.cube, (self.cube.shape[0], self.cube.shape[1])
-        arrays = {axis: self._numbers(axis) for axis in AXES[:2]} | {"time": cube.time.values.astype(float)}
-        arrays |= {"angle": cube.angle.values.astype(float)} if "angle" in self.given.dims else {}
+        axes = {axis: self._numbers(axis) for axis in AXES[:2]}
+        axes |= {axis: cube[axis].values.astype(float) for axis in AXES[2:] if axis in self.given.dims}
         blocks, chunks = tiling(shape, 4 * cube.shape[2] * cube.shape[3])
         xy, counts, live = self.xy(), Counter[str](), np.zeros(shape, bool)
         held, energy = np.empty(cube.shape if is_held else 0, np.float32), np.zeros(2)
@@ -157,13 +158,24 @@ class Survey:
             raise InputError("The seismic has no live trace: each is all zeros or NaN. Check the array.")
         if repairs := ", ".join(f"{name}: {count}" for name, count in (+counts).items()):
             log.warning("The seismic was repaired as a file would be (%s).", repairs)
-        arrays |= {"trace_mask": live, "cdp_x": xy[..., 0], "cdp_y": xy[..., 1]}
-        arrays["block_limits"] = np.array([limits_of(xy[block.index][live[block.index]]) for block in blocks])
+        limits = np.array([limits_of(xy[block.index][live[block.index]]) for block in blocks])
+        sizes = tuple(map(len, axes.values()))
+        amplitude = (
+            held.reshape(sizes) if is_held else LazyCube(partial(_cleaned_traces, cube, cleaning), sizes)
+        )
+        arrays: dict[str, tuple] = {
+            "amplitude": (tuple(axes), amplitude, {}, tiled_as(blocks, chunks)),
+            "trace_mask": (SURFACE, live),
+            "cdp_x": (SURFACE, xy[..., 0]),
+            "cdp_y": (SURFACE, xy[..., 1]),
+            "block_limits": (("block", "limit", "axis"), limits),
+        }
         if has_numbers := {"file_inline", "file_crossline"} <= {*cube.coords}:
-            arrays["line_numbers"] = np.column_stack([cube.file_inline, cube.file_crossline])[None]
+            numbers = np.column_stack([cube.file_inline, cube.file_crossline])[None]
+            arrays["line_numbers"] = ((*SURFACE, "axis"), numbers)
         spacings = [cell_spacing(xy[block.index], live[block.index]) for block in blocks]
-        attributes = {key: self.given.attrs.get(key) for key in _FRAME} | {
-            "interval_ms": round(float(np.diff(arrays["time"]).mean()), 6),
+        attributes = {key: self.given.attrs.get(key) for key in FRAME_ATTRIBUTES} | {
+            "interval_ms": round(float(np.diff(axes["time"]).mean()), 6),
             "live_traces": int(live.sum()),
             "rms": float(np.sqrt(energy[0] / max(energy[1], 1))),
             "spacing": float(np.nanmedian(spacings)) if np.isfinite(spacings).any() else 1.0,
@@ -172,12 +184,7 @@ class Survey:
             "notes": list(self.given.attrs.get("notes", [])),
             "description": str(self.given.attrs.get("description", "")),
         }
-        amplitude = ArrayCube(
-            partial(_window, cube, cleaning), blocks, chunks, (cube.shape[2], cube.shape[3])
-        )
-        return SeismicInMemory(
-            attributes, arrays, {"amplitude": ArrayCube.of(held, blocks, chunks) if is_held else amplitude}
-        )
+        return Survey(xarray.Dataset(arrays, axes, attributes))
 
     def _numbers(self, axis: str) -> np.ndarray:
         numbers = self.cube[axis].values
@@ -273,28 +280,29 @@ def _require_degrees(seismic: xarray.DataArray) -> None:
 
 
 def cleaned(values: np.ndarray, cleaning: Cleaning, counts: Counter[str]) -> tuple[np.ndarray, np.ndarray]:
-    """[inline, crossline, channel, time] as ingest would store them; and the energy of each typical cell, else NaN."""
+    """[..., channel, time] as ingest would store them; and the energy of each typical cell, else NaN."""
     traces = cleaning.blank_nulls(
         np.array(values, np.float32, order="C").reshape(-1, values.shape[-1]), counts
     )
     energy = finite_energy(traces, counts)
-    is_loud = cleaning.mend(traces, energy, counts).reshape(values.shape[:3]).any(axis=-1)
-    energy, traces = energy.reshape(values.shape[:3]), traces.reshape(values.shape)
+    is_loud = cleaning.mend(traces, energy, counts).reshape(values.shape[:-1]).any(axis=-1)
+    energy, traces = energy.reshape(values.shape[:-1]), traces.reshape(values.shape)
     traces[~(live := (energy > 0).all(axis=-1))] = np.nan
     return traces, np.where(live & ~is_loud, energy.sum(axis=-1), np.nan)
 
 
-def _window(cube: xarray.DataArray, cleaning: Cleaning, index: tuple[slice, slice]) -> np.ndarray:
-    return cleaned(cube[index].values, cleaning, Counter())[0]
+def _cleaned_traces(cube: xarray.DataArray, cleaning: Cleaning, index: Traces) -> np.ndarray:
+    places = tuple(part if isinstance(part, slice) else xarray.Variable("cell", part) for part in index)
+    return cleaned(cube.variable[places].values, cleaning, Counter())[0]
 
 
-def with_traces(store: SeismicInMemory, outer: Block, traces: np.ndarray) -> SeismicInMemory:
-    """The survey with these traces in one rectangle, of which nothing else may be read."""
+def with_traces(survey: Survey, outer: Block, traces: np.ndarray) -> Survey:
+    """The survey with these [inline, crossline, channel, time] traces in one rectangle. Nothing else may be read."""
 
-    def window(index: tuple[slice, slice]) -> np.ndarray:
-        return traces[Block(*index).index_in(outer)]
+    def read(index: Traces) -> np.ndarray:
+        return traces[Block(*index).index_in(outer)].copy()  # type: ignore[arg-type]
 
-    live = np.zeros(store.shape, bool)
+    live, amplitude = np.zeros(survey.shape, bool), survey.dataset.amplitude
     live[outer.index] = np.isfinite(traces[:, :, 0, 0])
-    cube = ArrayCube(window, store.blocks, store.chunks, (traces.shape[2], traces.shape[3]))
-    return SeismicInMemory(store.attributes, store.arrays | {"trace_mask": live}, {"amplitude": cube})
+    amplitude = amplitude.copy(deep=False, data=LazyCube(read, amplitude.shape))
+    return Survey(survey.dataset.assign(amplitude=amplitude, trace_mask=(SURFACE, live)))

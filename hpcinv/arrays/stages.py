@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray
 
-from hpcinv.arrays.seismic import Survey
+from hpcinv.arrays.seismic import CheckedArray
 from hpcinv.arrays.wells import Well, files_of, settings_of
 from hpcinv.errors import InputError
 from hpcinv.pipeline.runner.input_files import InputFiles
@@ -21,8 +21,7 @@ from hpcinv.pipeline.table import stages_of
 from hpcinv.settings.loading import assign, checked, with_preset_that_pays
 from hpcinv.settings.project import Project
 from hpcinv.store.grid import Block
-from hpcinv.store.memory import StructureInMemory
-from hpcinv.store.structure_store import StructureStore
+from hpcinv.store.structure import Structure
 from hpcinv.wells.loading import WellFiles
 
 Settings = Mapping[str, Any] | None
@@ -62,9 +61,9 @@ class ArraySurvey:
             project if is_borrowed else with_preset_that_pays(project),
             is_borrowed,
         )
-        self.survey = Survey.of(seismic)
+        self.survey = CheckedArray.of(seismic)
         self.cleaning = self.survey.cleaning(project.seismic)
-        self.held = self.survey.as_store(self.cleaning, project.has_background or not is_borrowed)
+        self.held = self.survey.as_survey(self.cleaning, project.has_background or not is_borrowed)
         self._kept: dict[str, Any] = {"source": self.held}
 
     @contextmanager
@@ -88,8 +87,8 @@ class ArraySurvey:
         return [files_of(well, keys, project.target != "impedance", project.seismic) for well, keys in pairs]
 
 
-def _loaded(_: Project, store: StructureStore | None = None) -> StructureInMemory | None:
-    return StructureInMemory.loaded(store) if store else None
+def _loaded(_: Project, store: Structure | None = None) -> Structure | None:
+    return store.loaded() if store else None
 
 
 def geological_time(seismic: xarray.DataArray, settings: Settings = None) -> xarray.Dataset:
@@ -112,7 +111,7 @@ def geological_time(seismic: xarray.DataArray, settings: Settings = None) -> xar
         store, block = stages["find structure"], Block.covering(given.held.shape)
         return xarray.Dataset(
             {
-                each.name: given.survey.labelled(store.read(each.name, block), each, store.time_ms)
+                each.name: given.survey.labelled(store.in_block(each.name, block), each, store.time_ms)
                 for each in store.variables
             }
         )

@@ -20,7 +20,7 @@ from hpcinv.preparation.background.kriging import Kriging, Variogram
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.store.velocity_model import VelocityModel
 from hpcinv.stratigraphy.picks.horizons import PICKED, Horizon
 
@@ -53,7 +53,7 @@ class Control:
     top_of_rock_ms: float
 
     @classmethod
-    def of(cls, well: TiedWell, horizons: Sequence[Horizon], seismic: SeismicStore, floor_ms: float) -> Self:
+    def of(cls, well: TiedWell, horizons: Sequence[Horizon], seismic: Survey, floor_ms: float) -> Self:
         """A top with the name of a horizon lies at that horizon's time, and any other at the tied table's."""
         axis, named = seismic.time_ms, {_plain(horizon.name): horizon for horizon in horizons}
         times = axis[(axis >= well.time_ms[0]) & (axis <= well.time_ms[-1])]
@@ -121,7 +121,7 @@ class DepthModel:
     """The depth below sea level of every sample of a survey in time. It can be pickled."""
 
     velocities: VelocityModel
-    seismic: SeismicStore
+    seismic: Survey
     frame: Frame
     correction: _Correction | None = None
 

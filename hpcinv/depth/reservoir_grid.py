@@ -20,7 +20,7 @@ from hpcinv.storage import atomic_write
 from hpcinv.store.grid import Block, Blocks
 from hpcinv.store.named_cubes import NamedCube
 from hpcinv.store.pieces import HEADER_LOCK, load_piece, save_piece
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _MOST_POINTS_ON_A_SIDE = 8
 _TRACES_IN_A_TILE, _POINTS_IN_A_TILE = 64, 1 << 20
@@ -34,7 +34,7 @@ _RESERVED = re.compile(
 """Keywords that mean something else to Eclipse, and that a user may well call a property."""
 
 
-def read_corners(path: Path, unit: str | None, seismic: SeismicStore) -> np.ndarray:
+def read_corners(path: Path, unit: str | None, seismic: Survey) -> np.ndarray:
     """[i, j, k, 8, 3] the survey's x and y, and metres below sea level, of each cell's corners; NaN if not active.
 
     The four of its top come first, with i changing fastest. `unit` overrules the file's unit of depth.

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -18,12 +18,12 @@ from hpcinv.numerics.resampling import LOBES, resampled
 from hpcinv.physics.filters import power_spectrum
 from hpcinv.preparation.sampling import random_chunks
 from hpcinv.storage import provenance
+from hpcinv.store.dataset import GridData
 from hpcinv.store.grid import Block
 from hpcinv.store.layout import zarr_group
-from hpcinv.store.realisation_store import RealisationStore
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.store.velocity_model import VelocityModel
+from hpcinv.store.writing import StoreWriter
 
 _INTERVALS_MS = (4, 2, 1, 0.5, 0.25)
 _MOST_LOSS = 0.008  # of a sample of the traces, so that the whole changes by under 1 %
@@ -33,7 +33,7 @@ _ELASTIC = re.compile(r"((elastic_|[ps]_)?impedance|vp|vs|vp_vs|density)(_-?[\d.
 _BAND_LIMITED = re.compile(r"(seismic|relative_impedance)(_-?[\d.]+)?")
 
 
-def given_depths_m(source: SeismicStore, velocities: VelocityModel) -> np.ndarray:
+def given_depths_m(source: Survey, velocities: VelocityModel) -> np.ndarray:
     """[samples] the depth below sea level of the samples of seismic in depth."""
     return source.vertical * LENGTH[source.depth_unit or "m"] - velocities.datum_m
 
@@ -57,12 +57,12 @@ def _live_ends(traces: np.ndarray) -> np.ndarray:
 class Stretch:
     """From the depths of `source` to the times `time_ms`."""
 
-    source: SeismicStore
+    source: Survey
     velocities: VelocityModel
     time_ms: np.ndarray
 
     @classmethod
-    def at_interval(cls, source: SeismicStore, velocities: VelocityModel, interval_ms: float) -> Self:
+    def at_interval(cls, source: Survey, velocities: VelocityModel, interval_ms: float) -> Self:
         """Its times hold every trace, and the samples beyond that the way back will need."""
         nodes = velocities.grid.all_cells
         ends = velocities.time_at(nodes, given_depths_m(source, velocities)[[0, -1]]) / interval_ms
@@ -71,7 +71,7 @@ class Stretch:
         return cls(source, velocities, interval_ms * np.arange(first, np.ceil(ends.max()) + LOBES))
 
     @classmethod
-    def lossless(cls, source: SeismicStore, velocities: VelocityModel) -> Self:
+    def lossless(cls, source: Survey, velocities: VelocityModel) -> Self:
         """At the longest interval at which the seismic comes back within 1 %, or after which little is gained."""
         tried = [cls.at_interval(source, velocities, each) for each in _INTERVALS_MS]
         losses = [each.loss() for each in tried]
@@ -152,14 +152,15 @@ class Stretch:
             "file_header_0",
             *(["line_numbers"] if source.attributes["has_line_numbers"] else []),
         ):
-            names: Any = source.array(table).metadata
-            zarr_group.add_table(group, table, source.values(table), names.dimension_names)
+            zarr_group.add_table(
+                group, table, source.values(table), list(map(str, source.dataset[table].dims))
+            )
         zarr_group.consolidate(path)
 
-    def write(self, store: SeismicStore, index: int) -> int:
-        """Write one block of that store."""
-        source, block = self.source, self.source.blocks[index]
-        live, cube = source.live(block), store.cube("amplitude")
+    def write(self, writer: StoreWriter, block: Block) -> None:
+        """One block of that store."""
+        source = self.source
+        live, cube = source.live(block), writer.store.cube("amplitude")
         found = np.full(block.shape + cube.trace_shape, np.nan, np.float32)
         cells, traces = block.cells[live.ravel()], source.read(block)[live]
         found[live], recorded = self.to_time(cells, traces), np.full((*block.shape, 2), np.nan, np.float32)
@@ -167,10 +168,7 @@ class Stretch:
             cells, given_depths_m(source, self.velocities)[_live_ends(traces)]
         )
         cube.write(block, found)
-        store.array("recorded_ms")[block.index] = recorded
-        for name in zarr_group.SURFACE_ARRAYS:
-            store.array(name)[block.index] = source.values(name, block.index)
-        return index
+        writer.write(block, {"recorded_ms": recorded})
 
 
 def _interpolated(name: str, traces: np.ndarray, position: np.ndarray) -> np.ndarray:
@@ -204,31 +202,26 @@ class DepthWorker:
     """Writes whichever block it is called with, of each of `cubes`, into a store in depth.
 
     Attributes:
-        cubes: for each variable of that store, the store in time and the name of its array there.
+        cubes: by realisation, or under None: for each variable of that store, its data in time and its name there.
         is_own_axis: whether the depths are those of the seismic as it came, which hold every sample.
     """
 
     model: DepthModel
     axis_m: np.ndarray
-    cubes: Sequence[tuple[zarr_group.Store, str]]
-    store: ResultStore
+    cubes: Mapping[int | None, Sequence[tuple[GridData, str]]]
     is_own_axis: bool
 
-    def __call__(self, index: int) -> int:
-        seismic, store = self.model.seismic, self.store
-        block = seismic.blocks[index]
-        live, depths = seismic.live(block), dict[int, np.ndarray]()
-        for number in range(store.count) if isinstance(store, RealisationStore) else [None]:
+    def __call__(self, writer: StoreWriter, block: Block) -> None:
+        live, depths = writer.seismic.live(block), dict[int, np.ndarray]()
+        for realisation, cubes in self.cubes.items():
             found = {}
-            for variable, (source, name) in zip(store.variables, self.cubes, strict=True):
-                source = source if number is None else RealisationStore(source.path, number)
-                traces = source.cube(name).read(block)[live]
+            for variable, (source, name) in zip(writer.variables, cubes, strict=True):
+                traces = source.in_block(name, block)[live]
                 found[variable.name] = np.zeros((*block.shape, traces.shape[1], len(self.axis_m)), np.float32)
                 found[variable.name][live] = self._converted(
                     traces, source.time_ms, block, depths, variable.name
                 )
-            (store if number is None else RealisationStore(store.path, number)).write(seismic, block, found)
-        return index
+            replace(writer, realisation=realisation).write(block, found)
 
     def _converted(
         self, traces: np.ndarray, time_ms: np.ndarray, block: Block, known: dict[int, np.ndarray], name: str

@@ -9,7 +9,7 @@ from scipy import ndimage, optimize, spatial
 from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.preparation.background.velocity import VelocityFunctions, interval_velocity
 from hpcinv.store.nodes import NodeGrid
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.store.velocity_model import VelocityModel
 
 _MOST_VALUES = 6 << 20  # of a model, which goes to every worker
@@ -29,7 +29,7 @@ class WellTimes(NamedTuple):
     time_ms: np.ndarray
 
 
-def from_functions(functions: VelocityFunctions, seismic: SeismicStore, datum_m: float) -> VelocityModel:
+def from_functions(functions: VelocityFunctions, seismic: Survey, datum_m: float) -> VelocityModel:
     """Of average or rms velocities. The rms are smoothed and turned into interval ones, as for the background."""
     step_ms, steps = functions.step_ms, functions.velocity.shape[1]
     if functions.kind == "rms":
@@ -47,9 +47,7 @@ def from_functions(functions: VelocityFunctions, seismic: SeismicStore, datum_m:
     return _at_nodes(functions.xy, depths - datum_m, step_ms, seismic, functions.name, functions.notes)
 
 
-def from_sonics(
-    wells: Sequence[WellTimes], seismic: SeismicStore, datum_m: float, base_m: float
-) -> VelocityModel:
+def from_sonics(wells: Sequence[WellTimes], seismic: Survey, datum_m: float, base_m: float) -> VelocityModel:
     """For seismic in depth, down to `base_m` below sea level: each well's smoothed slowness, about a common trend."""
     edges = np.arange(-datum_m, max(base_m, *(well.depth_m[-1] for well in wells)) + 2 * _STEP_M, _STEP_M)
     slowness = np.array([np.diff(np.interp(edges, *well[1:], np.nan, np.nan)) for well in wells]) / _STEP_M
@@ -93,7 +91,7 @@ def from_trend(
     return VelocityModel(grid, _STEP_MS, (depths - datum_m).astype(np.float32))
 
 
-def excess_velocity(model: VelocityModel, wells: Sequence[WellTimes], seismic: SeismicStore) -> np.ndarray:
+def excess_velocity(model: VelocityModel, wells: Sequence[WellTimes], seismic: Survey) -> np.ndarray:
     """[intervals] ln(the model's interval velocity over the wells'), each over a few hundred metres of log."""
     found = []
     for well in wells:
@@ -107,7 +105,7 @@ def _at_nodes(
     xy: np.ndarray,
     depths: np.ndarray,
     step_ms: float,
-    seismic: SeismicStore,
+    seismic: Survey,
     source: str = "",
     notes: tuple = (),
 ) -> VelocityModel:

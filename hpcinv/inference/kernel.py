@@ -16,8 +16,8 @@ from hpcinv.preparation.decimation import decimated_traces
 from hpcinv.preparation.sampling import follow, read_scaled
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
-from hpcinv.store.result_store import Variable
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Variable
+from hpcinv.store.survey import Survey
 from hpcinv.threads import gpu_turn
 
 _SAMPLES_IN_A_BATCH = {"cpu": 48 << 10, "cuda": 1536 << 10}
@@ -46,7 +46,7 @@ def result_variables(method: Method) -> list[Variable]:
 class Inverter:
     """A trained method, in evaluation mode, applied to one survey."""
 
-    def __init__(self, method: Method, seismic: SeismicStore, background: Background):
+    def __init__(self, method: Method, seismic: Survey, background: Background):
         self.method, self.seismic, self._step = method, seismic, method.setup.decimation
         self.background = background if self._step == 1 else replace(background, step=self._step)
         self._gpu = gpu_among(method.device)

@@ -6,7 +6,7 @@ from hpcinv.errors import HpcinvError, InputError
 from hpcinv.preparation.target import Target
 from hpcinv.progress import log
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _IMPEDANCE = (3e5, 4e7)
 _LIMITS = {
@@ -20,7 +20,7 @@ _LIMITS = {
 _STRAY_SHARE = 0.002  # of a block's samples: what a few bad traces can give
 
 
-def hold_to_rock(values: np.ndarray, target: Target, seismic: SeismicStore, block: Block) -> None:
+def hold_to_rock(values: np.ndarray, target: Target, seismic: Survey, block: Block) -> None:
     """Refuse a block's [inlines, crosslines, channels, time] result, or set its few stray samples to the limits."""
     live = seismic.live(block)
     place = "the block that starts at inline {}, crossline {}".format(*seismic.line_numbers(block)[0, 0])

@@ -14,7 +14,7 @@ from hpcinv.ingestion.source import Source, limits_of
 from hpcinv.ingestion.trace_index import read_entries
 from hpcinv.store.grid import Block, groups
 from hpcinv.store.layout.integrity import sync_array_folders
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.layout.zarr_group import Store
 
 
 class Copied(TypedDict):
@@ -35,13 +35,14 @@ class BlockCopier:
     sources: tuple[Source, ...]
     layout: Layout
     index_path: Path
-    store: SeismicStore
+    store: Store
     plane: np.ndarray | None
     """[3, 2], from (i, j, 1) to roughly (x, y); None if the files have no coordinates."""
 
     def __call__(self, task: tuple[int, int, int]) -> tuple[int, Copied]:
         number, start, stop = task
-        block, cube = self.store.blocks[number], self.store.cube("amplitude")
+        cube = self.store.cube("amplitude")
+        block = cube.blocks[number]
         entries = read_entries(self.index_path, start, stop)
         shape = (*block.shape, cube.trace_shape[0])
         slots = np.ravel_multi_index((*(entries["cell"] - block.origin).T, entries["channel"]), shape)
@@ -131,7 +132,11 @@ class BlockCopier:
     def _line_numbers(self, block: Block, in_headers: np.ndarray) -> np.ndarray:
         """int [inline, crossline, 2], given those of each channel's headers."""
         if not self.store.attributes["has_line_numbers"]:
-            return self.store.line_numbers(block)
+            axes = (
+                self.layout.inlines.values()[block.inlines],
+                self.layout.crosslines.values()[block.crosslines],
+            )
+            return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
         if len(mismatches := np.argwhere((in_headers != in_headers[:, :, :1]).any(axis=-1))):
             _, j, channel = mismatches[0]
             first, other = (tuple(map(int, in_headers[0, j, each])) for each in (0, channel))
@@ -171,7 +176,7 @@ class BlockCopier:
         source, (i, j) = self._source_of(twins["channel"][0]), twins["cell"][0]
         one, other = source.geometry.xy(source.file.headers(twins["trace"][:2])[0])
         merge = 'set seismic.duplicates to "first", "last" or "mean"'
-        is_line = self.store.shape[0] == 1
+        is_line = self.layout.shape[0] == 1
         if (apart := float(np.hypot(*(one - other)))) > 0:
             remedy = (
                 f"They lie {apart:.6g} apart on the map, so those numbers do not tell the traces' places. "
@@ -186,8 +191,8 @@ class BlockCopier:
         else:
             remedy = f"To keep one trace at each place, {merge}."
         raise InputError(
-            f"{source.file.path} has duplicate traces: {len(twins)} are at inline {self.store.inlines[i]}, "
-            f"crossline {self.store.crosslines[j]}, among them traces {twins['trace'][0] + 1} and "
+            f"{source.file.path} has duplicate traces: {len(twins)} are at inline {self.layout.inlines.values()[i]}, "
+            f"crossline {self.layout.crosslines.values()[j]}, among them traces {twins['trace'][0] + 1} and "
             f"{twins['trace'][1] + 1}. {remedy} If they are gathers, set seismic.angles and seismic.offset_byte."
             + ("" if merge in remedy else f" Only if they are repeats, {merge}.")
         )

@@ -12,7 +12,6 @@ from hpcinv.ingestion.layout import Layout
 from hpcinv.ingestion.source import Source
 from hpcinv.store.grid import tiling
 from hpcinv.store.layout import zarr_group
-from hpcinv.store.seismic_store import SeismicStore
 
 
 def create_seismic_store(
@@ -25,7 +24,7 @@ def create_seismic_store(
     """`angles` are None for a stack."""
     has_line_numbers = all(each.geometry.in_file_order and each.geometry.crossline for each in sources)
     described = {
-        "kind": SeismicStore.kind,
+        "kind": zarr_group.SEISMIC,
         "interval_ms": layout.time.interval_ms,
         "has_line_numbers": has_line_numbers,
         "files": [

@@ -26,8 +26,8 @@ from hpcinv.ingestion.export_text import cards, description
 from hpcinv.storage import atomic_write, publish
 from hpcinv.store.ledger import Ledger, discard, work_folder
 from hpcinv.store.named_cubes import file_stems
-from hpcinv.store.result_store import ResultStore, Variable
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result, Variable
+from hpcinv.store.survey import Survey
 from hpcinv.threads import MapTasks, copying_threads, map_in_threads
 
 _IN_DEPTH = 25  # the code of such a trace, from revision 2 on
@@ -89,8 +89,8 @@ class _Output:
 class _BlockExporter:
     """Writes the block of an index into every file. `outputs` has those of each variable."""
 
-    seismic: SeismicStore
-    result: ResultStore
+    seismic: Survey
+    result: Result
     outputs: dict[str, list[_Output]]
 
     def __call__(self, index: int) -> tuple[int, None]:
@@ -100,15 +100,15 @@ class _BlockExporter:
         if (positions >= 0).any():
             headers = self.seismic.values("headers", block.index).reshape(*positions.shape, -1)
             for name, files in self.outputs.items():
-                traces = self.result.read(name, block).reshape(cells, len(files), -1)
+                traces = self.result.in_block(name, block).reshape(cells, len(files), -1)
                 for file in files:
                     file.write(positions[:, file.channel], headers[:, file.channel], traces[:, file.channel])
         return index, None
 
 
 def export(
-    seismic: SeismicStore,
-    result: ResultStore,
+    seismic: Survey,
+    result: Result,
     folder: Path,
     map_tasks: MapTasks | None = None,
     should_stop: Callable[[], bool] = bool,
@@ -151,17 +151,17 @@ def export(
     return paths
 
 
-def _count_traces(seismic: SeismicStore, map_tasks: MapTasks) -> np.ndarray:
+def _count_traces(seismic: Survey, map_tasks: MapTasks) -> np.ndarray:
     """For each channel, how many traces its file has up to the last one that has a cell."""
     return 1 + np.max(list(map_tasks(partial(_last_positions, seismic), range(len(seismic.blocks)))), axis=0)
 
 
-def _last_positions(seismic: SeismicStore, index: int) -> np.ndarray:
+def _last_positions(seismic: Survey, index: int) -> np.ndarray:
     return np.atleast_1d(seismic.values("trace_position", seismic.blocks[index].index).max(axis=(0, 1)))
 
 
 def _output(
-    path: Path, seismic: SeismicStore, result: ResultStore, variable: Variable, channel: int, method: str
+    path: Path, seismic: Survey, result: Result, variable: Variable, channel: int, method: str
 ) -> _Output:
     number = min(channel, len(seismic.attributes["files"]) - 1)
     source, time_ms = seismic.attributes["files"][number], result.vertical
@@ -194,16 +194,14 @@ def _output(
     )
 
 
-def _write_extra_traces(
-    seismic: SeismicStore, result: ResultStore, outputs: dict[str, list[_Output]]
-) -> None:
+def _write_extra_traces(seismic: Survey, result: Result, outputs: dict[str, list[_Output]]) -> None:
     """Duplicates get the result of their cell, and padding without a cell gets zeros."""
-    for first in range(0, seismic.array("extra_traces").shape[0], _EXTRA_AT_ONCE):
+    for first in range(0, seismic.dataset.sizes["extra"], _EXTRA_AT_ONCE):
         part = slice(first, first + _EXTRA_AT_ONCE)
         table, headers = seismic.values("extra_traces", part), seismic.values("extra_headers", part)
         cells, channels, positions = table[:, :2], table[:, 2], table[:, 3]
         for name, files in outputs.items():
-            traces = result.read_traces(name, np.maximum(cells, 0))
+            traces = result.in_cells(name, np.maximum(cells, 0))
             traces[cells[:, 0] < 0] = 0
             for file in files:
                 in_file = np.where(channels == file.channel, positions, -1)

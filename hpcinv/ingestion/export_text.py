@@ -4,8 +4,8 @@ import re
 import textwrap
 
 from hpcinv.formats.segy import text_header
-from hpcinv.store.result_store import ResultStore, Variable
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result, Variable
+from hpcinv.store.survey import Survey
 from hpcinv.version import __version__
 
 _CARDS, _CARD_LETTERS = 38, 76  # the last two cards are the standard's, and so is each card's number
@@ -14,9 +14,7 @@ _BOILERPLATE = re.compile(r"[\W_]*|SEG.?Y.?REV ?[\d.]*|END (TEXTUAL|EBCDIC)( HEA
 _NEEDED_TO_LOAD = re.compile("BYTE|DATUM|EPSG|UTM", re.IGNORECASE)
 
 
-def description(
-    seismic: SeismicStore, result: ResultStore, variable: Variable, channel: int, method: str
-) -> list[str]:
+def description(seismic: Survey, result: Result, variable: Variable, channel: int, method: str) -> list[str]:
     """A line each for what one channel holds, for its vertical axis, and for how it was made."""
     name, axis, unit = variable.name, result.vertical, result.depth_unit
     content = name.upper() + (" (STANDARD DEVIATION)" if name.endswith("_std") else "")
@@ -50,7 +48,7 @@ def description(
     return lines
 
 
-def cards(own: list[str], given: str, seismic: SeismicStore, result: ResultStore) -> list[str]:
+def cards(own: list[str], given: str, seismic: Survey, result: Result) -> list[str]:
     """The `own` lines, and then as much of the input's 3200 letters as fits and is still true."""
     lines = [part for line in own for part in textwrap.wrap(line, _CARD_LETTERS)]
     theirs = [re.sub(r"^C[ \d]?\d? ", "", given[at : at + 80]).strip() for at in range(0, len(given), 80)]
@@ -65,7 +63,7 @@ def cards(own: list[str], given: str, seismic: SeismicStore, result: ResultStore
     return lines + [theirs[at] for at in sorted(ranked[: _CARDS - len(lines)])]
 
 
-def _is_untrue(card: str, seismic: SeismicStore, result: ResultStore) -> bool:
+def _is_untrue(card: str, seismic: Survey, result: Result) -> bool:
     """Whether a card of the input gives another vertical axis than that of a file in depth."""
     if not result.depth_unit:
         return False

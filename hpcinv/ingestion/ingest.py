@@ -26,7 +26,6 @@ from hpcinv.storage import atomic_write, provenance, publish
 from hpcinv.store.layout import zarr_group
 from hpcinv.store.layout.integrity import seal
 from hpcinv.store.ledger import Ledger, discard, work_folder
-from hpcinv.store.seismic_store import SeismicStore
 from hpcinv.threads import MapTasks, copying_threads, map_in_threads
 
 _COUNT_NOTES = {
@@ -69,7 +68,7 @@ def ingest(
     except InputError:
         discard(work)
         raise
-    copier.store.update_attributes(summary | {"notes": _notes(sources, extents, counts)})
+    copier.store.group.update_attributes(summary | {"notes": _notes(sources, extents, counts)})
     zarr_group.consolidate(copier.store.path)
     seal(copier.store.path)
     publish(copier.store.path, path, is_synced=True)
@@ -110,7 +109,7 @@ class _Ingest:
             attributes = attributes | {"has_coordinates": plane is not None}
             with atomic_write(draft) as empty:
                 create_seismic_store(empty, self.sources, layouts[0], angles, attributes)
-        store = SeismicStore(draft)
+        store = zarr_group.Store(draft)
         if not (starts.exists() and index.exists()):
             keys = [self.work / f"keys-{number}" for number in range(len(self.sources))]
             with (
@@ -118,12 +117,18 @@ class _Ingest:
                 atomic_write(index) as index_draft,
                 starts_draft.open("wb") as file,
             ):
-                np.save(file, sort_by_block(self.sources, keys, layouts[0], store.blocks, index_draft))
+                np.save(
+                    file,
+                    sort_by_block(
+                        self.sources, keys, layouts[0], store.cube("amplitude").blocks, index_draft
+                    ),
+                )
         return BlockCopier(self.sources, layouts[0], index, store, plane), np.load(starts)
 
     def copy_blocks(self, copier: BlockCopier, starts: np.ndarray) -> list[Copied]:
-        ledger = Ledger(self.work / "done", len(copier.store.blocks))
-        ledger.keep_only(ledger.summaries().keys() & copier.store.cube("amplitude").stored_blocks())
+        cube = copier.store.cube("amplitude")
+        ledger = Ledger(self.work / "done", len(cube.blocks))
+        ledger.keep_only(ledger.summaries().keys() & cube.stored_blocks())
         ledger.complete(
             "Ingest",
             lambda blocks: self.map_tasks(copier, ((n, int(starts[n]), int(starts[n + 1])) for n in blocks)),
@@ -199,7 +204,7 @@ def _sum_up(
             f"trace{' at every angle' if counts['incomplete'] else ''}. Traces that are flagged dead, or are "
             "all zeros or NaN, do not count. Check the export, and any range set under [seismic]."
         )
-    counts["dead"] = math.prod(store.shape) - counts["live"]
+    counts["dead"] = math.prod(copier.layout.shape) - counts["live"]
     live_samples = (counts["live"] - counts["loud"]) * math.prod(store.cube("amplitude").trace_shape)
     return counts, {
         "live_traces": counts["live"],

@@ -11,8 +11,8 @@ from hpcinv.ingestion.ingest import label_attributes
 from hpcinv.ingestion.source import Source, open_source
 from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.store.layout.integrity import arrays_that_lost_files
-from hpcinv.store.layout.zarr_group import SURFACE_ARRAYS, consolidate
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.layout.zarr_group import SURFACE_ARRAYS, Store, consolidate
+from hpcinv.store.survey import Survey
 
 _LABELS = ("xy_unit", "crs", "content")
 """The keys that, for a given file, may change only the store's attributes."""
@@ -26,8 +26,8 @@ def reuse(path: Path, settings: SeismicSettings, made_from: Mapping[str, Any]) -
     So it is if only its map system or unit is to change, or if an earlier revision read the survey rightly. The first
     looked for no nulls, offsets or spikes, and the second for no weights or mislabelled floats.
     """
-    store = SeismicStore(path)
     try:
+        store = Survey.open(path)
         earlier = store.made_from
     except (InputError, KeyError):
         return False
@@ -55,12 +55,12 @@ def reuse(path: Path, settings: SeismicSettings, made_from: Mapping[str, Any]) -
     if has_new_labels:
         stale = {*store.attributes.get("frame_notes", [])}
         notes = [note for note in store.notes if note not in stale] + labels["frame_notes"]
-        store.update_attributes(labels | {"notes": notes, "made_from": dict(made_from)})
+        Store(path).group.update_attributes(labels | {"notes": notes, "made_from": dict(made_from)})
         consolidate(path)
     return True
 
 
-def _lacks_files(store: SeismicStore) -> bool:
+def _lacks_files(store: Survey) -> bool:
     """For a store that does not count its files: a block with live traces has one in every array."""
     tables = ("inline/c/0", "crossline/c/0", "time/c/0", "block_limits/c/0/0/0", "file_header_0/c/0")
     if not all((store.path / chunk).exists() for chunk in tables):
@@ -94,7 +94,7 @@ def _needs_no_cleaning(source: Source) -> bool:
     return not (file.zero_value or file.is_relabelled or found_nulls)
 
 
-def _has_usual_rms(store: SeismicStore, settings: SeismicSettings) -> bool:
+def _has_usual_rms(store: Survey, settings: SeismicSettings) -> bool:
     """Whether the rms of all samples is near that of the traces of some chunks, less their wildest."""
     if settings.content == "property":
         return True

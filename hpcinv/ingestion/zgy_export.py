@@ -17,16 +17,16 @@ from hpcinv.storage import atomic_write, publish
 from hpcinv.store.grid import Blocks
 from hpcinv.store.ledger import Ledger, discard, work_folder
 from hpcinv.store.named_cubes import file_stems
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result
+from hpcinv.store.survey import Survey
 from hpcinv.threads import MapTasks, copying_threads, map_in_threads
 
 _BLOCKS_FOR_CORNERS = 32
 
 
 def export_zgy(
-    seismic: SeismicStore,
-    result: ResultStore,
+    seismic: Survey,
+    result: Result,
     folder: Path,
     map_tasks: MapTasks | None = None,
     should_stop: Callable[[], bool] = bool,
@@ -85,13 +85,13 @@ class _Files:
     layout: ZgyLayout
     paths: list[Path]
 
-    def copy(self, result: ResultStore, number: int) -> tuple[int, list[list[float]]]:
+    def copy(self, result: Result, number: int) -> tuple[int, list[list[float]]]:
         """Its summary has, for each file, the samples' count, sum, sum of squares, least and greatest."""
         column, moments = Blocks((self.layout.shape[0], self.layout.shape[1]), (BRICK, BRICK))[number], []
         channels = (
             each
             for variable in result.variables
-            for each in np.moveaxis(result.read(variable.name, column), 2, 0)
+            for each in np.moveaxis(result.in_block(variable.name, column), 2, 0)
         )
         for path, traces in zip(self.paths, channels, strict=True):
             traces[np.isnan(traces)] = 0
@@ -126,7 +126,7 @@ class _Files:
         return number, histograms if level == 1 else None
 
 
-def grid_corners(seismic: SeismicStore) -> np.ndarray:
+def grid_corners(seismic: Survey) -> np.ndarray:
     """[4, 2] the x and y of the grid's corners, in ZGY's order. Refuses a survey that ZGY cannot hold."""
     if min(seismic.shape) < 2:
         raise InputError("ZGY holds only 3D cubes, and this survey is a line. Remove export.zgy.")

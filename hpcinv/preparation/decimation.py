@@ -1,14 +1,13 @@
 """Seismic that is sampled more finely than its band needs, seen at every few samples."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from hpcinv.numerics.arrays import Array
 from hpcinv.numerics.loops import decimated
 from hpcinv.physics.wavelets import spectrum
-from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore, SeismicView
+from hpcinv.store.survey import Survey
 
 _COARSEST_MS = 4  # beds are wanted at least this finely, whatever the band
 _HIGHEST_CYCLES = 1 / 3  # for each sample: two thirds of Nyquist's frequency, which `decimated` passes whole
@@ -22,7 +21,7 @@ def highest_frequency(wavelets: np.ndarray) -> float:
     return float(np.flatnonzero(amplitude > amplitude.max() / 5)[-1] / size)
 
 
-def decimation_for(wavelets: np.ndarray, seismic: SeismicStore) -> int:
+def decimation_for(wavelets: np.ndarray, seismic: Survey) -> int:
     """The largest factor that loses nothing of the wavelets' band."""
     by_band = _HIGHEST_CYCLES / max(highest_frequency(wavelets), 1e-3)
     return max(
@@ -42,22 +41,7 @@ def decimated_wavelets(wavelets: np.ndarray, factor: int) -> np.ndarray:
     return decimated(np.pad(wavelets, [(0, 0), (margin, margin)]), factor).astype(float)
 
 
-class DecimatedSeismic(SeismicView):
-    """Another survey's traces, as `decimated_traces` gives them."""
-
-    def __init__(self, whole: SeismicStore, factor: int):
-        super().__init__(whole)
-        self._factor, self.time_ms = factor, whole.time_ms[::factor]
-
-    def __reduce__(self) -> tuple[Any, ...]:  # type: ignore[override]
-        return type(self), (self.whole, self._factor)
-
-    @property
-    def interval_ms(self) -> float:
-        return self._factor * self.whole.interval_ms
-
-    def read(self, block: Block, halo: int = 0) -> np.ndarray:
-        return decimated_traces(self.whole.read(block, halo), self._factor)
-
-    def read_traces(self, cells: np.ndarray) -> np.ndarray:
-        return decimated_traces(self.whole.read_traces(cells), self._factor)
+def decimated_survey(seismic: Survey, factor: int) -> Survey:
+    """Its traces are as `decimated_traces` gives them."""
+    dataset = seismic.passed_through("amplitude", partial(decimated_traces, factor=factor), factor)
+    return Survey(dataset.assign_attrs(interval_ms=factor * seismic.interval_ms))

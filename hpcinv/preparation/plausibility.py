@@ -11,7 +11,7 @@ from hpcinv.preparation.sampling import sample_traces
 from hpcinv.preparation.ties.record import Ties
 from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import PICKED, Horizon
 
 _TRACES, _FEWEST_TRACES = 100, 16
@@ -23,7 +23,7 @@ _WINDOW = 128
 _COMMON_SHIFT_MS = 6
 
 
-def cautions_on_horizons(horizons: Sequence[Horizon], seismic: SeismicStore) -> list[Caution]:
+def cautions_on_horizons(horizons: Sequence[Horizon], seismic: Survey) -> list[Caution]:
     """For each along which the traces are no more alike than by chance."""
     if not horizons:
         return []

@@ -14,7 +14,7 @@ from hpcinv.preparation.background.frames import Frame, HorizonFrame, SeismicFra
 from hpcinv.preparation.background.interpolated_logs import Prior
 from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.preparation.background.sources import Background
-from hpcinv.preparation.decimation import DecimatedSeismic, decimated_wavelets
+from hpcinv.preparation.decimation import decimated_survey, decimated_wavelets
 from hpcinv.preparation.plausibility import cautions_on_horizons, cautions_on_wavelet
 from hpcinv.preparation.sampling import follow
 from hpcinv.preparation.tied_well import TiedWell
@@ -23,7 +23,7 @@ from hpcinv.preparation.ties.tying import tie_wells
 from hpcinv.preparation.uncalibrated import stand_ins, without_wells
 from hpcinv.settings.project import Project
 from hpcinv.storage import atomic_write
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon
 from hpcinv.wells.well import Well
 
@@ -114,7 +114,7 @@ class Prepared(Ties):
             return self
         return replace(
             self,
-            seismic=DecimatedSeismic(self.seismic, factor),
+            seismic=decimated_survey(self.seismic, factor),
             wavelet=replace(self.wavelet, samples=decimated_wavelets(self.wavelet.samples, factor)),
             background=replace(self.background, step=factor),
         )
@@ -124,13 +124,13 @@ class Prepared(Ties):
         return follow(well.path(self.seismic.time_ms), self.background.at)[0, 0]
 
 
-def prepare(project: Project, seismic: SeismicStore, wells: Sequence[Well], guides: Guides) -> Prepared:
+def prepare(project: Project, seismic: Survey, wells: Sequence[Well], guides: Guides) -> Prepared:
     """Tie the wells, and build the wavelet and the background."""
     ties = tie_survey(project, seismic, wells, guides)
     return _with_background(project, ties, replace(guides, sea_floor=SeaFloor.of(ties.seismic)))
 
 
-def tie_survey(project: Project, seismic: SeismicStore, wells: Sequence[Well], guides: Guides) -> Ties:
+def tie_survey(project: Project, seismic: Survey, wells: Sequence[Well], guides: Guides) -> Ties:
     """The ties and the wavelet, with the notes on all that was read for them."""
     frame = frames_of(project.background, seismic, guides)[0]
     ties = tie_wells(project, seismic, wells, frame) if wells else without_wells(project, seismic)
@@ -182,7 +182,7 @@ def save_with_sea_floor(ties: Ties, folder: Path, made_from: Mapping[str, Any]) 
             sea_floor.save(draft / _SEA_FLOOR)
 
 
-def load_prepared(folder: Path, project: Project, seismic: SeismicStore, guides: Guides) -> Prepared:
+def load_prepared(folder: Path, project: Project, seismic: Survey, guides: Guides) -> Prepared:
     """From what `save_with_sea_floor` wrote. The background is not kept, since it is quick to build."""
     guides = replace(guides, sea_floor=SeaFloor.load(folder / _SEA_FLOOR))
     return _with_background(project, load_ties(folder, seismic), guides)

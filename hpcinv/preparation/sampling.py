@@ -6,10 +6,10 @@ import numpy as np
 
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 
-def read_scaled(seismic: SeismicStore, block: Block, halo: int = 0) -> np.ndarray:
+def read_scaled(seismic: Survey, block: Block, halo: int = 0) -> np.ndarray:
     """[inlines, crosslines, angles, time] with a halo, of rms 1 over the survey; NaN where dead."""
     traces = seismic.read(block, halo)
     traces /= np.float32(seismic.rms)
@@ -25,12 +25,12 @@ def follow(path: np.ndarray, values_in: Callable[[Block], np.ndarray]) -> np.nda
     return joined
 
 
-def along_path(seismic: SeismicStore, well: TiedWell, halo: int = 0) -> np.ndarray:
+def along_path(seismic: Survey, well: TiedWell, halo: int = 0) -> np.ndarray:
     """[inlines, crosslines, angles, time] the seismic along a well, with the halo around it."""
     return follow(well.path(seismic.time_ms), lambda block: read_scaled(seismic, block, halo))
 
 
-def random_chunks(seismic: SeismicStore, generator: np.random.Generator) -> Iterator[Block]:
+def random_chunks(seismic: Survey, generator: np.random.Generator) -> Iterator[Block]:
     """Chunks that hold live traces, in random order and without repeats."""
     chunks = seismic.chunks
     for index in generator.choice(len(chunks), min(len(chunks), 100_000), replace=False):
@@ -38,7 +38,7 @@ def random_chunks(seismic: SeismicStore, generator: np.random.Generator) -> Iter
             yield chunks[int(index)]
 
 
-def sample_traces(seismic: SeismicStore, chunks: int = 16, per_chunk: int = 32) -> np.ndarray:
+def sample_traces(seismic: Survey, chunks: int = 16, per_chunk: int = 32) -> np.ndarray:
     """[traces, angles, time] live traces from all over the survey, always the same ones."""
     traces = []
     for _, chunk in zip(range(chunks), random_chunks(seismic, np.random.default_rng(0)), strict=False):

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcinv.errors import InputError
 from hpcinv.physics.elastic import MAX_ANGLE, aki_richards, elastic_impedance, exponents
-from hpcinv.store.result_store import Variable
+from hpcinv.store.result import Variable
 from hpcinv.wells.well import Well
 
 _ELASTIC_CURVES = ("vp", "vs", "density")

@@ -19,7 +19,7 @@ from hpcinv.preparation.ties.wavelet import SEISMIC_LENGTH_MS, Wavelet, given_wa
 from hpcinv.preparation.ties.wavelet_fitting import from_seismic, signal_and_noise
 from hpcinv.settings.project import Project
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _CONTRAST_BAND_HZ = (8, 60)
 _STAND_INS = 16
@@ -28,7 +28,7 @@ _BACKGROUND_ERROR = 0.2  # in ln(impedance)
 _BLOCKY_ROUNDS = 12
 
 
-def without_wells(project: Project, seismic: SeismicStore) -> Ties:
+def without_wells(project: Project, seismic: Survey) -> Ties:
     """No ties, and the wavelet with which rock of the project's `contrast` would give this seismic."""
     settings, velocity = project.wavelet, project.background.velocity
     assert velocity

@@ -16,8 +16,7 @@ from hpcinv.preparation.background.velocity import STEP_MS, Kind, VelocityFuncti
 from hpcinv.settings.background import VelocityFile
 from hpcinv.settings.base import Domain
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.wells.survey import is_2d
+from hpcinv.store.survey import Survey, is_2d
 
 _MOST_FUNCTIONS = 4000
 _FINE_STEP_MS, _MOST_FINE_FUNCTIONS = 10, 16_000
@@ -57,7 +56,7 @@ _FOR_A_BACKGROUND = Use()
 
 
 def functions_from_picks(
-    settings: VelocityFile, seismic: SeismicStore, use: Use = _FOR_A_BACKGROUND
+    settings: VelocityFile, seismic: Survey, use: Use = _FOR_A_BACKGROUND
 ) -> VelocityFunctions:
     table, is_line = read_velocities(settings), is_2d(seismic)
     if is_line and not (seismic.has_coordinates and has_coordinates(table)):
@@ -97,7 +96,7 @@ def functions_from_picks(
     )
 
 
-def _refuse_swapped(table: TextTable, numbers: np.ndarray, seismic: SeismicStore) -> None:
+def _refuse_swapped(table: TextTable, numbers: np.ndarray, seismic: Survey) -> None:
     """Two unnamed numbers were taken as inline and crossline, and the other order may fit the survey better."""
     low, high = np.array([[each.min(), each.max()] for each in (seismic.inlines, seismic.crosslines)]).T
     given, swapped = (
@@ -111,7 +110,7 @@ def _refuse_swapped(table: TextTable, numbers: np.ndarray, seismic: SeismicStore
 
 
 def functions_from_cube(
-    settings: VelocityFile, cube: SeismicStore, seismic: SeismicStore, use: Use = _FOR_A_BACKGROUND
+    settings: VelocityFile, cube: Survey, seismic: Survey, use: Use = _FOR_A_BACKGROUND
 ) -> VelocityFunctions:
     kind = (
         settings.kind or _named_kind(settings.path.name) or _named_kind(cube.description.partition("\n")[2])
@@ -147,7 +146,7 @@ def functions_from_cube(
 
 def _sampled(
     settings: VelocityFile,
-    seismic: SeismicStore,
+    seismic: Survey,
     use: Use,
     xy: np.ndarray,
     functions: Sequence[tuple[np.ndarray, np.ndarray]],
@@ -200,7 +199,7 @@ def _named_kind(text: str) -> Kind | None:
     return named[0] if len(named) == 1 else None
 
 
-def _xy_of_numbers(numbers: np.ndarray, seismic: SeismicStore) -> np.ndarray:
+def _xy_of_numbers(numbers: np.ndarray, seismic: Survey) -> np.ndarray:
     """[n, 2] coordinates of inline and crossline numbers, which may lie between and beyond the survey's."""
     if seismic.shape[0] == 1:
         line = Block.covering(seismic.shape)
@@ -222,7 +221,7 @@ def _xy_of_numbers(numbers: np.ndarray, seismic: SeismicStore) -> np.ndarray:
     return xy[0] + (numbers - own[0]) @ np.linalg.lstsq(own[1:] - own[0], xy[1:] - xy[0])[0]
 
 
-def _checked(settings: VelocityFile, seismic: SeismicStore, found: VelocityFunctions) -> VelocityFunctions:
+def _checked(settings: VelocityFile, seismic: Survey, found: VelocityFunctions) -> VelocityFunctions:
     xy, velocity = found.xy, found.velocity
     distance = seismic.nearest(xy)[1]
     near = distance <= max(_FARTHEST_SHARE * seismic.spacing * max(seismic.shape), 100 * seismic.spacing)

@@ -21,8 +21,8 @@ from hpcinv.physics.wavelets import from_spectrum, taper
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.sampling import read_scaled, sample_traces
 from hpcinv.store.grid import Block
-from hpcinv.store.result_store import ResultStore, Variable
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Variable
+from hpcinv.store.survey import Survey
 
 USUAL_SLOPE = -0.75
 """α where there are no wells: halfway between the -0.5 of thin cyclic beds and the -1 of white reflectivity."""
@@ -49,7 +49,7 @@ class ColouredInversion:
         from_wells: whether the slope and the scale are the wells'.
     """
 
-    seismic: SeismicStore
+    seismic: Survey
     operators: np.ndarray
     slope: float
     phase_deg: float
@@ -57,7 +57,7 @@ class ColouredInversion:
     from_wells: bool
 
     @classmethod
-    def fitted(cls, seismic: SeismicStore, phase_deg: float, prepared: Prepared | None = None) -> Self:
+    def fitted(cls, seismic: Survey, phase_deg: float, prepared: Prepared | None = None) -> Self:
         """Match the seismic to the spectrum of the training wells of `prepared`, or else to a usual one."""
         interval = seismic.interval_ms
         samples = 2 * max(8, round(_WINDOW_MS / interval / 2))
@@ -95,25 +95,16 @@ class ColouredInversion:
         return filtered[..., half : half + traces.shape[-1]]
 
 
-def relative_variable(seismic: SeismicStore) -> Variable:
+def relative_variable(seismic: Survey) -> Variable:
     return Variable("relative_impedance", "1", per_angle=seismic.angles is not None)
 
 
-@dataclass(frozen=True)
-class ColouredWorker:
-    """Writes whichever block it is called with into `store`, whose time axis may be finer than the seismic's."""
-
-    inversion: ColouredInversion
-    store: ResultStore
-    device: str
-
-    def __call__(self, index: int) -> int:
-        seismic = self.inversion.seismic
-        block, factor = seismic.blocks[index], len(self.store.time_ms) // len(seismic.time_ms)
-        with reserved_gpu(self.device) as gpu:
-            values = on_host(upsample(self.inversion.at(block, gpu), factor))
-        self.store.write(seismic, block, {"relative_impedance": values})
-        return index
+def relative_impedance(
+    inversion: ColouredInversion, upsampling: int, device: str, block: Block
+) -> dict[str, np.ndarray]:
+    """The `relative_variable` in a block, at `upsampling` times the seismic's samples."""
+    with reserved_gpu(device) as gpu:
+        return {"relative_impedance": on_host(upsample(inversion.at(block, gpu), upsampling))}
 
 
 def _log_power(prepared: Prepared, samples: int) -> np.ndarray:

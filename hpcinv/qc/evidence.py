@@ -19,8 +19,8 @@ from hpcinv.qc.ties import tie_numbers
 from hpcinv.qc.verdict import Verdict, judge, with_polarity
 from hpcinv.qc.wells import Band, Scores, WellCurves, fit_model_based, scoring_band
 from hpcinv.settings.project import Project
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result
+from hpcinv.store.survey import Survey
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Evidence:
     """
 
     project: Project
-    seismic: SeismicStore
-    result: ResultStore
+    seismic: Survey
+    result: Result
     background: Background
     model: dict[str, Any]
     borrowed: bool

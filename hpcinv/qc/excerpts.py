@@ -14,8 +14,8 @@ from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.qc import metrics
 from hpcinv.qc.evidence import Evidence
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.structure_store import StructureStore
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon
 
 MOST_COLUMNS = 1200
@@ -115,7 +115,7 @@ def _tour(wells: Sequence[TiedWell]) -> list[TiedWell]:
     return [wells[index] for index in shortest]
 
 
-def live_cell(seismic: SeismicStore) -> np.ndarray:
+def live_cell(seismic: Survey) -> np.ndarray:
     """The middle of the survey, unless that is dead."""
     middle = np.array(seismic.shape) // 2
     if seismic.live(Block.of_cell(middle)).all():
@@ -124,7 +124,7 @@ def live_cell(seismic: SeismicStore) -> np.ndarray:
     return np.argwhere(seismic.live(chunk))[0] + chunk.origin
 
 
-def _fence(seismic: SeismicStore, wells: Sequence[TiedWell]) -> np.ndarray:
+def _fence(seismic: Survey, wells: Sequence[TiedWell]) -> np.ndarray:
     """[corners, 2] a path that follows each well from end to end, and runs on beyond the outer ones."""
     corners: list[np.ndarray] = []
     for well in wells:
@@ -175,7 +175,7 @@ def read_slices(evidence: Evidence, horizons: Sequence[Horizon]) -> Slices:
 
     amplitudes = sliced(lambda block: read_scaled(seismic, block), seismic.time_ms)
     structure, titles = evidence.background.structure, [title for title, _ in surfaces]
-    faults = sliced(partial(structure.read, "fault_likelihood"), seismic.time_ms) if structure else None
+    faults = sliced(partial(structure.in_block, "fault_likelihood"), seismic.time_ms) if structure else None
     return Slices(window, titles, amplitudes, sliced(evidence.result.read_channels, fine_ms), faults)
 
 
@@ -188,19 +188,19 @@ def _window(evidence: Evidence) -> Block:
     return window_about(centre, [min(SLICE_SIDE, round(np.sqrt(_WINDOW_SAMPLES / per_cell)))] * 2, seismic)
 
 
-def window_about(centre: np.ndarray, shape: Sequence[int], seismic: SeismicStore) -> Block:
+def window_about(centre: np.ndarray, shape: Sequence[int], seismic: Survey) -> Block:
     """A block of up to this shape, as near to being centred on a cell as the survey's edges allow."""
     starts = np.clip(centre - np.array(shape) // 2, 0, np.subtract(seismic.shape, shape).clip(0))
     return Block(*map(slice, starts.tolist(), np.minimum(starts + shape, seismic.shape).tolist()))
 
 
-def read_clarity(structure: StructureStore) -> np.ndarray:
+def read_clarity(structure: Structure) -> np.ndarray:
     """[rows, columns] the map `clear` at evenly spaced traces, NaN where they are dead."""
-    steps = (slice(None, None, -(-size // _MOST_CLARITY_CELLS)) for size in structure.array("clear").shape)
+    steps = (slice(None, None, -(-size // _MOST_CLARITY_CELLS)) for size in structure.shape)
     return structure.values("clear", tuple(steps))
 
 
-def read_outline(seismic: SeismicStore) -> tuple[np.ndarray, np.ndarray]:
+def read_outline(seismic: Survey) -> tuple[np.ndarray, np.ndarray]:
     """A coarse grid over a cube: its [rows, columns, 2] coordinates, and where it is live."""
     if len(seismic.blocks) <= _MOST_BLOCKS_MAPPED:
         everything = Block.covering(seismic.shape)

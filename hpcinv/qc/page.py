@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hpcinv.storage import atomic_write
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.version import __version__
 
 
@@ -28,7 +28,7 @@ def write_page(path: Path, template: str, **values: Any) -> None:
         draft.write_text(text, encoding="utf-8", errors="replace")
 
 
-def survey_numbers(seismic: SeismicStore) -> dict[str, Any]:
+def survey_numbers(seismic: Survey) -> dict[str, Any]:
     """What heads a report, and stands under `survey` in metrics.json."""
     return {
         "inlines": seismic.shape[0],

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hpcinv.preparation.tied_well import TiedWell
-from hpcinv.products.maps.store import MapStore, map_name
+from hpcinv.products.maps.store import Maps, map_name
 from hpcinv.products.rock.predictor import probability_name
 from hpcinv.qc.excerpts import MOST_COLUMNS, SLICE_SIDE, Section, live_cell, window_about
 from hpcinv.qc.figures import products as figures
@@ -21,9 +21,8 @@ from hpcinv.settings.products import MapSettings, file_stem
 from hpcinv.settings.project import Project
 from hpcinv.storage import strict
 from hpcinv.store.named_cubes import NamedCube
-from hpcinv.store.realisation_store import RealisationStore
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result
+from hpcinv.store.survey import Survey
 
 if TYPE_CHECKING:
     from hpcinv.products.rock.fitting import RockAtWells
@@ -43,13 +42,13 @@ class ProductEvidence:
     """
 
     project: Project
-    seismic: SeismicStore
+    seismic: Survey
     cubes: Mapping[str, NamedCube]
     coloured: Mapping[str, Any] | None
     rock: "RockAtWells | None"
-    maps: MapStore | None
-    realisations: RealisationStore | None = None
-    volumes: MapStore | None = None
+    maps: Maps | None
+    realisations: Sequence[Result] | None = None
+    volumes: Maps | None = None
 
     @property
     def relative(self) -> NamedCube | None:
@@ -100,23 +99,23 @@ def product_sections(products: ProductEvidence, section: Section) -> tuple[dict[
 
 
 def _realisations(
-    store: RealisationStore, result: ResultStore, section: Section
+    realisations: Sequence[Result], result: Result, section: Section
 ) -> tuple[dict[str, Any], Picture]:
     """How they were drawn; and the first few, of the first property, beside the result."""
-    name, units = store.variables[0].name, store.variables[0].units
-    stores: dict[str, ResultStore] = {"The result": result}
-    stores |= {
-        f"Realisation {n}": RealisationStore(store.path, n) for n in range(min(store.count, _MOST_SECTIONS))
+    first = realisations[0]
+    name, units = first.variables[0].name, first.variables[0].units
+    shown = {"The result": result} | {
+        f"Realisation {n}": each for n, each in enumerate(realisations[:_MOST_SECTIONS])
     }
-    sections = {title: each.read_traces(name, section.cells)[:, 0] for title, each in stores.items()}
-    described = {"count": store.count} | {key: store.attributes[key] for key in ("sampler", "range_m")}
+    sections = {title: each.in_cells(name, section.cells)[:, 0] for title, each in shown.items()}
+    described = {"count": len(realisations)} | {key: first.attributes[key] for key in ("sampler", "range_m")}
     return described, volume_figures.side_by_side(
-        sections, store.time_ms, f"{name}, {_UNITS.get(units, units)}"
+        sections, first.time_ms, f"{name}, {_UNITS.get(units, units)}"
     )
 
 
 def _volumes(
-    products: ProductEvidence, store: MapStore, wells: Sequence[TiedWell]
+    products: ProductEvidence, store: Maps, wells: Sequence[TiedWell]
 ) -> tuple[list[dict[str, Any]], list[Picture]]:
     """The figures of each; and their histograms, each followed by its maps."""
     unit, volumes, pictures = store.attributes["unit"].replace("m3", "m³"), [], []
@@ -137,21 +136,21 @@ def _maps(products: ProductEvidence, wells: Sequence[TiedWell]) -> list[dict[str
         {
             "picture": _map_picture(products.seismic, maps, name, partial(_map_look, settings), wells),
             "file": name,
-            "description": maps.array(name).attrs["comment"],
+            "description": maps.attributes_of(name)["comment"],
         }
         for settings, name in zip(products.project.products.maps, maps.names, strict=False)
     ]
 
 
 def _map_picture(
-    seismic: SeismicStore,
-    maps: MapStore,
+    seismic: Survey,
+    maps: Maps,
     name: str,
     look: Callable[[np.ndarray], dict[str, Any]],
     wells: Sequence[TiedWell],
 ) -> Picture:
     rows, columns = (slice(None, None, math.ceil(size / _MAP_PIXELS)) for size in seismic.shape)
-    values, attributes = maps.values(name, (rows, columns)), maps.array(name).attrs
+    values, attributes = maps.values(name, (rows, columns)), maps.attributes_of(name)
     lines, units = (seismic.inlines[rows], seismic.crosslines[columns]), str(attributes["units"])
     return figures.survey_map(
         values, lines, str(attributes["long_name"]), _UNITS.get(units, units), look(values), seismic, wells

@@ -11,7 +11,7 @@ from hpcinv.products.rock.logs import RockLogs
 from hpcinv.products.rock.predictor import RockPredictor
 from hpcinv.qc import metrics
 from hpcinv.qc.wells import Role, WellCurves
-from hpcinv.store.result_store import ResultStore
+from hpcinv.store.result import Result
 
 _CALIBRATION_BINS = 10
 _MOST_FOLDS = 8
@@ -38,7 +38,7 @@ class RockTrial:
         return any(logged) or (self.facies is not None and bool((self.logs.facies >= 0).any()))
 
 
-def rock_trials(rock: RockAtWells, result: ResultStore, left_out: Sequence[WellCurves]) -> list[RockTrial]:
+def rock_trials(rock: RockAtWells, result: Result, left_out: Sequence[WellCurves]) -> list[RockTrial]:
     """At the blind wells and those of `hpcinv validate`; or, if none of them logs the rock, at training wells."""
     wells, time_ms = {well.name: well for well in rock.prepared.wells}, rock.time_ms
     errors = rock.error_covariance(result)

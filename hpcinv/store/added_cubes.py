@@ -5,36 +5,24 @@ The folder of the first cube of an addition has a *record*, with the attributes 
 
 import json
 from collections.abc import Iterable
-from functools import cached_property
 from pathlib import Path
-from typing import Self
 
 from hpcinv.storage import write_json
-from hpcinv.store.result_store import ResultStore, Variable
+from hpcinv.store.layout.zarr_group import Store
+from hpcinv.store.result import Result
 
 _RECORD = "added.json"
 
 
-class AddedCubes(ResultStore):
-    """A view of result.zarr whose variables are those of one record."""
-
-    def __init__(self, record: Path) -> None:
-        super().__init__(record.parents[1])
-        self._record = record
-
-    @classmethod
-    def among(cls, arrays: Iterable[Path]) -> list[Self]:
-        """The additions that start with any of these folders."""
-        return [cls(folder / _RECORD) for folder in arrays if (folder / _RECORD).exists()]
-
-    def __reduce__(self) -> tuple[type, tuple]:
-        return type(self), (self._record,)
-
-    @cached_property
-    def variables(self) -> tuple[Variable, ...]:
-        return tuple(Variable(**each) for each in json.loads(self._record.read_text("utf-8"))["variables"])
+def additions(arrays: Iterable[Path]) -> list[Result]:
+    """For each addition that starts with one of these folders, result.zarr with the variables of its record."""
+    found = []
+    for record in (folder / _RECORD for folder in arrays if (folder / _RECORD).exists()):
+        variables = json.loads(record.read_text("utf-8"))["variables"]
+        found.append(Result(Result.open(record.parents[1]).dataset.assign_attrs(variables=variables)))
+    return found
 
 
-def mark_as_added(store: ResultStore) -> None:
+def mark_as_added(store: Store) -> None:
     """Give a store's cubes their record, so that they can be moved into a result with the same axes."""
-    write_json(store.path / store.variables[0].name / _RECORD, store.attributes)
+    write_json(store.path / store.attributes["variables"][0]["name"] / _RECORD, store.attributes)

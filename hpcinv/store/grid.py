@@ -8,6 +8,8 @@ from typing import Self, overload
 import numpy as np
 
 Shape = tuple[int, int]
+Traces = tuple[slice, slice] | tuple[np.ndarray, np.ndarray]
+"""What selects whole traces from an [inline, crossline, ...] array: a rectangle, or the indices of single cells."""
 
 _BLOCK_BYTES = 48 << 20
 _FEWEST_BLOCKS = 4
@@ -114,6 +116,10 @@ class Blocks(Sequence[Block]):
     def numbers_of(self, cells: np.ndarray) -> np.ndarray:
         """The number of the block that holds each of `cells` [n, 2]."""
         return cells[:, 0] // self.block_shape[0] * self.counts[1] + cells[:, 1] // self.block_shape[1]
+
+    def number_of(self, block: Block) -> int:
+        """That of the block in which a rectangle starts."""
+        return int(self.numbers_of(np.array([block.origin]))[0])
 
     def holding(self, cells: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
         """Each block that holds some of `cells` [n, 2], with the rows of `cells` that it holds."""

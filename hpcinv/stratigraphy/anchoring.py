@@ -6,20 +6,20 @@ import numpy as np
 
 from hpcinv.numerics.arrays import Array, library_of
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon
 
 PICK_ERROR = 5
 """In the structure's samples, so over half a period: how far a pick and the surface that it means may lie apart."""
 
 
-def picks_in(horizons: Sequence[Horizon], seismic: SeismicStore, block: Block) -> np.ndarray:
+def picks_in(horizons: Sequence[Horizon], seismic: Survey, block: Block) -> np.ndarray:
     """[inlines, crosslines, horizons] two-way ms, for horizons from the top down. None lies above the one before."""
     picks = [horizon.time_at(seismic, block) for horizon in horizons]
     return np.maximum.accumulate(_last_axis(picks, block), axis=-1)
 
 
-def picked_in(horizons: Sequence[Horizon], seismic: SeismicStore, block: Block) -> np.ndarray:
+def picked_in(horizons: Sequence[Horizon], seismic: Survey, block: Block) -> np.ndarray:
     """The same shape: 1 where each was picked, and 0 where it was filled in."""
     return _last_axis([horizon.picked_at(seismic, block) for horizon in horizons], block)
 

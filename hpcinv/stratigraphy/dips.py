@@ -11,7 +11,7 @@ from hpcinv.numerics.arrays import Array, Gpu, library_of, on_host, to_device, z
 from hpcinv.numerics.loops import decimated
 from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy import warping
 from hpcinv.stratigraphy.anchoring import from_top, picked_in, picks_in
 from hpcinv.stratigraphy.faults import Fault
@@ -39,14 +39,14 @@ class NodeSurvey:
         horizons: from the top down.
     """
 
-    seismic: SeismicStore
+    seismic: Survey
     stride: int
     decimation: int
     horizons: Sequence[Horizon]
     faults: Sequence[Fault]
 
     @classmethod
-    def of(cls, seismic: SeismicStore, horizons: Sequence[Horizon], faults: Sequence[Fault]) -> Self:
+    def of(cls, seismic: Survey, horizons: Sequence[Horizon], faults: Sequence[Fault]) -> Self:
         stride = STRIDES["line" if min(seismic.shape) == 1 else "cube"]
         return cls(seismic, stride, _decimation(seismic), from_top(horizons), faults)
 
@@ -113,7 +113,7 @@ class NodeSurvey:
         }
 
 
-def _decimation(seismic: SeismicStore) -> int:
+def _decimation(seismic: Survey) -> int:
     """From the period that halves the power of traces from all over the survey. White noise hardly moves that."""
     occupied = np.flatnonzero(np.isfinite(seismic.values("block_limits")[:, 0, 0]))
     blocks = [seismic.blocks[int(number)] for number in occupied[:: len(occupied) // 8 + 1]]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from hpcinv.preparation.background.sources import Background
 from hpcinv.store.grid import Block
 from hpcinv.store.layout.cube import Cube
+from hpcinv.store.layout.zarr_group import Store
 from hpcinv.store.named_cubes import NamedCube
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _CHECKED_BYTES = 64 << 20  # of whole chunks, which takes about 40 ms. Beyond it, traces are read singly
 _COMPRESSED_BYTES = 1 << 30  # of chunks that can only be read whole. Beyond it, a slice is shown coarser
@@ -62,8 +64,13 @@ class StoredLayer:
     def time_ms(self) -> np.ndarray:
         return self.cube.time_ms
 
+    @cached_property
+    def _on_disk(self) -> Cube:
+        data = self.cube.data
+        return Store(data.path).cube(self.cube.array, data.realisation)
+
     def read(self, rows: range, columns: range) -> np.ndarray:
-        cube, channel = self.cube.store.cube(self.cube.array), self.cube.channel
+        cube, channel = self._on_disk, self.cube.channel
         cells = cells_of(rows, columns)
         if cube.is_compressed or _bytes_of_chunks(cube, cells) <= _CHECKED_BYTES:
             traces = cube.read_traces(cells)[:, channel]
@@ -74,7 +81,7 @@ class StoredLayer:
     def is_quick(self, rows: range, columns: range) -> bool:
         if len(rows) * len(columns) * len(self.time_ms) > _STORED_SAMPLES:
             return False
-        cube = self.cube.store.cube(self.cube.array)
+        cube = self._on_disk
         return not cube.is_compressed or _bytes_of_chunks(cube, cells_of(rows, columns)) <= _COMPRESSED_BYTES
 
 
@@ -95,7 +102,7 @@ class BackgroundLayer:
     units: str
     background: Background
     channel: int
-    seismic: SeismicStore
+    seismic: Survey
 
     @property
     def time_ms(self) -> np.ndarray:

@@ -11,7 +11,7 @@ from hpcinv.depth.calibration import DepthModel
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.storage import strict
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon
 from hpcinv.viewer.layers import Layer
 
@@ -27,7 +27,7 @@ class Scene:
     """
 
     title: str
-    seismic: SeismicStore
+    seismic: Survey
     layers: dict[str, Layer]
     wells: Sequence[TiedWell] = ()
     properties: Sequence[str] = ()

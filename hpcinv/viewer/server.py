@@ -66,7 +66,7 @@ class ViewerServer(ThreadingHTTPServer):
             path.name: path for path in (*_PAGE.iterdir(), plotly_script()) if path.suffix in _TYPES
         }
         self._files[""] = self._files["index.html"]
-        stores = {layer.cube.store.path for layer in scene.layers.values() if isinstance(layer, StoredLayer)}
+        stores = {layer.cube.data.path for layer in scene.layers.values() if isinstance(layer, StoredLayer)}
         self._stamps = {store: _stamp(store) for store in stores}
         self._reading = threading.Lock()  # one picture at a time bounds the memory
         try:

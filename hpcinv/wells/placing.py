@@ -9,8 +9,8 @@ from hpcinv.formats.cautions import Caution, RefusalWithGuess
 from hpcinv.formats.units import LENGTH
 from hpcinv.progress import log
 from hpcinv.settings.wells import WellSettings
+from hpcinv.store.survey import Survey
 from hpcinv.wells.loading import WellFiles, read_well
-from hpcinv.wells.survey import Survey
 from hpcinv.wells.timing import drifted_to
 from hpcinv.wells.well import Well
 from hpcinv.wells.wellhead import Wellhead, wellheads

@@ -10,9 +10,9 @@ from hpcinv.formats.cautions import Caution
 from hpcinv.formats.positions import Position
 from hpcinv.formats.units import LENGTH
 from hpcinv.store.grid import Block
+from hpcinv.store.survey import Survey
 from hpcinv.wells.loading import WellFiles
 from hpcinv.wells.projection import map_system, projected, true_north, utm_zones
-from hpcinv.wells.survey import Survey
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ DECK = SIZE + coord() + ZCORN
 def surveys(tmp_path_factory):
     """The same numbers for x and y, in each unit."""
     found = {unit: store(tmp_path_factory.mktemp(unit), slice(None)) for unit in ("m", "ft")}
-    found["ft"].update_attributes({"xy_unit": "ft"})
+    found["ft"].attributes.update({"xy_unit": "ft"})
     return {unit: type(each)(each.path) for unit, each in found.items()}
 
 

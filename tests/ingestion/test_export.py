@@ -13,9 +13,9 @@ from hpcinv.ingestion.cube_kind import stated_axis
 from hpcinv.ingestion.export import export
 from hpcinv.ingestion.scan import scan
 from hpcinv.settings.seismic import SeismicSettings
-from hpcinv.store.result_store import ResultStore, Variable, create_result
-from hpcinv.store.seismic_store import SeismicStore
-from tests.support.segy import Segy, cube, gathers, ingested
+from hpcinv.store.result import Result, Variable
+from hpcinv.store.survey import Survey
+from tests.support.segy import Segy, cube, gathers, ingested, written
 
 CUBE = cube()
 IMPEDANCE = Variable("impedance", "kg/(m2 s)")
@@ -26,13 +26,13 @@ def path(tmp_path):
     return tmp_path / "a.sgy"
 
 
-def exported(seismic: SeismicStore, variables=(IMPEDANCE,), finer: int = 1) -> list[Path]:
+def exported(seismic: Survey, variables=(IMPEDANCE,), finer: int = 1) -> list[Path]:
     """Export a result that is a copy of the seismic."""
     time_ms = seismic.time_ms[0] + np.arange(finer * len(seismic.time_ms)) * seismic.interval_ms / finer
-    result = create_result(seismic.path.with_name("result.zarr"), seismic, variables, time_ms, {})
-    for block in seismic.blocks:
-        traces = seismic.read(block).repeat(finer, axis=-1)
-        result.write(seismic, block, {v.name: traces if v.per_angle else traces[:, :, :1] for v in variables})
+    path = seismic.path.with_name("result.zarr")
+    result = written(
+        path, seismic, variables, lambda block: seismic.read(block).repeat(finer, axis=-1), time_ms
+    )
     return export(seismic, result, seismic.path.parent / "out")
 
 
@@ -154,8 +154,8 @@ def test_the_weighting_factor_is_cleared(path):
 def test_an_uncalibrated_result_says_so_in_its_text_header(path):
     seismic = ingested(CUBE.write(path, text="C 1 OURS"))
     exported(seismic)
-    result = ResultStore(path.with_name("result.zarr"))
-    result.update_attributes({"calibrated": False})
+    result = Result.open(path.with_name("result.zarr"))
+    result.attributes.update({"calibrated": False})
     [out] = export(seismic, result, path.parent)
     assert scan(out).text_header[3].startswith("C 4 UNCALIBRATED")
     assert_holds(out, CUBE)
@@ -169,7 +169,7 @@ def test_the_text_header_says_what_the_file_holds_and_then_what_the_input_said(p
     history = [f"STEP {number}" for number in range(37)]
     seismic = ingested(CUBE.write(path, text=cards_of(*history, "INLINE AT BYTE 189")))
     exported(seismic)
-    [out] = export(seismic, ResultStore(path.with_name("result.zarr")), path.parent, method="guided")
+    [out] = export(seismic, Result.open(path.with_name("result.zarr")), path.parent, method="guided")
     cards = [card[4:] for card in scan(out).text_header]
     assert cards[:2] == ["IMPEDANCE. UNIT: kg/(m2 s)", "DOMAIN: TWO-WAY TIME, IN MS. FIRST 0, STEP 4"]
     assert cards[2].startswith("METHOD: FROM A SEISMIC INVERSION BY guided")
@@ -190,9 +190,7 @@ def test_a_file_in_depth_keeps_nothing_of_the_inputs_time_datum_or_feet(path, fi
     depths = first_m + 2.5 * np.arange(CUBE.traces.shape[1])
     attributes = {"depth_unit": "m", "depth_below": "sea level"}
     porosity = Variable("porosity", "1")
-    result = create_result(path.with_name("r"), seismic, [porosity], depths, {}, more_attributes=attributes)
-    for block in seismic.blocks:
-        result.write(seismic, block, {"porosity": seismic.read(block)})
+    result = written(path.with_name("r"), seismic, [porosity], time_ms=depths, attributes=attributes)
     [out] = export(seismic, result, path.parent)
     with segyio.open(out, ignore_geometry=True) as file:
         np.testing.assert_allclose(file.samples, depths)

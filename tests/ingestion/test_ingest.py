@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from hpcinv.errors import InputError
 from hpcinv.ingestion.ingest import ingest
 from hpcinv.settings.seismic import SeismicSettings
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from tests.support.segy import Segy, cube, everything, gathers, ingested, traces_of
 
 CUBE = cube()
@@ -51,7 +51,7 @@ def test_a_refusal_leaves_the_earlier_store_whole(path):
     ingested(CUBE.write(path))
     with pytest.raises(InputError, match="no position has a live trace"):
         ingested(Segy(CUBE.traces * 0, CUBE.fields).write(path))
-    np.testing.assert_array_equal(traces_of(SeismicStore(path.with_name("seismic.zarr"))), CUBE.traces)
+    np.testing.assert_array_equal(traces_of(Survey.open(path.with_name("seismic.zarr"))), CUBE.traces)
     assert sorted(each.name for each in path.parent.iterdir()) == ["a.sgy", "seismic.zarr"]
 
 
@@ -114,7 +114,7 @@ def test_a_position_that_lacks_an_angle_is_dead(path):
     assert np.isnan(store.read_traces([[0, 0]])).all()
 
 
-def stacks(near: Segy, far: Segy, path, **options) -> SeismicStore:
+def stacks(near: Segy, far: Segy, path, **options) -> Survey:
     files = {30: far.write(path.with_name("far.sgy"), **options), 10: near.write(path)}
     return ingested(path, stacks=[{"path": file, "angle": angle} for angle, file in files.items()])
 
@@ -159,7 +159,7 @@ def test_the_store_does_not_depend_on_the_workers(path):
 
     alone = ingested(cube((40, 70)).write(path))
     ingest(SeismicSettings(path=path), path.with_name("spread.zarr"), {}, backwards_through_pickle)
-    spread = SeismicStore(path.with_name("spread.zarr"))
+    spread = Survey.open(path.with_name("spread.zarr"))
     assert len(alone.blocks) > 3
     assert (spread.attributes, files(spread.path)) == (alone.attributes, files(alone.path))
 
@@ -182,7 +182,8 @@ def test_contradictory_settings_are_refused(table):
         SeismicSettings(**table)
 
 
-def test_nothing_heavy_is_imported():
-    modules = "hpcinv.ingestion.ingest, hpcinv.ingestion.export, hpcinv.ingestion.scan"
-    code = f"import sys, {modules}; print({{'torch', 'ray', 'dask', 'xarray', 'scipy'}} & set(sys.modules))"
+@pytest.mark.parametrize(("module", "needed"), [("ingest", ""), ("scan", ""), ("export", "xarray")])
+def test_nothing_heavy_is_imported(module, needed):
+    heavy = {"torch", "ray", "dask", "xarray", "scipy"} - {needed}
+    code = f"import sys, hpcinv.ingestion.{module}; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

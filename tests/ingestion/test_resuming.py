@@ -13,9 +13,9 @@ from hpcinv.ingestion import source
 from hpcinv.ingestion.export import export
 from hpcinv.ingestion.ingest import ingest
 from hpcinv.settings.seismic import SeismicSettings
-from hpcinv.store.result_store import Variable, create_result
-from hpcinv.store.seismic_store import SeismicStore
-from tests.support.segy import cube, traces_of
+from hpcinv.store.result import Variable
+from hpcinv.store.survey import Survey
+from tests.support.segy import cube, traces_of, written
 
 SURVEY = cube((20, 70), samples=4)[[*range(1400), 9, 1300]]
 MADE_FROM = {"fingerprint": "a1"}
@@ -44,7 +44,7 @@ def settings(tmp_path_factory):
 @pytest.fixture(scope="module")
 def undisturbed(settings):
     ingest(settings, settings.path.with_name("seismic.zarr"), MADE_FROM)
-    return SeismicStore(settings.path.with_name("seismic.zarr"))
+    return Survey.open(settings.path.with_name("seismic.zarr"))
 
 
 def files(folder):
@@ -73,15 +73,11 @@ def test_a_draft_of_other_inputs_is_not_continued(settings, tmp_path):
     with pytest.raises(Interrupted):
         ingest(settings, path, MADE_FROM, workers.map, workers.should_stop)
     ingest(settings.model_copy(update={"zero_value": -1}), path, {"fingerprint": "b2"})
-    np.testing.assert_array_equal(traces_of(SeismicStore(path)), SURVEY.traces[:1400] + 1)
+    np.testing.assert_array_equal(traces_of(Survey.open(path)), SURVEY.traces[:1400] + 1)
 
 
 def test_an_export_that_is_stopped_goes_on(settings, undisturbed, tmp_path):
-    result = create_result(
-        tmp_path / "r", undisturbed, [Variable("vp", "m/s")], undisturbed.time_ms, MADE_FROM
-    )
-    for block in undisturbed.blocks:
-        result.write(undisturbed, block, {"vp": undisturbed.read(block)})
+    result = written(tmp_path / "r", undisturbed, [Variable("vp", "m/s")], made_from=MADE_FROM)
     blocks, out = len(undisturbed.blocks), tmp_path / "out"
     first, second = Workers(blocks + 2), Workers()  # a first pass finds the file's size
     with pytest.raises(Interrupted):
@@ -123,5 +119,5 @@ def test_a_store_that_lost_a_file_is_made_again(tmp_path, lost):
     (store / lost).unlink()
     if "amplitude" in lost:
         with pytest.raises(InputError, match=r"c\.0\.0\.0 is missing"):
-            traces_of(SeismicStore(store))
+            traces_of(Survey.open(store))
     assert files(hpcinv.ingest(tmp_path / "project.toml"))[Path(lost)] == before[Path(lost)]

@@ -16,9 +16,9 @@ from hpcinv.errors import InputError, Interrupted
 from hpcinv.ingestion.export import export
 from hpcinv.ingestion.scan import scan
 from hpcinv.ingestion.zgy_export import export_zgy
-from hpcinv.store.result_store import Variable, create_result
+from hpcinv.store.result import Variable
 from tests.support.clusters import require
-from tests.support.segy import Segy, cube, everything, gathers, ingested, located, traces_of
+from tests.support.segy import Segy, cube, everything, gathers, ingested, located, traces_of, written
 
 SHAPE = (5, 70)
 SURVEY = cube(SHAPE, steps=(2, 3))
@@ -35,12 +35,7 @@ def openzgy():
 
 
 def copied(store):
-    result = create_result(
-        store.path.with_name("r"), store, [Variable("vp", "m/s")], store.time_ms, {"fingerprint": "a"}
-    )
-    for block in store.blocks:
-        result.write(store, block, {"vp": store.read(block)})
-    return result
+    return written(store.path.with_name("r"), store, [Variable("vp", "m/s")], made_from={"fingerprint": "a"})
 
 
 def assert_ingests_and_exports(path, traces, start_ms):

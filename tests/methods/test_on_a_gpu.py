@@ -14,7 +14,7 @@ import xarray
 import hpcinv
 from hpcinv.engines.training import run_training
 from hpcinv.errors import InputError, Interrupted
-from hpcinv.inference.job import BlockWorker, InversionJob
+from hpcinv.inference.blocks import BlockInverter
 from hpcinv.inference.kernel import Inverter, result_variables
 from hpcinv.methods.registry import METHODS
 from hpcinv.methods.sampling.fitting import fit_sampler
@@ -24,7 +24,8 @@ from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.background.frames import HorizonFrame
 from hpcinv.products.realisations.drawing import Realiser
 from hpcinv.settings.loading import changed, load_project
-from hpcinv.store.result_store import create_result
+from hpcinv.store.result import Result
+from hpcinv.store.writing import create_result
 from hpcinv.synthetic.recording import Troubles
 from hpcinv.threads import gpu_turn, map_in_threads
 from hpcinv.training.loop import TrainingJob, planned_iterations, train
@@ -66,10 +67,9 @@ def test_training_a_checkpoint_and_inversion_keep_to_one_device(surveys, tmp_pat
                 train(job, should_stop=lambda: True)
         variables = result_variables(train(job))
         assert device.calls["replay"] or not planned_iterations(project)
-        create_result(tmp_path / "result.zarr", seismic, variables, seismic.time_ms, {})
-        BlockWorker(InversionJob(job.model, seismic, prepared.background, tmp_path / "result.zarr", "cuda"))(
-            0
-        )
+        writer = create_result(tmp_path / "result.zarr", seismic, variables, seismic.time_ms, {})
+        block = seismic.blocks[0]
+        writer.write(block, BlockInverter(job.model, seismic, prepared.background, "cuda")(block))
     assert read_description(job.model)["training"]["device"] == "cuda"
     on_cpu = Inverter(load_model(job.model), seismic, prepared.background).invert(everything(seismic))
     np.testing.assert_allclose(result(tmp_path), on_cpu[:, :, 0].reshape(-1, len(seismic.time_ms)), rtol=1e-4)
@@ -135,13 +135,14 @@ def test_the_generator_trains_and_draws_on_a_gpu(surveys, tmp_path, monkeypatch)
             tmp_path / "checkpoint",
         )
     )
-    store = create_result(
+    writer = create_result(
         tmp_path / "result.zarr", stages["seismic"], result_variables(method), stages["seismic"].time_ms, {}
     )
     cubes = np.split(
         Inverter(method.eval(), stages["seismic"], stages["prepared"].background).invert(block), 2, axis=2
     )
-    store.write(stages["seismic"], block, dict(zip(("impedance", "impedance_std"), cubes, strict=True)))
+    writer.write(block, dict(zip(("impedance", "impedance_std"), cubes, strict=True)))
+    store = Result.open(writer.store.path)
     with pretended_cuda() as device:
         sampler = fit_sampler(
             method.to(devices.choose_device("cuda")), stages["prepared"], stages.project.train, steps=5

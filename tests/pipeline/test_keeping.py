@@ -14,7 +14,7 @@ from hpcinv.physics.filters import low_pass
 from hpcinv.pipeline.planning import run_of
 from hpcinv.pipeline.stages.training import switch_checkpoint
 from hpcinv.settings.loading import load_project
-from hpcinv.store.result_store import ResultStore
+from hpcinv.store.result import Result
 from tests.support.surveys import small_survey
 
 QUICK = {"train": {"iterations": 2}, "method": {"name": "cnn"}, "ties": {"max_stretch": 0}}
@@ -112,7 +112,7 @@ def test_a_borrowed_model_warns_of_another_band_or_gain_and_of_nothing_else(proj
         shutil.copy(project.with_name("seismic.sgy"), tmp_path / "other.sgy")
         with segyio.open(tmp_path / "other.sgy", "r+", ignore_geometry=True) as file:
             file.trace = change(file.trace.raw[:]).astype(np.float32)
-        return " ".join(ResultStore(hpcinv.invert(tmp_path / "bare.toml", model=model)).attributes["doubts"])
+        return " ".join(Result.open(hpcinv.invert(tmp_path / "bare.toml", model=model)).attributes["doubts"])
 
     assert not doubts_after(lambda traces: 1e6 * traces)
     assert "band is" in doubts_after(lambda traces: 1e6 * low_pass(traces, 15, 4))

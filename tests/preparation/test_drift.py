@@ -12,7 +12,8 @@ from hpcinv.inference.kernel import Inverter
 from hpcinv.physics.filters import correlation
 from hpcinv.pipeline.planning import run_of
 from hpcinv.preparation.prepared import prepare
-from hpcinv.preparation.ties.record import correction_of, load_ties, save_ties
+from hpcinv.preparation.ties.correction import correction_of
+from hpcinv.preparation.ties.record import load_ties, save_ties
 from hpcinv.preparation.ties.tying import tie_wells
 from hpcinv.settings.loading import changed, load_project
 from hpcinv.settings.ties import TieSettings

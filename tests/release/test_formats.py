@@ -17,8 +17,8 @@ from hpcinv.preparation.background.building import Guides
 from hpcinv.preparation.background.interpolated_logs import Prior
 from hpcinv.preparation.prepared import load_prepared
 from hpcinv.settings.loading import load_project
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result
+from hpcinv.store.survey import Survey
 from hpcinv.version import FORMAT_VERSION
 from tests.release.archive import archive_of, priors_of
 from tests.support.stages import everything, result
@@ -57,7 +57,7 @@ def test_a_finished_run_keeps_its_ingest_and_its_model_and_is_brought_up_to_date
 
 def inverted(survey, method):
     """[traces, channels, time] from the stored ties, and the background that the release itself made of them."""
-    seismic, project = SeismicStore(survey / "out/seismic.zarr"), load_project(survey / "project.toml")
+    seismic, project = Survey.open(survey / "out/seismic.zarr"), load_project(survey / "project.toml")
     prepared = load_prepared(survey / "out/prepared", project, seismic, Guides())
     kept = np.load(priors_of(seismic.attributes["format_version"]))
     prior = Prior(*(kept[f"{survey.name}.{field}"] for field in Prior._fields))
@@ -92,7 +92,7 @@ def test_a_prestack_model_gives_the_cube_and_uncertainty_that_it_gave(stored):
     output = stored / "stacks/out"
     again = inverted(stored / "stacks", load_model(output / "model"))
     for channel, name in {0: "vp", 1: "vs", 2: "density", 5: "density_std"}.items():
-        [stored_as] = [each for each in ResultStore(output / "result.zarr").variables if each.name == name]
+        [stored_as] = [each for each in Result.open(output / "result.zarr").variables if each.name == name]
         rounding = 2.0 ** -(stored_as.bits + 1) if stored_as.bits else 0  # from format 3 on
         np.testing.assert_allclose(again[:, channel], result(output, name), rtol=1e-3 + rounding)
 

@@ -13,9 +13,10 @@ from hpcinv.errors import InputError
 from hpcinv.store.grid import Block, Blocks, tiling
 from hpcinv.store.layout import zarr_group
 from hpcinv.store.layout.cube import Cube
-from hpcinv.store.result_store import ResultStore, Variable, create_result
-from hpcinv.store.seismic_store import SeismicStore
-from tests.support.segy import cube, everything, gathers, ingested, survey
+from hpcinv.store.result import Result, Variable
+from hpcinv.store.survey import Survey
+from hpcinv.store.writing import create_result
+from tests.support.segy import cube, everything, gathers, ingested, survey, written
 
 SHAPE = (40, 70)
 PRESENT = (np.random.default_rng(0).random(SHAPE) < 0.8) & (np.indices(SHAPE).sum(axis=0) < 85)
@@ -99,10 +100,12 @@ def test_nearest_agrees_with_brute_force(store):
 
 def test_a_result_is_written_block_by_block(store, tmp_path):
     time_ms = 2.0 * np.arange(24)
-    create_result(tmp_path / "draft", store, [Variable("impedance", "kg/(m2 s)")], time_ms, {"seed": 1})
+    writer = create_result(
+        tmp_path / "draft", store, [Variable("impedance", "kg/(m2 s)")], time_ms, {"seed": 1}
+    )
     for block in store.blocks:
         traces = np.nan_to_num(store.read(block)).repeat(2, axis=-1)
-        pickle.loads(pickle.dumps(ResultStore(tmp_path / "draft"))).write(store, block, {"impedance": traces})
+        pickle.loads(pickle.dumps(writer)).write(block, {"impedance": traces})
     data = opened_quietly((tmp_path / "draft").rename(tmp_path / "result.zarr"))
     np.testing.assert_array_equal(data.impedance, AMPLITUDE.repeat(2, axis=-1))
     np.testing.assert_array_equal(data.cdp_y, store.xy(everything(store))[..., 1])
@@ -119,23 +122,25 @@ def test_a_smooth_cube_is_kept_to_its_precision_in_a_fraction_of_the_space(
 ):
     time_ms = 4.0 * np.arange(200)
     smooth = (100 + time_ms + 20 * np.sin(np.indices(SHAPE).sum(axis=0) / 9)[..., None]).astype(np.float32)
-    result = create_result(tmp_path / "r.zarr", store, [variable], time_ms, {})
-    for block in store.blocks:
-        result.write(store, block, {variable.name: smooth[block.index][:, :, None]})
+    result = written(
+        tmp_path / "r.zarr", store, [variable], lambda block: smooth[block.index][:, :, None], time_ms
+    )
     found = opened_quietly(result.path)[variable.name].values
     np.testing.assert_allclose(found, np.where(PRESENT[..., None], smooth, np.nan), **tolerance)
-    np.testing.assert_array_equal(result.read(variable.name, everything(store))[:, :, 0], found)
+    np.testing.assert_array_equal(result.in_block(variable.name, everything(store))[:, :, 0], found)
     shards = list((result.path / variable.name).glob("c.*"))
     assert sum(each.stat().st_size for each in shards) < 0.4 * smooth[PRESENT].nbytes
     (shard := min(shards)).write_bytes(shard.read_bytes()[:40] + b"\xff\0" + shard.read_bytes()[42:])
     with pytest.raises(InputError, match="is damaged"):
-        result.read(variable.name, store.blocks[0])
+        result.in_block(variable.name, store.blocks[0])
 
 
 def test_pre_stack_stores_have_an_angle_axis(tmp_path):
     seismic = ingested(gathers(cube(), [10, 20]).write(tmp_path / "a.sgy"), angles="header")
     variables = [Variable("elastic_impedance", "kg/(m2 s)", per_angle=True), Variable("vp", "m/s")]
-    data = opened_quietly(create_result(tmp_path / "r.zarr", seismic, variables, seismic.time_ms, {}).path)
+    data = opened_quietly(
+        create_result(tmp_path / "r.zarr", seismic, variables, seismic.time_ms, {}).store.path
+    )
     assert data.elastic_impedance.dims == opened_quietly(seismic.path).amplitude.dims
     assert (data.elastic_impedance.dims[2], data.angle.values.tolist(), data.vp.ndim) == (
         "angle",
@@ -145,22 +150,22 @@ def test_pre_stack_stores_have_an_angle_axis(tmp_path):
 
 
 def test_a_damaged_block_is_named_and_mended_by_writing_it_again(store, tmp_path):
-    result = create_result(tmp_path / "r.zarr", store, [Variable("vp", "m/s")], store.time_ms, {})
-    block = store.blocks[0]
-    result.write(store, block, {"vp": store.read(block)})
+    writer = create_result(tmp_path / "r.zarr", store, [Variable("vp", "m/s")], store.time_ms, {})
+    block, result = store.blocks[0], Result.open(writer.store.path)
+    writer.write(block, {"vp": store.read(block)})
     shard = result.path / "vp" / "c.0.0.0"
     shard.write_bytes(b"\x01" + shard.read_bytes()[1:])
     with pytest.raises(InputError, match=r"c\.0\.0\.0 is damaged"):
-        result.read("vp", block)
-    result.write(store, block, {"vp": store.read(block)})
-    np.testing.assert_array_equal(result.read("vp", block), store.read(block))
+        result.in_block("vp", block)
+    writer.write(block, {"vp": store.read(block)})
+    np.testing.assert_array_equal(result.in_block("vp", block), store.read(block))
 
 
 def test_other_stores_are_refused(store, tmp_path):
     zarr.open_group(shutil.copytree(store.path, tmp_path / "new.zarr")).attrs["format_version"] = 99
     with pytest.raises(InputError, match="format version 99"):
-        _ = SeismicStore(tmp_path / "new.zarr").shape
+        _ = Survey.open(tmp_path / "new.zarr").shape
     with pytest.raises(InputError, match="is missing"):
-        _ = SeismicStore(tmp_path / "absent.zarr").shape
+        _ = Survey.open(tmp_path / "absent.zarr").shape
     with pytest.raises(InputError, match="not a result store"):
-        _ = ResultStore(store.path).variables
+        _ = Result.open(store.path).variables

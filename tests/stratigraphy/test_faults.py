@@ -10,7 +10,7 @@ from hpcinv.formats.tables.reading import read_table
 from hpcinv.pipeline.first_project.table_kinds import table_kind
 from hpcinv.settings.background import FaultSettings
 from hpcinv.settings.wells import TableFile
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy import throws, warping
 from hpcinv.stratigraphy.picks.fault_sticks import read_faults
 from hpcinv.synthetic.drilling import WellPlan, coordinates
@@ -27,7 +27,7 @@ LARGE = Throw(60, 260, 0.025)
 def cube(tmp_path_factory):
     earth = faulted_earth((24, 60, 400), FAULTS.values())
     project = write_survey(tmp_path_factory.mktemp("cube"), earth, [WellPlan("W", (5, 5))])
-    return project, earth, SeismicStore(hpcinv.ingest(project))
+    return project, earth, Survey.open(hpcinv.ingest(project))
 
 
 def written(path, earth, row, header=""):

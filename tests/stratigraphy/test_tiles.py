@@ -7,7 +7,7 @@ import zarr
 import hpcinv
 from hpcinv.errors import Interrupted
 from hpcinv.pipeline.stages import structure
-from hpcinv.store.result_store import ResultStore
+from hpcinv.store.result import Result
 from hpcinv.stratigraphy import joining, tiles
 from hpcinv.stratigraphy.tiles import Tiling
 from hpcinv.synthetic.drilling import WellPlan
@@ -105,7 +105,7 @@ def test_the_background_does_not_depend_on_what_the_surfaces_are_named(tmp_path)
     settings = NO_HORIZONS | {"method.name": "model-based"}
 
     def impedance(output):
-        store = ResultStore(hpcinv.invert(project, output=output, settings=settings))
+        store = Result.open(hpcinv.invert(project, output=output, settings=settings))
         return np.log(store.values("impedance"))
 
     plain = impedance(tmp_path / "plain")

@@ -11,7 +11,9 @@ import numpy as np
 from hpcinv.ingestion.ingest import ingest
 from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result
+from hpcinv.store.survey import Survey
+from hpcinv.store.writing import create_result
 
 Fields = Mapping[int | tuple[int, str], Any]
 """Header values by first byte, or by first byte and struct code where the width is not the standard's."""
@@ -111,17 +113,29 @@ def gathers(positions: Segy, offsets: list[int]) -> Segy:
     return Segy(repeated.traces + column[:, None].astype(np.float32), {**repeated.fields, 37: column})
 
 
-def ingested(path: Path, **settings: Any) -> SeismicStore:
+def ingested(path: Path, **settings: Any) -> Survey:
     """Ingest a file into a store beside it. With `stacks`, the file is one of them."""
     table = SeismicSettings(**settings) if "stacks" in settings else SeismicSettings(path=path, **settings)
     ingest(table, path.with_name("seismic.zarr"), {})
-    return SeismicStore(path.with_name("seismic.zarr"))
+    return Survey.open(path.with_name("seismic.zarr"))
 
 
-def everything(store: SeismicStore) -> Block:
+def everything(store: Survey) -> Block:
     return Block.covering(store.shape)
 
 
-def traces_of(store: SeismicStore) -> np.ndarray:
+def traces_of(store: Survey) -> np.ndarray:
     """All traces [n, time], by inline, crossline and angle."""
     return store.read(everything(store)).reshape(-1, len(store.time_ms))
+
+
+def written(
+    path, seismic, variables, traces_in=None, time_ms=None, made_from=None, attributes=None
+) -> Result:
+    """A result whose variables each have the traces that `traces_in` gives of a block: by default the seismic's."""
+    time_ms = seismic.time_ms if time_ms is None else time_ms
+    writer = create_result(path, seismic, variables, time_ms, made_from or {}, more_attributes=attributes)
+    for block in seismic.blocks:
+        traces = (traces_in or seismic.read)(block)
+        writer.write(block, {each.name: traces if each.per_angle else traces[:, :, :1] for each in variables})
+    return Result.open(path)

@@ -6,7 +6,7 @@ from hpcinv.formats.segy.writer import write_segy
 from hpcinv.ingestion.ingest import ingest
 from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 ROW, COLUMN = np.indices((12, 20))
 X, Y = 900.0 + 25 * COLUMN, 1900.0 + 25 * ROW
@@ -20,4 +20,4 @@ def store(folder, inlines):
     xy = np.stack([X, Y], axis=-1)[inlines]
     write_segy(folder / "s.sgy", traces, INLINE[inlines, 0], CROSSLINE[0], xy, interval_ms=4)
     ingest(SeismicSettings(path=folder / "s.sgy"), folder / "s.zarr", {})
-    return SeismicStore(folder / "s.zarr")
+    return Survey.open(folder / "s.zarr")

@@ -10,7 +10,7 @@ from hpcinv.physics.filters import average_onto, correlation
 from hpcinv.physics.modelling import synthetic
 from hpcinv.physics.wavelets import ricker
 from hpcinv.settings.loading import load_project
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import read_horizons
 from hpcinv.synthetic.demo import write_demo
 from hpcinv.synthetic.drilling import WellPlan
@@ -72,7 +72,7 @@ def test_a_written_survey_reads_back_as_its_truth(tmp_path):
     plans = [WellPlan("V", (2, 3)), WellPlan("D", (3, 4), blind=True, reach=(5, 6))]
     project = load_project(small_survey(tmp_path, prestack=True, wells=plans))
     ingest(project.seismic, tmp_path / "s.zarr", {})
-    seismic, truth = SeismicStore(tmp_path / "s.zarr"), segyio.tools.cube(tmp_path / "true-impedance.sgy")
+    seismic, truth = Survey.open(tmp_path / "s.zarr"), segyio.tools.cube(tmp_path / "true-impedance.sgy")
     assert (project.target, seismic.angles) == ("vp-vs-density", (5, 18, 30))
 
     for settings, last_cell in zip(project.wells, ([2, 3], [8, 10]), strict=True):

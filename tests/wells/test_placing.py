@@ -10,7 +10,7 @@ from hpcinv.errors import InputError
 from hpcinv.formats.segy.writer import write_segy
 from hpcinv.ingestion.ingest import ingest
 from hpcinv.settings.seismic import SeismicSettings
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.wells.placing import place_well
 from tests.support.small_grid import CROSSLINE, INLINE, X, Y
 from tests.support.wells import CHECKSHOTS, las_text, load, rows, two_way_ms
@@ -59,7 +59,7 @@ def mapped(tmp_path_factory):
     )
     for name, crs in (("named", "EPSG:23031"), ("bare", None)):
         ingest(SeismicSettings(path=folder / "s.sgy", crs=crs), folder / f"{name}.zarr", {})
-    return SeismicStore(folder / "named.zarr"), SeismicStore(folder / "bare.zarr")
+    return Survey.open(folder / "named.zarr"), Survey.open(folder / "bare.zarr")
 
 
 def test_wells_in_degrees_or_another_map_system(tmp_path, mapped):

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcinv.physics.filters import power_spectrum
 from hpcinv.preparation.sampling import sample_traces
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _WINDOW_MS = 400  # resolves 2.5 Hz
 _BAND_RATIO = 1.25
@@ -27,7 +27,7 @@ class SeismicCharacter:
     typical_amplitude: float
 
     @classmethod
-    def of(cls, seismic: SeismicStore) -> "SeismicCharacter":
+    def of(cls, seismic: Survey) -> "SeismicCharacter":
         traces = sample_traces(seismic)
         window = min(traces.shape[-1], round(_WINDOW_MS / seismic.interval_ms))
         power = power_spectrum(traces, window).mean(axis=0)

@@ -1,6 +1,7 @@
 """`hpcinv view`: show what an output folder holds. It runs no stage and takes no lock, so it changes nothing."""
 
 import socket
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,12 +14,11 @@ from hpcinv.pipeline.runner.run import Run
 from hpcinv.pipeline.runner.signatures import STORE_ROOT, provenance_in
 from hpcinv.pipeline.table.survey import in_time
 from hpcinv.progress import log
-from hpcinv.store.added_cubes import AddedCubes
+from hpcinv.store.added_cubes import additions
 from hpcinv.store.named_cubes import file_stems, named_cubes, realisation_cubes
-from hpcinv.store.realisation_store import RealisationStore
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.structure_store import StructureStore
+from hpcinv.store.result import Result, open_realisations
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
 from hpcinv.viewer.layers import BackgroundLayer, Layer, StoredLayer
 from hpcinv.viewer.scene import Scene
 from hpcinv.viewer.server import ViewerServer, plotly_script
@@ -44,21 +44,21 @@ def scene_of(stages: Run) -> Scene:
     output, products = (stages.output / folder / in_time(project) for folder in ("", "products"))
     if not _kind_of(output / "seismic.zarr"):
         raise InputError(f"{output} holds no seismic.zarr. First do `hpcinv run`, or name its --output.")
-    seismic, stores = SeismicStore(output / "seismic.zarr"), list[ResultStore]()
+    seismic, stores = Survey.open(output / "seismic.zarr"), list[Result]()
     if has_result := _kind_of(result := output / "result.zarr"):
-        stores += [ResultStore(result), *AddedCubes.among([result / "relative_impedance"])]
+        stores += [Result.open(result), *additions([result / "relative_impedance"])]
         roots = stages.folder.owners_of(sorted(products.glob(f"*.zarr/{STORE_ROOT}")))
-        stores += [ResultStore(root.parent) for root in roots if _kind_of(root.parent) == ResultStore.kind]
+        stores += [Result.open(root.parent) for root in roots if _kind_of(root.parent) == Result.kind]
     else:
         notices.append("There is no result yet.")
-    stores += [StructureStore(structure)] if _kind_of(structure := output / "structure.zarr") else []
+    stores += [Structure.open(structure)] if _kind_of(structure := output / "structure.zarr") else []
     on_grid = [store for store in stores if _shares_grid(store, seismic)]
     if len(on_grid) < len(stores):
         notices.append("What was made from seismic on another grid is left out. Do `hpcinv run`.")
     cubes = named_cubes(seismic, on_grid)
     layers: dict[str, Layer] = {name: StoredLayer(cube) for name, cube in cubes.items()}
     if has_result and _kind_of(realisations := products / "realisations.zarr"):
-        layers |= _realisations(RealisationStore(realisations), seismic)
+        layers |= _realisations(open_realisations(realisations), seismic)
     scene = Scene(project.seismic.files[0].name, seismic, layers, notices=notices)
     try:
         return _with_wells_and_horizons(scene, stages)
@@ -71,9 +71,9 @@ def _kind_of(store: Path) -> str | None:
     return provenance_in(store / STORE_ROOT).get("kind")
 
 
-def _realisations(store: RealisationStore, seismic: SeismicStore) -> dict[str, Layer]:
+def _realisations(realisations: Sequence[Result], seismic: Survey) -> dict[str, Layer]:
     """Named as `impedance realisation 3`. The page shows one entry for each property, and steps through them."""
-    cubes = realisation_cubes(seismic, store, " ") if _shares_grid(store, seismic) else {}
+    cubes = realisation_cubes(seismic, realisations, " ") if _shares_grid(realisations[0], seismic) else {}
     return {name: StoredLayer(cube) for name, cube in cubes.items()}
 
 
@@ -85,7 +85,7 @@ def depths_of(stages: Run) -> DepthModel | None:
     return None
 
 
-def _shares_grid(store: ResultStore, seismic: SeismicStore) -> bool:
+def _shares_grid(store: Result, seismic: Survey) -> bool:
     axes = {"inline": seismic.inlines, "crossline": seismic.crosslines}
     return all(np.array_equal(store.values(name), values) for name, values in axes.items())
 

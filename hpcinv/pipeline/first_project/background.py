@@ -11,9 +11,9 @@ from hpcinv.pipeline.first_project.seismic import Cube
 from hpcinv.preparation.velocity_input import Use, functions_from_picks
 from hpcinv.settings.background import FaultSettings, VelocitySettings
 from hpcinv.settings.wells import HorizonSettings
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.fault_sticks import placed_sticks
 from hpcinv.stratigraphy.picks.horizons import read_horizons
-from hpcinv.wells.survey import Survey
 
 _OTHER_SURFACES = (
     r"(?i)(?<![a-z])(faults?|sticks?|nav|navigation|polygons?|outline|amp|amplitude|attr\w*|iso(chron|pach|chore)|thick\w*)"

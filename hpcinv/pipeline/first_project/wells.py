@@ -22,9 +22,9 @@ from hpcinv.pipeline.first_project.table_kinds import is_angle_survey
 from hpcinv.settings.loading import checked
 from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.settings.wells import WellSettings
+from hpcinv.store.survey import Survey
 from hpcinv.wells.loading import WellFiles, read_well
 from hpcinv.wells.placing import find_on_survey, place_well
-from hpcinv.wells.survey import Survey
 
 Entry = dict[str, Any]
 

@@ -1,6 +1,8 @@
 """The background as cubes of result.zarr."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,38 +13,24 @@ from hpcinv.physics.filters import upsample
 from hpcinv.pipeline.runner.stage import Job
 from hpcinv.pipeline.stages.blockwise import fill_cubes
 from hpcinv.preparation.background.sources import Background
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.grid import Block
+from hpcinv.store.result import Result, Variable, by_variable
+from hpcinv.store.survey import Survey
 
 
-@dataclass(frozen=True)
-class _BackgroundWorker:
-    seismic: SeismicStore
-    background: Background
-    store: ResultStore
-    device: str
-
-    def __call__(self, index: int) -> int:
-        block = self.seismic.blocks[index]
-        with reserved_gpu(self.device) as gpu:
-            low = self.background.prior(block, detailed=False, gpu=gpu).low
-            values = np.exp(on_host(upsample(low, len(self.store.time_ms) // len(self.seismic.time_ms))))
-        self.store.write_channels(self.seismic, block, values)
-        return index
+def _in_block(
+    background: Background, variables: Sequence[Variable], upsampling: int, device: str, block: Block
+) -> dict[str, np.ndarray]:
+    with reserved_gpu(device) as gpu:
+        low = background.prior(block, detailed=False, gpu=gpu).low
+        return by_variable(variables, np.exp(on_host(upsample(low, upsampling))))
 
 
-def add_to_result(
-    job: Job, seismic: SeismicStore, result: ResultStore, setup: Setup, background: Background
-) -> None:
+def add_to_result(job: Job, seismic: Survey, result: Result, setup: Setup, background: Background) -> None:
     """Its cube is `background`; or, of several properties, `background_vp` and the like."""
     own, device = setup.target.variables, job.project.invert.device
     variables = [
         replace(each, name=f"background_{each.name}" if len(own) > 1 else "background") for each in own
     ]
-    fill_cubes(
-        job,
-        seismic,
-        variables,
-        result.time_ms,
-        lambda store: _BackgroundWorker(seismic, background, store, device),
-    )
+    cubes_in = partial(_in_block, background, variables, len(result.time_ms) // len(seismic.time_ms), device)
+    fill_cubes(job, seismic, variables, result.time_ms, cubes_in)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,43 +11,53 @@ import numpy as np
 from hpcinv.engines.inversion import ingest_workers, inversion_workers
 from hpcinv.engines.stopping import stop_requested, stoppable
 from hpcinv.pipeline.runner.stage import Job
+from hpcinv.pipeline.stages.stores import store_path
 from hpcinv.storage import atomic_write
 from hpcinv.store.added_cubes import mark_as_added
+from hpcinv.store.grid import Block
 from hpcinv.store.layout.integrity import seal, sync_array_folders
-from hpcinv.store.layout.zarr_group import blocks_on_disk
+from hpcinv.store.layout.zarr_group import Store, blocks_on_disk
 from hpcinv.store.ledger import Ledger
-from hpcinv.store.result_store import ResultStore, Variable, create_result
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Variable
+from hpcinv.store.survey import Survey
+from hpcinv.store.writing import StoreWriter, create_result
 from hpcinv.threads import MapTasks
 
-BlockWriter = Callable[[int], int]
-"""Writes the block of an index, and returns the index. It is pickled, and called from several threads at once."""
+CubesIn = Callable[[Block], Mapping[str, np.ndarray]]
+"""Gives each variable of a block by name, as [inline, crossline, channel, time]."""
+WriteBlock = Callable[[StoreWriter, Block], None]
+"""Writes a block into a store. Both kinds of function are pickled, and called from several threads at once."""
 
 
 def fill_cubes(
     job: Job,
-    seismic: SeismicStore,
+    seismic: Survey,
     variables: Sequence[Variable],
     time_ms: np.ndarray,
-    writer: Callable[[ResultStore], BlockWriter],
+    cubes_in: CubesIn,
     attributes: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write a stage's store of cubes on the seismic's grid. `writer` is given the empty store."""
+    """Write a stage's store of cubes on the seismic's grid. `cubes_in` is asked for each block that has live traces."""
     store = fill_store(
         job,
-        len(seismic.blocks),
+        seismic,
         create=lambda path: create_result(path, seismic, variables, time_ms, job.made_from, 0, attributes),
-        writer=lambda path: writer(ResultStore(path)),
+        write=partial(_write_cubes, cubes_in),
     )
-    if store != job.path:
-        mark_as_added(ResultStore(store))
+    if store.path != job.path.absolute():
+        mark_as_added(store)
 
 
-def fill_store(
-    job: Job, blocks: int, create: Callable[[Path], object], writer: Callable[[Path], BlockWriter]
-) -> Path:
-    """Write any store, and return its path. `create` makes it empty at the path that it is given."""
-    path = job.path if job.path.suffix == ".zarr" else job.path.parent
+def _write_cubes(cubes_in: CubesIn, writer: StoreWriter, block: Block) -> None:
+    if writer.seismic.live(block).any():
+        writer.write(block, cubes_in(block))
+    else:
+        writer.write_dead(block)
+
+
+def fill_store(job: Job, seismic: Survey, create: Callable[[Path], object], write: WriteBlock) -> Store:
+    """Write any store on the seismic's grid. `create` makes it empty at the path that it is given."""
+    path, blocks = store_path([job.path]), len(seismic.blocks)
     ledger = Ledger(job.draft / ".blocks", blocks)
     if path.exists():
         ledger.keep_only(blocks_on_disk(path, blocks))
@@ -55,26 +65,21 @@ def fill_store(
         ledger.keep_only(())
         with atomic_write(path) as empty:
             create(empty)
-    complete_tasks(job, ledger, job.label, _SyncedWriter(writer(path), path))
+    complete_tasks(job, ledger, job.label, partial(_write_synced, write, StoreWriter(Store(path), seismic)))
     seal(path)
-    return path
+    return Store(path)
+
+
+def _write_synced(write: WriteBlock, writer: StoreWriter, index: int) -> tuple[int, None]:
+    write(writer, writer.seismic.blocks[index])
+    sync_array_folders(writer.store.path)
+    return index, None
 
 
 def complete_tasks(job: Job, ledger: Ledger, label: str, task: Callable[[int], tuple[int, Any]]) -> None:
     """Run those that the ledger lacks. A task is picklable, and returns its number and its summary, or None."""
     with inversion_workers(job.project.invert, job.output, len(ledger.remaining())) as map_tasks, stoppable():
         ledger.complete(label, lambda indices: map_tasks(task, indices), stop_requested)
-
-
-@dataclass(frozen=True)
-class _SyncedWriter:
-    write: BlockWriter
-    store: Path
-
-    def __call__(self, index: int) -> tuple[int, None]:
-        self.write(index)
-        sync_array_folders(self.store)
-        return index, None
 
 
 @contextmanager

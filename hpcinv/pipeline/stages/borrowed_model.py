@@ -11,7 +11,7 @@ from hpcinv.physics.wavelets import constant_phase
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.progress import log
 from hpcinv.settings.project import Project
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _PHASE_DEG = 45
 _GAIN_RATIO = 1.3
@@ -20,7 +20,7 @@ _WAVELET_BAND_RATIO = 1.4
 
 
 def mismatches(
-    project: Project, setup: Setup, seismic: SeismicStore, prepared: Prepared | None, model: Path | str
+    project: Project, setup: Setup, seismic: Survey, prepared: Prepared | None, model: Path | str
 ) -> list[str]:
     """Refuse a survey that the model cannot invert, and warn of each way in which it is unlike the model's own."""
     has_wells = bool(prepared and prepared.wells)
@@ -45,7 +45,7 @@ def mismatches(
     return found
 
 
-def _require_fit(project: Project, setup: Setup, seismic: SeismicStore, has_wells: bool, where: str) -> None:
+def _require_fit(project: Project, setup: Setup, seismic: Survey, has_wells: bool, where: str) -> None:
     if not np.isclose(seismic.interval_ms, setup.interval_ms):
         remedy = (
             f"Set depth.interval_ms = {setup.interval_ms:g}" if seismic.stretch else "Resample the seismic"

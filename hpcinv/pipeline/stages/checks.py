@@ -19,8 +19,8 @@ from hpcinv.products.rock.predictor import probability_name
 from hpcinv.settings.products import MapSettings, VolumeSettings, file_stem
 from hpcinv.settings.project import Project
 from hpcinv.store.named_cubes import file_stems, seismic_variable
-from hpcinv.store.result_store import Variable
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Variable
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon
 
 _OF_SHEAR = ("vs", "vp_vs", "s_impedance")
@@ -72,7 +72,7 @@ def cube_ranges(prepared: Prepared, rock: RockAtWells | None) -> dict[str, Range
 
 
 def known_cubes(
-    project: Project, seismic: SeismicStore, rock: RockAtWells | None, names: Sequence[str]
+    project: Project, seismic: Survey, rock: RockAtWells | None, names: Sequence[str]
 ) -> list[str]:
     """Those of the table's `names` that the project will have, with the seismic's, and one for each angle."""
     lacking = (

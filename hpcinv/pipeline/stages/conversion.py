@@ -10,16 +10,19 @@ from hpcinv.pipeline.runner.stage import Job
 from hpcinv.pipeline.stages.blockwise import fill_store
 from hpcinv.preparation.background.frames import HorizonFrame
 from hpcinv.preparation.tied_well import finer_axis
-from hpcinv.store.layout.zarr_group import Store
+from hpcinv.store.dataset import GridData
 from hpcinv.store.named_cubes import seismic_variable
-from hpcinv.store.realisation_store import RealisationStore
-from hpcinv.store.result_store import ResultStore, create_result
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result
+from hpcinv.store.survey import Survey
+from hpcinv.store.writing import create_result
+
+Source = Result | list[Result]
+"""A store of cubes, or the realisations."""
 
 _KEPT_ATTRIBUTES = ("calibrated", "doubts", "sampler", "range_m", "kind")
 
 
-def below_sea_level(job: Job, seismic: SeismicStore, model: DepthModel, *sources: ResultStore) -> None:
+def below_sea_level(job: Job, seismic: Survey, model: DepthModel, *sources: Source) -> None:
     """Every cube of `sources`, or with none the seismic, at `depth.step_m`."""
     step_m = job.project.depth.step_m
     assert step_m
@@ -27,11 +30,11 @@ def below_sea_level(job: Job, seismic: SeismicStore, model: DepthModel, *sources
     _fill(job, seismic, sources, model, axis_m, axis_m, {"depth_unit": "m", "depth_below": "sea level"})
 
 
-def on_own_depths(job: Job, seismic: SeismicStore, source: SeismicStore, *sources: ResultStore) -> None:
+def on_own_depths(job: Job, seismic: Survey, source: Survey, *sources: Source) -> None:
     """Every cube of `sources`, back on the depths of the `source` that `seismic` was stretched from."""
     assert seismic.stretch
     model = DepthModel(seismic.stretch, seismic, HorizonFrame(seismic, []))
-    factor = len(sources[0].time_ms) // len(seismic.time_ms)
+    factor = len(_results(sources)[0].time_ms) // len(seismic.time_ms)
     axis, axis_m = (
         finer_axis(each, factor) for each in (source.vertical, given_depths_m(source, seismic.stretch))
     )
@@ -41,8 +44,8 @@ def on_own_depths(job: Job, seismic: SeismicStore, source: SeismicStore, *source
 
 def _fill(
     job: Job,
-    seismic: SeismicStore,
-    sources: Sequence[ResultStore],
+    seismic: Survey,
+    sources: Sequence[Source],
     model: DepthModel,
     axis: np.ndarray,
     axis_m: np.ndarray,
@@ -50,27 +53,34 @@ def _fill(
 ) -> None:
     """`axis` has the depths as the store gives them, and `axis_m` the same in metres below sea level."""
     is_own_axis = attributes["depth_below"] != "sea level"
-    variables = [each for source in sources for each in source.variables] or [seismic_variable(seismic)]
-    cubes: list[tuple[Store, str]] = [(source, each.name) for source in sources for each in source.variables]
+    realisations = sources[0] if sources and isinstance(sources[0], list) else []
+    results = _results(sources)
+    variables = [each for result in results for each in result.variables] or [seismic_variable(seismic)]
+    cubes: dict[int | None, Sequence[tuple[GridData, str]]] = {
+        number: _cubes_of([each]) for number, each in enumerate(realisations)
+    } or {None: _cubes_of(results) or [(seismic, "amplitude")]}
     attributes |= {
         key: value
-        for each in sources[:1]
+        for each in results[:1]
         for key, value in each.attributes.items()
         if key in _KEPT_ATTRIBUTES
     }
-    count = sum(each.count for each in sources if isinstance(each, RealisationStore))
+    count = len(realisations)
     fill_store(
         job,
-        len(seismic.blocks),
+        seismic,
         create=lambda path: create_result(path, seismic, variables, axis, job.made_from, count, attributes),
-        writer=lambda path: DepthWorker(
-            model,
-            axis_m,
-            cubes or [(seismic, "amplitude")],
-            (RealisationStore if count else ResultStore)(path),
-            is_own_axis,
-        ),
+        write=DepthWorker(model, axis_m, cubes, is_own_axis),
     )
+
+
+def _results(sources: Sequence[Source]) -> list[Result]:
+    """The first realisation stands for all."""
+    return [each[0] if isinstance(each, list) else each for each in sources]
+
+
+def _cubes_of(results: Sequence[Result]) -> list[tuple[GridData, str]]:
+    return [(result, each.name) for result in results for each in result.variables]
 
 
 def _from_whole_metre(axis_m: np.ndarray, step_m: float) -> np.ndarray:

@@ -22,7 +22,7 @@ from hpcinv.preparation.prepared import Prepared
 from hpcinv.progress import log
 from hpcinv.settings.project import Project
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.store.velocity_model import VelocityModel
 from hpcinv.stratigraphy.picks.horizons import Horizon
 from hpcinv.wells.loading import WellFiles
@@ -31,14 +31,14 @@ from hpcinv.wells.placing import find_on_survey
 _SUSPECT_EXCESS = 0.12  # anisotropy makes seismic velocities faster than the wells', but seldom by more
 
 
-def datum_m(project: Project, source: SeismicStore, files: Sequence[WellFiles] | None) -> float:
+def datum_m(project: Project, source: Survey, files: Sequence[WellFiles] | None) -> float:
     """The height of the seismic datum above sea level. Where nothing states it, times start as these wells' do."""
     zeros = [each.timing.zero_m for each in files or () if each.timing.zero_m is not None]
     of_wells = float(np.median(zeros)) if zeros else 0
     return next(each for each in (project.seismic.datum_m, source.datum_m, of_wells) if each is not None)
 
 
-def _well_times(files: Sequence[WellFiles], seismic: SeismicStore) -> list[WellTimes]:
+def _well_times(files: Sequence[WellFiles], seismic: Survey) -> list[WellTimes]:
     return [
         WellTimes(
             np.median(find_on_survey(each, seismic)[1], axis=0), each.subsea_m(each.depth_m), each.time_ms
@@ -49,9 +49,9 @@ def _well_times(files: Sequence[WellFiles], seismic: SeismicStore) -> list[WellT
 
 def given_velocities(
     project: Project,
-    source: SeismicStore,
+    source: Survey,
     datum: float,
-    cube: SeismicStore | None,
+    cube: Survey | None,
     files: Sequence[WellFiles] | None,
     table: str,
 ) -> VelocityModel:
@@ -73,9 +73,7 @@ def given_velocities(
     return replace(models[kind], notes=(*models[kind].notes, caution))
 
 
-def against_wells(
-    _: Project, source: SeismicStore, given: VelocityModel, files: Sequence[WellFiles]
-) -> list[str]:
+def against_wells(_: Project, source: Survey, given: VelocityModel, files: Sequence[WellFiles]) -> list[str]:
     """A warning, if the given velocities are far from the training wells'."""
     mean = velocities.excess_velocity(given, _well_times(files, source), source).mean()
     if not abs(mean) > _SUSPECT_EXCESS:
@@ -88,25 +86,23 @@ def against_wells(
     return [caution]
 
 
-def sonic_velocities(
-    _: Project, source: SeismicStore, datum: float, files: Sequence[WellFiles]
-) -> VelocityModel:
+def sonic_velocities(_: Project, source: Survey, datum: float, files: Sequence[WellFiles]) -> VelocityModel:
     """For seismic in depth that has none of its own."""
     base_m = source.vertical[-1] * LENGTH[source.depth_unit or "m"] - datum
     return velocities.from_sonics(_well_times(files, source), source, datum, base_m)
 
 
-def stretch_seismic(job: Job, source: SeismicStore, model: VelocityModel) -> None:
+def stretch_seismic(job: Job, source: Survey, model: VelocityModel) -> None:
     """Write the store of the seismic in time."""
     interval_ms = job.project.depth.interval_ms
     _fill(
         job,
         Stretch.at_interval(source, model, interval_ms) if interval_ms else Stretch.lossless(source, model),
     )
-    log.info("  %s", SeismicStore(job.path).notes[-1])
+    log.info("  %s", Survey.open(job.path).notes[-1])
 
 
-def stretch_like(job: Job, seismic: SeismicStore, source: SeismicStore, cube: SeismicStore) -> None:
+def stretch_like(job: Job, seismic: Survey, source: Survey, cube: Survey) -> None:
     """The same for a cube that is laid out like the `source` of that store."""
     if cube.blocks != source.blocks or not np.array_equal(cube.vertical, source.vertical):
         raise InputError(
@@ -120,15 +116,15 @@ def stretch_like(job: Job, seismic: SeismicStore, source: SeismicStore, cube: Se
 def _fill(job: Job, stretch: Stretch) -> None:
     fill_store(
         job,
-        len(stretch.source.blocks),
+        stretch.source,
         create=lambda path: stretch.create(path, job.made_from),
-        writer=lambda path: partial(stretch.write, SeismicStore(path)),
+        write=stretch.write,
     )
 
 
 def calibrate(
     project: Project,
-    seismic: SeismicStore,
+    seismic: Survey,
     given: VelocityModel | None,
     cautions: Sequence[str] | None,
     datum: float,

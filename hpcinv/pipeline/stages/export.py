@@ -11,21 +11,21 @@ from hpcinv.preparation.prepared import Prepared
 from hpcinv.products.well_logs import write_well_logs
 from hpcinv.settings.project import Project
 from hpcinv.store.named_cubes import NamedCube
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result
+from hpcinv.store.survey import Survey
 
 
-def as_segy(job: Job, source: SeismicStore, cubes: ResultStore, method: str | None) -> None:
+def as_segy(job: Job, source: Survey, cubes: Result, method: str | None) -> None:
     with copying_workers(job) as map_tasks:
         export(source, cubes, job.path.parent, map_tasks, stop_requested, method or "")
 
 
-def as_zgy(job: Job, source: SeismicStore, cubes: ResultStore, method: str | None) -> None:
+def as_zgy(job: Job, source: Survey, cubes: Result, method: str | None) -> None:
     with copying_workers(job) as map_tasks:
         export_zgy(source, cubes, job.path.parent, map_tasks, stop_requested, method or "")
 
 
-def check_zgy(_: Project, source: SeismicStore) -> None:
+def check_zgy(_: Project, source: Survey) -> None:
     """Refuse a survey that ZGY cannot hold."""
     grid_corners(source)
 

@@ -13,7 +13,7 @@ from hpcinv.pipeline.runner.stage import Job
 from hpcinv.pipeline.stages.blockwise import copying_workers
 from hpcinv.settings.project import Project
 from hpcinv.settings.seismic import SeismicSettings
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 
 def ingest_as(job: Job, settings: SeismicSettings) -> None:
@@ -45,7 +45,7 @@ def _as_in_formats_1_to_3(file: Path) -> dict[str, Any]:
     return InputFiles().describe(file)
 
 
-def as_seismic(_: Project, store: SeismicStore) -> SeismicStore:
+def as_seismic(_: Project, store: Survey) -> Survey:
     """Refuse a cube that can be ingested and not inverted."""
     store.require_seismic()
     return store

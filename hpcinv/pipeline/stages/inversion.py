@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcinv.inference.job import BlockWorker, InversionJob
+from hpcinv.inference.blocks import BlockInverter
 from hpcinv.inference.kernel import result_variables
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.saved import load_model
@@ -19,14 +19,14 @@ from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.progress import log
 from hpcinv.settings.project import Project
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 
 def invert(
     job: Job,
     model: Path,
     mismatches: Sequence[str] | None,
-    seismic: SeismicStore,
+    seismic: Survey,
     background: Background,
     is_calibrated: bool,
 ) -> None:
@@ -38,12 +38,12 @@ def invert(
         seismic,
         result_variables(method),
         finer_axis(seismic.time_ms, method.setup.as_surveyed.upsampling),
-        lambda store: BlockWorker(InversionJob(model, seismic, background, store.path, device)),
+        BlockInverter(model, seismic, background, device),
         {"doubts": mismatches or [], "calibrated": is_calibrated},
     )
 
 
-def corrected_seismic(_: Project, prepared: Prepared) -> SeismicStore:
+def corrected_seismic(_: Project, prepared: Prepared) -> Survey:
     """With its correction for a wavelet that changes."""
     return prepared.seismic
 
@@ -52,9 +52,7 @@ def own_background(_: Project, prepared: Prepared) -> Background:
     return prepared.background
 
 
-def background_without_wells(
-    project: Project, seismic: SeismicStore, setup: Setup, guides: Guides
-) -> Background:
+def background_without_wells(project: Project, seismic: Survey, setup: Setup, guides: Guides) -> Background:
     """For a borrowed model on a survey with no wells or velocities: the project's cube, or the model's trend."""
     if guides.cubes:
         return build_background(project.background, seismic, setup.target, [], guides)

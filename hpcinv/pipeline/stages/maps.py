@@ -1,6 +1,7 @@
 """Maps of the cubes, in maps.zarr and as files."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from hpcinv.depth.calibration import DepthModel
@@ -8,36 +9,36 @@ from hpcinv.pipeline.runner.stage import Job
 from hpcinv.pipeline.stages.blockwise import fill_store
 from hpcinv.pipeline.stages.stores import store_path
 from hpcinv.products.maps.files import write_map_files
-from hpcinv.products.maps.store import MapPlan, MapStore, MapWorker, create_maps, with_depth_maps
+from hpcinv.products.maps.store import MapPlan, Maps, create_maps, with_depth_maps, write_maps
 from hpcinv.store.named_cubes import NamedCube
-from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.structure_store import StructureStore
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon
 
 
 def extract(
     job: Job,
-    seismic: SeismicStore,
+    seismic: Survey,
     cubes: Mapping[str, NamedCube],
     horizons: list[Horizon],
-    structure: StructureStore | None,
+    structure: Structure | None,
     depths: DepthModel | None,
 ) -> None:
     plans = [MapPlan.of(each, cubes, horizons, structure, depths) for each in job.project.products.maps]
     plans = with_depth_maps(plans)
     fill_store(
         job,
-        len(seismic.blocks),
+        seismic,
         create=lambda path: create_maps(
             path, seismic, {plan.array: plan.attributes for plan in plans}, job.made_from
         ),
-        writer=lambda path: MapWorker(seismic, plans, MapStore(path)),
+        write=partial(write_maps, plans),
     )
 
 
-def open_maps(entries: Sequence[Path]) -> MapStore:
-    return MapStore(store_path(entries))
+def open_maps(entries: Sequence[Path]) -> Maps:
+    return Maps.open(store_path(entries))
 
 
-def write_files(job: Job, seismic: SeismicStore, maps: MapStore) -> None:
+def write_files(job: Job, seismic: Survey, maps: Maps) -> None:
     write_map_files(seismic, maps, job.path.parent)

@@ -1,5 +1,6 @@
 """Fit the sampler, and write realisations.zarr."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,18 +18,18 @@ from hpcinv.pipeline.stages.blockwise import fill_store
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.products.realisations.continuity import lateral_range_m, trace_steps_m
 from hpcinv.products.realisations.drawing import Realiser
-from hpcinv.products.realisations.writing import RealisationWorker, realisation_variables
+from hpcinv.products.realisations.writing import realisation_variables, write_realisations
 from hpcinv.progress import log
 from hpcinv.settings.project import Project
 from hpcinv.storage import atomic_write
-from hpcinv.store.realisation_store import RealisationStore
-from hpcinv.store.result_store import ResultStore, create_result
-from hpcinv.store.seismic_store import USUAL_BIN_M, SeismicStore
+from hpcinv.store.result import REALISATIONS, Result
+from hpcinv.store.survey import USUAL_BIN_M, Survey
+from hpcinv.store.writing import create_result
 
 _SAME_BIN = 0.02
 
 
-def bin_steps_m(project: Project, seismic: SeismicStore) -> np.ndarray | None:
+def bin_steps_m(project: Project, seismic: Survey) -> np.ndarray | None:
     """[2, 2] as `trace_steps_m`, or, with no coordinates, as the project gives them."""
     settings, steps, is_spaced = project.products, trace_steps_m(seismic), np.array(seismic.shape) > 1
     if not settings.bin_m:
@@ -61,9 +62,9 @@ def realiser(
     project: Project,
     model: Path,
     generator: Path,
-    seismic: SeismicStore,
+    seismic: Survey,
     prepared: Prepared,
-    result: ResultStore,
+    result: Result,
     steps: np.ndarray | None,
 ) -> tuple[Realiser, dict]:
     """And how it draws, for the report. `steps` are from `bin_steps_m`."""
@@ -85,15 +86,15 @@ def realiser(
     ), described
 
 
-def draw(job: Job, seismic: SeismicStore, drawing: tuple[Realiser, dict]) -> None:
+def draw(job: Job, seismic: Survey, drawing: tuple[Realiser, dict]) -> None:
     (realiser, described), count = drawing, job.project.products.realisations
     variables, time_ms = realisation_variables(realiser.prepared.target), realiser.result.time_ms
-    attributes = described | {"kind": RealisationStore.kind}
+    attributes = described | {"kind": REALISATIONS}
     fill_store(
         job,
-        len(seismic.blocks),
+        seismic,
         create=lambda path: create_result(
             path, seismic, variables, time_ms, job.made_from, count, attributes
         ),
-        writer=lambda path: RealisationWorker(realiser, RealisationStore(path)),
+        write=partial(write_realisations, realiser, count),
     )

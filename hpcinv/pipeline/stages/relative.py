@@ -1,5 +1,7 @@
 """Relative impedance: the whole result of a project with only seismic, or a cube added to any other."""
 
+from functools import partial
+
 import numpy as np
 
 from hpcinv.errors import InputError
@@ -7,23 +9,21 @@ from hpcinv.pipeline.runner.signatures import STORE_ROOT, provenance_in
 from hpcinv.pipeline.runner.stage import Job
 from hpcinv.pipeline.stages.blockwise import fill_cubes
 from hpcinv.preparation.prepared import Prepared
-from hpcinv.products.coloured import ColouredInversion, ColouredWorker, relative_variable
+from hpcinv.products.coloured import ColouredInversion, relative_impedance, relative_variable
 from hpcinv.progress import log
 from hpcinv.settings.project import Project
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result
+from hpcinv.store.survey import Survey
 
 
-def coloured_inversion(
-    project: Project, seismic: SeismicStore, prepared: Prepared | None
-) -> ColouredInversion:
+def coloured_inversion(project: Project, seismic: Survey, prepared: Prepared | None) -> ColouredInversion:
     """With training wells, their wavelet gives the phase. With none, `wavelet.phase_deg` does."""
     if prepared:
         return ColouredInversion.fitted(prepared.seismic, prepared.wavelet.phase_deg, prepared)
     return ColouredInversion.fitted(seismic, project.wavelet.phase_deg or 0)
 
 
-def invert_seismic_alone(job: Job, seismic: SeismicStore, inversion: ColouredInversion) -> None:
+def invert_seismic_alone(job: Job, seismic: Survey, inversion: ColouredInversion) -> None:
     """Write result.zarr, with `relative_impedance` as its only cube."""
     present = provenance_in((store := job.output / job.outputs[0]) / STORE_ROOT).get("variables", [])
     if any(each["name"] != relative_variable(seismic).name for each in present):
@@ -39,16 +39,12 @@ def invert_seismic_alone(job: Job, seismic: SeismicStore, inversion: ColouredInv
     _fill(job, seismic, inversion, seismic.time_ms)
 
 
-def add_to_result(job: Job, seismic: SeismicStore, result: ResultStore, inversion: ColouredInversion) -> None:
+def add_to_result(job: Job, seismic: Survey, result: Result, inversion: ColouredInversion) -> None:
     _fill(job, seismic, inversion, result.time_ms)
 
 
-def _fill(job: Job, seismic: SeismicStore, inversion: ColouredInversion, time_ms: np.ndarray) -> None:
-    device = job.project.invert.device
-    fill_cubes(
-        job,
-        seismic,
-        [relative_variable(seismic)],
-        time_ms,
-        lambda store: ColouredWorker(inversion, store, device),
+def _fill(job: Job, seismic: Survey, inversion: ColouredInversion, time_ms: np.ndarray) -> None:
+    cubes_in = partial(
+        relative_impedance, inversion, len(time_ms) // len(seismic.time_ms), job.project.invert.device
     )
+    fill_cubes(job, seismic, [relative_variable(seismic)], time_ms, cubes_in)

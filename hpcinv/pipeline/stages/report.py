@@ -1,7 +1,7 @@
 """report.html, and its numbers in metrics.json."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from hpcinv.depth.calibration import Calibration
@@ -10,7 +10,7 @@ from hpcinv.pipeline.runner.stage import Job
 from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.products.coloured import ColouredInversion
-from hpcinv.products.maps.store import MapStore
+from hpcinv.products.maps.store import Maps
 from hpcinv.products.rock.fitting import RockAtWells
 from hpcinv.progress import log
 from hpcinv.qc.evidence import Evidence
@@ -21,9 +21,8 @@ from hpcinv.qc.wells import WellCurves
 from hpcinv.settings.project import Project
 from hpcinv.storage import provenance, write_json
 from hpcinv.store.named_cubes import NamedCube
-from hpcinv.store.realisation_store import RealisationStore
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result
+from hpcinv.store.survey import Survey
 
 
 def on_inversion(job: Job, evidence: Evidence, products: ProductEvidence, depths: Calibration | None) -> None:
@@ -42,8 +41,8 @@ def on_seismic_alone(job: Job, products: ProductEvidence) -> None:
 
 def evidence(
     project: Project,
-    seismic: SeismicStore,
-    result: ResultStore,
+    seismic: Survey,
+    result: Result,
     background: Background,
     model: Path,
     prepared: Prepared | None,
@@ -59,13 +58,13 @@ def evidence(
 
 def product_evidence(
     project: Project,
-    seismic: SeismicStore,
+    seismic: Survey,
     cubes: Mapping[str, NamedCube],
     coloured: ColouredInversion | None,
     rock: RockAtWells | None,
-    maps: MapStore | None,
-    realisations: RealisationStore | None,
-    volumes: MapStore | None,
+    maps: Maps | None,
+    realisations: Sequence[Result] | None,
+    volumes: Maps | None,
 ) -> ProductEvidence:
     keys = ("slope", "phase_deg", "band_hz", "from_wells")
     fit = {key: getattr(coloured, key) for key in keys} if coloured else None

@@ -15,12 +15,11 @@ from hpcinv.progress import log
 from hpcinv.settings.project import Project
 from hpcinv.store.ledger import Ledger
 from hpcinv.store.named_cubes import named_cubes, realisation_cubes
-from hpcinv.store.realisation_store import RealisationStore
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result
+from hpcinv.store.survey import Survey
 
 
-def read_corners(project: Project, seismic: SeismicStore) -> np.ndarray:
+def read_corners(project: Project, seismic: Survey) -> np.ndarray:
     assert project.depth.grid
     return grids.read_corners(project.depth.grid, project.depth.grid_unit, seismic)
 
@@ -43,14 +42,14 @@ def _require_known(project: Project, known: Collection[str]) -> None:
 
 def average(
     job: Job,
-    seismic: SeismicStore,
+    seismic: Survey,
     corners: np.ndarray,
     depth_model: DepthModel,
-    realisations: RealisationStore | None,
-    *stores: ResultStore,
+    realisations: Sequence[Result] | None,
+    *stores: Result,
 ) -> None:
     settings, cubes = job.project.depth, named_cubes(seismic, stores)
-    names = list(dict.fromkeys(settings.properties)) or [n for n in cubes if cubes[n].store is not seismic]
+    names = list(dict.fromkeys(settings.properties)) or [n for n in cubes if cubes[n].data is not seismic]
     if realisations:
         cubes |= realisation_cubes(seismic, realisations)
     _require_known(job.project, cubes)

@@ -1,21 +1,21 @@
 """Facies, rock properties and elastic cubes, in rock.zarr."""
 
-from functools import partial
+from dataclasses import replace
 
 from hpcinv.pipeline.runner.stage import Job
 from hpcinv.pipeline.stages.blockwise import fill_cubes
 from hpcinv.preparation.prepared import Prepared
-from hpcinv.products.rock.cubes import RockWorker, rock_variables
+from hpcinv.products.rock.cubes import RockCubes, rock_variables
 from hpcinv.products.rock.fitting import RockAtWells
 from hpcinv.products.rock.logs import read_curves
 from hpcinv.qc.wells import scoring_band
 from hpcinv.settings.project import Project
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.structure_store import StructureStore
+from hpcinv.store.result import Result
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
 
 
-def at_wells(project: Project, prepared: Prepared, structure: StructureStore | None) -> RockAtWells:
+def at_wells(project: Project, prepared: Prepared, structure: Structure | None) -> RockAtWells:
     """Rules that find no facies, and properties with too little log, are refused here."""
     curves = read_curves(project.products, project.wells)
     band = scoring_band(prepared.wavelet.samples, prepared.seismic.interval_ms, prepared.cutoff_hz)
@@ -24,13 +24,13 @@ def at_wells(project: Project, prepared: Prepared, structure: StructureStore | N
     return rock
 
 
-def predict(job: Job, seismic: SeismicStore, result: ResultStore, rock: RockAtWells | None) -> None:
+def predict(job: Job, seismic: Survey, result: Result, rock: RockAtWells | None) -> None:
     """With no `rock`, only the elastic cubes."""
     variables = rock_variables(
         job.project.products.elastic, *((rock.facies, rock.units) if rock else ([], {}))
     )
-    writer = partial(RockWorker, seismic, result, device=job.project.invert.device)
+    cubes_in = RockCubes(seismic, result, variables, job.project.invert.device)
     if rock:
         predictor, floor = rock.predictor(rock.error_covariance(result)), rock.prepared.confirmed_sea_floor
-        writer = partial(writer, predictor=predictor, structure=rock.structure, sea_floor=floor)
-    fill_cubes(job, seismic, variables, result.time_ms, writer)
+        cubes_in = replace(cubes_in, predictor=predictor, structure=rock.structure, sea_floor=floor)
+    fill_cubes(job, seismic, variables, result.time_ms, cubes_in)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from hpcinv.engines.inversion import clusters_kept
 from hpcinv.networks.devices import check_device, reserved_gpu
@@ -9,9 +10,11 @@ from hpcinv.numerics.arrays import Gpu
 from hpcinv.pipeline.runner.stage import Job
 from hpcinv.pipeline.stages.blockwise import complete_tasks, fill_store
 from hpcinv.progress import log
+from hpcinv.store.grid import Block
 from hpcinv.store.ledger import Ledger
-from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.structure_store import StructureStore, create_structure
+from hpcinv.store.structure import create_structure, write_structure
+from hpcinv.store.survey import Survey
+from hpcinv.store.writing import StoreWriter
 from hpcinv.stratigraphy.dips import NodeSurvey
 from hpcinv.stratigraphy.picks.fault_sticks import read_faults
 from hpcinv.stratigraphy.picks.horizons import Horizon
@@ -30,24 +33,16 @@ class _StepWorker:
         return index, None
 
 
-@dataclass(frozen=True)
-class _CubeWorker:
-    pyramid: Pyramid
-    store: StructureStore
-    device: str
-
-    def __call__(self, index: int) -> int:
-        seismic = self.pyramid.survey.seismic
-        if not seismic.live(block := seismic.blocks[index]).any():
-            self.store.write_dead(seismic, block)
-            return index
-        with reserved_gpu(self.device) as gpu:
-            found = self.pyramid.in_block(block, gpu)
-        self.store.write(seismic, block, found)
-        return index
+def _write_block(pyramid: Pyramid, device: str, writer: StoreWriter, block: Block) -> None:
+    if not writer.seismic.live(block).any():
+        writer.write_dead(block)
+        return
+    with reserved_gpu(device) as gpu:
+        found = pyramid.in_block(block, gpu)
+    write_structure(writer, block, found)
 
 
-def find_structure(job: Job, seismic: SeismicStore, horizons: list[Horizon]) -> None:
+def find_structure(job: Job, seismic: Survey, horizons: list[Horizon]) -> None:
     """After a kill each step goes on from its last block or tile."""
     check_device(device := job.project.invert.device)
     notes: list[str] = []
@@ -64,9 +59,9 @@ def find_structure(job: Job, seismic: SeismicStore, horizons: list[Horizon]) -> 
         attributes = {"visible": visible, "node_stride": survey.stride, "notes": notes}
         fill_store(
             job,
-            len(seismic.blocks),
+            seismic,
             create=lambda path: create_structure(path, seismic, job.made_from, attributes, ages_ms),
-            writer=lambda path: _CubeWorker(pyramid, StructureStore(path), device),
+            write=partial(_write_block, pyramid, device),
         )
     if not visible:
         log.info("  Neighbouring traces are too few or too unlike to show structure.")

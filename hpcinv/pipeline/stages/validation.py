@@ -24,7 +24,7 @@ from hpcinv.qc.verdict import judge, with_polarity
 from hpcinv.qc.wells import ESTIMATES, WellCurves, fit_model_based, scoring_band
 from hpcinv.settings.project import Project
 from hpcinv.storage import atomic_write, provenance, strict, write_json
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.training.loop import TrainingJob
 from hpcinv.wells.well import Well
 
@@ -56,9 +56,7 @@ def check_wells(project: Project) -> None:
         )
 
 
-def validate(
-    job: Job, seismic: SeismicStore, wells: Sequence[Well], guides: Guides, prepared: Prepared
-) -> None:
+def validate(job: Job, seismic: Survey, wells: Sequence[Well], guides: Guides, prepared: Prepared) -> None:
     """An interrupted validation is continued."""
     project, whole = job.project, job.made_from["fingerprint"]
     wells = [well for well in wells if not well.blind]
@@ -102,7 +100,7 @@ def validate(
 
 
 def _run_fold(
-    project: Project, seismic: SeismicStore, wells: Sequence[Well], guides: Guides, fold: _Fold
+    project: Project, seismic: Survey, wells: Sequence[Well], guides: Guides, fold: _Fold
 ) -> tuple[_Fold, dict[str, Any]]:
     """The curves at the well left out."""
     project, model = project.with_blind({fold.well}), fold.folder / "model"

@@ -13,7 +13,7 @@ from hpcinv.settings.base import Domain
 from hpcinv.settings.loading import checked
 from hpcinv.settings.project import Project
 from hpcinv.settings.seismic import SeismicSettings
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 
 def _settings(project: Project, table: str) -> VelocityFile:
@@ -27,7 +27,7 @@ def _usual_domain(project: Project, table: str) -> Domain | None:
     return "time" if table == "depth" else None
 
 
-def ingest_cube(job: Job, source: SeismicStore, table: str) -> None:
+def ingest_cube(job: Job, source: Survey, table: str) -> None:
     """The cube has a grid and a sampling of its own, so of the seismic's keys only the map system holds."""
     settings = _settings(job.project, table)
     keys = {"path": settings.path, "crs": job.project.seismic.crs, "content": "property"} | settings.segy
@@ -56,9 +56,9 @@ def _with_velocity_keys(message: str, table: str) -> str:
 
 def read_functions(
     project: Project,
-    seismic: SeismicStore,
+    seismic: Survey,
     datum_m: float,
-    cube: SeismicStore | None,
+    cube: Survey | None,
     table: str,
     converts: bool = False,
     kind: Kind | None = None,

@@ -1,7 +1,6 @@
 """Check the volumes' keys against the survey, and write volumes.zarr."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from hpcinv.pipeline.stages.checks import check_cut_offs, cube_ranges
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.products.cut_offs import Range
 from hpcinv.products.maps.extraction import Level
-from hpcinv.products.maps.store import MapStore, create_maps, surfaces_of
+from hpcinv.products.maps.store import Maps, create_maps, surfaces_of
 from hpcinv.products.realisations.drawing import Realiser
 from hpcinv.products.rock.cubes import ELASTIC_VARIABLES
 from hpcinv.products.rock.drawing import RockSampler, within_facies
@@ -34,19 +33,19 @@ from hpcinv.settings.project import Project
 from hpcinv.settings.wells import TableFile
 from hpcinv.store.ledger import Ledger
 from hpcinv.store.named_cubes import file_stems
-from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.structure_store import StructureStore
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon
 
 
 def plan(
     project: Project,
-    seismic: SeismicStore,
+    seismic: Survey,
     steps: np.ndarray | None,
     prepared: Prepared,
     rock: RockAtWells | None,
     horizons: list[Horizon],
-    structure: StructureStore | None,
+    structure: Structure | None,
     depths: DepthModel | None,
 ) -> list[VolumePlan]:
     """It needs no result, so that wrong keys are found before training. `steps` are those between traces."""
@@ -105,14 +104,14 @@ def plan(
     return plans
 
 
-def _polygon(settings: VolumeSettings, seismic: SeismicStore) -> Polygon | None:
+def _polygon(settings: VolumeSettings, seismic: Survey) -> Polygon | None:
     if settings.polygon is None:
         return None
     corners = read_polygon(settings.polygon) if isinstance(settings.polygon, TableFile) else settings.polygon
     return Polygon.on(seismic, np.array(corners))
 
 
-def _require_traces(seismic: SeismicStore, plan: VolumePlan) -> None:
+def _require_traces(seismic: Survey, plan: VolumePlan) -> None:
     for block in seismic.blocks:
         top, base = plan.window(seismic, block)
         if (base > top).any():
@@ -153,7 +152,7 @@ def _inverted(prepared: Prepared) -> list[str]:
 
 def sum_up(
     job: Job,
-    seismic: SeismicStore,
+    seismic: Survey,
     plans: list[VolumePlan],
     steps: np.ndarray,
     drawing: tuple[Realiser, dict],
@@ -183,13 +182,13 @@ def sum_up(
             log.warning("  Volume '%s': %s.", each["name"], coverage.words)
     fill_store(
         job,
-        len(seismic.blocks),
+        seismic,
         create=lambda path: create_maps(
             path, seismic, sums.maps(volumes), job.made_from, volumes=volumes, unit=unit, **described
         ),
-        writer=lambda path: partial(sums.write_maps, MapStore(path)),
+        write=sums.write_maps,
     )
 
 
-def write_files(job: Job, seismic: SeismicStore, volumes: MapStore) -> None:
+def write_files(job: Job, seismic: Survey, volumes: Maps) -> None:
     write_volume_files(seismic, volumes, job.path.parent)

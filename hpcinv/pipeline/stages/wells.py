@@ -11,8 +11,8 @@ from hpcinv.preparation.prepared import Prepared, load_prepared, save_with_sea_f
 from hpcinv.preparation.ties.record import log_ties
 from hpcinv.progress import log
 from hpcinv.settings.project import Project
-from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.structure_store import StructureStore
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon, horizons_of
 from hpcinv.wells.loading import WellFiles, read_well
 from hpcinv.wells.placing import place_well
@@ -40,16 +40,16 @@ def not_blind(_: Project, files: Sequence[WellFiles]) -> list[WellFiles]:
     return [each for each in files if not each.settings.blind]
 
 
-def place(_: Project, files: Sequence[WellFiles], seismic: SeismicStore) -> list[Well]:
+def place(_: Project, files: Sequence[WellFiles], seismic: Survey) -> list[Well]:
     """The wells on the survey's grid, before their ties."""
     return [place_well(each, seismic) for each in files]
 
 
-def background_horizons(project: Project, seismic: SeismicStore) -> list[Horizon]:
+def background_horizons(project: Project, seismic: Survey) -> list[Horizon]:
     return horizons_of(project.background.horizons, seismic)
 
 
-def all_horizons(project: Project, seismic: SeismicStore, of_background: Sequence[Horizon]) -> list[Horizon]:
+def all_horizons(project: Project, seismic: Survey, of_background: Sequence[Horizon]) -> list[Horizon]:
     """The background's, and those that are only mapped and drawn."""
     files = [each for each in project.products.horizons if each not in project.background.horizons]
     return [*of_background, *horizons_of(files, seismic)]
@@ -58,18 +58,18 @@ def all_horizons(project: Project, seismic: SeismicStore, of_background: Sequenc
 def guides(
     _: Project,
     horizons: Sequence[Horizon],
-    structure: StructureStore | None,
+    structure: Structure | None,
     velocities: VelocityFunctions | None,
-    *cubes: SeismicStore,
+    *cubes: Survey,
 ) -> Guides:
     return Guides(horizons, cubes, structure, velocities)
 
 
-def tie(job: Job, seismic: SeismicStore, wells: Sequence[Well], guides: Guides) -> None:
+def tie(job: Job, seismic: Survey, wells: Sequence[Well], guides: Guides) -> None:
     ties = tie_survey(job.project, seismic, wells, guides)
     save_with_sea_floor(ties, job.path.parent, job.made_from)
     log_ties(ties)
 
 
-def with_background(project: Project, ties: Path, seismic: SeismicStore, guides: Guides) -> Prepared:
+def with_background(project: Project, ties: Path, seismic: Survey, guides: Guides) -> Prepared:
     return load_prepared(ties.parent, project, seismic, guides)

@@ -14,7 +14,7 @@ from hpcinv.preparation.tied_well import TiedWell, finer_axis
 from hpcinv.preparation.ties.tying import tie_wells
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.project import Project
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 from hpcinv.wells.well import Well
 
 _DRAWS, _FEWEST_SAMPLES = 128, 8
@@ -29,14 +29,14 @@ class ValidationLogs:
     """
 
     wells: list[TiedWell]
-    seismic: SeismicStore
+    seismic: Survey
     time_ms: np.ndarray
 
     @classmethod
     def of(
         cls,
         project: Project,
-        seismic: SeismicStore,
+        seismic: Survey,
         wells: Sequence[Well],
         held_out: Collection[str],
         variants: Iterable[Project] = (),
@@ -74,7 +74,7 @@ class ValidationLogs:
                 errors.append(_crps(np.log(log), scored) if sampler else nmse(log, scored[0]))
         return float(np.nanmean(errors))
 
-    def _placed_on(self, seismic: SeismicStore, well: TiedWell) -> TiedWell:
+    def _placed_on(self, seismic: Survey, well: TiedWell) -> TiedWell:
         """A trial that reads another area has other cells."""
         if seismic.path == self.seismic.path:
             return well

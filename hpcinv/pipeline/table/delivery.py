@@ -68,13 +68,17 @@ def _all_names(parts: dict[str, Sequence[str]]) -> list[str]:
     return [name for names in parts.values() for name in names]
 
 
+def _opener(name: str) -> str:
+    return "stores:realisations" if name == "realisations" else "stores:cubes"
+
+
 def _on_own_depths(name: str, folder: str, parts: list[str]) -> Stage:
     return Stage(
         name + _ON_OWN_DEPTHS,
         "conversion:on_own_depths",
         ["seismic", "source", *parts],
         outputs=[f"{folder}{name}.zarr"],
-        opens="stores:cubes",
+        opens=_opener(name),
         command="invert" if name == "result" else "export",
         title=f"stretch {name} to depth",
     )
@@ -87,7 +91,7 @@ def _below_sea_level(project: Project, name: str, parts: list[str], names: list[
         ["seismic", "depth model", *parts],
         ["depth.step_m"],
         outputs=[f"depth/{name}.zarr"],
-        opens="stores:cubes",
+        opens=_opener(name),
         command="export",
         title=store,
     )

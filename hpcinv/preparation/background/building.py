@@ -21,8 +21,8 @@ from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.settings.background import BackgroundSettings
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.structure_store import StructureStore
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon
 
 _FASTEST_ROCK = 6500  # m/s, as a mean over a few hundred metres
@@ -42,13 +42,13 @@ class Guides:
     """
 
     horizons: Sequence[Horizon] = ()
-    cubes: Sequence[SeismicStore] = ()
-    structure: StructureStore | None = None
+    cubes: Sequence[Survey] = ()
+    structure: Structure | None = None
     velocities: VelocityFunctions | None = None
     sea_floor: SeaFloor | None = None
 
 
-def frames_of(settings: BackgroundSettings, seismic: SeismicStore, guides: Guides) -> list[Frame]:
+def frames_of(settings: BackgroundSettings, seismic: Survey, guides: Guides) -> list[Frame]:
     """Those in which the logs may be carried. The first is the default."""
     along_horizons = HorizonFrame(seismic, guides.horizons)
     if not (guides.structure and guides.structure.visible):
@@ -59,7 +59,7 @@ def frames_of(settings: BackgroundSettings, seismic: SeismicStore, guides: Guide
 
 def build_background(
     settings: BackgroundSettings,
-    seismic: SeismicStore,
+    seismic: Survey,
     target: Target,
     wells: Sequence[TiedWell],
     guides: Guides,
@@ -105,7 +105,7 @@ def _name_of(frame: Frame) -> str:
 
 def _velocity_trend(
     functions: VelocityFunctions,
-    seismic: SeismicStore,
+    seismic: Survey,
     target: Target,
     wells: Sequence[TiedWell],
     floor: SeaFloor | None,
@@ -133,7 +133,7 @@ def _velocity_trend(
 
 
 def _supplied(
-    settings: BackgroundSettings, seismic: SeismicStore, cubes: Sequence[SeismicStore], target: Target
+    settings: BackgroundSettings, seismic: Survey, cubes: Sequence[Survey], target: Target
 ) -> LowBand:
     """The user's background, checked against the seismic's grid."""
     if len(cubes) != len(target.channels) or len(settings.cube_scale) not in (1, len(cubes)):

@@ -17,7 +17,7 @@ from hpcinv.preparation.sampling import follow
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.nodes import linear_weights
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _ZONE_MS = 80
 _ZONES_TIMES_WELLS = 1600  # bounds the cost of the weights
@@ -54,7 +54,7 @@ class FlatLogs:
 
     def __init__(
         self,
-        seismic: SeismicStore,
+        seismic: Survey,
         wells: Sequence[TiedWell],
         target: Target,
         frame: Frame,

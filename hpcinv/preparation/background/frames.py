@@ -7,15 +7,15 @@ import numpy as np
 
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.structure_store import StructureStore
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.anchoring import from_top, picks_in, through
 from hpcinv.stratigraphy.picks.horizons import Horizon
 
 
 class Frame(Protocol):
     @property
-    def structure(self) -> StructureStore | None:
+    def structure(self) -> Structure | None:
         """The seismic's structure, if the frame follows it."""
 
     def ages(self, block: Block) -> np.ndarray:
@@ -27,7 +27,7 @@ class HorizonFrame:
 
     structure = None
 
-    def __init__(self, seismic: SeismicStore, horizons: Sequence[Horizon]):
+    def __init__(self, seismic: Survey, horizons: Sequence[Horizon]):
         self._seismic, self._horizons = seismic, from_top(horizons)
         self._levels = np.array([horizon.nodes_ms.mean() for horizon in self._horizons], np.float32)
 
@@ -42,22 +42,22 @@ class HorizonFrame:
 class SeismicFrame:
     """The ages of structure.zarr."""
 
-    def __init__(self, structure: StructureStore):
+    def __init__(self, structure: Structure):
         self.structure = structure
 
     def ages(self, block: Block) -> np.ndarray:
-        ages = self.structure.read("geological_time", block)[:, :, 0]
+        ages = self.structure.in_block("geological_time", block)[:, :, 0]
         ages[np.isnan(ages[..., 0])] = self.structure.time_ms  # dead traces
         return ages
 
 
-def ages_along(frame: Frame, seismic: SeismicStore, well: TiedWell) -> np.ndarray:
+def ages_along(frame: Frame, seismic: Survey, well: TiedWell) -> np.ndarray:
     """[time] geological time in ms along a well's path."""
     cells, visit = np.unique(well.path(seismic.time_ms), axis=0, return_inverse=True)
     return seismic.at_cells(cells, frame.ages)[visit, np.arange(len(visit))]
 
 
-def ages_of_tops(frame: Frame, seismic: SeismicStore, well: TiedWell) -> dict[str, float]:
+def ages_of_tops(frame: Frame, seismic: Survey, well: TiedWell) -> dict[str, float]:
     """In ms, by their names in lower case: of the tops that lie within the well's table and the seismic's times."""
     if not well.tops:
         return {}

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid, linear_weights
-from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.structure_store import StructureStore
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
 
 _MOST_NODES = 1600  # each well has a map of this size for each zone
 _LEAST_MARGIN = 200  # traces around the wells
@@ -26,9 +26,7 @@ class GeodesicDistances:
     zone of poor data lengthens every path that crosses it, with no fault picked. The cheapest paths are Dijkstra's.
     """
 
-    def __init__(
-        self, structure: StructureStore, seismic: SeismicStore, zones_ms: np.ndarray, cells: np.ndarray
-    ):
+    def __init__(self, structure: Structure, seismic: Survey, zones_ms: np.ndarray, cells: np.ndarray):
         """`cells` is [zones, wells, 2]: where each well is at each of the ages `zones_ms`."""
         self._grid, cost = _costs(structure, seismic, zones_ms, cells.reshape(-1, 2))
         self._maps = self._cheapest(seismic, cost, cells)
@@ -42,7 +40,7 @@ class GeodesicDistances:
         maps = self._grid.at_cells(self._maps[self._grid.around(block)], block)
         return (maps.reshape(-1, *maps.shape[2:]) - self._own).clip(0).swapaxes(0, 1)
 
-    def _cheapest(self, seismic: SeismicStore, cost: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    def _cheapest(self, seismic: Survey, cost: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """[rows, columns, zones, wells]"""
         grid, xy = self._grid, self._grid.xy(seismic.xy)
         node = np.arange(len(xy)).reshape(grid.shape)
@@ -74,7 +72,7 @@ class GeodesicDistances:
 
 
 def _costs(
-    structure: StructureStore, seismic: SeismicStore, zones_ms: np.ndarray, cells: np.ndarray
+    structure: Structure, seismic: Survey, zones_ms: np.ndarray, cells: np.ndarray
 ) -> tuple[NodeGrid, np.ndarray]:
     """A grid, and its [zones, rows, columns] costs.
 

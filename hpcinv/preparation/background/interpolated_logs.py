@@ -17,7 +17,7 @@ from hpcinv.preparation.background.left_out import LeftOut, fitted_shares
 from hpcinv.preparation.background.overburden import under_water
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _GEODESIC_SHARES = (0.5, 0, 0.9)
 _LOW_BAND = [Variogram(*each) for each in product((30, 2, 0.7, 0.35), (0.002, 0.05), _GEODESIC_SHARES)]
@@ -67,7 +67,7 @@ class InterpolatedLogs:
         likeness: 0 to 1, the share of the logs' variance above the cut-off that the other wells predict.
     """
 
-    def __init__(self, seismic: SeismicStore, wells: Sequence[TiedWell], flat: FlatLogs):
+    def __init__(self, seismic: Survey, wells: Sequence[TiedWell], flat: FlatLogs):
         self._seismic, self._names, self._flat = seismic, [well.name for well in wells], flat
         frame, velocity, floor = flat.frame, flat.velocity, flat.floor
         self._geodesics = frame.structure and GeodesicDistances(
@@ -188,7 +188,7 @@ class InterpolatedLogs:
         return interpolate(np.ascontiguousarray(by_zone.T[:, None]), zone)
 
 
-def _usual_spacing(seismic: SeismicStore, wells: Sequence[TiedWell]) -> float:
+def _usual_spacing(seismic: Survey, wells: Sequence[TiedWell]) -> float:
     """The median distance from a well to its nearest neighbour; for a lone well, up to half the survey's length."""
     xy = np.array([well.xy[well.middle] for well in wells])
     between = np.linalg.norm(xy[:, None] - xy, axis=-1)

@@ -20,7 +20,7 @@ from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid
-from hpcinv.store.seismic_store import USUAL_BIN_M, SeismicStore
+from hpcinv.store.survey import USUAL_BIN_M, Survey
 
 _SOFT_GROUND, _WATER = np.array([[1700.0, 400, 1850], [1500, 400, 1030]])[..., None]
 """Vp, Vs and density in SI. The elastic targets are not defined in a fluid, so water borrows the Vs of mud."""
@@ -48,7 +48,7 @@ class SeaFloor:
     nodes_ms: np.ndarray
 
     @classmethod
-    def of(cls, seismic: SeismicStore) -> Self | None:
+    def of(cls, seismic: Survey) -> Self | None:
         """The first loud reflection of the traces that are quiet above it. Under a mute, it is filled in."""
         grid = NodeGrid.of_about(seismic.shape, _NODES)
         cells = grid.all_cells
@@ -103,7 +103,7 @@ class SeaFloor:
         return any(room)
 
 
-def _with_neighbours(seismic: SeismicStore, cells: np.ndarray) -> np.ndarray:
+def _with_neighbours(seismic: Survey, cells: np.ndarray) -> np.ndarray:
     """[cells, time] the first stack, summed with the traces on each side to quieten the water. Its mute is its own."""
     step = np.array([0, 1] if seismic.shape[1] > 1 else [1, 0])
     neighbours = ((cells + side * step).clip(0, np.subtract(seismic.shape, 1)) for side in (-1, 0, 1))
@@ -118,7 +118,7 @@ def _peak_after(onset: np.ndarray, traces: np.ndarray) -> np.ndarray:
 
 
 def _is_clear_of_mutes(
-    seismic: SeismicStore, grid: NodeGrid, traces: np.ndarray, start: np.ndarray, first: np.ndarray
+    seismic: Survey, grid: NodeGrid, traces: np.ndarray, start: np.ndarray, first: np.ndarray
 ) -> np.ndarray:
     """[nodes] whether the `first` reflection of each of the grid's `traces` is the sea floor, and no edge of a mute.
 

@@ -11,8 +11,8 @@ from hpcinv.numerics.arrays import Gpu, library_of, to_device
 from hpcinv.preparation.background.interpolated_logs import InterpolatedLogs, Prior
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
-from hpcinv.store.structure_store import StructureStore
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
 
 LowBand = Callable[[Block], np.ndarray]
 """Gives [inlines, crosslines, properties, time] ln(properties), float32. It can be pickled."""
@@ -33,7 +33,7 @@ class Background:
     carried: InterpolatedLogs | None
     given: tuple[LowBand, float] | None = None
     description: dict[str, Any] = field(default_factory=dict)
-    structure: StructureStore | None = None
+    structure: Structure | None = None
     step: int = 1
 
     def at(self, block: Block) -> np.ndarray:
@@ -68,8 +68,8 @@ class Background:
 
 
 def from_cubes(
-    seismic: SeismicStore,
-    cubes: Sequence[SeismicStore],
+    seismic: Survey,
+    cubes: Sequence[Survey],
     scales: Sequence[float],
     sources: Sequence[str],
     block: Block,

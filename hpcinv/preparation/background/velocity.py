@@ -14,7 +14,7 @@ from hpcinv.preparation.background.overburden import SeaFloor, under_water
 from hpcinv.preparation.target import Target
 from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid, linear_weights
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 Kind = Literal["rms", "interval", "average"]
 
@@ -117,7 +117,7 @@ class VelocityTrend:
         cls,
         functions: VelocityFunctions,
         kind: Kind,
-        seismic: SeismicStore,
+        seismic: Survey,
         target: Target,
         floor: SeaFloor | None,
     ) -> Self:

@@ -18,8 +18,7 @@ from scipy import fft
 from hpcinv.physics.wavelets import from_spectrum, taper
 from hpcinv.preparation.ties.alignment import aligned, delays_left, scatter_of_delays
 from hpcinv.preparation.ties.mean_delays import mean_delays
-from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore, SeismicView
+from hpcinv.store.survey import Survey
 
 _TIMES = 17
 _TILE = 64
@@ -154,7 +153,7 @@ class Corrector:
     """Applies a correction to [..., angles, time] traces on the axis `time_ms`."""
 
     def __init__(self, correction: Correction, time_ms: np.ndarray):
-        self._correction, self._interval_ms = correction, float(time_ms[1] - time_ms[0])
+        self._correction, self._time_ms = correction, time_ms
         # The banded matrix of the filters in pieces: samples in, samples out, and [angles, in, out].
         self._tiles: list[tuple[slice, slice, np.ndarray]] = []
         filters = correction.filters(time_ms)
@@ -167,30 +166,26 @@ class Corrector:
             spans = slice(inputs[0], inputs[-1] + 1), slice(start, outputs[-1] + 1)
             self._tiles.append((*spans, np.ascontiguousarray(matrix, np.float32)))
 
+    def __reduce__(self) -> tuple[type, tuple]:
+        return type(self), (self._correction, self._time_ms)
+
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         flat, correction = traces.reshape(-1, *traces.shape[-2:]), self._correction
-        corrected = np.empty_like(flat)
+        found, interval_ms = np.empty_like(flat), float(self._time_ms[1] - self._time_ms[0])
         for inputs, outputs, matrices in self._tiles:
             for angle, matrix in enumerate(matrices):
-                np.matmul(flat[:, angle, inputs], matrix, out=corrected[:, angle, outputs])
+                np.matmul(flat[:, angle, inputs], matrix, out=found[:, angle, outputs])
         if correction.scatter_ms.any():
-            corrected = aligned(corrected, correction.scatter_ms, correction.turn, self._interval_ms)
-        corrected *= flat != 0  # a mute stays one
-        return corrected.reshape(traces.shape)
+            found = aligned(found, correction.scatter_ms, correction.turn, interval_ms)
+        found *= flat != 0  # a mute stays one
+        return found.reshape(traces.shape)
 
 
-class CorrectedSeismic(SeismicView):
-    """A survey whose traces pass through a correction as they are read. The store itself is left as it is."""
+def corrected(seismic: Survey, correction: Correction) -> Survey:
+    """Its traces pass through the correction as they are read. The store itself is left as it is."""
+    dataset = seismic.passed_through("amplitude", Corrector(correction, seismic.time_ms))
+    return Survey(dataset.assign_attrs(correction=correction))
 
-    def __init__(self, whole: SeismicStore, correction: Correction):
-        super().__init__(whole)
-        self.correction, self._corrected = correction, Corrector(correction, self.time_ms)
 
-    def __reduce__(self) -> tuple[Any, ...]:  # type: ignore[override]
-        return type(self), (self.whole, self.correction)
-
-    def read(self, block: Block, halo: int = 0) -> np.ndarray:
-        return self._corrected(super().read(block, halo))
-
-    def read_traces(self, cells: np.ndarray) -> np.ndarray:
-        return self._corrected(super().read_traces(cells))
+def correction_of(seismic: Survey) -> Correction | None:
+    return seismic.attributes.get("correction")

@@ -12,11 +12,11 @@ import numpy as np
 from hpcinv.formats.cautions import Caution
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import BadLog, TiedWell
-from hpcinv.preparation.ties.correction import CorrectedSeismic, Correction
+from hpcinv.preparation.ties.correction import Correction, corrected, correction_of
 from hpcinv.preparation.ties.wavelet import POLARITY_REMEDY, UNDECIDED_POLARITY, Wavelet
 from hpcinv.progress import log
 from hpcinv.storage import check_format, provenance, write_json
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _TABLE_STEP_MS = 1
 
@@ -31,15 +31,11 @@ class Ties:
         notes: the assumptions made in reading wells, horizons and wavelets.
     """
 
-    seismic: SeismicStore
+    seismic: Survey
     target: Target
     wells: list[TiedWell]
     wavelet: Wavelet
     notes: tuple[str, ...]
-
-
-def correction_of(seismic: SeismicStore) -> Correction | None:
-    return seismic.correction if isinstance(seismic, CorrectedSeismic) else None
 
 
 def log_ties(ties: Ties) -> None:
@@ -127,7 +123,7 @@ def _write_tables(wells: Sequence[TiedWell], folder: Path) -> None:
         np.savetxt(file, table, "%.4f", ",", header="MD (m),TWT (ms)", comments="")
 
 
-def load_ties(folder: Path, seismic: SeismicStore) -> Ties:
+def load_ties(folder: Path, seismic: Survey) -> Ties:
     """The inverse of `save_ties`, for any format."""
     description = json.loads((folder / "ties.json").read_text(encoding="utf-8"))
     check_format(folder, description)
@@ -145,7 +141,7 @@ def load_ties(folder: Path, seismic: SeismicStore) -> Ties:
         well.setdefault("depth_m", np.full(len(well["time_ms"]), np.nan))
         well.setdefault("untied_ms", well["time_ms"] - well["shift_ms"])
     if correction := description.get("correction"):
-        seismic = CorrectedSeismic(seismic, Correction.from_json(correction))
+        seismic = corrected(seismic, Correction.from_json(correction))
     wavelet = Wavelet(**description["wavelet"] | {"samples": np.array(description["wavelet"]["samples"])})
     target = Target.from_json(description["target"])
     return Ties(seismic, target, [TiedWell(**well) for well in wells], wavelet, tuple(description["notes"]))

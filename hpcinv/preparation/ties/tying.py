@@ -13,7 +13,7 @@ from hpcinv.preparation.logs.untied import untied_wells
 from hpcinv.preparation.sampling import along_path, sample_traces
 from hpcinv.preparation.target import Target, check_angles
 from hpcinv.preparation.tied_well import TiedWell
-from hpcinv.preparation.ties.correction import CorrectedSeismic
+from hpcinv.preparation.ties.correction import corrected
 from hpcinv.preparation.ties.diagnosis import Trial
 from hpcinv.preparation.ties.joint_fit import JointFit, Lag, fit_ties, weights_of
 from hpcinv.preparation.ties.lags import TieLimits
@@ -22,7 +22,7 @@ from hpcinv.preparation.ties.record import Ties
 from hpcinv.preparation.ties.wavelet import given_wavelet
 from hpcinv.settings.project import Project
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import USUAL_BIN_M, SeismicStore
+from hpcinv.store.survey import USUAL_BIN_M, Survey
 from hpcinv.wells.well import Well
 
 _DRIFT_OF_A_TABLE_MS, _DRIFT_OF_A_SONIC_MS = 24, 80
@@ -36,9 +36,7 @@ _OWN_TAPER_MS = 48  # more of one that only some stacks have, since it would pas
 _BEYOND_MS = 100  # how far beyond the part of a log that was tied its drift goes on, at its mean rate
 
 
-def tie_wells(
-    project: Project, seismic: SeismicStore, wells: Sequence[Well], frame: Frame | None = None
-) -> Ties:
+def tie_wells(project: Project, seismic: Survey, wells: Sequence[Well], frame: Frame | None = None) -> Ties:
     """Tie the wells, and find the wavelet. Blind wells are tied last, to the finished wavelet, and change nothing.
 
     Args:
@@ -62,7 +60,7 @@ def tie_wells(
     return Ties(tying.seismic, target, [tied[well.name] for well in wells], tying.fit.wavelet, tuple(notes))
 
 
-def _with_mutes(well: TiedWell, seismic: SeismicStore) -> TiedWell:
+def _with_mutes(well: TiedWell, seismic: Survey) -> TiedWell:
     """A log that is compared with the mute of any stack would count all of its reflections there as noise."""
     time_ms = seismic.time_ms
     is_live = np.nan_to_num(along_path(seismic, well)[0, 0]) != 0
@@ -87,7 +85,7 @@ def _with_mutes(well: TiedWell, seismic: SeismicStore) -> TiedWell:
 class _Tying:
     """Making one fits the `training` wells, which it keeps at their tables' times. `seismic` has the correction."""
 
-    def __init__(self, project: Project, seismic: SeismicStore, target: Target, training: Sequence[TiedWell]):
+    def __init__(self, project: Project, seismic: Survey, target: Target, training: Sequence[TiedWell]):
         self._project, self._target, self.seismic = project, target, seismic
         self._settings = {well.name: well for well in project.wells}
         self.training = sorted(training, key=lambda well: well.name)
@@ -97,7 +95,7 @@ class _Tying:
         if np.abs(np.diff(paths, axis=0)).max() > 1:  # a deviated well that moves far meets other traces
             self.fit = self._fitted(tied)
         if self.fit.correction.is_needed:
-            self.seismic = CorrectedSeismic(seismic, self.fit.correction)
+            self.seismic = corrected(seismic, self.fit.correction)
 
     def moved(self, well: TiedWell) -> TiedWell:
         """The well at a trace that ties much better, if the project allows it and there is one."""

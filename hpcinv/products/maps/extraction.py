@@ -9,8 +9,8 @@ from hpcinv.numerics.loops import read_at
 from hpcinv.physics.filters import interpolate
 from hpcinv.settings.products import MapSettings
 from hpcinv.store.grid import Block
-from hpcinv.store.layout.zarr_group import Store
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import PICKED, Horizon
 
 _FAR_MS = 10_000
@@ -21,13 +21,13 @@ class Level:
     """The surface of one two-way time; with a `structure`, of one geological time; or with `depths`, of one depth."""
 
     level: float
-    structure: Store | None = None
+    structure: Structure | None = None
     depths: DepthModel | None = None
 
-    def time_at(self, seismic: SeismicStore, block: Block) -> np.ndarray:
+    def time_at(self, seismic: Survey, block: Block) -> np.ndarray:
         """[inlines, crosslines] two-way ms, NaN where the trace does not hold this geological time."""
         if self.structure:
-            levels = self.structure.cube("geological_time").read(block)[:, :, 0]
+            levels = self.structure.in_block("geological_time", block)[:, :, 0]
             return time_of_level(levels, self.structure.time_ms, self.level)
         if not self.depths:
             return np.full(block.shape, self.level)
@@ -46,7 +46,7 @@ class Level:
 Surface = Horizon | Level
 
 
-def surface_time(surface: Surface, seismic: SeismicStore, block: Block) -> np.ndarray:
+def surface_time(surface: Surface, seismic: Survey, block: Block) -> np.ndarray:
     """[inlines, crosslines] two-way ms. NaN in a horizon's margins and large holes, where it is only filled in."""
     time_ms = surface.time_at(seismic, block)
     if isinstance(surface, Level):

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcinv.products.maps.store import MapStore
+from hpcinv.products.maps.store import Maps
 from hpcinv.progress import log
 from hpcinv.storage import atomic_write
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _IRAP_NULL = 9999900
 _IRAP_SCALES = {"kg/(m2 s)": 1e-3}  # to (m/s)(g/cm3): readers take all that is over the null for no value
@@ -17,7 +17,7 @@ _LARGEST_MISFIT = 0.5  # of a trace's spacing, between its coordinates and its n
 _BLOCKS_FITTED = 64
 
 
-def write_map_files(seismic: SeismicStore, maps: MapStore, folder: Path) -> list[Path]:
+def write_map_files(seismic: Survey, maps: Maps, folder: Path) -> list[Path]:
     """Write each map as a table and, where the survey is a regular grid, as an IRAP grid. Returns the files."""
     grid = _regular_grid(seismic)
     paths = []
@@ -27,7 +27,7 @@ def write_map_files(seismic: SeismicStore, maps: MapStore, folder: Path) -> list
             _write_table(draft, seismic, maps, name)
         if grid is None:
             continue
-        scale = _IRAP_SCALES.get(str(maps.array(name).attrs["units"]), 1)
+        scale = _IRAP_SCALES.get(str(maps.attributes_of(name)["units"]), 1)
         if any((scale * maps.values(name, strip.index) >= _IRAP_NULL).any() for strip in _strips(seismic)):
             log.warning("The map %s has values over IRAP's null, so it is written as .xyz alone.", name)
             continue
@@ -37,11 +37,11 @@ def write_map_files(seismic: SeismicStore, maps: MapStore, folder: Path) -> list
     return paths
 
 
-def _strips(seismic: SeismicStore) -> list[Block]:
+def _strips(seismic: Survey) -> list[Block]:
     return Block.covering(seismic.shape).strips(seismic.blocks.block_shape[0])
 
 
-def _write_table(path: Path, seismic: SeismicStore, maps: MapStore, name: str) -> None:
+def _write_table(path: Path, seismic: Survey, maps: Maps, name: str) -> None:
     """A row for each trace that has a value."""
     with path.open("w", encoding="ascii") as file:
         file.write("# X Y Value Inline Crossline\n")
@@ -51,7 +51,7 @@ def _write_table(path: Path, seismic: SeismicStore, maps: MapStore, name: str) -
             np.savetxt(file, rows, "%.11g %.11g %.7g %d %d")
 
 
-def _regular_grid(seismic: SeismicStore) -> np.ndarray | None:
+def _regular_grid(seismic: Survey) -> np.ndarray | None:
     """[3, 2] the x and y of the first cell, and the steps to the next inline and to the next crossline.
 
     None for a line, or where the traces do not lie on a grid with right angles.
@@ -77,9 +77,7 @@ def _regular_grid(seismic: SeismicStore) -> np.ndarray | None:
     return None
 
 
-def _write_irap(
-    path: Path, seismic: SeismicStore, maps: MapStore, name: str, grid: np.ndarray, scale: float
-) -> None:
+def _write_irap(path: Path, seismic: Survey, maps: Maps, name: str, grid: np.ndarray, scale: float) -> None:
     """IRAP classic ASCII. Its rows run along a turned x axis, and follow one another 90° anticlockwise of it.
 
     surfio would need the whole map in memory, and keeps six decimals however small the values are.

@@ -13,24 +13,26 @@ from hpcinv.products.maps.extraction import Level, Surface, along_surface, extra
 from hpcinv.progress import log
 from hpcinv.settings.products import IntervalSettings, MapSettings, file_stem
 from hpcinv.storage import provenance
+from hpcinv.store.dataset import GridData
 from hpcinv.store.grid import Block
 from hpcinv.store.layout.zarr_group import (
     SURFACE_ARRAYS,
-    Store,
     add_map,
     add_surface,
     consolidate,
     create_group,
 )
 from hpcinv.store.named_cubes import NamedCube
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
+from hpcinv.store.writing import StoreWriter
 from hpcinv.stratigraphy.picks.horizons import Horizon
 
 _ENDS: tuple[Literal["top", "base"], ...] = ("top", "base")
 _STATISTICS = {"mean": "Mean", "min": "Least", "max": "Greatest", "rms": "Rms of"}
 
 
-class MapStore(Store):
+class Maps(GridData):
     """Each map is a float32 array [inline, crossline] with the attributes `long_name`, `units` and `comment`."""
 
     kind = "maps"
@@ -40,9 +42,8 @@ class MapStore(Store):
         """Of the arrays, in the project's order."""
         return self.attributes["maps"]
 
-    def write_surface(self, seismic: SeismicStore, block: Block) -> None:
-        for name in SURFACE_ARRAYS:
-            self.array(name)[block.index] = seismic.values(name, block.index)
+    def attributes_of(self, name: str) -> dict[str, str]:
+        return self.dataset.variables[name].attrs
 
 
 def map_name(volume: str, ending: str) -> str:
@@ -66,7 +67,7 @@ def check_name(settings: IntervalSettings, key: str, name: str, known: Sequence[
 def surfaces_of(
     settings: IntervalSettings,
     horizons: Sequence[Horizon],
-    structure: Store | None,
+    structure: Structure | None,
     depths: DepthModel | None = None,
 ) -> tuple[Surface, Surface]:
     """The top and the base. Where the seismic came in depth, a number is a depth."""
@@ -105,7 +106,7 @@ class MapPlan:
         settings: MapSettings,
         cubes: Mapping[str, NamedCube],
         horizons: Sequence[Horizon],
-        structure: Store | None,
+        structure: Structure | None,
         depths: DepthModel | None = None,
     ) -> Self:
         if settings.along_structure and structure is None:
@@ -173,13 +174,13 @@ def cutoffs_in_words(above: float | None, below: float | None) -> str:
 
 def create_maps(
     path: Path,
-    seismic: SeismicStore,
+    seismic: Survey,
     maps: Mapping[str, Mapping[str, str]],
     made_from: Mapping[str, Any],
     **more_attributes: Any,
-) -> MapStore:
+) -> None:
     """`maps` has the attributes of each array, by its name."""
-    attributes = {**provenance(made_from), "kind": MapStore.kind, "maps": list(maps), **more_attributes}
+    attributes = {**provenance(made_from), "kind": Maps.kind, "maps": list(maps), **more_attributes}
     group = create_group(path, attributes, {"inline": seismic.inlines, "crossline": seismic.crosslines})
     add_surface(group, seismic.blocks)
     for name, own in maps.items():
@@ -187,38 +188,28 @@ def create_maps(
             {**own, "coordinates": "cdp_x cdp_y"}
         )
     consolidate(path)
-    return MapStore(path)
 
 
-@dataclass(frozen=True)
-class MapWorker:
-    """Writes every map of whichever block it is called with. Each cube is read once."""
-
-    seismic: SeismicStore
-    plans: Sequence[MapPlan]
-    maps: MapStore
-
-    def __call__(self, index: int) -> int:
-        block = self.seismic.blocks[index]
-        self.maps.write_surface(self.seismic, block)
-        first, last = (
-            self.seismic.given_span_ms(block.cells).T.reshape(2, *block.shape)
-            + np.array([-1, 1])[:, None, None]
-        )
-        for name, cube in {plan.cube.name: plan.cube for plan in self.plans}.items():
-            traces, depths, time_ms = cube.read(block), self.plans[0].depths, cube.time_ms
-            depth_m = depths.in_block(block, time_ms) if depths else None
-            speeds = None if depth_m is None else np.gradient(depth_m, time_ms[1] - time_ms[0], axis=-1)
-            for plan in (plan for plan in self.plans if plan.cube.name == name):
-                top = surface_time(plan.top, self.seismic, block)
-                base = top if plan.base is plan.top else surface_time(plan.base, self.seismic, block)
-                ends = {"top": top + plan.settings.window_ms[0], "base": base + plan.settings.window_ms[1]}
-                ends = {key: np.where((first <= at) & (at <= last), at, np.nan) for key, at in ends.items()}
-                if plan.depth_of and depth_m is not None:
-                    values = np.where(
-                        self.seismic.live(block), along_surface(depth_m, time_ms, ends[plan.depth_of]), np.nan
-                    )
-                else:
-                    values = extracted(traces, time_ms, ends["top"], ends["base"], plan.settings, speeds)
-                self.maps.array(plan.array)[block.index] = values
-        return index
+def write_maps(plans: Sequence[MapPlan], writer: StoreWriter, block: Block) -> None:
+    """Each cube is read once."""
+    seismic, maps = writer.seismic, {}
+    first, last = (
+        seismic.given_span_ms(block.cells).T.reshape(2, *block.shape) + np.array([-1, 1])[:, None, None]
+    )
+    for name, cube in {plan.cube.name: plan.cube for plan in plans}.items():
+        traces, depths, time_ms = cube.read(block), plans[0].depths, cube.time_ms
+        depth_m = depths.in_block(block, time_ms) if depths else None
+        speeds = None if depth_m is None else np.gradient(depth_m, time_ms[1] - time_ms[0], axis=-1)
+        for plan in (plan for plan in plans if plan.cube.name == name):
+            top = surface_time(plan.top, seismic, block)
+            base = top if plan.base is plan.top else surface_time(plan.base, seismic, block)
+            ends = {"top": top + plan.settings.window_ms[0], "base": base + plan.settings.window_ms[1]}
+            ends = {key: np.where((first <= at) & (at <= last), at, np.nan) for key, at in ends.items()}
+            if plan.depth_of and depth_m is not None:
+                values = np.where(
+                    seismic.live(block), along_surface(depth_m, time_ms, ends[plan.depth_of]), np.nan
+                )
+            else:
+                values = extracted(traces, time_ms, ends["top"], ends["base"], plan.settings, speeds)
+            maps[plan.array] = values
+    writer.write(block, maps)

@@ -8,8 +8,8 @@ from hpcinv.formats.units import LENGTH
 from hpcinv.numerics.loops import read_at
 from hpcinv.preparation.background.frames import Frame
 from hpcinv.preparation.sampling import random_chunks
-from hpcinv.store.result_store import ResultStore
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result
+from hpcinv.store.survey import Survey
 
 _ANCHORS, _LAGS = 96, 12
 _FARTHEST = 0.75
@@ -17,7 +17,7 @@ _FARTHEST = 0.75
 _FARTHEST_TRACES, _LEAST_RANGE_TRACES = 200, 2
 
 
-def trace_steps_m(seismic: SeismicStore) -> np.ndarray | None:
+def trace_steps_m(seismic: Survey) -> np.ndarray | None:
     """[2, 2] the x and y from one inline to the next, and from one crossline. A line is taken to be 1 m wide."""
     if not seismic.has_coordinates:
         return None
@@ -32,8 +32,8 @@ def trace_steps_m(seismic: SeismicStore) -> np.ndarray | None:
 
 
 def lateral_range_m(
-    seismic: SeismicStore,
-    result: ResultStore,
+    seismic: Survey,
+    result: Result,
     frame: Frame,
     steps_m: np.ndarray,
     well_spacing_m: float | None,
@@ -63,7 +63,7 @@ def lateral_range_m(
     cells = (anchors + offsets).astype(int).clip(0, np.array(seismic.shape) - 1).reshape(-1, 2)
 
     factor = len(result.time_ms) // len(seismic.time_ms)
-    traces = np.log(result.read_traces(result.variables[0].name, cells)[:, 0, ::factor])
+    traces = np.log(result.in_cells(result.variables[0].name, cells)[:, 0, ::factor])
     ages = seismic.at_cells(cells, frame.ages).astype(np.float32)
     flat = read_at(traces, ages, np.tile(ages[: len(anchors)], (_LAGS + 1, 1))).reshape(_LAGS + 1, -1)
     squares = (flat[1:] - flat[0]) ** 2

@@ -19,7 +19,7 @@ from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.products.realisations.noise import Beds
 from hpcinv.store.grid import Block
-from hpcinv.store.result_store import ResultStore
+from hpcinv.store.result import Result
 from hpcinv.threads import gpu_turn
 
 _QUICK, _SLOW = {1 / 8: 1.0}, {1: 0.7, 8: 0.3}
@@ -43,7 +43,7 @@ class Realiser:
 
     sampler: Sampler
     prepared: Prepared
-    result: ResultStore
+    result: Result
     frame: Frame
     ranges: tuple[float, float]
     seed: int

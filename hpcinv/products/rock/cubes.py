@@ -12,9 +12,9 @@ from hpcinv.preparation.background.overburden import SeaFloor
 from hpcinv.products.rock.predictor import RockPredictor, probability_name
 from hpcinv.settings.products import file_stem
 from hpcinv.store.grid import Block
-from hpcinv.store.layout.zarr_group import Store
-from hpcinv.store.result_store import ResultStore, Variable
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result, Variable
+from hpcinv.store.structure import Structure
+from hpcinv.store.survey import Survey
 
 ELASTIC_VARIABLES = (
     Variable("p_impedance", "kg/(m2 s)"),
@@ -37,11 +37,11 @@ def rock_variables(elastic: bool, facies: Sequence[str], units: Mapping[str, str
     return variables
 
 
-def levels_in(structure: Store | None, block: Block, time_ms: np.ndarray) -> np.ndarray:
+def levels_in(structure: Structure | None, block: Block, time_ms: np.ndarray) -> np.ndarray:
     """[inlines, crosslines, time] geological time in ms on the axis `time_ms`; without a structure, that axis."""
     if structure is None:
         return np.broadcast_to(time_ms.astype(np.float32), (*block.shape, len(time_ms)))
-    levels = structure.cube("geological_time").read(block)[:, :, 0]
+    levels = structure.in_block("geological_time", block)[:, :, 0]
     if len(time_ms) == len(structure.time_ms):
         return levels
     position = np.interp(time_ms, structure.time_ms, np.arange(len(structure.time_ms)))
@@ -49,25 +49,24 @@ def levels_in(structure: Store | None, block: Block, time_ms: np.ndarray) -> np.
 
 
 @dataclass(frozen=True)
-class RockWorker:
-    """Writes whichever block it is called with into `rock`, which has the `rock_variables`.
+class RockCubes:
+    """Gives the `rock_variables` in whichever block it is called with.
 
-    With no `predictor` it writes only the elastic cubes, and needs no `structure` or `sea_floor`.
+    With no `predictor` it gives only the elastic cubes, and needs no `structure` or `sea_floor`.
     """
 
-    seismic: SeismicStore
-    result: ResultStore
-    rock: ResultStore
+    seismic: Survey
+    result: Result
+    variables: Sequence[Variable]
     device: str
     predictor: RockPredictor | None = None
-    structure: Store | None = None
+    structure: Structure | None = None
     sea_floor: SeaFloor | None = None
 
-    def __call__(self, index: int) -> int:
-        block, time_ms = self.seismic.blocks[index], self.result.time_ms
-        result = self.result.read_channels(block)
+    def __call__(self, block: Block) -> dict[str, np.ndarray]:
+        result, time_ms = self.result.read_channels(block), self.result.time_ms
         cubes: list[np.ndarray] = []
-        if ELASTIC_VARIABLES[0] in self.rock.variables:
+        if ELASTIC_VARIABLES[0] in self.variables:
             cubes += elastic_cubes(*np.moveaxis(result[:, :, :3], 2, 0)).values()
         if self.predictor:
             levels = levels_in(self.structure, block, time_ms)
@@ -80,9 +79,7 @@ class RockWorker:
                     to_device(each.reshape(-1, *each.shape[2:]), gpu) for each in (result, levels)
                 )
                 cubes += list(on_host(self.predictor.predict(result, levels, time_ms)))
-        traces = {
+        return {
             variable.name: cube.reshape(*block.shape, 1, -1)
-            for variable, cube in zip(self.rock.variables, cubes, strict=True)
+            for variable, cube in zip(self.variables, cubes, strict=True)
         }
-        self.rock.write(self.seismic, block, traces)
-        return index

@@ -14,8 +14,8 @@ from hpcinv.products.rock.logs import Curves, RockLogs, rock_logs
 from hpcinv.products.rock.predicted_shear import with_shear_imputed
 from hpcinv.products.rock.predictor import RockPredictor, check_properties, error_covariance, facies_found
 from hpcinv.settings.products import ProductSettings
-from hpcinv.store.layout.zarr_group import Store
-from hpcinv.store.result_store import ResultStore
+from hpcinv.store.result import Result
+from hpcinv.store.structure import Structure
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class RockAtWells:
     settings: ProductSettings
     curves: Curves
     prepared: Prepared
-    structure: Store | None
+    structure: Structure | None
     highest_hz: float | None
 
     @property
@@ -60,13 +60,13 @@ class RockAtWells:
         check_properties(self.settings, self.training_logs())
         return {name: next(iter(self.curves[name].values())).unit for name in self.settings.properties}
 
-    def result_along(self, result: ResultStore, well: TiedWell) -> np.ndarray:
+    def result_along(self, result: Result, well: TiedWell) -> np.ndarray:
         """[channels, time] at the seismic's samples: the properties, then any standard deviations."""
         return follow(well.path(result.time_ms), result.read_channels)[
             0, 0, :, :: len(result.time_ms) // len(self.time_ms)
         ]
 
-    def error_covariance(self, result: ResultStore) -> np.ndarray:
+    def error_covariance(self, result: Result) -> np.ndarray:
         prepared, logs = self.prepared, np.concatenate([well.elastic for well in self.training_logs()])
         along = np.hstack([self.result_along(result, well) for well in prepared.training_wells]).T
         values, std = np.split(along, [logs.shape[1]], axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcinv.products.volumes.net import VolumePlan, Window
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _WHOLE = 0.995
 
@@ -25,7 +25,7 @@ class Coverage:
     time: float
 
     @staticmethod
-    def sums_in(plan: VolumePlan, seismic: SeismicStore, block: Block, window: Window) -> list[float]:
+    def sums_in(plan: VolumePlan, seismic: Survey, block: Block, window: Window) -> list[float]:
         """The traces that are wanted and counted, and the ms of the zone and of its `window` at the latter.
 
         With no polygon, the live traces are wanted, and the dead ones at which a horizon is picked.
@@ -43,7 +43,7 @@ class Coverage:
         ]
 
     @classmethod
-    def of(cls, plan: VolumePlan, seismic: SeismicStore, sums: np.ndarray) -> Self:
+    def of(cls, plan: VolumePlan, seismic: Survey, sums: np.ndarray) -> Self:
         """From the [4] `sums_in` all blocks."""
         wanted, counted, zone_ms, recorded_ms = sums.tolist()
         if plan.polygon:
@@ -69,7 +69,7 @@ class Coverage:
         )
 
 
-def _holes(seismic: SeismicStore) -> int:
+def _holes(seismic: Survey) -> int:
     """How many dead traces have live ones on both sides, along an inline or a crossline."""
     live = seismic.live(Block.covering(seismic.shape))
     is_within = np.zeros_like(live)

@@ -4,13 +4,13 @@ from pathlib import Path
 
 from hpcinv.formats.csv_files import write_csv
 from hpcinv.products.maps.files import write_map_files
-from hpcinv.products.maps.store import MapStore
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.products.maps.store import Maps
+from hpcinv.store.survey import Survey
 
 _FIGURES = ("p90", "p50", "p10", "mean")
 
 
-def write_volume_files(seismic: SeismicStore, store: MapStore, folder: Path) -> list[Path]:
+def write_volume_files(seismic: Survey, store: Maps, folder: Path) -> list[Path]:
     volumes, unit = store.attributes["volumes"], store.attributes["unit"]
     tables = {
         "volumes.csv": [

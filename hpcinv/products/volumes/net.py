@@ -13,7 +13,7 @@ from hpcinv.products.rock.drawing import DrawnRock, Together
 from hpcinv.products.volumes.polygon import Polygon
 from hpcinv.settings.products import VolumeSettings
 from hpcinv.store.grid import Block
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 Window = tuple[np.ndarray, np.ndarray]
 """[inlines, crosslines] two-way ms of a top and of a base, or NaN."""
@@ -42,11 +42,11 @@ class VolumePlan:
     def has_horizon(self) -> bool:
         return not (isinstance(self.top, Level) and isinstance(self.base, Level))
 
-    def in_polygon(self, seismic: SeismicStore, block: Block) -> np.ndarray:
+    def in_polygon(self, seismic: Survey, block: Block) -> np.ndarray:
         """[inlines, crosslines] the share of each trace's bin."""
         return self.polygon.shares(seismic, block) if self.polygon else np.ones(block.shape)
 
-    def zone(self, seismic: SeismicStore, block: Block) -> Window:
+    def zone(self, seismic: Survey, block: Block) -> Window:
         """It is NaN where it is not wanted or not picked."""
         surfaces = zip((self.top, self.base), self.settings.window_ms, strict=True)
         top, base = (surface_time(surface, seismic, block) + offset for surface, offset in surfaces)
@@ -57,7 +57,7 @@ class VolumePlan:
             base = np.minimum(base, contact.time_at(seismic, block))
         return np.where(is_known, top, np.nan), np.where(is_known, base, np.nan)
 
-    def window(self, seismic: SeismicStore, block: Block) -> Window:
+    def window(self, seismic: Survey, block: Block) -> Window:
         """The part of its `zone` that has live seismic."""
         top, base = self.zone(seismic, block)
         if np.isnan(top).all():

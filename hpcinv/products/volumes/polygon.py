@@ -8,7 +8,7 @@ from matplotlib.path import Path as Outline
 
 from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _POINTS_ACROSS_A_BIN, _POINTS_ACROSS, _NODES = 10, 400, 100
 
@@ -26,7 +26,7 @@ class Polygon:
     share_on_grid: float
 
     @classmethod
-    def on(cls, seismic: SeismicStore, corners: np.ndarray) -> Self:
+    def on(cls, seismic: Survey, corners: np.ndarray) -> Self:
         if min(seismic.shape) == 1:
             return cls(corners, np.zeros((1, 2)), 1)
         cells = NodeGrid.of_about(seismic.shape, _NODES).all_cells
@@ -41,7 +41,7 @@ class Polygon:
             corners, (_spread(_POINTS_ACROSS_A_BIN) - 0.5) @ steps, is_on_grid.sum() / max(len(points), 1)
         )
 
-    def shares(self, seismic: SeismicStore, block: Block) -> np.ndarray:
+    def shares(self, seismic: Survey, block: Block) -> np.ndarray:
         """[inlines, crosslines] of each bin, from 0 to 1."""
         points = (seismic.xy(block)[:, :, None] + self.offsets).reshape(-1, 2)
         return Outline(self.corners).contains_points(points).reshape(*block.shape, -1).mean(axis=-1)

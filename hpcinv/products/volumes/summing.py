@@ -12,7 +12,7 @@ import numpy as np
 from hpcinv.depth.calibration import DepthModel
 from hpcinv.networks.devices import reserved_gpu
 from hpcinv.products.maps.extraction import time_inside
-from hpcinv.products.maps.store import MapStore, map_name
+from hpcinv.products.maps.store import map_name
 from hpcinv.products.realisations.drawing import Realiser
 from hpcinv.products.rock.cubes import elastic_cubes
 from hpcinv.products.rock.drawing import DrawnRock, NearWell, RockSampler
@@ -23,6 +23,7 @@ from hpcinv.products.volumes.velocity import IntervalVelocity
 from hpcinv.storage import own_draft_of, publish
 from hpcinv.store.grid import Block
 from hpcinv.store.pieces import HEADER_LOCK
+from hpcinv.store.writing import StoreWriter
 from hpcinv.threads import gpu_turn
 
 PERCENTILES = {"p90": 10, "p50": 50, "p10": 90}
@@ -247,9 +248,8 @@ class VolumeSums:
                 }
         return found
 
-    def write_maps(self, store: MapStore, index: int) -> int:
-        seismic = self.realiser.prepared.seismic
-        store.write_surface(seismic, block := seismic.blocks[index])
+    def write_maps(self, writer: StoreWriter, block: Block) -> None:
+        index, found = writer.seismic.blocks.number_of(block), {}
         for number, plan in enumerate(self.plans):
             if not (path := self._path(number, index)).exists():
                 continue
@@ -266,10 +266,10 @@ class VolumeSums:
                 {"connected": (thickness > 0).mean(axis=0)} if plan.well else {}
             )
             for ending, values in maps.items():
-                store.array(map_name(plan.settings.name, ending))[block.index] = np.where(
+                found[map_name(plan.settings.name, ending)] = np.where(
                     mapped, values.reshape(block.shape), np.nan
                 )
-        return index
+        writer.write(block, found)
 
     def _path(self, volume: int, block: int) -> Path:
         return self.folder / f"{volume}-{block}.npz"

@@ -32,7 +32,7 @@ from hpcinv.qc.figures.style import (
     short,
     shown_properties,
 )
-from hpcinv.store.structure_store import StructureStore
+from hpcinv.store.structure import Structure
 from hpcinv.stratigraphy.picks.horizons import Horizon
 
 _SURFACES_DRAWN = 22
@@ -130,10 +130,10 @@ class Sections:
             )
         return first, rows
 
-    def _structure(self, structure: StructureStore) -> list[list[Picture]]:
+    def _structure(self, structure: Structure) -> list[list[Picture]]:
         """Surfaces of one age over the seismic, the faults, and the confidence."""
         ages, faults, confidence = (
-            self.section.gather(partial(structure.read, name))[:, 0]
+            self.section.gather(partial(structure.in_block, name))[:, 0]
             for name in ("geological_time", "fault_likelihood", "confidence")
         )
         title = "Structure: surfaces of one geological time"

@@ -28,7 +28,7 @@ from hpcinv.qc.figures.style import (
     picture,
     short,
 )
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 _SPECTRUM_SAMPLES = 128
 
@@ -86,7 +86,7 @@ def survey_map(
     title: str,
     label: str,
     look: Mapping[str, Any],
-    seismic: SeismicStore,
+    seismic: Survey,
     wells: Sequence[TiedWell] = (),
 ) -> Picture:
     """[inlines, crosslines] values at these line numbers, in half of the page's width. Of a line, a profile."""

@@ -18,7 +18,7 @@ from PIL import Image
 
 from hpcinv.preparation.target import Target
 from hpcinv.preparation.tied_well import TiedWell
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.survey import Survey
 
 Picture = str
 """A `data:` address."""
@@ -155,7 +155,7 @@ def name_wells(axes: Axes, wells: Sequence[TiedWell], points: np.ndarray) -> Non
         axes.annotate(short(well.name), point, (4, 4), textcoords="offset points", path_effects=halo)
 
 
-def line_numbers_of(wells: Sequence[TiedWell], seismic: SeismicStore) -> np.ndarray:
+def line_numbers_of(wells: Sequence[TiedWell], seismic: Survey) -> np.ndarray:
     """[wells, 2] crossline and inline."""
     cells = np.array([well.cells[well.middle] for well in wells], int).reshape(-1, 2)
     return np.column_stack([seismic.crosslines[cells[:, 1]], seismic.inlines[cells[:, 0]]])

@@ -7,7 +7,7 @@ each as uint64, and each of these pieces ends with its CRC-32C. A compressed chu
 
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from io import BufferedReader
 from itertools import product
 from pathlib import Path
@@ -20,7 +20,7 @@ from numcodecs import Blosc
 from zarr.codecs import BloscCodec
 
 from hpcinv.errors import InputError
-from hpcinv.store.grid import Block, Blocks
+from hpcinv.store.grid import Block, Blocks, Traces
 
 Place = Sequence[int]
 """A pair of indices along the inline and crossline axes."""
@@ -32,15 +32,15 @@ _CHECKSUM_BYTES = 4
 class Cube:
     """An array made by `add_cube`, seen as float32 [inline, crossline, channel, time].
 
-    `has_traces` says whether one of `blocks` has live traces. If so, a missing file is an error. Of an array whose
-    first axis counts realisations, it is one `realisation`.
+    The missing file of a block is an error if `trace_mask` has live traces there. Of an array whose first axis counts
+    realisations, it is one `realisation`.
     """
 
     def __init__(
         self,
         folder: Path,
         array: zarr.Array,
-        has_traces: Callable[[Block], bool] | None = None,
+        trace_mask: zarr.Array | None = None,
         realisation: int | None = None,
     ) -> None:
         self._leading = () if realisation is None else (realisation,)
@@ -53,11 +53,16 @@ class Cube:
         self.is_compressed, self._codec = len(array.compressors) > 1, Blosc()
         if isinstance(given := array.compressors[0], BloscCodec):
             self._codec = Blosc(given.to_dict()["configuration"]["cname"], given.clevel, Blosc.BITSHUFFLE)  # type: ignore[call-overload, index]
-        self._folder, self._array, self._has_traces = folder, array, has_traces
+        self._folder, self._array, self._trace_mask = folder, array, trace_mask
         self._chunks_in_shard = Blocks(self.blocks.block_shape, self.chunks.block_shape).counts
 
+    def read_any(self, index: Traces) -> np.ndarray:
+        if isinstance(index[0], slice) and isinstance(index[1], slice):
+            return self.read(Block(index[0], index[1]))
+        return self.read_traces(np.column_stack(index))
+
     def read(self, block: Block) -> np.ndarray:
-        """The traces of any rectangle. Those beyond the grid are NaN."""
+        """The traces of any rectangle of the grid."""
         out = np.empty(block.shape + self.trace_shape, np.float32)
         found = np.zeros(block.shape, bool)
         buffer = self._new_chunk()
@@ -70,7 +75,6 @@ class Cube:
 
     def read_traces(self, cells: np.ndarray) -> np.ndarray:
         """The traces [n, channel, time] at `cells` [n, 2]."""
-        cells = np.asarray(cells, np.int64).reshape(-1, 2)
         traces = np.full((len(cells), *self.trace_shape), np.nan, np.float32)
         buffer = self._new_chunk()
         for chunk, rows in self.chunks.holding(cells):
@@ -108,7 +112,7 @@ class Cube:
 
     def write(self, block: Block, traces: np.ndarray) -> None:
         """Replace one of `blocks`, whole or not at all. Chunks that are all NaN take no space."""
-        if block != self.blocks[int(self.blocks.numbers_of(np.array([block.origin]))[0])]:
+        if block != self.blocks[self.blocks.number_of(block)]:
             raise ValueError(f"{block} is not one of the blocks of {self._folder}")
         if traces.shape != block.shape + self.trace_shape:
             raise ValueError(f"{self._folder} takes {block.shape + self.trace_shape}, not {traces.shape}")
@@ -163,7 +167,8 @@ class Cube:
 
     def _require_empty(self, shard: Place) -> None:
         """For a block whose file is not there."""
-        if self._has_traces and self._has_traces(self.blocks[shard[0] * self.blocks.counts[1] + shard[1]]):
+        block = self.blocks[shard[0] * self.blocks.counts[1] + shard[1]]
+        if self._trace_mask is not None and np.any(self._trace_mask[block.index]):
             raise InputError(
                 f"{self._shard_path(shard)} is missing, although its block has live traces. Copy the store "
                 "again, or delete it and run again."
@@ -193,9 +198,9 @@ class Cube:
 def _tiles(block: Block, tiling: Blocks) -> Iterator[tuple[Place, Block]]:
     """The place of each tile that a rectangle touches, with the part of the rectangle that is in it."""
     axes = []
-    for wanted, size, end in zip(block.index, tiling.block_shape, tiling.shape, strict=True):
-        start, stop = max(0, wanted.start), min(end, wanted.stop)
-        places = range(start // size, math.ceil(stop / size)) if start < stop else ()
+    for wanted, size in zip(block.index, tiling.block_shape, strict=True):
+        start, stop = wanted.start, wanted.stop
+        places = range(start // size, math.ceil(stop / size))
         axes.append([(at, slice(max(start, at * size), min(stop, (at + 1) * size))) for at in places])
     return (((i, j), Block(inlines, crosslines)) for (i, inlines), (j, crosslines) in product(*axes))
 

@@ -1,11 +1,11 @@
-"""What the seismic and result stores share: Zarr v3 groups that plain xarray opens."""
+"""What all stores share: Zarr v3 groups that plain xarray opens."""
 
 import asyncio
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import numpy as np
 import zarr
@@ -15,9 +15,11 @@ from zarr.storage import LocalStore
 
 from hpcinv.errors import InputError
 from hpcinv.storage import check_format, sync
-from hpcinv.store.grid import Block, Blocks
+from hpcinv.store.grid import Blocks
 from hpcinv.store.layout.cube import Cube
 
+SEISMIC = "seismic"
+"""The kind of a survey's store."""
 SURFACE = ("inline", "crossline")
 SURFACE_ARRAYS = ("trace_mask", "cdp_x", "cdp_y")
 _FLAT_KEYS: Any = {"name": "default", "separator": "."}  # "/" would add a folder for every file
@@ -144,69 +146,34 @@ class _SyncedFiles(LocalStore):
 
 
 class Store:
-    """A group that hpcinv wrote. It is opened when first used, and is pickled as its path."""
+    """A group of this `kind`, or with none of any, that hpcinv wrote. It is opened when first used."""
 
-    kind: ClassVar[str]
-
-    def __init__(self, path: Path) -> None:
-        self.path = Path(path).absolute()
+    def __init__(self, path: Path, kind: str | None = None) -> None:
+        self.path, self._kind = Path(path).absolute(), kind
         self._arrays: dict[str, zarr.Array] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[Path]]:
-        return type(self), (self.path,)
+    def __reduce__(self) -> tuple[type, tuple]:
+        return type(self), (self.path, self._kind)
 
     @cached_property
-    def attributes(self) -> dict[str, Any]:
-        return self._group.attrs.asdict()
-
-    def update_attributes(self, attributes: Mapping[str, Any]) -> None:
-        self._group.update_attributes(dict(attributes))
-        self.attributes.update(attributes)
-
-    @property
-    def made_from(self) -> dict[str, Any]:
-        return self.attributes["made_from"]
-
-    @cached_property
-    def time_ms(self) -> np.ndarray:
-        """The two-way time of each sample."""
-        return self.values("time")
-
-    @property
-    def depth_unit(self) -> str | None:
-        """None for a store in time."""
-        return self.attributes.get("depth_unit")
-
-    @cached_property
-    def vertical(self) -> np.ndarray:
-        """The time of each sample in ms; or in a store in depth, its depth in `depth_unit`."""
-        return self.values(vertical_name(self.attributes))
-
-    def has(self, name: str) -> bool:
-        return name in self._group
-
-    def array(self, name: str) -> zarr.Array:
-        if name not in self._arrays:
-            self._arrays[name] = cast(zarr.Array, self._group[name])
-        return self._arrays[name]
-
-    def values(self, name: str, index: Any = ...) -> np.ndarray:
-        """An array's values, or a part of them."""
-        return np.asarray(self.array(name)[index])
-
-    def cube(self, name: str) -> Cube:
-        return Cube(self.path / name, self.array(name), self._has_traces)
-
-    def _has_traces(self, block: Block) -> bool:
-        return self.has("trace_mask") and bool(self.values("trace_mask", block.index).any())
-
-    @cached_property
-    def _group(self) -> zarr.Group:
+    def group(self) -> zarr.Group:
         try:
             group = zarr.open_group(_SyncedFiles(self.path), mode="r+", zarr_format=3)
         except (OSError, ValueError) as error:
             raise InputError(f"{self.path} is missing, or is not a Zarr store. Make it again.") from error
         check_format(self.path, group.attrs)
-        if group.attrs.get("kind") != self.kind:
-            raise InputError(f"{self.path} is not a {self.kind} store. Check the path.")
+        if self._kind and group.attrs.get("kind") != self._kind:
+            raise InputError(f"{self.path} is not a {self._kind} store. Check the path.")
         return group
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return self.group.attrs.asdict()
+
+    def array(self, name: str) -> zarr.Array:
+        if name not in self._arrays:
+            self._arrays[name] = cast(zarr.Array, self.group[name])
+        return self._arrays[name]
+
+    def cube(self, name: str, realisation: int | None = None) -> Cube:
+        return Cube(self.path / name, self.array(name), self.array("trace_mask"), realisation)

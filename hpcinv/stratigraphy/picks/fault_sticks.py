@@ -10,6 +10,7 @@ from hpcinv.errors import InputError
 from hpcinv.formats.surfaces.stick_files import EXAMPLE, read_sticks, stick_starts
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.settings.background import FaultSettings
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.faults import Fault
 from hpcinv.stratigraphy.picks.horizon_picks import (
     by_numbers,
@@ -19,7 +20,6 @@ from hpcinv.stratigraphy.picks.horizon_picks import (
     time_column,
     two_way_ms,
 )
-from hpcinv.wells.survey import Survey
 
 _STEP_MS = 8  # between the points of a stick, so that the part of it within the survey is kept
 _MS_IN_A_TRACE = 10  # in the distance between two sticks

@@ -10,6 +10,7 @@ import numpy as np
 from hpcinv.formats.tables.headings import Heading
 from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.units import LENGTH
+from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizon_picks import (
     EXAMPLE,
     TIMES_AND_DEPTHS,
@@ -18,7 +19,6 @@ from hpcinv.stratigraphy.picks.horizon_picks import (
     could_be_times,
     off_the_survey,
 )
-from hpcinv.wells.survey import Survey
 
 _MOST_ROWS = 50_000  # that are tried on the survey
 _LATEST_S = 20

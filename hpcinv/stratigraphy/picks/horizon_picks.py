@@ -16,7 +16,7 @@ from hpcinv.formats.units import LENGTH, TIME
 from hpcinv.settings.background import FaultSettings
 from hpcinv.settings.wells import HorizonSettings
 from hpcinv.store.grid import Block
-from hpcinv.wells.survey import Survey, is_2d
+from hpcinv.store.survey import Survey, is_2d
 
 EXAMPLE = ("horizon", "X", "Y", "TWT ms")
 TIMES_AND_DEPTHS = ("twt", "owt", "time", "z", "depth", "tvd", "tvdss")

@@ -21,6 +21,7 @@ from hpcinv.formats.tables.table import TextTable
 from hpcinv.formats.tables.title import stated_name
 from hpcinv.settings.wells import HorizonSettings
 from hpcinv.store.grid import Block
+from hpcinv.store.survey import Survey, is_2d
 from hpcinv.stratigraphy.picks.horizon_columns import with_columns_named
 from hpcinv.stratigraphy.picks.horizon_picks import (
     is_in_depth,
@@ -34,7 +35,6 @@ from hpcinv.stratigraphy.picks.horizon_picks import (
     two_way_ms,
 )
 from hpcinv.threads import computing_threads
-from hpcinv.wells.survey import Survey, is_2d
 
 _NODES = (250_000, 4_000_000)
 """A horizon has as many as its picks justify, within these bounds. It travels to every worker."""

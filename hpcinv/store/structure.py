@@ -9,8 +9,9 @@ import zarr
 
 from hpcinv.store.grid import Block, Blocks
 from hpcinv.store.layout.zarr_group import add_map, add_table, consolidate
-from hpcinv.store.result_store import ResultStore, Variable, create_result
-from hpcinv.store.seismic_store import SeismicStore
+from hpcinv.store.result import Result, Variable
+from hpcinv.store.survey import Survey
+from hpcinv.store.writing import StoreWriter, create_result
 
 _VARIABLES = (
     Variable("geological_time", "ms", step=1 / 8),
@@ -23,7 +24,7 @@ _SURFACES_IN_A_MEAN = 4
 
 def create_structure(
     path: Path,
-    seismic: SeismicStore,
+    seismic: Survey,
     made_from: Mapping[str, Any],
     attributes: Mapping[str, Any],
     ages_ms: np.ndarray,
@@ -31,7 +32,7 @@ def create_structure(
     """Empty arrays. `attributes` are `visible`, `node_stride` and `notes`, and `ages_ms` those of the surfaces."""
     create_result(path, seismic, _VARIABLES, seismic.time_ms, made_from)
     group = zarr.open_group(path.absolute(), mode="r+", use_consolidated=False)
-    group.update_attributes({"kind": StructureStore.kind, **attributes})
+    group.update_attributes({"kind": Structure.kind, **attributes})
     stride = attributes["node_stride"]
     add_map(group, "clear", seismic.blocks, np.float32(np.nan))
     rows, columns, ages = (*(np.arange(0, size, stride) for size in seismic.shape), _fewer(ages_ms))
@@ -49,7 +50,7 @@ def _fewer(by_surface: np.ndarray) -> np.ndarray:
     return kept.reshape(*kept.shape[:-1], count, _SURFACES_IN_A_MEAN).mean(axis=-1)
 
 
-class StructureStore(ResultStore):
+class Structure(Result):
     """`geological_time` is the age of each sample: the mean two-way time, in ms, of the surface through it.
 
     Before format 3 it has no `fault_likelihood` and no `clear`.
@@ -71,12 +72,12 @@ class StructureStore(ResultStore):
     def node_axes(self) -> list[np.ndarray]:
         return [self.values(name) for name in _NODE_AXES]
 
-    def write(self, seismic: SeismicStore, block: Block, traces: Mapping[str, np.ndarray]) -> None:
-        """`traces` also has the map `clear`, and the block's [rows, columns, surfaces] `node_confidence`."""
-        stride = self.attributes["node_stride"]
-        nodes = Block(*(slice(span.start // stride, -(-span.stop // stride)) for span in block.index))
-        self.array("node_confidence")[nodes.index] = _fewer(
-            traces["node_confidence"][*map(slice, nodes.shape)]
-        )
-        self.array("clear")[block.index] = np.where(seismic.live(block), traces["clear"], np.nan)
-        super().write(seismic, block, traces)
+
+def write_structure(writer: StoreWriter, block: Block, found: Mapping[str, np.ndarray]) -> None:
+    """`found` has a block's cubes, its map `clear`, and its [rows, columns, surfaces] `node_confidence`."""
+    stride = writer.store.attributes["node_stride"]
+    nodes = Block(*(slice(span.start // stride, -(-span.stop // stride)) for span in block.index))
+    confidence = _fewer(found["node_confidence"][*map(slice, nodes.shape)])
+    writer.store.array("node_confidence")[nodes.index] = confidence
+    clear = np.where(writer.seismic.live(block), found["clear"], np.nan)
+    writer.write(block, {each.name: found[each.name] for each in _VARIABLES} | {"clear": clear})

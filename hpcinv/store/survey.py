@@ -1,52 +1,42 @@
-"""Read an ingested survey, a block at a time."""
+"""A survey: its amplitudes, and where its traces lie."""
 
 from collections.abc import Callable
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from hpcinv.errors import InputError
 from hpcinv.formats.segy.file import decode_text
 from hpcinv.formats.segy.headers import TEXT_BYTES
-from hpcinv.store.grid import Block, Blocks, Shape, groups
-from hpcinv.store.layout.cube import Cube
-from hpcinv.store.layout.zarr_group import Store
+from hpcinv.store.dataset import GridData
+from hpcinv.store.grid import Block, Blocks, groups
+from hpcinv.store.layout.zarr_group import SEISMIC
 
 if TYPE_CHECKING:
     from hpcinv.store.velocity_model import VelocityModel
 
 USUAL_BIN_M = 25
 """The distance that is assumed between traces that have no coordinates."""
+FRAME_ATTRIBUTES = ("crs", "xy_unit", "datum_m", "replacement_velocity")
+"""Those that place a survey on the map and in height."""
 _POINTS_AT_ONCE = 1 << 16
 
 
-class SeismicStore(Store):
-    """seismic.zarr. A cell is a pair of indices (i, j); line numbers are those of the SEG-Y file."""
+class Survey(GridData):
+    """A Dataset like that of seismic.zarr: seismic, or a cube that is laid out like it. Line numbers are the file's."""
 
-    kind = "seismic"
-
-    @cached_property
-    def inlines(self) -> np.ndarray:
-        return self.values("inline")
-
-    @cached_property
-    def crosslines(self) -> np.ndarray:
-        return self.values("crossline")
+    kind = SEISMIC
 
     @property
     def interval_ms(self) -> float:
         return self.attributes["interval_ms"]
 
-    @property
-    def shape(self) -> Shape:
-        return self.blocks.shape
-
     @cached_property
     def angles(self) -> tuple[float, ...] | None:
         """In degrees, one for each channel; None for a full stack."""
-        return tuple(self.values("angle").tolist()) if self.has("angle") else None
+        return tuple(self.values("angle").tolist()) if "angle" in self.dataset.dims else None
 
     @property
     def live_traces(self) -> int:
@@ -109,7 +99,7 @@ class SeismicStore(Store):
         first = self.time_ms[is_recorded.argmax(axis=-1)] - self.interval_ms / 2
         last = self.time_ms[-1 - is_recorded[..., ::-1].argmax(axis=-1)] + self.interval_ms / 2
         given = self.given_span_ms(block.cells).T.reshape(2, *block.shape)
-        if self.has("recorded_ms"):  # a trace that was stretched from depth was continued beyond these
+        if "recorded_ms" in self.dataset:  # a trace that was stretched from depth was continued beyond these
             first, last = np.moveaxis(self.values("recorded_ms", block.index), -1, 0)
         return np.where(is_recorded.any(axis=-1), np.clip([first, last], *given), np.nan)
 
@@ -142,15 +132,15 @@ class SeismicStore(Store):
         """The typical distance between neighbouring traces, in the unit of `xy`."""
         return self.attributes["spacing"]
 
-    @property
+    @cached_property
     def blocks(self) -> Blocks:
         """The units of work and of writing."""
-        return self.cube("amplitude").blocks
+        return Blocks(self.shape, self.dataset.amplitude.encoding["shards"][:2])
 
-    @property
+    @cached_property
     def chunks(self) -> Blocks:
         """The smallest units that are cheap to read."""
-        return self.cube("amplitude").chunks
+        return Blocks(self.shape, self.dataset.amplitude.encoding["chunks"][:2])
 
     def read(self, block: Block, halo: int = 0) -> np.ndarray:
         """float32 [inline, crossline, channel, time], NaN where dead, with `halo` more traces on each side.
@@ -161,11 +151,11 @@ class SeismicStore(Store):
         inlines, crosslines = (
             slice(s.start - h, s.stop + h) for s, h in zip(block.index, halos, strict=True)
         )
-        return self.cube("amplitude").read(Block(inlines, crosslines))
+        return self.in_block("amplitude", Block(inlines, crosslines))
 
     def read_traces(self, cells: np.ndarray) -> np.ndarray:
         """float32 [n, channel, time] at `cells` [n, 2]."""
-        return self.cube("amplitude").read_traces(cells)
+        return self.in_cells("amplitude", cells)
 
     def live(self, block: Block) -> np.ndarray:
         """bool [inline, crossline]: which cells hold a live trace at every angle."""
@@ -250,17 +240,6 @@ class SeismicStore(Store):
         return self.values("line_numbers") if self.attributes["has_line_numbers"] else None
 
 
-class SeismicView(SeismicStore):
-    """Another survey, whose traces a subclass changes as they are read."""
-
-    def __init__(self, whole: SeismicStore):
-        self.whole, self.path, self.attributes = whole, whole.path, whole.attributes
-
-    def has(self, name: str) -> bool:
-        return self.whole.has(name)
-
-    def array(self, name: str) -> Any:
-        return self.whole.array(name)
-
-    def cube(self, name: str) -> Cube:
-        return self.whole.cube(name)
+def is_2d(survey: Survey) -> bool:
+    """Whether it is one line with numbers of its own, and not a cube or a crooked line that was cut from one."""
+    return len(survey.inlines) == 1 and not np.ptp(survey.line_numbers(Block.covering(survey.shape))[..., 0])

@@ -1,0 +1,148 @@
+"""A store as an xarray Dataset, and the reading of any such Dataset by blocks."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import xarray
+
+from hpcinv.store.grid import Block, Blocks, Shape, Traces
+from hpcinv.store.layout.zarr_group import SURFACE, Store, vertical_name
+from hpcinv.store.lazy_cube import LazyCube
+
+
+def open_datasets(path: Path, kind: str) -> list[xarray.Dataset]:
+    """What xarray makes of a store: one Dataset, or one for each realisation. Only the axes are read.
+
+    Its cubes are read by `layout.cube`, which is quicker than zarr, and tells a lost file from a dead block.
+    """
+    store = Store(path, kind)
+    whole = xarray.open_dataset(
+        xarray.backends.ZarrStore(store.group), engine="store", decode_cf=False, cache=False
+    )
+    whole.encoding["source"] = str(store.path)
+    datasets = []
+    for number in range(whole.sizes["realisation"]) if "realisation" in whole.dims else [None]:
+        dataset = whole.copy() if number is None else whole.isel(realisation=number)
+        for name, variable in dataset.variables.items():
+            if variable.encoding.get("shards"):
+                variable.data = LazyCube(store.cube(str(name), number).read_any, variable.shape)
+        datasets.append(dataset)
+    return datasets
+
+
+def tiled_as(blocks: Blocks, chunks: Blocks) -> dict[str, Any]:
+    """The `encoding` of a cube that is in no store."""
+    return {"shards": blocks.block_shape, "chunks": chunks.block_shape}
+
+
+class GridData:
+    """Typed access to a Dataset over inline and crossline, which may be on disk, in memory or computed as it is read.
+
+    A cell is a pair of indices (i, j). What is read is the caller's own copy.
+    """
+
+    kind: ClassVar[str]
+    """That of the stores that it opens."""
+
+    def __init__(self, dataset: xarray.Dataset):
+        self.dataset = dataset
+
+    @classmethod
+    def open(cls, path: Path) -> Self:
+        return cls(open_datasets(path, cls.kind)[0])
+
+    def loaded(self) -> Self:
+        """The same in memory, which outlasts its store."""
+        return type(self)(self.dataset.as_numpy())
+
+    @property
+    def path(self) -> Path:
+        """That of its store, if it has one."""
+        return Path(self.dataset.encoding.get("source", "the array"))
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return self.dataset.attrs
+
+    @property
+    def made_from(self) -> dict[str, Any]:
+        return self.attributes["made_from"]
+
+    @cached_property
+    def shape(self) -> Shape:
+        return self.dataset.sizes[SURFACE[0]], self.dataset.sizes[SURFACE[1]]
+
+    @cached_property
+    def inlines(self) -> np.ndarray:
+        return self.values("inline")
+
+    @cached_property
+    def crosslines(self) -> np.ndarray:
+        return self.values("crossline")
+
+    @cached_property
+    def time_ms(self) -> np.ndarray:
+        """The two-way time of each sample."""
+        return self.values("time")
+
+    @property
+    def realisation(self) -> int | None:
+        """Its number, if it is one."""
+        return int(self.values("realisation")) if "realisation" in self.dataset.variables else None
+
+    @property
+    def depth_unit(self) -> str | None:
+        """None for data in time."""
+        return self.attributes.get("depth_unit")
+
+    @cached_property
+    def vertical(self) -> np.ndarray:
+        """The time of each sample in ms; or for data in depth, its depth in `depth_unit`."""
+        return self.values(vertical_name(self.attributes))
+
+    def values(self, name: str, index: Any = ...) -> np.ndarray:
+        """An axis, a map or a table, or a part of it."""
+        return np.array(self.dataset.variables[name][index].values)
+
+    def traces(self, name: str, index: Traces) -> np.ndarray:
+        """float32 [..., channel, time] of a cube, NaN where dead."""
+        cube = self.dataset.variables[name].data
+        traces = cube[index] if isinstance(cube, LazyCube) else cube[index].copy()
+        return traces if cube.ndim == 4 else traces[..., None, :]
+
+    def in_block(self, name: str, block: Block) -> np.ndarray:
+        """[inline, crossline, channel, time] the same. Traces beyond the grid are NaN too."""
+        inside = block.shared_with(Block.covering(self.shape))
+        traces = self.traces(name, inside.index)
+        if inside == block:
+            return traces
+        padded = np.full(block.shape + traces.shape[2:], np.nan, np.float32)
+        padded[inside.index_in(block)] = traces
+        return padded
+
+    def in_cells(self, name: str, cells: np.ndarray) -> np.ndarray:
+        """[n, channel, time] the same at [n, 2] cells."""
+        rows, columns = np.asarray(cells, np.int64).reshape(-1, 2).T
+        return self.traces(name, (rows, columns))
+
+    def passed_through(
+        self, name: str, function: Callable[[np.ndarray], np.ndarray], step: int = 1
+    ) -> xarray.Dataset:
+        """The Dataset with a cube that is a function of its own [..., channel, time] traces, applied as they are read.
+
+        The function gives every `step`-th sample, and can be pickled.
+        """
+        cube = self.dataset.variables[name]
+        dataset = self.dataset.drop_vars(name).isel({cube.dims[-1]: slice(None, None, step)})
+        shape = (*cube.shape[:-1], dataset.sizes[cube.dims[-1]])
+        values = LazyCube(partial(_passed_through, self, name, function), shape)
+        return dataset.assign({name: (cube.dims, values, cube.attrs, cube.encoding)})
+
+
+def _passed_through(
+    source: GridData, name: str, function: Callable[[np.ndarray], np.ndarray], index: Traces
+) -> np.ndarray:
+    return function(source.traces(name, index))
