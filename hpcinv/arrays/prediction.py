@@ -19,8 +19,8 @@ from hpcinv.inference.rock_limits import hold_to_rock
 from hpcinv.ingestion.cleaning import Cleaning
 from hpcinv.methods.base.method import Method
 from hpcinv.networks.devices import choose_device, reserved_gpu
+from hpcinv.physics.filters import finer_axis
 from hpcinv.preparation.background.sources import Background
-from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.preparation.ties.correction import Correction, corrected
 from hpcinv.settings.compute import InvertSettings
 from hpcinv.store.grid import Block

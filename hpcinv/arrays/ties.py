@@ -66,7 +66,7 @@ class Tie:
                 "seismic": (traces, [rms * along_path(seismic, well)[0, 0] for well in wells]),
                 "synthetic": (
                     traces,
-                    [rms * w.synthetic(time_ms, prepared.target, wavelet.samples) for w in wells],
+                    [rms * prepared.target.synthetic(w, time_ms, wavelet.samples) for w in wells],
                 ),
             },
             {"well": [well.name for well in wells], "time": ("time", time_ms, {"units": "ms"})} | angles,

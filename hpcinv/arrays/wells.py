@@ -20,6 +20,7 @@ from hpcinv.settings.loading import checked
 from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.settings.wells import WellSettings
 from hpcinv.wells import loading
+from hpcinv.wells import well as wells
 from hpcinv.wells.loading import WellFiles
 from hpcinv.wells.timing import Timing
 
@@ -66,23 +67,18 @@ class Well:
         speeds = fill_gaps(curves.get("vp", gardner_velocity(curves["impedance"])))
         depth_m = (cumulative_trapezoid(speeds, time_ms, initial=0) + speeds[0] * time_ms[0]) / 2000
         self._is_read = False
-        self._files = WellFiles(
-            settings=settings,
-            seismic=None,
+        well = wells.Well(
+            name=name,
+            blind=blind,
             time_ms=time_ms,
             depth_m=depth_m,
+            subsea_m=depth_m,
             curves=curves,
-            heads=() if x is None or y is None else (Position(x, y),),
-            offset=np.zeros((len(time_ms), 2)),
-            vertical_m=depth_m,
-            trajectory=None,
-            datums=Datums(0),
-            timing=Timing(time_ms, ""),
-            notes=(),
-            mnemonics={},
             datum="Its times were given with its logs.",
-            tops={},
         )
+        heads = () if x is None or y is None else (Position(x, y),)
+        offset = np.zeros((len(time_ms), 2))
+        self._files = WellFiles(well, settings, None, heads, offset, None, Datums(0), Timing(time_ms, ""))
 
     @property
     def name(self) -> str:
@@ -90,20 +86,20 @@ class Well:
 
     @property
     def logs(self) -> xarray.Dataset:
-        files = self._files
+        well = self._files.well
         curves = {
-            name: ("time", files.curves[name].copy(), {"units": kind.si_unit})
+            name: ("time", well.curves[name].copy(), {"units": kind.si_unit})
             for name, kind in ELASTIC.items()
-            if name in files.curves
+            if name in well.curves
         }
         axes = {
-            "time": ("time", files.time_ms, {"units": "ms"}),
-            "depth": ("time", files.depth_m, {"units": "m"}),
+            "time": ("time", well.time_ms, {"units": "ms"}),
+            "depth": ("time", well.depth_m, {"units": "m"}),
         }
-        return xarray.Dataset(curves, axes, {"notes": list(map(str, files.notes))})
+        return xarray.Dataset(curves, axes, {"notes": list(map(str, well.notes))})
 
     def __repr__(self) -> str:
-        first, last = self._files.time_ms[[0, -1]]
+        first, last = self._files.well.time_ms[[0, -1]]
         return f"Well({self.name!r}, {', '.join(map(str, self.logs))}, {first:.0f} to {last:.0f} ms)"
 
 
@@ -145,11 +141,16 @@ def files_of(well: Well, settings: WellSettings, need_elastic: bool, seismic: Se
         seismic.datum_m or settings.model_copy(update={"blind": files.settings.blind}) != files.settings
     ):
         return loading.read_well(settings, need_elastic, seismic)
-    if need_elastic and not {"vp", "density"} <= files.curves.keys():
+    if need_elastic and not {"vp", "density"} <= files.well.curves.keys():
         raise InputError(
             f"Well {well.name} lacks vp or density, which a pre-stack inversion needs. Give both."
         )
-    return replace(files, settings=settings, seismic=seismic)
+    return replace(
+        files,
+        well=replace(files.well, name=settings.name, blind=settings.blind),
+        settings=settings,
+        seismic=seismic,
+    )
 
 
 def _checked_curves(name: str, logs: xarray.Dataset) -> dict[str, np.ndarray]:

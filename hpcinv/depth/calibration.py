@@ -17,12 +17,12 @@ import numpy as np
 from hpcinv.numerics.loops import read
 from hpcinv.preparation.background.frames import Frame
 from hpcinv.preparation.background.kriging import Kriging, Variogram
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid
 from hpcinv.store.survey import Survey
 from hpcinv.store.velocity_model import VelocityModel
 from hpcinv.stratigraphy.picks.horizons import PICKED, Horizon
+from hpcinv.wells.well import Well
 
 _BED_MS = 20
 _VARIOGRAM = Variogram(range=3, nugget=0.003, geodesic_share=0)
@@ -53,7 +53,7 @@ class Control:
     top_of_rock_ms: float
 
     @classmethod
-    def of(cls, well: TiedWell, horizons: Sequence[Horizon], seismic: Survey, floor_ms: float) -> Self:
+    def of(cls, well: Well, horizons: Sequence[Horizon], seismic: Survey, floor_ms: float) -> Self:
         """A top with the name of a horizon lies at that horizon's time, and any other at the tied table's."""
         axis, named = seismic.time_ms, {_plain(horizon.name): horizon for horizon in horizons}
         times = axis[(axis >= well.time_ms[0]) & (axis <= well.time_ms[-1])]

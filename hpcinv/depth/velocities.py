@@ -21,7 +21,7 @@ _NARROW = 0.2  # functions lie along a line if they spread across it by less tha
 _COMPARED_M = 200
 
 
-class WellTimes(NamedTuple):
+class TimeDepthCurve(NamedTuple):
     """The [2] place of a well, and its [samples] depths below sea level and two-way ms. Their zero may be anywhere."""
 
     xy: np.ndarray
@@ -47,7 +47,9 @@ def from_functions(functions: VelocityFunctions, seismic: Survey, datum_m: float
     return _at_nodes(functions.xy, depths - datum_m, step_ms, seismic, functions.name, functions.notes)
 
 
-def from_sonics(wells: Sequence[WellTimes], seismic: Survey, datum_m: float, base_m: float) -> VelocityModel:
+def from_sonics(
+    wells: Sequence[TimeDepthCurve], seismic: Survey, datum_m: float, base_m: float
+) -> VelocityModel:
     """For seismic in depth, down to `base_m` below sea level: each well's smoothed slowness, about a common trend."""
     edges = np.arange(-datum_m, max(base_m, *(well.depth_m[-1] for well in wells)) + 2 * _STEP_M, _STEP_M)
     slowness = np.array([np.diff(np.interp(edges, *well[1:], np.nan, np.nan)) for well in wells]) / _STEP_M
@@ -69,7 +71,11 @@ def from_sonics(wells: Sequence[WellTimes], seismic: Survey, datum_m: float, bas
 
 
 def from_trend(
-    wells: Sequence[WellTimes], floors_ms: np.ndarray, floor: SeaFloor | None, datum_m: float, end_ms: float
+    wells: Sequence[TimeDepthCurve],
+    floors_ms: np.ndarray,
+    floor: SeaFloor | None,
+    datum_m: float,
+    end_ms: float,
 ) -> VelocityModel:
     """Water down to the sea floor, and then a velocity that rises evenly with time, down to the deepest log.
 
@@ -91,7 +97,7 @@ def from_trend(
     return VelocityModel(grid, _STEP_MS, (depths - datum_m).astype(np.float32))
 
 
-def excess_velocity(model: VelocityModel, wells: Sequence[WellTimes], seismic: Survey) -> np.ndarray:
+def excess_velocity(model: VelocityModel, wells: Sequence[TimeDepthCurve], seismic: Survey) -> np.ndarray:
     """[intervals] ln(the model's interval velocity over the wells'), each over a few hundred metres of log."""
     found = []
     for well in wells:

@@ -14,11 +14,11 @@ from hpcinv.preparation.background.interpolated_logs import Prior
 from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.decimation import decimated_traces
 from hpcinv.preparation.sampling import follow, read_scaled
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.result import Variable
 from hpcinv.store.survey import Survey
 from hpcinv.threads import gpu_turn
+from hpcinv.wells.well import Well
 
 _SAMPLES_IN_A_BATCH = {"cpu": 48 << 10, "cuda": 1536 << 10}
 """On a CPU the batch must stay in cache; a GPU must be kept full."""
@@ -107,6 +107,6 @@ class Inverter:
     def invert(self, block: Block) -> np.ndarray:
         return self.compute(self.read(block))
 
-    def along(self, well: TiedWell, time_ms: np.ndarray) -> np.ndarray:
+    def along(self, well: Well, time_ms: np.ndarray) -> np.ndarray:
         """[channels, time] the result along a well's path. `time_ms` is the result's axis."""
         return follow(well.path(time_ms), self.invert)[0, 0]

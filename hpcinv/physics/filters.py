@@ -97,6 +97,11 @@ def analytic(traces: np.ndarray) -> np.ndarray:
     return fft.ifft(2 * fft.rfft(traces, size), size)[..., : traces.shape[-1]]
 
 
+def finer_axis(time_ms: np.ndarray, factor: int) -> np.ndarray:
+    """A time axis with the same start and `factor` times the samples."""
+    return time_ms[0] + np.arange(len(time_ms) * factor) * (time_ms[1] - time_ms[0]) / factor
+
+
 def upsample(values: Array, factor: int) -> Array:
     """Band-limited interpolation of [..., time] values to [..., time * factor], starting at the same time."""
     if factor == 1:

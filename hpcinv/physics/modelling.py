@@ -9,6 +9,8 @@ from scipy import fft
 
 from hpcinv.physics.wavelets import from_spectrum, spectrum, taper
 
+OVERSAMPLING = 4
+"""Logs are modelled this much finer than the seismic, so that thin beds do not alias into its band."""
 _KERNEL_MARGIN = 6
 
 

@@ -17,7 +17,6 @@ from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.decimation import decimated_survey, decimated_wavelets
 from hpcinv.preparation.plausibility import cautions_on_horizons, cautions_on_wavelet
 from hpcinv.preparation.sampling import follow
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.record import Ties, load_ties, save_ties
 from hpcinv.preparation.ties.tying import tie_wells
 from hpcinv.preparation.uncalibrated import stand_ins, without_wells
@@ -44,11 +43,11 @@ class Prepared(Ties):
     background: Background
     cutoff_hz: float
     horizons: list[Horizon]
-    stand_ins: Sequence[TiedWell] = ()
+    stand_ins: Sequence[Well] = ()
     sea_floor: SeaFloor | None = None
 
     @property
-    def training_wells(self) -> list[TiedWell]:
+    def training_wells(self) -> list[Well]:
         """By name, so that the project's order cannot matter."""
         return [*_training(self.wells), *self.stand_ins]
 
@@ -81,8 +80,8 @@ class Prepared(Ties):
     @cached_property
     def well_synthetics(self) -> np.ndarray:
         """[training wells, angles, time] seismic modelled from the logs; NaN where there is no log."""
-        arguments = self.seismic.time_ms, self.target, self.wavelet.samples
-        return np.array([well.synthetic(*arguments) for well in self.training_wells])
+        arguments = self.seismic.time_ms, self.wavelet.samples
+        return np.array([self.target.synthetic(well, *arguments) for well in self.training_wells])
 
     @cached_property
     def contrast(self) -> np.ndarray:
@@ -119,7 +118,7 @@ class Prepared(Ties):
             background=replace(self.background, step=factor),
         )
 
-    def background_along(self, well: TiedWell) -> np.ndarray:
+    def background_along(self, well: Well) -> np.ndarray:
         """[properties, time] ln(properties) of the background along a well's path."""
         return follow(well.path(self.seismic.time_ms), self.background.at)[0, 0]
 
@@ -141,7 +140,7 @@ def tie_survey(project: Project, seismic: Survey, wells: Sequence[Well], guides:
     return replace(ties, notes=tuple(dict.fromkeys(notes)))
 
 
-def _training(wells: Sequence[TiedWell]) -> list[TiedWell]:
+def _training(wells: Sequence[Well]) -> list[Well]:
     return sorted((well for well in wells if not well.blind), key=lambda well: well.name)
 
 

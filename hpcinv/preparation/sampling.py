@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.survey import Survey
+from hpcinv.wells.well import Well
 
 
 def read_scaled(seismic: Survey, block: Block, halo: int = 0) -> np.ndarray:
@@ -25,7 +25,7 @@ def follow(path: np.ndarray, values_in: Callable[[Block], np.ndarray]) -> np.nda
     return joined
 
 
-def along_path(seismic: Survey, well: TiedWell, halo: int = 0) -> np.ndarray:
+def along_path(seismic: Survey, well: Well, halo: int = 0) -> np.ndarray:
     """[inlines, crosslines, angles, time] the seismic along a well, with the halo around it."""
     return follow(well.path(seismic.time_ms), lambda block: read_scaled(seismic, block, halo))
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from hpcinv.errors import InputError
 from hpcinv.physics.elastic import MAX_ANGLE, aki_richards, elastic_impedance, exponents
+from hpcinv.physics.filters import fill_gaps, finer_axis
+from hpcinv.physics.modelling import OVERSAMPLING, synthetic
 from hpcinv.store.result import Variable
 from hpcinv.wells.well import Well
 
@@ -124,3 +126,16 @@ class Target:
         vp, vs, density = np.moveaxis(np.exp(ln_properties), -2, 0)
         steps = 2 * aki_richards(vp, vs, density, self.angles)
         return np.concatenate([np.zeros_like(steps[..., :1]), np.cumsum(steps, axis=-1)], axis=-1)
+
+    def synthetic(self, well: Well, axis_ms: np.ndarray, wavelets: np.ndarray) -> np.ndarray:
+        """[angles, time] seismic modelled with [angles, length] wavelets; NaN where there is no log, or a mute."""
+        # Beds just outside the seismic's window still reflect into it.
+        margin, step = wavelets.shape[-1] // 2, axis_ms[1] - axis_ms[0]
+        wider = axis_ms[0] + np.arange(-margin, len(axis_ms) + margin) * step
+        ln_logs = np.log(well.sampled(finer_axis(wider, OVERSAMPLING)))
+        logged = np.isfinite(ln_logs[0, ::OVERSAMPLING])
+        if well.recorded_ms:
+            logged &= (wider >= well.recorded_ms[0]) & (wider <= well.recorded_ms[1])
+        reflecting = self.reflecting(np.nan_to_num(fill_gaps(ln_logs)))
+        traces = [synthetic(*pair, OVERSAMPLING) for pair in zip(reflecting, wavelets, strict=True)]
+        return np.where(logged, traces, np.nan)[:, margin : margin + len(axis_ms)]

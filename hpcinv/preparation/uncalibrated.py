@@ -13,13 +13,13 @@ from hpcinv.physics.spectra import USUAL_BLUENESS
 from hpcinv.physics.wavelets import rotate_phase, wavelet_times
 from hpcinv.preparation.sampling import random_chunks, read_scaled, sample_traces
 from hpcinv.preparation.target import Target, check_angles
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.record import Ties
 from hpcinv.preparation.ties.wavelet import SEISMIC_LENGTH_MS, Wavelet, given_wavelet
 from hpcinv.preparation.ties.wavelet_fitting import from_seismic, signal_and_noise
 from hpcinv.settings.project import Project
 from hpcinv.store.grid import Block
 from hpcinv.store.survey import Survey
+from hpcinv.wells.well import Well
 
 _CONTRAST_BAND_HZ = (8, 60)
 _STAND_INS = 16
@@ -65,7 +65,7 @@ def without_wells(project: Project, seismic: Survey) -> Ties:
     return Ties(seismic, Target(project.target), [], wavelet, (*wavelet.notes, *notes))
 
 
-def stand_ins(ties: Ties, background: Callable[[Block], np.ndarray]) -> list[TiedWell]:
+def stand_ins(ties: Ties, background: Callable[[Block], np.ndarray]) -> list[Well]:
     """Made-up wells at traces from all over the survey, from which a method learns the look of its rock."""
     seismic, random, wells = ties.seismic, np.random.default_rng(0), []
     chunks = [chunk for _, chunk in zip(range(_STAND_INS), random_chunks(seismic, random), strict=False)]
@@ -83,7 +83,7 @@ def stand_ins(ties: Ties, background: Callable[[Block], np.ndarray]) -> list[Tie
         time_ms, unknown = seismic.time_ms, np.full(len(log), np.nan)
         cells, xy = (np.tile(each, (len(log), 1)) for each in (cell.origin, seismic.xy(cell)[0, 0]))
         wells.append(
-            TiedWell(
+            Well(
                 name=f"stand-in {number}",
                 blind=False,
                 time_ms=time_ms,

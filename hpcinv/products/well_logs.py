@@ -7,10 +7,10 @@ import lasio
 import numpy as np
 
 from hpcinv.preparation.prepared import Prepared
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.settings.products import file_stem
 from hpcinv.storage import atomic_write
 from hpcinv.store.named_cubes import NamedCube, file_stems
+from hpcinv.wells.well import Well
 
 _LAS_UNITS = {"kg/(m2 s)": "kg/m2/s", "1": ""}  # a unit ends at the first space
 _FINEST_STEP_M = 0.1
@@ -36,7 +36,7 @@ def _distinct_stems(names: Sequence[str]) -> list[str]:
     return stems
 
 
-def _las_of(well: TiedWell, prepared: Prepared, cubes: Mapping[str, NamedCube]) -> lasio.LASFile:
+def _las_of(well: Well, prepared: Prepared, cubes: Mapping[str, NamedCube]) -> lasio.LASFile:
     step = float(np.round(np.median(np.diff(well.depth_m)), 4))
     step *= np.ceil(_FINEST_STEP_M / max(step, 1e-4))
     # LAS 2.0 wants the first and the last depth to be whole multiples of the step.

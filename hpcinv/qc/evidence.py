@@ -11,7 +11,6 @@ from hpcinv.methods.base.setup import Setup
 from hpcinv.preparation.background.sources import Background
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.sampling import follow
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.record import remarks_on
 from hpcinv.preparation.ties.wavelet import Wavelet
 from hpcinv.qc.page import survey_numbers
@@ -21,6 +20,7 @@ from hpcinv.qc.wells import Band, Scores, WellCurves, fit_model_based, scoring_b
 from hpcinv.settings.project import Project
 from hpcinv.store.result import Result
 from hpcinv.store.survey import Survey
+from hpcinv.wells.well import Well
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Evidence:
         return Setup.from_json(self.model["setup"])
 
     @property
-    def wells(self) -> list[TiedWell]:
+    def wells(self) -> list[Well]:
         return self.prepared.wells if self.prepared else []
 
     @property

@@ -10,13 +10,13 @@ from scipy import ndimage
 from hpcinv.physics.filters import interpolate
 from hpcinv.physics.modelling import synthetic
 from hpcinv.preparation.sampling import random_chunks, read_scaled
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.qc import metrics
 from hpcinv.qc.evidence import Evidence
 from hpcinv.store.grid import Block
 from hpcinv.store.structure import Structure
 from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon
+from hpcinv.wells.well import Well
 
 MOST_COLUMNS = 1200
 SLICE_SIDE = 256
@@ -43,7 +43,7 @@ class Section:
     evidence: Evidence
     cells: np.ndarray
     position: np.ndarray
-    wells: list[TiedWell]
+    wells: list[Well]
     seismic: np.ndarray
     result: np.ndarray
     background: np.ndarray
@@ -58,7 +58,7 @@ class Section:
         is_line = self.evidence.seismic.shape[0] == 1
         return "Trace along the line" if is_line else "Distance along the section (traces)"
 
-    def path_of(self, well: TiedWell, time_ms: np.ndarray) -> np.ndarray:
+    def path_of(self, well: Well, time_ms: np.ndarray) -> np.ndarray:
         """[time] where a well is drawn: at the nearest columns, without the steps from one to the next."""
         distinct, which = np.unique(well.path(time_ms), axis=0, return_inverse=True)
         steps = self.position[np.square(distinct[:, None] - self.cells).sum(axis=-1).argmin(axis=1)][which]
@@ -103,7 +103,7 @@ def read_section(evidence: Evidence) -> Section:
     return Section(evidence, cells, position, wells, traces, result, background)
 
 
-def _tour(wells: Sequence[TiedWell]) -> list[TiedWell]:
+def _tour(wells: Sequence[Well]) -> list[Well]:
     """The shortest of the routes that go from some well to the nearest one not yet visited."""
     cells = np.array([well.cells[well.middle] for well in wells]).reshape(-1, 2)
     apart = np.linalg.norm(cells[:, None] - cells, axis=-1)
@@ -124,7 +124,7 @@ def live_cell(seismic: Survey) -> np.ndarray:
     return np.argwhere(seismic.live(chunk))[0] + chunk.origin
 
 
-def _fence(seismic: Survey, wells: Sequence[TiedWell]) -> np.ndarray:
+def _fence(seismic: Survey, wells: Sequence[Well]) -> np.ndarray:
     """[corners, 2] a path that follows each well from end to end, and runs on beyond the outer ones."""
     corners: list[np.ndarray] = []
     for well in wells:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.products.maps.store import Maps, map_name
 from hpcinv.products.rock.predictor import probability_name
 from hpcinv.qc.excerpts import MOST_COLUMNS, SLICE_SIDE, Section, live_cell, window_about
@@ -23,6 +22,7 @@ from hpcinv.storage import strict
 from hpcinv.store.named_cubes import NamedCube
 from hpcinv.store.result import Result
 from hpcinv.store.survey import Survey
+from hpcinv.wells.well import Well
 
 if TYPE_CHECKING:
     from hpcinv.products.rock.fitting import RockAtWells
@@ -115,7 +115,7 @@ def _realisations(
 
 
 def _volumes(
-    products: ProductEvidence, store: Maps, wells: Sequence[TiedWell]
+    products: ProductEvidence, store: Maps, wells: Sequence[Well]
 ) -> tuple[list[dict[str, Any]], list[Picture]]:
     """The figures of each; and their histograms, each followed by its maps."""
     unit, volumes, pictures = store.attributes["unit"].replace("m3", "m³"), [], []
@@ -129,7 +129,7 @@ def _volumes(
     return volumes, pictures
 
 
-def _maps(products: ProductEvidence, wells: Sequence[TiedWell]) -> list[dict[str, Any]]:
+def _maps(products: ProductEvidence, wells: Sequence[Well]) -> list[dict[str, Any]]:
     if (maps := products.maps) is None:
         return []
     return [
@@ -147,7 +147,7 @@ def _map_picture(
     maps: Maps,
     name: str,
     look: Callable[[np.ndarray], dict[str, Any]],
-    wells: Sequence[TiedWell],
+    wells: Sequence[Well],
 ) -> Picture:
     rows, columns = (slice(None, None, math.ceil(size / _MAP_PIXELS)) for size in seismic.shape)
     values, attributes = maps.values(name, (rows, columns)), maps.attributes_of(name)

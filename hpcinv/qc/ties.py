@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.correction import correction_of
 from hpcinv.preparation.ties.wavelet import Wavelet
 from hpcinv.store.survey import Survey
+from hpcinv.wells.well import Well
 
 _TIE_KEYS = (
     "name",
@@ -24,7 +24,7 @@ _TIE_KEYS = (
 )
 
 
-def tie_numbers(wells: Sequence[TiedWell], wavelet: Wavelet, seismic: Survey) -> dict[str, Any]:
+def tie_numbers(wells: Sequence[Well], wavelet: Wavelet, seismic: Survey) -> dict[str, Any]:
     """The keys `ties` and `wavelet`."""
     correction = correction_of(seismic)
     return {

@@ -12,11 +12,11 @@ from hpcinv.physics.filters import upsample
 from hpcinv.physics.wavelets import spectrum
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.sampling import follow
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.qc import metrics
 from hpcinv.settings.project import MethodChoice, Project
 from hpcinv.storage import strict
 from hpcinv.training.loop import TrainingJob, train
+from hpcinv.wells.well import Well
 
 BASELINE_METHOD = "model-based"
 ESTIMATES = {
@@ -77,7 +77,7 @@ class WellCurves:
     @classmethod
     def along(
         cls,
-        well: TiedWell,
+        well: Well,
         role: Role,
         prepared: Prepared,
         model_based: Inverter | None,

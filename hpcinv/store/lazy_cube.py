@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcinv.store.grid import Traces
+from hpcinv.store.grid import Block, Traces
 
 
 class LazyCube:
@@ -21,18 +21,25 @@ class LazyCube:
         self._read, self.shape, self.ndim = read, shape, len(shape)
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
-        """Its first two parts are two arrays of indices, or else slices and numbers."""
-        if isinstance(index[0], np.ndarray):
-            traces = self._read(index[:2]).reshape(len(index[0]), *self.shape[2:])
-            return traces[:, *index[2:]]
-        rows, columns = (np.arange(size)[part] for size, part in zip(self.shape[:2], index, strict=False))
-        box = tuple(slice(int(each.min()), int(each.max()) + 1) for each in (rows, columns))
-        traces = self._read((box[0], box[1])).reshape(np.ptp(rows) + 1, np.ptp(columns) + 1, *self.shape[2:])
-        steps = (slice(None, None, part.step) if isinstance(part, slice) else 0 for part in index[:2])
-        return traces[*steps, *index[2:]]
+        """Two arrays of indices read just those cells. Any other index reads the rectangle that holds it."""
+        if len(index) == 2 and all(isinstance(part, np.ndarray) for part in index):
+            return self._read(index).reshape(len(index[0]), *self.shape[2:])
+        (rows, down), (columns, across) = map(_bounded, index[:2], self.shape)
+        traces = self._read((rows, columns)).reshape(Block(rows, columns).shape + self.shape[2:])
+        return traces[down, across, *index[2:]]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[:, :], dtype)
 
     def __array_function__(self, *_: Any) -> Any:
         return NotImplemented
+
+
+def _bounded(part: Any, size: int) -> tuple[slice, Any]:
+    """The span that an index of one axis lies in, and the same index within that span."""
+    places = np.arange(size)[part]
+    if not places.size:
+        return slice(0, 1), slice(0, 0) if isinstance(part, slice) else places
+    first = int(places.min())
+    within = slice(None, None, part.step) if isinstance(part, slice) else places - first
+    return slice(first, int(places.max()) + 1), within

@@ -6,9 +6,9 @@ import numpy as np
 
 from hpcinv.depth.calibration import DepthModel
 from hpcinv.depth.stretching import in_depth
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.viewer.layers import COMPUTED_SAMPLES, Layer, cells_of
 from hpcinv.viewer.scene import Scene
+from hpcinv.wells.well import Well
 
 _STEPS_M = np.array([0.25, 0.5, 1, 2, 2.5, 5, 10])
 
@@ -47,7 +47,7 @@ def scene_in_depth(scene: Scene, model: DepthModel) -> Scene:
     usual_m = np.ptp(model.velocities.depth_at(np.zeros((1, 2)), time_ms)) / len(time_ms)
     axis = model.axis(float(_STEPS_M[np.abs(np.log(_STEPS_M / usual_m)).argmin()]))
 
-    def in_metres(well: TiedWell) -> TiedWell:
+    def in_metres(well: Well) -> Well:
         cells, cell_of_sample = np.unique(well.path(time_ms), axis=0, return_inverse=True)
         depths = np.maximum.accumulate(model.at(cells, time_ms)[cell_of_sample, np.arange(len(time_ms))])
         beyond = (well.time_ms - well.time_ms.clip(*time_ms[[0, -1]])) * usual_m / scene.seismic.interval_ms

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import ndimage
 
 from hpcinv.depth.calibration import DepthModel
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.storage import strict
 from hpcinv.store.grid import Block
 from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon
 from hpcinv.viewer.layers import Layer
+from hpcinv.wells.well import Well
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Scene:
     title: str
     seismic: Survey
     layers: dict[str, Layer]
-    wells: Sequence[TiedWell] = ()
+    wells: Sequence[Well] = ()
     properties: Sequence[str] = ()
     horizons: Sequence[Horizon] = ()
     notices: Sequence[str] = ()
@@ -55,7 +55,7 @@ class Scene:
             }
         )
 
-    def _well(self, well: TiedWell) -> dict[str, Any]:
+    def _well(self, well: Well) -> dict[str, Any]:
         """Its path as [time, 2] fractional cells down to its end, and its logs, both on the seismic's axis."""
         time_ms = next(iter(self.layers.values())).time_ms
         steps = well.path(time_ms[time_ms <= well.time_ms[-1]]).astype(float)

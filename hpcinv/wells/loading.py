@@ -27,10 +27,12 @@ from hpcinv.settings.wells import WellSettings, WellTable
 from hpcinv.wells.curves import prepared_logs, runs_of
 from hpcinv.wells.projection import map_system
 from hpcinv.wells.timing import Timing, time_from_datum, time_from_table, time_from_top
+from hpcinv.wells.well import Well
 
 _SAME_WELLHEAD = 50  # in the survey's coordinates
 _SAME_HEIGHT_M = 1
 _OFFSHORE_RIG_M = (15, 70)
+_HIGHEST_PLATFORM_M = 100  # above the sea. A kelly bushing that stands higher is on land
 _UNSEEN_DEVIATION_M = 10  # of vertical depth
 _WITHOUT = {
     "logs": "The well can do without this file if its others have a sonic and a density: take it out of `logs`.",
@@ -42,35 +44,23 @@ _WITHOUT = {
 
 @dataclass(frozen=True)
 class WellFiles:
-    """All that is known of a well without the seismic. What is not described here is as in `Well`.
+    """A `well` as its files give it, with all that they say of its place and its datums. `place_well` takes it.
 
     Attributes:
         seismic: the project's settings for the seismic, if the well was read with them.
         heads: where the wellhead is said to be, the surest first; empty if it is placed by line numbers.
         offset: [samples, 2] metres east and north of the wellhead.
-        vertical_m: [samples] true vertical depth below zero measured depth.
-        timing: where `time_ms` came from. It is not yet moved to the seismic's datum.
+        timing: where the well's times came from. They are not yet moved to the seismic's datum.
     """
 
+    well: Well
     settings: WellSettings
     seismic: SeismicSettings | None
-    time_ms: np.ndarray
-    depth_m: np.ndarray
-    curves: dict[str, np.ndarray]
     heads: tuple[Position, ...]
     offset: np.ndarray
-    vertical_m: np.ndarray
     trajectory: Trajectory | None
     datums: Datums
     timing: Timing
-    notes: tuple[str, ...]
-    mnemonics: dict[str, str]
-    datum: str
-    tops: dict[str, float]
-
-    def subsea_m(self, depth_m: np.ndarray) -> np.ndarray:
-        """The true vertical depth below sea level of measured depths."""
-        return (self.trajectory.at(depth_m)[1] if self.trajectory else depth_m) - (self.datums.kb_m or 0)
 
 
 def read_well(
@@ -171,23 +161,22 @@ def _read(
             tops = read_tops(settings.tops, names, path, datums, logs.depth_unit, notes)
     else:
         tops = dict(sorted((settings.tops or {}).items(), key=lambda top: top[1]))
-    return WellFiles(
-        settings=settings,
-        seismic=seismic,
+    well = Well(
+        name=settings.name,
+        blind=settings.blind,
         time_ms=timing.time_ms[kept],
         depth_m=logs.depth_m[kept],
+        subsea_m=vertical_m[kept] - (datums.kb_m or 0),
+        has_height=datums.kb_m is not None,
+        on_land=(datums.ground_m or 0) > 0 or (datums.kb_m or 0) > _HIGHEST_PLATFORM_M,
         curves=curves,
-        heads=_wellheads(settings, header, path),
-        offset=offset[kept],
-        vertical_m=vertical_m[kept],
-        trajectory=path,
-        datums=datums,
-        timing=timing,
-        notes=tuple(notes),
         mnemonics=logs.mnemonics,
-        datum=f"{zero_words} {timing.words}",
         tops=tops,
+        datum=f"{zero_words} {timing.words}",
+        notes=tuple(notes),
     )
+    heads = _wellheads(settings, header, path)
+    return WellFiles(well, settings, seismic, heads, offset[kept], path, datums, timing)
 
 
 def _first(*heights: float | None) -> float | None:

@@ -21,8 +21,6 @@ _SAME_DATUM_M = 0.5
 _TIE_BREAK = np.array([-0.003, -0.002])
 """In trace spacings. Round coordinates often lie midway between traces, where rounding would pick the trace."""
 
-_HIGHEST_PLATFORM_M = 100  # above the sea. A kelly bushing that stands higher is on land
-
 
 def place_well(files: WellFiles, survey: Survey, is_quiet: bool = False) -> Well:
     """Find the trace nearest to each sample. What lies off the survey is left out, and cautions are logged."""
@@ -33,63 +31,55 @@ def place_well(files: WellFiles, survey: Survey, is_quiet: bool = False) -> Well
         and files.seismic
     ):
         files = read_well(files.settings, False, files.seismic.model_copy(update={"datum_m": survey.datum_m}))
-    settings = files.settings
+    well, settings = files.well, files.settings
     head, xy, cells, distance_m, limit_m = find_on_survey(files, survey)
-    notes = [*files.notes, *head.notes]
+    notes = [*well.notes, *head.notes]
     if files.trajectory and not files.trajectory.map_unit:
         north = "true" if files.trajectory.is_true_north and head.crs else "grid"
         notes.append(f"Its path is laid from {north} north, in coordinates taken to be in {head.unit}.")
-    near = (distance_m <= limit_m) & np.isfinite(files.curves["impedance"])
+    near = (distance_m <= limit_m) & np.isfinite(well.curves["impedance"])
     if (far := distance_m > limit_m).any():
         notes.append(f"{far.mean():.0%} of the log is over {limit_m:g} m off the survey, and unused.")
     if distance_m[near].max() > survey.spacing * LENGTH[head.unit]:
         notes.append(f"The log lies up to {distance_m[near].max():.0f} m from its nearest trace.")
 
-    subsea_m, has_height = files.subsea_m(files.depth_m), files.datums.kb_m is not None
     has_own_times = settings.time_depth or settings.datum_m is not None
     if survey.stretch and not (has_own_times and survey.stretch.source):
-        time_ms = drifted_to(files.time_ms, survey.stretch.time_at(cells, subsea_m[:, None])[:, 0])
+        time_ms = drifted_to(well.time_ms, survey.stretch.time_at(cells, well.subsea_m[:, None])[:, 0])
         moved = " It is drifted to the seismic's times at the well's depths."
-        if not has_height:
+        if not well.has_height:
             notes.append(
                 Caution("The height of its zero depth is not given, and was taken as sea level. Set kb_m.")
             )
     else:
         shift_ms, moved = _to_seismic_datum(files, survey, notes)
-        time_ms = files.time_ms + shift_ms
+        time_ms = well.time_ms + shift_ms
     _check_times(settings, time_ms[near], (survey.time_ms[0], survey.time_ms[-1]))
     for note in notes:
         if isinstance(note, Caution) and not is_quiet:
             log.warning("%s: %s", settings.name, note)
     kept = slice(np.flatnonzero(near)[0], np.flatnonzero(near)[-1] + 1)
-    return Well(
-        name=settings.name,
-        blind=settings.blind,
+    return replace(
+        well,
         time_ms=time_ms[kept],
-        depth_m=files.depth_m[kept],
-        curves={name: np.where(far, np.nan, values)[kept] for name, values in files.curves.items()},
+        depth_m=well.depth_m[kept],
+        subsea_m=well.subsea_m[kept],
+        curves={name: np.where(far, np.nan, values)[kept] for name, values in well.curves.items()},
+        datum=well.datum + moved,
+        notes=tuple(map(str, notes)),
         cells=cells[kept],
         xy=xy[kept],
-        notes=tuple(map(str, notes)),
-        mnemonics=files.mnemonics,
-        datum=files.datum + moved,
-        tops=files.tops,
-        on_land=(files.datums.ground_m or 0) > 0 or (files.datums.kb_m or 0) > _HIGHEST_PLATFORM_M,
-        subsea_m=subsea_m[kept],
-        top_places=_top_places(files, head),
-        has_height=has_height,
+        top_places=_top_places(files, head) if well.tops else {},
     )
 
 
 def _top_places(files: WellFiles, head: Wellhead) -> dict[str, np.ndarray]:
-    depth_m = np.array(list(files.tops.values()))
-    offset = (
-        files.trajectory.at(depth_m)[0] if files.trajectory and files.tops else np.zeros((len(depth_m), 2))
-    )
+    depth_m, path = np.array(list(files.well.tops.values())), files.trajectory
+    offset, vertical_m = path.at(depth_m) if path else (np.zeros((len(depth_m), 2)), depth_m)
     places = np.column_stack(
-        [head.path(replace(files, offset=offset)), files.subsea_m(depth_m) if files.tops else depth_m]
+        [head.path(replace(files, offset=offset)), vertical_m - (files.datums.kb_m or 0)]
     )
-    return dict(zip(files.tops, places, strict=True))
+    return dict(zip(files.well.tops, places, strict=True))
 
 
 def find_on_survey(
@@ -104,7 +94,9 @@ def find_on_survey(
         distance = survey.nearest(places)[1][place_of]
         distance_m, usual_m = distance * LENGTH[head.unit], 3 * survey.spacing * LENGTH[head.unit]
         limit_m = settings.max_distance_m or max(usual_m, _LEAST_RADIUS_M * survey.has_coordinates)
-        needed_m = np.sort(distance_m[np.isfinite(files.curves["impedance"])])[1]  # for two logged samples
+        needed_m = np.sort(distance_m[np.isfinite(files.well.curves["impedance"])])[
+            1
+        ]  # for two logged samples
         if needed_m <= limit_m:
             return head, xy, cells, distance_m, limit_m
         misses.append((head, needed_m))

@@ -33,7 +33,7 @@ def surveys(tmp_path_factory):
     """The same numbers for x and y, in each unit."""
     found = {unit: store(tmp_path_factory.mktemp(unit), slice(None)) for unit in ("m", "ft")}
     found["ft"].attributes.update({"xy_unit": "ft"})
-    return {unit: type(each)(each.path) for unit, each in found.items()}
+    return found
 
 
 def written(path, text):

@@ -35,7 +35,7 @@ def horizon(path, cube):
 def of_a_well(key, values_of):
     def read(path, _):
         files = load(path.parent, **{key: path})
-        return values_of(files), files.notes
+        return values_of(files), files.well.notes
 
     return read
 
@@ -57,7 +57,7 @@ KINDS = {
     ),
     "horizon": (horizon, {"X": X.ravel(), "Y": Y.ravel(), "TWT (ms)": PLANE.ravel()}),
     "time-depth": (
-        of_a_well("time_depth", lambda files: files.time_ms),
+        of_a_well("time_depth", lambda files: files.well.time_ms),
         {"MD (m)": CHECKSHOTS, "TWT (ms)": two_way_ms(CHECKSHOTS)},
     ),
     "trajectory": (
@@ -69,11 +69,11 @@ KINDS = {
         },
     ),
     "tops": (
-        of_a_well("tops", lambda files: [(hash(name), depth) for name, depth in files.tops.items()]),
+        of_a_well("tops", lambda files: [(hash(name), depth) for name, depth in files.well.tops.items()]),
         {"Surface": ["Shale", "Sand", "Chalk"], "MD (m)": [250, 410.5, 600]},
     ),
     "logs": (
-        of_a_well("logs", lambda files: files.curves["impedance"]),
+        of_a_well("logs", lambda files: files.well.curves["impedance"]),
         {"DEPTH (m)": DEPTH, "DT (us/m)": 1e6 / VP, "RHOB (kg/m3)": DENSITY},
     ),
 }

@@ -178,7 +178,7 @@ def test_an_only_well_is_made_usable_by_stated_guesses(tmp_path, caplog):
     project = load_project(init([tmp_path], tmp_path / "project.toml"))
     (well,) = project.wells
     assert (well.gardner, well.units, project.ties.max_shift_ms) == (True, {"DT": "us/m"}, 100)
-    np.testing.assert_allclose(read_well(well, False).time_ms, two_way_ms(DEPTH), atol=6)
+    np.testing.assert_allclose(read_well(well, False).well.time_ms, two_way_ms(DEPTH), atol=6)
     assert all(word in caplog.text for word in ("estimate", "Gardner", "us/m"))
 
 

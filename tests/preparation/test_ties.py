@@ -61,7 +61,7 @@ def test_a_given_wavelet_gets_its_polarity_and_scale(tmp_path, settings):
     ties = tied(project, settings)
 
     well = ties.wells[1]
-    modelled = well.synthetic(ties.seismic.time_ms, ties.target, ties.wavelet.samples)
+    modelled = ties.target.synthetic(well, ties.seismic.time_ms, ties.wavelet.samples)
     assert ties.wavelet.polarity == "reversed"
     assert well.shift_ms == pytest.approx(-6, abs=1)
     assert np.nanmean((modelled - along_path(ties.seismic, well)) ** 2) < 0.15

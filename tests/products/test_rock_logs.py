@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from hpcinv.errors import InputError
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.products.rock.logs import read_curves, rock_logs
 from hpcinv.products.rock.predictor import facies_found
 from hpcinv.settings.products import ProductSettings
 from hpcinv.settings.wells import WellSettings
+from hpcinv.wells.well import Well
 
 DEPTH_M = np.arange(1000, 1200, 0.5)
 TIME_MS = np.arange(1002, 1200, 4.0)
@@ -33,7 +33,7 @@ def in_time(name, settings, curves):
     """A metre is a millisecond."""
     none = np.zeros((len(DEPTH_M), 2))
     logs = np.full((1, len(DEPTH_M)), 5e6)
-    tied = TiedWell(
+    tied = Well(
         name=name,
         blind=False,
         time_ms=DEPTH_M,

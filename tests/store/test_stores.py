@@ -3,6 +3,7 @@
 import pickle
 import shutil
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -86,6 +87,31 @@ def test_single_traces(store):
     np.testing.assert_array_equal(store.read_traces(cells)[:, 0], AMPLITUDE[*cells.T])
     with pytest.raises(IndexError):
         store.read_traces(np.array([[0, 70]]))
+
+
+@pytest.mark.parametrize("form", ["on disk", "in memory", "computed", "pickled"])
+def test_a_survey_is_the_same_dataset_wherever_its_traces_are(store, form):
+    negated = Survey(store.passed_through("amplitude", np.negative))
+    computed = Survey(negated.passed_through("amplitude", np.negative))
+    forms = {"on disk": store, "in memory": store.loaded(), "computed": computed}
+    survey = forms.get(form) or pickle.loads(pickle.dumps(computed))
+    assert (survey.blocks, survey.chunks, survey.path) == (store.blocks, store.chunks, store.path)
+    expected = opened_quietly(store.path).amplitude.load()
+    for selection in [
+        {},
+        {"inline": 7},
+        {"inline": -1, "crossline": 3, "time": slice(2, 9)},
+        {"inline": slice(30, 3, -4), "crossline": slice(1, None, 5)},
+        {"inline": [3, 30, 3], "time": [5, 1]},
+        {"crossline": slice(9, 9)},
+        {"inline": xarray.DataArray([5, 1]), "crossline": xarray.DataArray([60, 2])},
+    ]:
+        np.testing.assert_array_equal(survey.dataset.amplitude.isel(selection), expected.isel(selection))
+    for read in partial(survey.read, everything(store)), partial(survey.read_traces, np.array([[20, 35]])):
+        first = read()
+        read()[...] = 0
+        np.testing.assert_array_equal(read(), first)
+        assert np.nanmax(first) > 0
 
 
 def test_nearest_agrees_with_brute_force(store):

@@ -6,7 +6,8 @@ import zarr
 
 import hpcinv
 from hpcinv.errors import Interrupted
-from hpcinv.pipeline.stages import structure
+from hpcinv.pipeline.stages import blockwise, structure
+from hpcinv.pipeline.stages.blockwise import complete_tasks
 from hpcinv.store.result import Result
 from hpcinv.stratigraphy import joining, tiles
 from hpcinv.stratigraphy.tiles import Tiling
@@ -74,21 +75,18 @@ def test_every_step_continues_after_a_stop_on_any_number_of_threads(tmp_path, mo
     project = small_survey(tmp_path, shape=(1, 400, 48))
     expected, done = ages_of(project, output=tmp_path / "at once"), []
 
-    def stopping(work):
-        def call(self, index):
+    def stopping(job, ledger, label, task):
+        def call(index):
             if len(done) == stop_at:
                 done.append("stopped")
                 raise Interrupted("stopped")
-            step = getattr(self, "do", None)
-            done.append(
-                (getattr(getattr(step, "func", step), "__name__", "cube"), getattr(step, "args", ()), index)
-            )
-            return work(self, index)
+            done.append((ledger._path.name, index))
+            return task(index)
 
-        return call
+        complete_tasks(job, ledger, label, call)
 
-    for worker in structure._StepWorker, structure._CubeWorker:
-        monkeypatch.setattr(worker, "__call__", stopping(worker.__call__))
+    for module in structure, blockwise:
+        monkeypatch.setattr(module, "complete_tasks", stopping)
     monkeypatch.setattr("hpcinv.engines.inversion.blocks_at_once", lambda *_: 1)
     with pytest.raises(Interrupted):
         ages_of(project)

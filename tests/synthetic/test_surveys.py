@@ -90,7 +90,7 @@ def test_troubled_wells_are_mistied_and_partial(tmp_path):
         path = small_survey(
             tmp_path / name, line=True, wells=[WellPlan("W", (0, 9), mistie_ms=mistie_ms)], **options
         )
-        return read_well(load_project(path).wells[0], need_elastic=False)
+        return read_well(load_project(path).wells[0], need_elastic=False).well
 
     np.testing.assert_allclose(first_well("late", 12).time_ms - first_well("clean").time_ms, 12, atol=1e-3)
     assert np.ptp(first_well("field", troubles=FIELD_TROUBLES).time_ms) == pytest.approx(0.7 * 512, abs=5)

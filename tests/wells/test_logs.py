@@ -58,8 +58,8 @@ def test_any_las_reads_back_equal(
         + (data.replace(".", ",") if form == "decimal comma" else data)
     )
     files = load(tmp_path_factory.getbasetemp(), content.replace("\n", newline).encode(encoding))
-    np.testing.assert_allclose(files.depth_m, DEPTH[:40], rtol=1e-7)
-    np.testing.assert_allclose(files.curves["impedance"], VP[:40] * expected, rtol=1e-6)
+    np.testing.assert_allclose(files.well.depth_m, DEPTH[:40], rtol=1e-7)
+    np.testing.assert_allclose(files.well.curves["impedance"], VP[:40] * expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -85,17 +85,17 @@ def test_the_sonic_is_chosen_by_coverage_description_and_unit(tmp_path, curves, 
         "BD.KG/M3 : Bulk density": DENSITY,
     }
     files = load(tmp_path, las_text({"DEPT.M": DEPTH} | curves | others))
-    np.testing.assert_allclose(files.curves["impedance"], VP * DENSITY, rtol=1e-7)
-    assert (files.mnemonics["vp"], files.mnemonics["density"]) == (sonic, "BD")
+    np.testing.assert_allclose(files.well.curves["impedance"], VP * DENSITY, rtol=1e-7)
+    assert (files.well.mnemonics["vp"], files.well.mnemonics["density"]) == (sonic, "BD")
 
 
 def test_curves_of_the_hole_come_in_si_and_never_stop_a_well(tmp_path):
     hole = {"HCAL.IN": 0 * DEPTH + 12.5, "BS.MM": 0 * DEPTH + 311, "DRHO.G/CC": 0 * DEPTH - 0.02}
-    curves = load(tmp_path, las_text(CURVES | hole)).curves
+    curves = load(tmp_path, las_text(CURVES | hole)).well.curves
     assert [curves[name][0] for name in ("caliper", "bit_size", "density_correction")] == pytest.approx(
         [0.3175, 0.311, -20]
     )
-    assert "caliper" not in load(tmp_path, las_text(CURVES | {"CALI.V": 0 * DEPTH + 5000})).curves
+    assert "caliper" not in load(tmp_path, las_text(CURVES | {"CALI.V": 0 * DEPTH + 5000})).well.curves
 
 
 def test_runs_are_spliced_and_the_casing_of_the_deeper_one_is_left_out(tmp_path):
@@ -114,8 +114,8 @@ def test_runs_are_spliced_and_the_casing_of_the_deeper_one_is_left_out(tmp_path)
     for name, curves in runs.items():
         (tmp_path / name).write_text(las_text(curves))
     files = load(tmp_path, logs=[tmp_path / name for name in runs])
-    np.testing.assert_allclose(files.curves["impedance"], VP * DENSITY, rtol=1e-6)
-    assert "DTCO of lower.las was spliced in from 402 to 700 m" in " ".join(files.notes)
+    np.testing.assert_allclose(files.well.curves["impedance"], VP * DENSITY, rtol=1e-6)
+    assert "DTCO of lower.las was spliced in from 402 to 700 m" in " ".join(files.well.notes)
 
     (facies,) = read_curve("lith", [(files.settings, "lith")], "products.facies").values()
     assert facies.values.tolist() == np.where(facies.depth_m < 401, 1, 3).tolist()
@@ -141,8 +141,8 @@ def test_runs_are_spliced_and_the_casing_of_the_deeper_one_is_left_out(tmp_path)
 def test_logs_in_a_table(tmp_path, text):
     (tmp_path / "logs.txt").write_text(text)
     files = load(tmp_path, logs=tmp_path / "logs.txt")
-    np.testing.assert_allclose(files.curves["impedance"], VP * DENSITY, rtol=1e-6)
-    np.testing.assert_allclose(files.depth_m, DEPTH, rtol=1e-6)
+    np.testing.assert_allclose(files.well.curves["impedance"], VP * DENSITY, rtol=1e-6)
+    np.testing.assert_allclose(files.well.depth_m, DEPTH, rtol=1e-6)
 
 
 def test_a_workbook_of_logs_gives_the_well_s_place_and_height(tmp_path):
@@ -153,7 +153,7 @@ def test_a_workbook_of_logs_gives_the_well_s_place_and_height(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "logs.xlsx")
     files = load(tmp_path, logs=tmp_path / "logs.xlsx", x=None, y=None)
-    np.testing.assert_allclose(files.curves["impedance"], VP * DENSITY, rtol=1e-6)
+    np.testing.assert_allclose(files.well.curves["impedance"], VP * DENSITY, rtol=1e-6)
     assert (files.heads[0].x, files.heads[0].y, files.datums.kb_m) == (456_000, 6_123_000, KB)
 
 
@@ -178,7 +178,7 @@ def test_the_measured_depth_of_a_dlis_frame(tmp_path, index_type, channels):
         with pytest.raises(InputError, match="no measured depth"):
             load(tmp_path, logs=tmp_path / "w.dlis")
     else:
-        np.testing.assert_allclose(load(tmp_path, logs=tmp_path / "w.dlis").depth_m, DEPTH)
+        np.testing.assert_allclose(load(tmp_path, logs=tmp_path / "w.dlis").well.depth_m, DEPTH)
 
 
 def test_dlis_frames_are_runs(tmp_path):
@@ -194,7 +194,7 @@ def test_dlis_frames_are_runs(tmp_path):
     file.write(tmp_path / "w.dlis", output_chunk_size=1 << 16)
 
     files = load(tmp_path, logs=tmp_path / "w.dlis")
-    np.testing.assert_allclose(files.curves["impedance"], VP * DENSITY)
+    np.testing.assert_allclose(files.well.curves["impedance"], VP * DENSITY)
     assert files.datums.kb_m == pytest.approx(KB)
     (tmp_path / "cut.dlis").write_bytes((tmp_path / "w.dlis").read_bytes()[:3000])
     with pytest.raises(InputError, match="DLIS file that is damaged or cut short"):

@@ -63,14 +63,14 @@ SAME_TIMES = {
 @pytest.mark.parametrize("form", SAME_TIMES)
 def test_the_same_times_in_another_form(tmp_path, form):
     files = load(tmp_path, LAS, SAME_TIMES[form])
-    np.testing.assert_allclose(files.time_ms, two_way_ms(DEPTH), atol=0.03)
-    assert not any("take their time from the sonic" in note for note in files.notes)
+    np.testing.assert_allclose(files.well.time_ms, two_way_ms(DEPTH), atol=0.03)
+    assert not any("take their time from the sonic" in note for note in files.well.notes)
 
 
 def test_a_table_from_the_rig_beside_logs_from_the_sea(tmp_path):
     las = las_text(CURVES | {"DEPT.M": DEPTH - KB}, well=f"EKB.M {KB} :\nLMF. MSL :")
     files = load(tmp_path, las, "MD from KB (m)  TWT (ms)\n" + ROWS)
-    np.testing.assert_allclose(files.time_ms, two_way_ms(DEPTH), atol=0.03)
+    np.testing.assert_allclose(files.well.time_ms, two_way_ms(DEPTH), atol=0.03)
 
 
 @pytest.mark.parametrize("own_kb_m", [0, 18])
@@ -79,7 +79,7 @@ def test_the_sonic_shows_that_a_table_is_from_another_zero(tmp_path, own_kb_m):
     time_ms = 100 + np.r_[0, np.cumsum(2000 / vp[1:] + 2000 / vp[:-1])]
     table = "MD_m TVDSS_m TWT_ms\n" + rows(DEPTH[::20] - KB + own_kb_m, DEPTH[::20] - KB, time_ms[::20])
     las = las_text(CURVES | {"DT.US/M": 1e6 / vp}, well=f"EKB.M {KB} :")
-    np.testing.assert_allclose(load(tmp_path, las, table).time_ms, time_ms, atol=0.01)
+    np.testing.assert_allclose(load(tmp_path, las, table).well.time_ms, time_ms, atol=0.01)
 
 
 def test_md_that_equals_tvdss_is_refused_if_nothing_tells_which_is_right(tmp_path):
@@ -102,7 +102,7 @@ SAME_TOPS = {
 @pytest.mark.parametrize("form", SAME_TOPS)
 def test_the_same_tops_in_another_form(tmp_path, form):
     (tmp_path / "tops.txt").write_text(SAME_TOPS[form])
-    assert load(tmp_path, LAS, tops=tmp_path / "tops.txt").tops == pytest.approx(TOPS)
+    assert load(tmp_path, LAS, tops=tmp_path / "tops.txt").well.tops == pytest.approx(TOPS)
 
 
 def listed(*order):
@@ -127,8 +127,8 @@ SAME_LOGS = {
 @pytest.mark.parametrize("form", SAME_LOGS)
 def test_the_same_logs_in_another_form(tmp_path, form):
     files = load(tmp_path, SAME_LOGS[form])
-    np.testing.assert_allclose(files.depth_m, DEPTH)
-    np.testing.assert_allclose(files.curves["impedance"], VP * DENSITY)
+    np.testing.assert_allclose(files.well.depth_m, DEPTH)
+    np.testing.assert_allclose(files.well.curves["impedance"], VP * DENSITY)
 
 
 def test_a_run_from_another_rig_moves_to_the_first_one_s_zero(tmp_path):
@@ -136,7 +136,7 @@ def test_a_run_from_another_rig_moves_to_the_first_one_s_zero(tmp_path):
     (tmp_path / "lower.las").write_text(las_text(lower, well=f"EKB.M {KB - 12} :"))
     upper = las_text({name: values[:160] for name, values in CURVES.items()}, well=f"EKB.M {KB} :")
     files = load(tmp_path, upper, logs=[tmp_path / "w.las", tmp_path / "lower.las"])
-    np.testing.assert_allclose(files.curves["impedance"], VP * DENSITY)
+    np.testing.assert_allclose(files.well.curves["impedance"], VP * DENSITY)
 
 
 @pytest.mark.parametrize(
@@ -151,4 +151,4 @@ def test_other_ground_above_the_rig_is_refused_where_the_height_is_needed(tmp_pa
     swapped = las_text(well=f"EKB.M 22 :\nEGL.M {KB} :")
     with pytest.raises(InputError, match=r"ground is at 30 m, above the kelly bushing\. Set kb_m"):
         load(tmp_path, swapped, "TVDSS_m TWT_ms\n" + SUBSEA)
-    np.testing.assert_allclose(load(tmp_path, swapped).time_ms, two_way_ms(DEPTH), atol=0.03)
+    np.testing.assert_allclose(load(tmp_path, swapped).well.time_ms, two_way_ms(DEPTH), atol=0.03)

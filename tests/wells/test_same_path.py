@@ -102,7 +102,7 @@ def test_the_same_path_in_another_form(tmp_path, form):
     offset, vertical_m = arc(DEPTH)
     head = np.array([files.heads[0].x, files.heads[0].y])
     np.testing.assert_allclose(head + files.offset, offset + np.array([1000, 2000]), atol=0.6)
-    np.testing.assert_allclose(files.vertical_m, vertical_m, atol=0.6)
+    np.testing.assert_allclose(files.well.subsea_m, vertical_m - KB, atol=0.6)
     assert files.datums.kb_m == pytest.approx(KB, abs=0.1)
 
 
@@ -133,7 +133,7 @@ def test_a_sidetrack_that_starts_below_a_kick_off_keeps_the_height_of_the_logs(t
 def test_logs_from_the_ground_lie_on_a_path_from_the_rig(tmp_path):
     las = las_text(well=f"EKB.M {KB} :\nEGL.M 22 :\nLMF. GL :")
     files = load(tmp_path, las, path=survey("MD (m),TVDSS,X,Y", "{md},{ss},{x},{y}"))
-    np.testing.assert_allclose(files.subsea_m(DEPTH), arc(DEPTH + 8)[1] - KB, atol=0.6)
+    np.testing.assert_allclose(files.well.subsea_m, arc(DEPTH + 8)[1] - KB, atol=0.6)
 
 
 def test_logs_by_vertical_depth_are_refused_in_a_deviated_well(tmp_path):

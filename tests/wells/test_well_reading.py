@@ -42,9 +42,9 @@ SAME_TABLES = {
 
 
 def assert_is_the_well(files):
-    np.testing.assert_allclose(files.depth_m, DEPTH, rtol=1e-7)
-    np.testing.assert_allclose(files.time_ms, two_way_ms(DEPTH), atol=0.03)
-    np.testing.assert_allclose(files.curves["impedance"], VP * DENSITY, rtol=1e-7)
+    np.testing.assert_allclose(files.well.depth_m, DEPTH, rtol=1e-7)
+    np.testing.assert_allclose(files.well.time_ms, two_way_ms(DEPTH), atol=0.03)
+    np.testing.assert_allclose(files.well.curves["impedance"], VP * DENSITY, rtol=1e-7)
 
 
 @pytest.mark.parametrize("form", SAME_LOGS)
@@ -74,20 +74,20 @@ def test_the_height_and_place_in_a_header(tmp_path, items, kb_m, place):
 
 
 def test_what_is_inferred_is_noted(tmp_path):
-    assert load(tmp_path).notes == ()
-    notes = " ".join(load(tmp_path, WITH_KB, rows(CHECKSHOTS / FOOT, TIMES / 2000)).notes)
+    assert load(tmp_path).well.notes == ()
+    notes = " ".join(load(tmp_path, WITH_KB, rows(CHECKSHOTS / FOOT, TIMES / 2000)).well.notes)
     assert "depth in ft (column 1) and one-way time in s" in notes and "measured depths" in notes
 
 
 def test_times_honour_checkshots_that_drift_from_the_sonic(tmp_path):
     files = load(tmp_path, table="MD_m TWT_ms\n" + rows(CHECKSHOTS, 1.05 * TIMES))
-    np.testing.assert_allclose(files.time_ms, 1.05 * two_way_ms(DEPTH), atol=0.03)
+    np.testing.assert_allclose(files.well.time_ms, 1.05 * two_way_ms(DEPTH), atol=0.03)
 
 
 def test_the_sonic_is_integrated_from_a_datum(tmp_path):
     assert_is_the_well(load(tmp_path, time_depth=None, datum_m=400, datum_ms=two_way_ms(400)))
     files = load(tmp_path, time_depth=None, datum_m=30, datum_ms=0, replacement_velocity=1400)
-    assert files.time_ms[0] == pytest.approx(100)
+    assert files.well.time_ms[0] == pytest.approx(100)
 
 
 IMPEDANCE_ONLY = las_text({"DEPT.M": DEPTH, "AI.(m/s)*(g/cc)": VP * DENSITY / 1000})
@@ -136,9 +136,11 @@ def test_settings_supply_what_the_files_lack(tmp_path):
     assert_is_the_well(load(tmp_path, CLEAN.replace("US/M", "US/FT"), units={"dt": "us/m"}))
     assert_is_the_well(load(tmp_path, TWO_SONICS, curves={"sonic": "DT:1"}))
     assert_is_the_well(load(tmp_path, table=SAME_TABLES["subsea"], kb_m=KB))
-    np.testing.assert_allclose(load(tmp_path, IMPEDANCE_ONLY).curves["impedance"], VP * DENSITY)
-    np.testing.assert_allclose(load(tmp_path, NO_DENSITY, gardner=True).curves["density"], 310 * VP**0.25)
-    assert load(tmp_path, top_m=200, base_m=300).depth_m[[0, -1]].tolist() == [200, 300]
+    np.testing.assert_allclose(load(tmp_path, IMPEDANCE_ONLY).well.curves["impedance"], VP * DENSITY)
+    np.testing.assert_allclose(
+        load(tmp_path, NO_DENSITY, gardner=True).well.curves["density"], 310 * VP**0.25
+    )
+    assert load(tmp_path, top_m=200, base_m=300).well.depth_m[[0, -1]].tolist() == [200, 300]
     assert load(tmp_path, las_text(well="LOC. X = 5.5 Y = 6.0: place"), x=None, y=None).heads == (
         Position(5.5, 6),
     )
@@ -161,17 +163,17 @@ def test_water_is_kept_and_nulls_are_gaps(tmp_path):
         "RHOB.KG/M3": np.where(water, 1010, np.where(gap, np.nan, DENSITY)),
     }
     files = load(tmp_path, las_text(curves), need_elastic=True)
-    assert (files.curves["impedance"][water] == 1500 * 1010).all()
-    assert (np.isnan(files.curves["vs"]) == water).all()
-    assert (np.isnan(files.curves["impedance"]) == gap).all()
+    assert (files.well.curves["impedance"][water] == 1500 * 1010).all()
+    assert (np.isnan(files.well.curves["vs"]) == water).all()
+    assert (np.isnan(files.well.curves["impedance"]) == gap).all()
 
 
 def test_despiking_is_on_request_and_spares_thicker_beds(tmp_path):
     bedded = np.where((DEPTH >= 500) & (DEPTH < 506), 1.4 * VP, VP)
     spiked = np.where(DEPTH == 300, 1.5 * VP, bedded)
     las = las_text(CURVES | {"DT.US/M": 1e6 / spiked})
-    np.testing.assert_allclose(load(tmp_path, las).curves["vp"], spiked)
-    np.testing.assert_allclose(load(tmp_path, las, despike_m=2).curves["vp"], bedded, rtol=2e-3)
+    np.testing.assert_allclose(load(tmp_path, las).well.curves["vp"], spiked)
+    np.testing.assert_allclose(load(tmp_path, las, despike_m=2).well.curves["vp"], bedded, rtol=2e-3)
 
 
 RADIUS = 1000
@@ -193,11 +195,11 @@ def test_a_well_that_follows_an_arc(tmp_path, form):
     files = load(tmp_path, las, SAME_TABLES["subsea"], ARCS[form])
     np.testing.assert_allclose(files.offset[:, 0], RADIUS * (1 - np.cos(DEPTH / RADIUS)), atol=0.02)
     np.testing.assert_allclose(files.offset[:, 1], 0, atol=1e-6)
-    np.testing.assert_allclose(files.time_ms, two_way_ms(vertical), atol=0.15)
+    np.testing.assert_allclose(files.well.time_ms, two_way_ms(vertical), atol=0.15)
 
 
 def test_a_well_that_levels_out_keeps_its_descent(tmp_path):
     path = "MD_m INC AZI\n0 0 0\n400 0 0\n600 90 0\n800 95 0\n"
     files = load(tmp_path, WITH_KB, SAME_TABLES["subsea"], path)
-    assert files.depth_m[-1] == 600 and (np.diff(files.time_ms) > 0).all()
+    assert files.well.depth_m[-1] == 600 and (np.diff(files.well.time_ms) > 0).all()
     assert files.offset[-1, 1] == pytest.approx(400 / np.pi)

@@ -45,24 +45,26 @@ SAME_TIMES = {
 
 @pytest.mark.parametrize("form", SAME_TIMES)
 def test_the_same_times_in_another_form(tmp_path, form):
-    np.testing.assert_allclose(load(tmp_path, NAMED, SAME_TIMES[form]).time_ms, two_way_ms(DEPTH), atol=0.03)
+    np.testing.assert_allclose(
+        load(tmp_path, NAMED, SAME_TIMES[form]).well.time_ms, two_way_ms(DEPTH), atol=0.03
+    )
 
 
 def test_a_depth_beside_tvdss_needs_no_height(tmp_path):
     for heading in ("Depth", "TVD"):
         table = f"{heading} TVDSS OWT(sec)\n" + rows(CHECKSHOTS, CHECKSHOTS - KB, TIMES / 2000)
-        np.testing.assert_allclose(load(tmp_path, table=table).time_ms, two_way_ms(DEPTH), atol=0.03)
+        np.testing.assert_allclose(load(tmp_path, table=table).well.time_ms, two_way_ms(DEPTH), atol=0.03)
 
 
 def test_a_land_well_that_lies_above_the_sea(tmp_path):
     las = las_text(well="EKB.F 3000 :")
     for heading, sign in (("TVDSS", 1), ("Elevation", -1)):
         table = f"{heading}_ft TWT_ms\n" + rows(sign * (CHECKSHOTS / FOOT - 3000), TIMES)
-        np.testing.assert_allclose(load(tmp_path, las, table).time_ms, two_way_ms(DEPTH), atol=0.03)
+        np.testing.assert_allclose(load(tmp_path, las, table).well.time_ms, two_way_ms(DEPTH), atol=0.03)
     seismic = SeismicSettings(path="s.sgy", datum_m=1000)
     table = "Depth_from_datum_m TWT_ms\n" + rows(CHECKSHOTS - 3000 * FOOT + 1000, TIMES)
     np.testing.assert_allclose(
-        load(tmp_path, las, table, seismic=seismic).time_ms, two_way_ms(DEPTH), atol=0.03
+        load(tmp_path, las, table, seismic=seismic).well.time_ms, two_way_ms(DEPTH), atol=0.03
     )
 
 
@@ -72,7 +74,7 @@ def test_the_sonic_tells_where_depth_starts(tmp_path, heading, drop_m):
     time_ms = 100 + np.r_[0, np.cumsum(2000 / vp[1:] + 2000 / vp[:-1])]
     table = f"{heading}_m TWT_ms\n" + rows(DEPTH[::20] - drop_m, time_ms[::20])
     las = las_text(CURVES | {"DT.US/M": 1e6 / vp}, well=f"EKB.M {KB} :")
-    np.testing.assert_allclose(load(tmp_path, las, table).time_ms, time_ms, atol=0.01)
+    np.testing.assert_allclose(load(tmp_path, las, table).well.time_ms, time_ms, atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -92,12 +94,12 @@ def test_another_well_s_table_is_refused_unless_it_is_meant(tmp_path, table):
         load(tmp_path, NAMED, table)
     meant = {"path": tmp_path / "w.txt", "well": str(refusal.value).split('well = "')[1].split('"')[0]}
     np.testing.assert_allclose(
-        load(tmp_path, NAMED, table, time_depth=meant).time_ms, two_way_ms(DEPTH), atol=0.03
+        load(tmp_path, NAMED, table, time_depth=meant).well.time_ms, two_way_ms(DEPTH), atol=0.03
     )
 
 
 def test_a_project_may_call_a_well_what_it_likes(tmp_path):
-    assert load(tmp_path, table="Well: TERN-1\nMD_m TWT_ms\n" + ROWS).notes == ()
+    assert load(tmp_path, table="Well: TERN-1\nMD_m TWT_ms\n" + ROWS).well.notes == ()
 
 
 @pytest.mark.parametrize(
@@ -115,7 +117,7 @@ def test_a_project_may_call_a_well_what_it_likes(tmp_path):
     ids=["overall", "locally", "deviated", "heights", "TVD"],
 )
 def test_what_is_doubtful_is_said_at_once(tmp_path, table, words):
-    (caution,) = (note for note in load(tmp_path, NAMED, table).notes if isinstance(note, Caution))
+    (caution,) = (note for note in load(tmp_path, NAMED, table).well.notes if isinstance(note, Caution))
     assert re.search(words, caution)
 
 
@@ -154,7 +156,7 @@ def test_one_mistyped_angle_does_not_move_the_path(tmp_path, column, typed, kept
     survey[column, 15] = typed
     found = load(tmp_path, path="MD_m INC AZI\n" + rows(*survey))
     np.testing.assert_allclose(found.offset, expected.offset, atol=0.02)
-    assert ["MD 450 m" in note for note in set(found.notes) - set(expected.notes)] == [True]
+    assert ["MD 450 m" in note for note in set(found.well.notes) - set(expected.well.notes)] == [True]
 
 
 TOPS = {"Top Shale": 250.0, "Unit 2": 410.5, "Chalk": 600.0}
@@ -206,7 +208,7 @@ def listing(heading, row, wells=("TERN-1",)):
 )
 def test_tops_in_any_listing(tmp_path, text):
     (tmp_path / "tops.txt").write_text(text)
-    tops = load(tmp_path, NAMED, tops=tmp_path / "tops.txt").tops
+    tops = load(tmp_path, NAMED, tops=tmp_path / "tops.txt").well.tops
     assert tops == pytest.approx(TOPS) and list(tops) == list(TOPS)
 
 
@@ -214,14 +216,14 @@ def test_a_unit_on_two_rows_keeps_its_name(tmp_path):
     units = (("Shale", 250), ("Sand", 300), ("Shale", 410))
     text = "".join(f"TERN-1,{unit},{top},{top + 40}\n" for unit, top in units)
     (tmp_path / "tops.csv").write_text("Well,Stratigraphical Unit,Top,Bottom\n" + text)
-    tops = load(tmp_path, NAMED, tops=tmp_path / "tops.csv").tops
+    tops = load(tmp_path, NAMED, tops=tmp_path / "tops.csv").well.tops
     assert [(name.split()[0], depth) for name, depth in tops.items()] == list(units)
 
 
 def test_a_time_depth_curve_among_the_logs(tmp_path):
     las = las_text(CURVES | {"TWT.MS": two_way_ms(DEPTH), "DTS.US/F : shear transit time": 200 + 0 * DEPTH})
     found = load(tmp_path, las, time_depth=tmp_path / "w.las")
-    np.testing.assert_allclose(found.time_ms, two_way_ms(found.depth_m), atol=0.01)
+    np.testing.assert_allclose(found.well.time_ms, two_way_ms(found.well.depth_m), atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -234,7 +236,7 @@ def test_an_error_says_whether_the_well_needs_the_file(tmp_path, key, words):
 
 
 def test_tops_in_the_project_and_a_well_that_has_none(tmp_path):
-    assert list(load(tmp_path, tops={"B": 500, "A": 300}).tops.items()) == [("A", 300), ("B", 500)]
+    assert list(load(tmp_path, tops={"B": 500, "A": 300}).well.tops.items()) == [("A", 300), ("B", 500)]
     (tmp_path / "tops.csv").write_text(listing("Well,Top,MD\n", "{w},{t},{m}", ("A-1", "A-2")))
     files = load(tmp_path, tops=tmp_path / "tops.csv")
-    assert (files.tops, files.notes) == ({}, ("tops.csv has no tops of this well.",))
+    assert (files.well.tops, files.well.notes) == ({}, ("tops.csv has no tops of this well.",))

@@ -16,10 +16,9 @@ from hpcinv.methods.base.chance import choice
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.base.traces import Labelled, Traces, joined
 from hpcinv.methods.base.well_arrays import WellArrays
-from hpcinv.physics.filters import upsample
+from hpcinv.physics.filters import finer_axis, upsample
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.sampling import along_path, random_chunks, read_scaled, sample_traces
-from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.store.grid import Block
 
 Batch = TypeVar("Batch", bound=Traces)

@@ -29,7 +29,7 @@ from hpcinv.networks.muon import muon_with_adam
 from hpcinv.networks.residual_unet import ResidualUNet
 from hpcinv.preparation.background.overburden import LIKE_WATER, ln_water
 from hpcinv.preparation.decimation import highest_frequency
-from hpcinv.preparation.tied_well import AS_GOOD_AS_MEASURED
+from hpcinv.wells.well import AS_GOOD_AS_MEASURED
 
 _CALIBRATED_AT = 0.6
 """The share of training after which the network is measured on the withheld logs, and then learns from them too."""

@@ -11,10 +11,9 @@ from torch.nn import functional
 
 from hpcinv.methods.base.chance import choice, event_chances, events, smooth_noise
 from hpcinv.numerics.loops import read
-from hpcinv.physics.filters import low_pass, upsample
+from hpcinv.physics.filters import finer_axis, low_pass, upsample
 from hpcinv.preparation.background.interpolated_logs import LARGEST_KRIGING_ERROR, Prior
 from hpcinv.preparation.prepared import Prepared
-from hpcinv.preparation.tied_well import finer_axis
 
 _KNOT_SPACING_MS = 300  # thickness changes from one formation to the next
 _BODY_MS = (8, 600)  # from a thin bed to a salt body

@@ -15,7 +15,7 @@ from hpcinv.methods.base.traces import Labelled
 from hpcinv.methods.correction.pseudo_wells import PseudoWells, Variation, averaged_down
 from hpcinv.methods.operators.forward_model import ForwardModel
 from hpcinv.methods.operators.linear_inverse import LinearInverse
-from hpcinv.preparation.tied_well import OVERSAMPLING
+from hpcinv.physics.modelling import OVERSAMPLING
 
 _DRIFT_SPACING_MS = 600
 _DRIFT, _DRIFT_POWER = 0.45, 0.75

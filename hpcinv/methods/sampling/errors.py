@@ -13,9 +13,8 @@ from hpcinv.methods.base.method import Method
 from hpcinv.methods.base.traces import Traces
 from hpcinv.methods.model_based import ModelBased, ModelBasedSettings
 from hpcinv.methods.operators.linear_inverse import LinearInverse
-from hpcinv.physics.filters import power_spectrum, upsample
+from hpcinv.physics.filters import finer_axis, power_spectrum, upsample
 from hpcinv.physics.spectra import rock_spectrum
-from hpcinv.preparation.tied_well import finer_axis
 
 _WINDOW = 128  # of the method's samples: about 2 Hz from one frequency to the next
 _LEAST_SHARE, _MOST_SHARE = 0.1, 2.5  # of the linear inversion's error, whose spectrum is a smooth one

@@ -120,7 +120,7 @@ class WellProposer:
         files = self._read(entry | {"datum_m": 0, "datum_ms": 0, "replacement_velocity": 2000}, runs)
         time_ms, source = time_at_top_ms(files, timed, self.survey.datum_m or 0)
         return (
-            {"datum_m": round(float(files.depth_m[0]), 2), "datum_ms": round(time_ms)},
+            {"datum_m": round(float(files.well.depth_m[0]), 2), "datum_ms": round(time_ms)},
             f"No time-depth table of this well was found. datum_ms is an estimate, {source}: check its tie.",
         )
 
@@ -131,10 +131,10 @@ class WellProposer:
         head = find_on_survey(files, self.survey)[0]
         if files.heads and not head.is_converted:
             entry["x"], entry["y"] = head.xy.round(2).tolist()
-        proposal.remarks += [note for note in (*files.notes, *head.notes) if isinstance(note, Caution)]
+        proposal.remarks += [note for note in (*files.well.notes, *head.notes) if isinstance(note, Caution)]
         for file in _tables(well, "tops"):
             try:
-                if self._read(entry | {"tops": file.path}, runs).tops:
+                if self._read(entry | {"tops": file.path}, runs).well.tops:
                     entry["tops"] = file.path
                     break
             except InputError as error:
@@ -167,7 +167,7 @@ def paths_in(entry: Entry) -> dict[Any, list[str]]:
 
 
 def _faults(proposal: Proposal) -> tuple[bool, bool, int]:
-    notes = [*proposal.remarks, *proposal.files.notes] if proposal.files else []
+    notes = [*proposal.remarks, *proposal.files.well.notes] if proposal.files else []
     return (
         not proposal.files,
         proposal.is_makeshift and bool(notes),

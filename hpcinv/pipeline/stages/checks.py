@@ -9,7 +9,6 @@ from hpcinv.methods.registry import method_of
 from hpcinv.pipeline.cube_names import EACH_ANGLE
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.target import Target
-from hpcinv.preparation.tied_well import AS_GOOD_AS_MEASURED
 from hpcinv.products.cut_offs import PROBABILITY, Range
 from hpcinv.products.maps.store import check_name, surfaces_of
 from hpcinv.products.rock.cubes import ELASTIC_VARIABLES, elastic_cubes
@@ -22,6 +21,7 @@ from hpcinv.store.named_cubes import file_stems, seismic_variable
 from hpcinv.store.result import Variable
 from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon
+from hpcinv.wells.well import AS_GOOD_AS_MEASURED
 
 _OF_SHEAR = ("vs", "vp_vs", "s_impedance")
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from hpcinv.depth.calibration import DepthModel
 from hpcinv.depth.stretching import DepthWorker, given_depths_m
+from hpcinv.physics.filters import finer_axis
 from hpcinv.pipeline.runner.stage import Job
 from hpcinv.pipeline.stages.blockwise import fill_store
 from hpcinv.preparation.background.frames import HorizonFrame
-from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.store.dataset import GridData
 from hpcinv.store.named_cubes import seismic_variable
 from hpcinv.store.result import Result

@@ -10,7 +10,7 @@ import numpy as np
 from hpcinv.depth import velocities
 from hpcinv.depth.calibration import Calibration, Control, DepthModel
 from hpcinv.depth.stretching import Stretch
-from hpcinv.depth.velocities import WellTimes
+from hpcinv.depth.velocities import TimeDepthCurve
 from hpcinv.errors import InputError
 from hpcinv.formats.units import LENGTH
 from hpcinv.pipeline.runner.stage import Job
@@ -38,10 +38,10 @@ def datum_m(project: Project, source: Survey, files: Sequence[WellFiles] | None)
     return next(each for each in (project.seismic.datum_m, source.datum_m, of_wells) if each is not None)
 
 
-def _well_times(files: Sequence[WellFiles], seismic: Survey) -> list[WellTimes]:
+def _well_times(files: Sequence[WellFiles], seismic: Survey) -> list[TimeDepthCurve]:
     return [
-        WellTimes(
-            np.median(find_on_survey(each, seismic)[1], axis=0), each.subsea_m(each.depth_m), each.time_ms
+        TimeDepthCurve(
+            np.median(find_on_survey(each, seismic)[1], axis=0), each.well.subsea_m, each.well.time_ms
         )
         for each in sorted(files, key=lambda each: each.settings.name)
     ]
@@ -150,7 +150,7 @@ def calibrate(
     if not given:
         own = [each for each in controls if not each.blind]
         given = velocities.from_trend(
-            [WellTimes(each.xy[0], each.depth_m, each.time_ms) for each in own],
+            [TimeDepthCurve(each.xy[0], each.depth_m, each.time_ms) for each in own],
             np.array([each.top_of_rock_ms for each in own]),
             floor,
             datum,

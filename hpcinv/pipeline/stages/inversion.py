@@ -11,12 +11,12 @@ from hpcinv.inference.kernel import result_variables
 from hpcinv.methods.base.setup import Setup
 from hpcinv.methods.saved import load_model
 from hpcinv.networks.devices import check_device
+from hpcinv.physics.filters import finer_axis
 from hpcinv.pipeline.runner.stage import Job
 from hpcinv.pipeline.stages.blockwise import fill_cubes
 from hpcinv.preparation.background.building import Guides, build_background
 from hpcinv.preparation.background.sources import Background, from_trend
 from hpcinv.preparation.prepared import Prepared
-from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.progress import log
 from hpcinv.settings.project import Project
 from hpcinv.store.survey import Survey

@@ -13,12 +13,12 @@ from hpcinv.engines.training import side_by_side, train_here
 from hpcinv.errors import InputError
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.saved import load_model
+from hpcinv.physics.filters import finer_axis
 from hpcinv.pipeline.runner.keys import digest
 from hpcinv.pipeline.runner.signatures import provenance_in
 from hpcinv.pipeline.runner.stage import Job
 from hpcinv.preparation.background.building import Guides
 from hpcinv.preparation.prepared import Prepared, prepare
-from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.progress import log
 from hpcinv.qc.verdict import judge, with_polarity
 from hpcinv.qc.wells import ESTIMATES, WellCurves, fit_model_based, scoring_band

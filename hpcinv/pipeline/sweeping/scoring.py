@@ -10,7 +10,7 @@ from hpcinv.errors import InputError
 from hpcinv.inference.kernel import Inverter
 from hpcinv.methods.sampling.sampler import Sampler
 from hpcinv.methods.sampling.training import score_of_traces
-from hpcinv.preparation.tied_well import TiedWell, finer_axis
+from hpcinv.physics.filters import finer_axis
 from hpcinv.preparation.ties.tying import tie_wells
 from hpcinv.qc.metrics import nmse
 from hpcinv.settings.project import Project
@@ -28,7 +28,7 @@ class ValidationLogs:
         time_ms: the scored times, which every trial's seismic covers.
     """
 
-    wells: list[TiedWell]
+    wells: list[Well]
     seismic: Survey
     time_ms: np.ndarray
 
@@ -74,7 +74,7 @@ class ValidationLogs:
                 errors.append(_crps(np.log(log), scored) if sampler else nmse(log, scored[0]))
         return float(np.nanmean(errors))
 
-    def _placed_on(self, seismic: Survey, well: TiedWell) -> TiedWell:
+    def _placed_on(self, seismic: Survey, well: Well) -> Well:
         """A trial that reads another area has other cells."""
         if seismic.path == self.seismic.path:
             return well

@@ -18,12 +18,12 @@ from hpcinv.preparation.background.sources import Background, LowBand, from_cube
 from hpcinv.preparation.background.tops import TopsFrame
 from hpcinv.preparation.background.velocity import Kind, VelocityFunctions, VelocityTrend
 from hpcinv.preparation.target import Target
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.settings.background import BackgroundSettings
 from hpcinv.store.grid import Block
 from hpcinv.store.structure import Structure
 from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.picks.horizons import Horizon
+from hpcinv.wells.well import Well
 
 _FASTEST_ROCK = 6500  # m/s, as a mean over a few hundred metres
 _HARDEST_ROCK = _FASTEST_ROCK * gardner_density(np.array(_FASTEST_ROCK))
@@ -61,7 +61,7 @@ def build_background(
     settings: BackgroundSettings,
     seismic: Survey,
     target: Target,
-    wells: Sequence[TiedWell],
+    wells: Sequence[Well],
     guides: Guides,
 ) -> Background:
     """The user's cube if there is one; else the logs, carried in the frame that does best at wells left out.
@@ -107,7 +107,7 @@ def _velocity_trend(
     functions: VelocityFunctions,
     seismic: Survey,
     target: Target,
-    wells: Sequence[TiedWell],
+    wells: Sequence[Well],
     floor: SeaFloor | None,
 ) -> VelocityTrend:
     """Velocities of no stated kind are the one that fits the wells, or else rms if they can be."""

@@ -15,9 +15,9 @@ from hpcinv.preparation.background.overburden import SeaFloor, softening
 from hpcinv.preparation.background.velocity import VelocityTrend
 from hpcinv.preparation.sampling import follow
 from hpcinv.preparation.target import Target
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.nodes import linear_weights
 from hpcinv.store.survey import Survey
+from hpcinv.wells.well import Well
 
 _ZONE_MS = 80
 _ZONES_TIMES_WELLS = 1600  # bounds the cost of the weights
@@ -55,7 +55,7 @@ class FlatLogs:
     def __init__(
         self,
         seismic: Survey,
-        wells: Sequence[TiedWell],
+        wells: Sequence[Well],
         target: Target,
         frame: Frame,
         velocity: VelocityTrend | None,

@@ -5,12 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.structure import Structure
 from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.anchoring import from_top, picks_in, through
 from hpcinv.stratigraphy.picks.horizons import Horizon
+from hpcinv.wells.well import Well
 
 
 class Frame(Protocol):
@@ -51,13 +51,13 @@ class SeismicFrame:
         return ages
 
 
-def ages_along(frame: Frame, seismic: Survey, well: TiedWell) -> np.ndarray:
+def ages_along(frame: Frame, seismic: Survey, well: Well) -> np.ndarray:
     """[time] geological time in ms along a well's path."""
     cells, visit = np.unique(well.path(seismic.time_ms), axis=0, return_inverse=True)
     return seismic.at_cells(cells, frame.ages)[visit, np.arange(len(visit))]
 
 
-def ages_of_tops(frame: Frame, seismic: Survey, well: TiedWell) -> dict[str, float]:
+def ages_of_tops(frame: Frame, seismic: Survey, well: Well) -> dict[str, float]:
     """In ms, by their names in lower case: of the tops that lie within the well's table and the seismic's times."""
     if not well.tops:
         return {}

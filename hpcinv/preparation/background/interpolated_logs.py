@@ -15,9 +15,9 @@ from hpcinv.preparation.background.geodesics import GeodesicDistances
 from hpcinv.preparation.background.kriging import Kriging, Variogram
 from hpcinv.preparation.background.left_out import LeftOut, fitted_shares
 from hpcinv.preparation.background.overburden import under_water
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.survey import Survey
+from hpcinv.wells.well import Well
 
 _GEODESIC_SHARES = (0.5, 0, 0.9)
 _LOW_BAND = [Variogram(*each) for each in product((30, 2, 0.7, 0.35), (0.002, 0.05), _GEODESIC_SHARES)]
@@ -67,7 +67,7 @@ class InterpolatedLogs:
         likeness: 0 to 1, the share of the logs' variance above the cut-off that the other wells predict.
     """
 
-    def __init__(self, seismic: Survey, wells: Sequence[TiedWell], flat: FlatLogs):
+    def __init__(self, seismic: Survey, wells: Sequence[Well], flat: FlatLogs):
         self._seismic, self._names, self._flat = seismic, [well.name for well in wells], flat
         frame, velocity, floor = flat.frame, flat.velocity, flat.floor
         self._geodesics = frame.structure and GeodesicDistances(
@@ -122,7 +122,7 @@ class InterpolatedLogs:
             "sea_floor_ms": self._flat.surface_ms or None,
         } | ({"velocity_share": self._shares[1]} if self._flat.velocity else {})
 
-    def prior_without(self, well: TiedWell, step: int = 1) -> Prior:
+    def prior_without(self, well: Well, step: int = 1) -> Prior:
         index = self._names.index(well.name)
         return Prior(*(filtered(values[index], boxcar(step), step) for values in self._left_out))
 
@@ -188,7 +188,7 @@ class InterpolatedLogs:
         return interpolate(np.ascontiguousarray(by_zone.T[:, None]), zone)
 
 
-def _usual_spacing(seismic: Survey, wells: Sequence[TiedWell]) -> float:
+def _usual_spacing(seismic: Survey, wells: Sequence[Well]) -> float:
     """The median distance from a well to its nearest neighbour; for a lone well, up to half the survey's length."""
     xy = np.array([well.xy[well.middle] for well in wells])
     between = np.linalg.norm(xy[:, None] - xy, axis=-1)

@@ -17,10 +17,10 @@ from hpcinv.formats.units import LENGTH
 from hpcinv.numerics.arrays import Array, library_of, on_device_of
 from hpcinv.physics.filters import analytic
 from hpcinv.preparation.target import Target
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.nodes import NodeGrid
 from hpcinv.store.survey import USUAL_BIN_M, Survey
+from hpcinv.wells.well import Well
 
 _SOFT_GROUND, _WATER = np.array([[1700.0, 400, 1850], [1500, 400, 1030]])[..., None]
 """Vp, Vs and density in SI. The elastic targets are not defined in a fluid, so water borrows the Vs of mud."""
@@ -88,7 +88,7 @@ class SeaFloor:
         """The same, below the samples that a result blurs with the water."""
         return self.at(block) + _BLURRED_MS
 
-    def is_above(self, wells: Sequence[TiedWell]) -> bool:
+    def is_above(self, wells: Sequence[Well]) -> bool:
         """Whether it lies above all logs, and some well's depths leave room for so much water."""
         room = []
         for well in wells:

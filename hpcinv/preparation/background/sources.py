@@ -9,10 +9,10 @@ import numpy as np
 from hpcinv.errors import InputError
 from hpcinv.numerics.arrays import Gpu, library_of, to_device
 from hpcinv.preparation.background.interpolated_logs import InterpolatedLogs, Prior
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.structure import Structure
 from hpcinv.store.survey import Survey
+from hpcinv.wells.well import Well
 
 LowBand = Callable[[Block], np.ndarray]
 """Gives [inlines, crosslines, properties, time] ln(properties), float32. It can be pickled."""
@@ -49,7 +49,7 @@ class Background:
         )
         return self._with_given(prior, lambda low_band: to_device(low_band(block), gpu))
 
-    def prior_without(self, well: TiedWell) -> Prior:
+    def prior_without(self, well: Well) -> Prior:
         """[channels, time] arrays at a training well, had that well not been there."""
         cell = Block.of_cell(well.cells[well.middle])
         return self._with_given(

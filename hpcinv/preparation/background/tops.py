@@ -7,10 +7,10 @@ import numpy as np
 
 from hpcinv.preparation.background.frames import Frame, ages_of_tops
 from hpcinv.preparation.background.geodesics import GeodesicDistances
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.grid import Block
 from hpcinv.store.survey import Survey
 from hpcinv.stratigraphy.anchoring import through
+from hpcinv.wells.well import Well
 
 _PICKING_MS = 8  # a top that misses by less says more of its pick and of the tie than of the structure
 _POWER = 4  # of the inverse distance: high enough for a fault block to follow its own wells
@@ -23,7 +23,7 @@ class TopsFrame:
     distance is geodesic, so the stretch changes where the surfaces are uncertain, as at a throw that was missed.
     """
 
-    def __init__(self, frame: Frame, seismic: Survey, wells: Sequence[TiedWell], found: np.ndarray):
+    def __init__(self, frame: Frame, seismic: Survey, wells: Sequence[Well], found: np.ndarray):
         """`found` [tops, wells] are the ages in `frame`, NaN where a well lacks a top. Each well has some."""
         self.structure, self._frame, self._seismic = frame.structure, frame, seismic
         levels = _levels(found)
@@ -42,7 +42,7 @@ class TopsFrame:
         self._geodesics = self.structure and GeodesicDistances(self.structure, seismic, self._levels, cells)
 
     @classmethod
-    def of(cls, frame: Frame, seismic: Survey, wells: Sequence[TiedWell]) -> Self | None:
+    def of(cls, frame: Frame, seismic: Survey, wells: Sequence[Well]) -> Self | None:
         """None unless the wells share tops, and the frame misses one of them."""
         ages = [ages_of_tops(frame, seismic, well) for well in wells]
         names = sorted(name for name in set().union(*ages) if sum(name in each for each in ages) > 1)

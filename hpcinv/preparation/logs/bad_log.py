@@ -11,8 +11,7 @@ from scipy import ndimage
 
 from hpcinv.physics.elastic import gardner_density
 from hpcinv.physics.filters import fill_gaps
-from hpcinv.preparation.tied_well import BadLog
-from hpcinv.wells.well import Well
+from hpcinv.wells.well import BadLog, Well
 
 _MEASURED = ("impedance", "vp", "vs", "density")
 _SHORTEST_FILL_M, _FEWEST_FILL_SAMPLES = 8.0, 12

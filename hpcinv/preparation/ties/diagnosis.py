@@ -8,9 +8,9 @@ from scipy.special import ndtri
 
 from hpcinv.formats.units import FOOT
 from hpcinv.preparation.target import Target
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.joint_fit import FINE_LAGS, JointFit, Lag
 from hpcinv.preparation.ties.lags import LagChain, TieLimits
+from hpcinv.wells.well import Well
 
 _TRIALS, _FALSE_TIES = 40, 0.015
 """The number of unrelated traces that are tried, and the share of unrelated logs that should pass."""
@@ -34,7 +34,7 @@ _SCALES = {
 class Trial:
     """One well, at its table's times, against its [angles, time] `traces` on the axis `time_ms`."""
 
-    well: TiedWell
+    well: Well
     limits: TieLimits
     traces: np.ndarray
     time_ms: np.ndarray
@@ -43,7 +43,7 @@ class Trial:
 
     @cached_property
     def synthetic(self) -> np.ndarray:
-        return self.well.synthetic(self.time_ms, self.target, self.fit.wavelet.samples)
+        return self.target.synthetic(self.well, self.time_ms, self.fit.wavelet.samples)
 
     def lag(self) -> Lag:
         """Its tie to the finished wavelet."""
@@ -110,7 +110,7 @@ class Trial:
         return (offsets[likely[best]], float(others[best][1])) if _explains(others[best], own) else None
 
     def likely_cause(
-        self, tied: TiedWell, place: tuple[float, str] | None, datum_ms: float | None, good: float
+        self, tied: Well, place: tuple[float, str] | None, datum_ms: float | None, good: float
     ) -> str:
         """A sentence; empty if nothing seems wrong.
 
@@ -149,7 +149,7 @@ class Trial:
         far += key
         for words, time_ms in (times | {far: self.well.untied_ms}).items():
             other = replace(self.well, time_ms=time_ms)
-            if other.logged_samples(self.time_ms) >= TiedWell.FEWEST_SAMPLES:
+            if other.logged_samples(self.time_ms) >= Well.FEWEST_SAMPLES:
                 # With its times so wrong, it is no longer like the field's other tables.
                 limits = TieLimits(_FARTHEST_DATUM_MS if words == far else 48, 0.05, 24, has_table=False)
                 tie = replace(self, well=other, limits=limits).against(self.traces[None], own[0])[:, 0]

@@ -11,12 +11,12 @@ import numpy as np
 
 from hpcinv.formats.cautions import Caution
 from hpcinv.preparation.target import Target
-from hpcinv.preparation.tied_well import BadLog, TiedWell
 from hpcinv.preparation.ties.correction import Correction, corrected, correction_of
 from hpcinv.preparation.ties.wavelet import POLARITY_REMEDY, UNDECIDED_POLARITY, Wavelet
 from hpcinv.progress import log
 from hpcinv.storage import check_format, provenance, write_json
 from hpcinv.store.survey import Survey
+from hpcinv.wells.well import BadLog, Well
 
 _TABLE_STEP_MS = 1
 
@@ -33,7 +33,7 @@ class Ties:
 
     seismic: Survey
     target: Target
-    wells: list[TiedWell]
+    wells: list[Well]
     wavelet: Wavelet
     notes: tuple[str, ...]
 
@@ -67,7 +67,7 @@ def log_ties(ties: Ties) -> None:
         log.warning("  %s", remark)
 
 
-def remarks_on(wells: Sequence[TiedWell]) -> list[str]:
+def remarks_on(wells: Sequence[Well]) -> list[str]:
     """Each remark once, after the names of the wells that it is about."""
     remarks = dict.fromkeys(well.remark for well in wells if well.remark)
     return [f"{', '.join(well.name for well in wells if well.remark == each)}: {each}" for each in remarks]
@@ -113,7 +113,7 @@ def table_files(folder: Path, wells: Sequence[str]) -> list[Path]:
     return [folder / "time-depth" / f"{name}.csv" for name in names.values()]
 
 
-def _write_tables(wells: Sequence[TiedWell], folder: Path) -> None:
+def _write_tables(wells: Sequence[Well], folder: Path) -> None:
     """Measured depth and tied time, in the form that `wells[].time_depth` reads."""
     for well, file in zip(wells, table_files(folder, [well.name for well in wells]), strict=True):
         file.parent.mkdir(exist_ok=True)
@@ -144,4 +144,4 @@ def load_ties(folder: Path, seismic: Survey) -> Ties:
         seismic = corrected(seismic, Correction.from_json(correction))
     wavelet = Wavelet(**description["wavelet"] | {"samples": np.array(description["wavelet"]["samples"])})
     target = Target.from_json(description["target"])
-    return Ties(seismic, target, [TiedWell(**well) for well in wells], wavelet, tuple(description["notes"]))
+    return Ties(seismic, target, [Well(**well) for well in wells], wavelet, tuple(description["notes"]))

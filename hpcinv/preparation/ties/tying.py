@@ -12,7 +12,6 @@ from hpcinv.preparation.background.frames import Frame, ages_along, ages_of_tops
 from hpcinv.preparation.logs.untied import untied_wells
 from hpcinv.preparation.sampling import along_path, sample_traces
 from hpcinv.preparation.target import Target, check_angles
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.preparation.ties.correction import corrected
 from hpcinv.preparation.ties.diagnosis import Trial
 from hpcinv.preparation.ties.joint_fit import JointFit, Lag, fit_ties, weights_of
@@ -60,7 +59,7 @@ def tie_wells(project: Project, seismic: Survey, wells: Sequence[Well], frame: F
     return Ties(tying.seismic, target, [tied[well.name] for well in wells], tying.fit.wavelet, tuple(notes))
 
 
-def _with_mutes(well: TiedWell, seismic: Survey) -> TiedWell:
+def _with_mutes(well: Well, seismic: Survey) -> Well:
     """A log that is compared with the mute of any stack would count all of its reflections there as noise."""
     time_ms = seismic.time_ms
     is_live = np.nan_to_num(along_path(seismic, well)[0, 0]) != 0
@@ -77,15 +76,13 @@ def _with_mutes(well: TiedWell, seismic: Survey) -> TiedWell:
         first, last = (seismic.values("recorded_ms", (*well.cells[end], end)) for end in (0, -1))
         top, base = max(first, live_ms[0]), min(last, live_ms[-1])
     left = np.isfinite(well.sampled(time_ms)[0, (time_ms >= top) & (time_ms <= base)]).sum()
-    return (
-        replace(well, recorded_ms=[float(top), float(base)]) if left >= 2 * TiedWell.FEWEST_SAMPLES else well
-    )
+    return replace(well, recorded_ms=[float(top), float(base)]) if left >= 2 * Well.FEWEST_SAMPLES else well
 
 
 class _Tying:
     """Making one fits the `training` wells, which it keeps at their tables' times. `seismic` has the correction."""
 
-    def __init__(self, project: Project, seismic: Survey, target: Target, training: Sequence[TiedWell]):
+    def __init__(self, project: Project, seismic: Survey, target: Target, training: Sequence[Well]):
         self._project, self._target, self.seismic = project, target, seismic
         self._settings = {well.name: well for well in project.wells}
         self.training = sorted(training, key=lambda well: well.name)
@@ -97,7 +94,7 @@ class _Tying:
         if self.fit.correction.is_needed:
             self.seismic = corrected(seismic, self.fit.correction)
 
-    def moved(self, well: TiedWell) -> TiedWell:
+    def moved(self, well: Well) -> Well:
         """The well at a trace that ties much better, if the project allows it and there is one."""
         radius_m = self._project.ties.max_move_m
         if not (place := radius_m and self._better_place(self._trial(well), radius_m)):
@@ -109,7 +106,7 @@ class _Tying:
             well, cells=well.cells + offset, xy=well.xy + offset_xy, moved_m=distance, remark=remark
         )
 
-    def judged(self, blind: Sequence[TiedWell], frame: Frame | None) -> dict[str, TiedWell]:
+    def judged(self, blind: Sequence[Well], frame: Frame | None) -> dict[str, Well]:
         """Every well at its tied times, with its correlation, its weight, and what may be wrong with it."""
         time_ms, count = self.seismic.time_ms, len(self.training)
         lags = self._in_step(frame) if frame and count > 1 else self.fit.lags
@@ -119,7 +116,7 @@ class _Tying:
         for well, lag, weight in zip(untied, lags, weights_of(qualities, qualities[:count]), strict=True):
             found = _lagged(well, lag, time_ms)
             trials.append(trial := self._trial(well, found))
-            fit = correlation(found.synthetic(time_ms, self._target, self.fit.wavelet.samples), trial.traces)
+            fit = correlation(self._target.synthetic(found, time_ms, self.fit.wavelet.samples), trial.traces)
             # About one phase in four is a new try. The fewer wells share the wavelet, the more each has chosen it.
             chance = trial.chance(1 if well.blind else 1 + len(self.fit.wavelet.turns) / 4 / count**2)
             tied.append(
@@ -136,12 +133,12 @@ class _Tying:
             tied[at] = replace(well, remark=f"{well.remark} {cause}".strip())
         return {well.name: well for well in tied}
 
-    def _fitted(self, paths: Sequence[TiedWell]) -> JointFit:
+    def _fitted(self, paths: Sequence[Well]) -> JointFit:
         """To the seismic along `paths`."""
         seismic, project, angles = self.seismic, self._project, len(self._target.angles)
         spikes = np.tile(_SPIKE, (angles, 1))
         return fit_ties(
-            np.array([well.synthetic(seismic.time_ms, self._target, spikes) for well in self.training]),
+            np.array([self._target.synthetic(well, seismic.time_ms, spikes) for well in self.training]),
             np.array([self._traces(well) for well in paths]),
             sample_traces(seismic),
             seismic.time_ms,
@@ -153,14 +150,14 @@ class _Tying:
             @ np.array([well.sampled_std(seismic.time_ms) for well in self.training]),
         )
 
-    def _traces(self, well: TiedWell) -> np.ndarray:
+    def _traces(self, well: Well) -> np.ndarray:
         return np.nan_to_num(along_path(self.seismic, well)[0, 0]).astype(float)
 
-    def _trial(self, well: TiedWell, path: TiedWell | None = None) -> Trial:
+    def _trial(self, well: Well, path: Well | None = None) -> Trial:
         traces = self._traces(path or well)
         return Trial(well, self._limits(well), traces, self.seismic.time_ms, self._target, self.fit)
 
-    def _limits(self, well: TiedWell) -> TieLimits:
+    def _limits(self, well: Well) -> TieLimits:
         keys, ties = self._settings[well.name], self._project.ties
         # The times of seismic that was stretched from depth are only as true as its velocities.
         has_table = bool(keys.time_depth) and not self._project.is_in_depth
@@ -206,7 +203,7 @@ class _Tying:
         return lags
 
 
-def _lagged(well: TiedWell, lag: Lag, time_ms: np.ndarray) -> TiedWell:
+def _lagged(well: Well, lag: Lag, time_ms: np.ndarray) -> Well:
     """The well at its tied times; or as it is, if they would take its log out of the seismic."""
     knots, lags = time_ms[0] + lag.knots * (time_ms[1] - time_ms[0]), lag.lag_ms
     beyond = (well.time_ms - well.time_ms.clip(knots[0], knots[-1])).clip(-_BEYOND_MS, _BEYOND_MS)
@@ -217,4 +214,4 @@ def _lagged(well: TiedWell, lag: Lag, time_ms: np.ndarray) -> TiedWell:
         shift_ms=well.shift_ms + round(float(lags.mean()), 6),
         stretch=round(float(np.abs(np.diff(lags) / np.diff(knots)).max(initial=0)), 9),
     )
-    return moved if moved.logged_samples(time_ms) >= TiedWell.FEWEST_SAMPLES else well
+    return moved if moved.logged_samples(time_ms) >= Well.FEWEST_SAMPLES else well

@@ -16,11 +16,11 @@ from hpcinv.numerics.loops import read, read_at
 from hpcinv.preparation.background.frames import Frame, ages_along
 from hpcinv.preparation.background.overburden import LIKE_WATER, ln_water
 from hpcinv.preparation.prepared import Prepared
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.products.realisations.noise import Beds
 from hpcinv.store.grid import Block
 from hpcinv.store.result import Result
 from hpcinv.threads import gpu_turn
+from hpcinv.wells.well import Well
 
 _QUICK, _SLOW = {1 / 8: 1.0}, {1: 0.7, 8: 0.3}
 """The parts of each field: a multiple of the range, and its share. A bed that is misjudged is so from afar."""
@@ -160,7 +160,7 @@ class Realiser:
 
     def pulls(
         self, block: Block, ages: np.ndarray, span: slice
-    ) -> list[tuple[TiedWell, np.ndarray, np.ndarray, np.ndarray]]:
+    ) -> list[tuple[Well, np.ndarray, np.ndarray, np.ndarray]]:
         """Each well that is near, with the [inlines, crosslines] traces that it pulls on, and at their [traces, time]
         samples in the `span` the well's sample of the same age and its weight. The weight is 1 on the well's path."""
         cells, found = block.cells.reshape(*block.shape, 2), []
@@ -186,7 +186,7 @@ class Realiser:
             found.append((well, is_near, position, odds))
         return [(well, is_near, position, odds / total[is_near]) for well, is_near, position, odds in found]
 
-    def _misses(self, well: TiedWell, numbers: Sequence[int]) -> Iterator[np.ndarray]:
+    def _misses(self, well: Well, numbers: Sequence[int]) -> Iterator[np.ndarray]:
         """[properties, time] the log less each free draw along the well. It fades out where there is no log."""
         time_ms = self.result.time_ms
         path, logs = well.path(time_ms), np.log(well.measured(time_ms))

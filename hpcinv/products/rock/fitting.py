@@ -8,7 +8,6 @@ import numpy as np
 
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.preparation.sampling import follow
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.products.rock.cubes import levels_in
 from hpcinv.products.rock.logs import Curves, RockLogs, rock_logs
 from hpcinv.products.rock.predicted_shear import with_shear_imputed
@@ -16,6 +15,7 @@ from hpcinv.products.rock.predictor import RockPredictor, check_properties, erro
 from hpcinv.settings.products import ProductSettings
 from hpcinv.store.result import Result
 from hpcinv.store.structure import Structure
+from hpcinv.wells.well import Well
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class RockAtWells:
         """By well, blind ones too."""
         return {well.name: self.logs_of(well) for well in self.prepared.wells}
 
-    def logs_of(self, well: TiedWell) -> RockLogs:
+    def logs_of(self, well: Well) -> RockLogs:
         levels = follow(well.path(self.time_ms), lambda block: levels_in(self.structure, block, self.time_ms))
         levels = np.where(np.isfinite(levels[0, 0]), levels[0, 0], self.time_ms)  # a dead trace has none
         return rock_logs(well, self.settings, self.curves, self.time_ms, self.highest_hz, levels)
@@ -60,7 +60,7 @@ class RockAtWells:
         check_properties(self.settings, self.training_logs())
         return {name: next(iter(self.curves[name].values())).unit for name in self.settings.properties}
 
-    def result_along(self, result: Result, well: TiedWell) -> np.ndarray:
+    def result_along(self, result: Result, well: Well) -> np.ndarray:
         """[channels, time] at the seismic's samples: the properties, then any standard deviations."""
         return follow(well.path(result.time_ms), result.read_channels)[
             0, 0, :, :: len(result.time_ms) // len(self.time_ms)

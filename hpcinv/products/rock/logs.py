@@ -8,12 +8,12 @@ import numpy as np
 
 from hpcinv.errors import InputError
 from hpcinv.physics.filters import average_onto, fill_gaps, low_pass
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.products.cut_offs import Range
 from hpcinv.progress import log
 from hpcinv.settings.products import Comparison, ProductSettings
 from hpcinv.settings.wells import WellSettings
 from hpcinv.wells.rock_curves import NamedCurve, logged_curves, read_curve
+from hpcinv.wells.well import Well
 
 _OPERATORS = {
     "<": operator.lt,
@@ -88,7 +88,7 @@ def _terms(settings: ProductSettings) -> list[list[Comparison]]:
 
 
 def rock_logs(
-    well: TiedWell,
+    well: Well,
     settings: ProductSettings,
     curves: Curves,
     time_ms: np.ndarray,

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcinv.preparation.tied_well import AS_GOOD_AS_MEASURED
 from hpcinv.products.rock.logs import RockLogs
+from hpcinv.wells.well import AS_GOOD_AS_MEASURED
 
 _PRIOR_SAMPLES = 4  # so many measured samples weigh as much as the prediction does
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcinv.preparation.background.overburden import SeaFloor
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.products.maps.extraction import Level, Surface, passes, surface_time
 from hpcinv.products.maps.store import bounds_in_words, cutoffs_in_words
 from hpcinv.products.rock.drawing import DrawnRock, Together
@@ -14,6 +13,7 @@ from hpcinv.products.volumes.polygon import Polygon
 from hpcinv.settings.products import VolumeSettings
 from hpcinv.store.grid import Block
 from hpcinv.store.survey import Survey
+from hpcinv.wells.well import Well
 
 Window = tuple[np.ndarray, np.ndarray]
 """[inlines, crosslines] two-way ms of a top and of a base, or NaN."""
@@ -32,7 +32,7 @@ class VolumePlan:
     top: Surface
     base: Surface
     polygon: Polygon | None
-    well: TiedWell | None
+    well: Well | None
     contacts: Sequence[Level]
     sea_floor: SeaFloor | None
     facies: list[int]

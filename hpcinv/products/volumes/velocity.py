@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from hpcinv.physics.elastic import gardner_velocity
-from hpcinv.preparation.tied_well import TiedWell
+from hpcinv.wells.well import Well
 
 _DAMPING = 1e-4  # against variances of ln(properties) of 1e-2
 
@@ -20,7 +20,7 @@ class IntervalVelocity:
     weights: np.ndarray
 
     @classmethod
-    def fitted(cls, wells: Sequence[TiedWell], time_ms: np.ndarray, metres: float) -> Self:
+    def fitted(cls, wells: Sequence[Well], time_ms: np.ndarray, metres: float) -> Self:
         """To the tied tables of time and depth. `metres` is the length of a unit of the wells' coordinates.
 
         With no wells, the impedance came from the seismic's velocities by Gardner's relation, which is undone.

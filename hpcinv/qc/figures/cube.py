@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from scipy import ndimage
 
-from hpcinv.physics.filters import upsample
-from hpcinv.preparation.tied_well import finer_axis
+from hpcinv.physics.filters import finer_axis, upsample
 from hpcinv.qc.evidence import Evidence
 from hpcinv.qc.excerpts import Section, Slices, read_outline
 from hpcinv.qc.figures.style import (

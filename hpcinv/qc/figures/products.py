@@ -7,7 +7,6 @@ import numpy as np
 from scipy import fft
 
 from hpcinv.physics.filters import power_spectrum
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.qc.figures.style import (
     BLUE,
     GREY,
@@ -29,6 +28,7 @@ from hpcinv.qc.figures.style import (
     short,
 )
 from hpcinv.store.survey import Survey
+from hpcinv.wells.well import Well
 
 _SPECTRUM_SAMPLES = 128
 
@@ -51,7 +51,7 @@ def section(
     position: np.ndarray,
     time_ms: np.ndarray,
     labels: tuple[str, str, str],
-    wells: Sequence[tuple[TiedWell, np.ndarray]] = (),
+    wells: Sequence[tuple[Well, np.ndarray]] = (),
     vertical: str = TIME,
 ) -> Picture:
     """[columns, time] values of the cube `name`.
@@ -87,7 +87,7 @@ def survey_map(
     label: str,
     look: Mapping[str, Any],
     seismic: Survey,
-    wells: Sequence[TiedWell] = (),
+    wells: Sequence[Well] = (),
 ) -> Picture:
     """[inlines, crosslines] values at these line numbers, in half of the page's width. Of a line, a profile."""
     is_line = seismic.shape[0] == 1

@@ -8,9 +8,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from scipy import fft
 
-from hpcinv.physics.filters import fill_gaps, low_pass, power_spectrum, upsample
+from hpcinv.physics.filters import fill_gaps, finer_axis, low_pass, power_spectrum, upsample
 from hpcinv.physics.wavelets import spectrum
-from hpcinv.preparation.tied_well import finer_axis
 from hpcinv.qc.evidence import Evidence
 from hpcinv.qc.excerpts import Section
 from hpcinv.qc.figures.style import BLUE, ESTIMATE_COLOURS, INK, RED, WIDTH, Picture, panels, picture

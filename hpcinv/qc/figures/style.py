@@ -17,8 +17,8 @@ from matplotlib.patheffects import withStroke
 from PIL import Image
 
 from hpcinv.preparation.target import Target
-from hpcinv.preparation.tied_well import TiedWell
 from hpcinv.store.survey import Survey
+from hpcinv.wells.well import Well
 
 Picture = str
 """A `data:` address."""
@@ -134,11 +134,11 @@ def edges(centres: np.ndarray) -> tuple[float, float]:
     return centres[0] - half, centres[-1] + half
 
 
-def colour_of(well: TiedWell) -> str:
+def colour_of(well: Well) -> str:
     return RED if well.blind else INK
 
 
-def mark_wells(axes: Axes, wells: Sequence[TiedWell], points: np.ndarray, named: bool = True) -> None:
+def mark_wells(axes: Axes, wells: Sequence[Well], points: np.ndarray, named: bool = True) -> None:
     """At [wells, 2] points of a map."""
     for blind, marker, label in ((False, "o", "training well"), (True, "D", "blind well")):
         if chosen := [at for at, well in enumerate(wells) if well.blind == blind]:
@@ -148,14 +148,14 @@ def mark_wells(axes: Axes, wells: Sequence[TiedWell], points: np.ndarray, named:
         name_wells(axes, wells, points)
 
 
-def name_wells(axes: Axes, wells: Sequence[TiedWell], points: np.ndarray) -> None:
+def name_wells(axes: Axes, wells: Sequence[Well], points: np.ndarray) -> None:
     """Unless they are too many to read."""
     halo = [withStroke(linewidth=2, foreground="white")]
     for well, point in zip(wells, points, strict=True) if len(wells) <= MOST_NAMES else ():
         axes.annotate(short(well.name), point, (4, 4), textcoords="offset points", path_effects=halo)
 
 
-def line_numbers_of(wells: Sequence[TiedWell], seismic: Survey) -> np.ndarray:
+def line_numbers_of(wells: Sequence[Well], seismic: Survey) -> np.ndarray:
     """[wells, 2] crossline and inline."""
     cells = np.array([well.cells[well.middle] for well in wells], int).reshape(-1, 2)
     return np.column_stack([seismic.crosslines[cells[:, 1]], seismic.inlines[cells[:, 0]]])

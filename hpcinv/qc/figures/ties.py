@@ -10,11 +10,11 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 from scipy import ndimage
 
-from hpcinv.physics.filters import upsample
+from hpcinv.physics.filters import finer_axis, upsample
 from hpcinv.preparation.sampling import along_path
-from hpcinv.preparation.tied_well import TiedWell, finer_axis
 from hpcinv.preparation.ties.record import Ties
 from hpcinv.qc.figures.style import BLUE, GREY, INK, ORANGE, RED, TIME, WIDTH, Picture, panels, picture, short
+from hpcinv.wells.well import Well
 
 _MOST_PANELS = 24
 _LOG_TRACKS = {
@@ -65,10 +65,10 @@ def tie_figures(ties: Ties) -> dict[str, Any]:
     return {"ties": {well.name: tie_panel(ties, well) for well in weakest}}
 
 
-def tie_panel(ties: Ties, well: TiedWell) -> Picture:
+def tie_panel(ties: Ties, well: Well) -> Picture:
     """All tracks share the seismic's time, over the logged interval."""
     time_ms = ties.seismic.time_ms
-    synthetic = well.synthetic(time_ms, ties.target, ties.wavelet.samples)
+    synthetic = ties.target.synthetic(well, time_ms, ties.wavelet.samples)
     recorded = np.nan_to_num(along_path(ties.seismic, well)[0, 0])
     curves = well.curves or {"impedance": well.logs[0]}
     logged = well.time_ms[np.isfinite(curves["impedance"])].clip(time_ms[0], time_ms[-1])
@@ -114,7 +114,7 @@ def _round_range(values: np.ndarray) -> tuple[float, float]:
     return round(float(ticks[0]), 9), round(float(ticks[-1]), 9)
 
 
-def _draw_log(track: _Track, well: TiedWell, name: str, values: np.ndarray) -> None:
+def _draw_log(track: _Track, well: Well, name: str, values: np.ndarray) -> None:
     title, units, scale = _LOG_TRACKS[name]
     heading = f"{title}\n{short(well.mnemonics.get(name, ''))}"
     x = track.scaled(heading, *_round_range(scale * values), units).x(scale * values)
@@ -169,14 +169,14 @@ def _draw_running_correlation(
         track.axes.fill_betweenx(time_ms, track.x(0), track.x(part), color=colour, alpha=0.5, lw=0)
 
 
-def _draw_drift(track: _Track, well: TiedWell) -> None:
+def _draw_drift(track: _Track, well: Well) -> None:
     drift = well.time_ms - well.untied_ms
     track = track.scaled("Drift\n", *_round_range(np.r_[drift, -4, 4]), "ms added")
     track.axes.axvline(float(track.x(0)), color=GREY, lw=0.6, ls=":")
     track.axes.plot(track.x(drift), well.time_ms, color=ORANGE, lw=1.6)
 
 
-def _mark_left_out(track: _Track, well: TiedWell, top_ms: float, base_ms: float) -> None:
+def _mark_left_out(track: _Track, well: Well, top_ms: float, base_ms: float) -> None:
     """Shade the tracks up to this one, and write the reason in it where there is room."""
     boxes = []
     for bad in well.left_out:
@@ -188,7 +188,7 @@ def _mark_left_out(track: _Track, well: TiedWell, top_ms: float, base_ms: float)
     track.axes.add_collection(PolyCollection(boxes, color=_LEFT_OUT, lw=0.5, zorder=0), autolim=False)
 
 
-def _mark_depths(axes: Axes, well: TiedWell, top_ms: float, base_ms: float) -> None:
+def _mark_depths(axes: Axes, well: Well, top_ms: float, base_ms: float) -> None:
     """Measured depth on the right, and the tops across all tracks."""
     top, base = np.interp([top_ms, base_ms], well.time_ms, well.depth_m)
 
