@@ -34,7 +34,6 @@ nav:
       - cluster-setup.md
       - upgrading.md
   - Explanation:
-      - overview.md
       - how-ties-work.md
       - how-background-works.md
       - methods.md
