@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TextIO
 
 import lasio
 import numpy as np
@@ -13,6 +14,7 @@ from hpcinv.store.named_cubes import NamedCube, file_stems
 from hpcinv.wells.well import Well
 
 _LAS_UNITS = {"kg/(m2 s)": "kg/m2/s", "1": ""}  # a unit ends at the first space
+_NULL = -999.25
 _FINEST_STEP_M = 0.1
 
 
@@ -21,8 +23,19 @@ def write_well_logs(prepared: Prepared, cubes: Mapping[str, NamedCube], folder: 
     paths = [folder / f"{stem}.las" for stem in _distinct_stems([well.name for well in prepared.wells])]
     for well, path in zip(prepared.wells, paths, strict=True):
         with atomic_write(path) as draft, draft.open("w", encoding="utf-8") as file:
-            _las_of(well, prepared, cubes).write(file, version=2, fmt="%.7g", column_fmt={0: "%.4f"})
+            _write(_las_of(well, prepared, cubes), file)
     return paths
+
+
+def _write(las: lasio.LASFile, file: TextIO) -> None:
+    """The header by lasio, and the rows by numpy, which takes a tenth of the time."""
+    rows = np.where(np.isnan(las.data), _NULL, las.data)
+    las.update_start_stop_step()
+    limits = {key: las.well[key].value for key in ("STRT", "STOP", "STEP")}
+    for curve in las.curves:
+        curve.data = np.empty(0)
+    las.write(file, version=2, **limits)
+    np.savetxt(file, rows, " %10.4f" + " %10.7g" * (rows.shape[1] - 1))
 
 
 def _distinct_stems(names: Sequence[str]) -> list[str]:
@@ -44,7 +57,7 @@ def _las_of(well: Well, prepared: Prepared, cubes: Mapping[str, NamedCube]) -> l
     time_ms = np.interp(depth_m, well.depth_m, well.time_ms)
     las = lasio.LASFile()
     las.well["WELL"].value = " ".join(well.name.split())
-    las.well["NULL"].value = -999.25
+    las.well["NULL"].value = _NULL
     las.append_curve("DEPT", depth_m, "m", "Measured depth")
     las.append_curve("TWT", time_ms, "ms", "Two-way time after the tie")
 

@@ -83,7 +83,7 @@ class Survey(GridData):
         """For seismic that came in depth, the velocities by which it was stretched to time."""
         if not (described := self.attributes.get("stretch")):
             return None
-        from hpcinv.store.velocity_model import VelocityModel  # slow to import, and ingest does without it
+        from hpcinv.store.velocity_model import VelocityModel  # slow to import, and an export does without it
 
         return VelocityModel.from_json(described, self.values("node_depth"))
 
@@ -200,7 +200,7 @@ class Survey(GridData):
 
     def nearest(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cell [n, 2] of the live trace nearest to each of the points `xy` [n, 2], and its distance."""
-        from scipy.spatial import KDTree  # slow to import, and ingest does without it
+        from scipy.spatial import KDTree  # slow to import, and an export does without it
 
         xy = np.asarray(xy, np.float64).reshape(-1, 2)
         limits = self.values("block_limits")

@@ -17,8 +17,8 @@ from hpcinv.training.worker_group import WorkerGroup
 class Iteration:
     """Every worker takes the same steps, so their weights and optimisers stay the same.
 
-    DistributedDataParallel does not serve: it expects one forward pass for each backward pass, and a Cycle-GAN
-    runs each network several times, under two optimisers.
+    The gradients are averaged by one all-reduce. DistributedDataParallel would make it inside the backward pass,
+    where it could not be left out of a `Replay`, and the losses would still need `WorkerGroup`.
     """
 
     def __init__(

@@ -182,8 +182,11 @@ def test_contradictory_settings_are_refused(table):
         SeismicSettings(**table)
 
 
-@pytest.mark.parametrize(("module", "needed"), [("ingest", ""), ("scan", ""), ("export", "xarray")])
+@pytest.mark.parametrize(
+    ("module", "needed"),
+    [("pipeline.stages.ingest", ""), ("ingestion.scan", ""), ("ingestion.export", "xarray")],
+)
 def test_nothing_heavy_is_imported(module, needed):
     heavy = {"torch", "ray", "dask", "xarray", "scipy"} - {needed}
-    code = f"import sys, hpcinv.ingestion.{module}; print({heavy} & set(sys.modules))"
+    code = f"import sys, hpcinv.{module}; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,14 +1,13 @@
 """Work that goes block by block, and continues from its last block after a kill."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hpcinv.engines.inversion import ingest_workers, inversion_workers
+from hpcinv.engines.inversion import inversion_workers
 from hpcinv.engines.stopping import stop_requested, stoppable
 from hpcinv.pipeline.runner.stage import Job
 from hpcinv.pipeline.stages.stores import store_path
@@ -21,7 +20,6 @@ from hpcinv.store.ledger import Ledger
 from hpcinv.store.result import Variable
 from hpcinv.store.survey import Survey
 from hpcinv.store.writing import StoreWriter, create_result
-from hpcinv.threads import MapTasks
 
 CubesIn = Callable[[Block], Mapping[str, np.ndarray]]
 """Gives each variable of a block by name, as [inline, crossline, channel, time]."""
@@ -80,10 +78,3 @@ def complete_tasks(job: Job, ledger: Ledger, label: str, task: Callable[[int], t
     """Run those that the ledger lacks. A task is picklable, and returns its number and its summary, or None."""
     with inversion_workers(job.project.invert, job.output, len(ledger.remaining())) as map_tasks, stoppable():
         ledger.complete(label, lambda indices: map_tasks(task, indices), stop_requested)
-
-
-@contextmanager
-def copying_workers(job: Job) -> Iterator[MapTasks | None]:
-    """For an ingest or an export, which must poll `stop_requested`. None stands for threads of its own."""
-    with ingest_workers(job.project.invert, job.output) as map_tasks, stoppable():
-        yield map_tasks

@@ -6,7 +6,7 @@ from hpcinv.engines.stopping import stop_requested
 from hpcinv.ingestion.export import export
 from hpcinv.ingestion.zgy_export import export_zgy, grid_corners
 from hpcinv.pipeline.runner.stage import Job
-from hpcinv.pipeline.stages.blockwise import copying_workers
+from hpcinv.pipeline.stages.copying import copying_workers
 from hpcinv.preparation.prepared import Prepared
 from hpcinv.products.well_logs import write_well_logs
 from hpcinv.settings.project import Project

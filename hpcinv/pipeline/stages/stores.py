@@ -38,3 +38,9 @@ def realisations(entries: Sequence[Path]) -> list[Result]:
 def by_name(_: Project, seismic: Survey, *stores: Result) -> dict[str, NamedCube]:
     """The seismic and every cube of the stores, each under the name of its SEG-Y file."""
     return named_cubes(seismic, stores)
+
+
+def as_seismic(_: Project, store: Survey) -> Survey:
+    """Refuse a cube that can be ingested and not inverted."""
+    store.require_seismic()
+    return store

@@ -24,12 +24,12 @@ def rows(project: Project) -> Iterator[Stage]:
         ignores=_OF_THE_WELLS,
         outputs=["seismic.zarr"],
         opens="stores:seismic",
-        reuses="ingest:would_be_the_same",
+        reuses="earlier_ingest:would_be_the_same",
         revision=3,
         title="ingest",
         stays=True,
     )
-    yield Stage("source", "ingest:as_seismic", ["ingest"])
+    yield Stage("source", "stores:as_seismic", ["ingest"])
     yield Stage("well files", "wells:read_files", keys=["wells", "target", "seismic", "background.velocity"])
     yield Stage("training files", "wells:not_blind", ["well files"], ignores_blind_wells=True).only_if(
         project.has_training_wells

@@ -8,8 +8,8 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+import scipy
 from scipy import fft, linalg, ndimage, optimize
-from scipy.interpolate import CubicSpline
 
 LEAST_DELAY_MS = 1.0
 """A change of amplitude with angle can mimic a delay of this size, so no smaller one is removed."""
@@ -116,7 +116,10 @@ def _fitted(
         hats: [nodes, time] the share of each node in the delay at each time.
         precision, expected: [nodes, nodes] and [nodes], of their prior.
     """
-    pieces, root = CubicSpline(_LAGS_MS, log_odds).c, linalg.cholesky(precision + np.eye(len(start)))
+    pieces, root = (
+        scipy.interpolate.CubicSpline(_LAGS_MS, log_odds).c,
+        linalg.cholesky(precision + np.eye(len(start))),
+    )
 
     def with_derivatives(delay: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         lag = (delay @ hats).clip(_LAGS_MS[0], _LAGS_MS[-1])
