@@ -172,12 +172,21 @@ def test_angle_stacks_are_taken_if_a_well_has_shear(tmp_path, has_shear):
     assert project.seismic.files[0].name.startswith("near")
 
 
+def test_a_table_whose_datum_is_guessed_may_be_shifted_far(tmp_path):
+    cube(tmp_path / "stack.sgy")
+    without_height = re.sub(r"(?m)^\s*E?KB\b.*\n", "", logs("A-1", 1))
+    table = "TVDSS (m) TWT (ms)\n" + rows(CHECKSHOTS - KB, two_way_ms(CHECKSHOTS))
+    write(tmp_path, {"A-1.las": without_height, "shots.txt": table})
+    project = load_project(init([tmp_path], tmp_path / "project.toml"))
+    assert (project.wells[0].kb_m, project.ties.max_shift_ms) == (25, 100)
+
+
 def test_an_only_well_is_made_usable_by_stated_guesses(tmp_path, caplog):
     cube(tmp_path / "stack.sgy")
     write(tmp_path, {"A-1.las": logs("A-1", 1, {"DEPT.M": DEPTH, "DT.US/F": 1e6 / VP})})
     project = load_project(init([tmp_path], tmp_path / "project.toml"))
     (well,) = project.wells
-    assert (well.gardner, well.units, project.ties.max_shift_ms) == (True, {"DT": "us/m"}, 100)
+    assert (well.gardner, well.units, project.ties.max_shift_ms) == (True, {"DT": "us/m"}, 24)
     np.testing.assert_allclose(read_well(well, False).well.time_ms, two_way_ms(DEPTH), atol=6)
     assert all(word in caplog.text for word in ("estimate", "Gardner", "us/m"))
 

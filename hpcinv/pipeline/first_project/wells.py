@@ -30,8 +30,8 @@ Entry = dict[str, Any]
 
 _CALIBRATED = r"(?i)(?<![a-z])(tied?|calib\w*|final)(?![a-z])"
 _MOST_GUESSES = 8
-LOOSE_TIME_KEYS = {"datum_ms", "kb_m", "time_datum_m"}
-_MAKESHIFT_KEYS = {"gardner", "max_distance_m", *LOOSE_TIME_KEYS}
+_TABLE_DATUM_KEYS = {"kb_m", "time_datum_m"}
+_MAKESHIFT_KEYS = {"gardner", "max_distance_m", "datum_ms", *_TABLE_DATUM_KEYS}
 
 
 @dataclass
@@ -49,6 +49,13 @@ class Proposal:
     @property
     def is_usable(self) -> bool:
         return self.files is not None
+
+    @property
+    def has_guessed_table_datum(self) -> bool:
+        """Whether its time-depth table may be off by more than the tie allows one by default."""
+        return (
+            self.is_makeshift and "time_depth" in self.entry and bool(self.entry.keys() & _TABLE_DATUM_KEYS)
+        )
 
     def take(self, guess: Entry, reason: str) -> None:
         """Add keys that are guessed. The reason for a makeshift comes before all other remarks."""

@@ -18,7 +18,7 @@ from hpcinv.pipeline.first_project.header_survey import HeaderSurvey
 from hpcinv.pipeline.first_project.inventory import Found, take_inventory
 from hpcinv.pipeline.first_project.pairing import WellFolder, pair_files
 from hpcinv.pipeline.first_project.seismic import SeismicChoice, identify_cubes, seismic_choices
-from hpcinv.pipeline.first_project.wells import LOOSE_TIME_KEYS, Proposal, WellProposer, paths_in
+from hpcinv.pipeline.first_project.wells import Proposal, WellProposer, paths_in
 from hpcinv.progress import log
 from hpcinv.settings.seismic import SeismicSettings
 from hpcinv.storage import atomic_write
@@ -66,7 +66,7 @@ def init(paths: list[Path], output: Path) -> Path:
 
     scanned, seismic = draft.scanned, next(iter(draft.choice.uses))
     usable = [well for well in draft.wells if well.is_usable]
-    is_loose = any(well.is_makeshift and well.entry.keys() & LOOSE_TIME_KEYS for well in usable)
+    is_loose = any(well.has_guessed_table_datum for well in usable)
     near_seismic = sorted(path for path in seismic.parent.glob("[Hh]orizon*/[!.]*") if path.is_file())
     text = _template(output).render(
         choice=draft.choice,
