@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hpcinv.formats.units import LENGTH, standard_unit
 
+SMALLEST_COORDINATE = 50_000  # above any line number
 _DATUMS = {
     r"WGS\W*(19)?84": "EPSG:4326",
     r"ED\W*(19)?50|European\W*(Datum\W*)?1950": "EPSG:4230",

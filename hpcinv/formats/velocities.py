@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from hpcinv.errors import InputError
+from hpcinv.formats.positions import SMALLEST_COORDINATE
 from hpcinv.formats.tables.headings import TIMES, VELOCITIES, Heading
 from hpcinv.formats.tables.layout import is_content
 from hpcinv.formats.tables.lines import STATED_LINE, line_names
@@ -35,7 +36,6 @@ _CARD = (
 _SHALLOW_M_PER_S = (1000, 4200)  # the slowest picks of a survey lie here; in ft/s they lie above
 _FASTEST_M_PER_S = 9000
 _MOST_TITLE_LINES = 200
-_SMALLEST_COORDINATE = 50_000  # above any line number
 
 
 @dataclass(frozen=True)
@@ -85,10 +85,8 @@ def velocity_picks(
     is_in_depth = (domain or (stated[0] if stated else usual)) == "depth"
 
     places = _place_columns(table, time, velocity, notes)
-    values = _with_positions_repeated(
-        table.values, [column for columns in places.values() for column in columns]
-    )
-    used = [*dict.fromkeys(column for columns in places.values() for column in columns), time, velocity]
+    place_columns = list(dict.fromkeys(column for columns in places.values() for column in columns))
+    values, used = _with_positions_repeated(table.values, place_columns), [*place_columns, time, velocity]
     is_pick = np.isfinite(values[:, used]).all(axis=1) & (values[:, velocity] > 0)
     if is_pick.sum() < 2:
         raise InputError(f"{table.path} has under two picks of time and velocity. Export it again.")
@@ -139,8 +137,7 @@ def _time_and_velocity(table: TextTable, prefer: str | None, notes: list[str]) -
 
 
 def has_coordinates(table: TextTable) -> bool:
-    with np.errstate(invalid="ignore"):
-        is_large = np.abs(table.values[0, table.unnamed]) > _SMALLEST_COORDINATE
+    is_large = np.abs(table.values[0, table.unnamed]) > SMALLEST_COORDINATE
     return table.find("x") is not None or is_large.sum() > 1
 
 
@@ -199,8 +196,7 @@ def _numbers(text: str) -> list[float]:
 
 def unnamed_time_and_velocity(table: TextTable) -> tuple[int, int] | None:
     """Time is the first column that rises while the place stays, and velocity the next that varies with it."""
-    with np.errstate(invalid="ignore"):
-        steps = np.diff(table.values, axis=0)
+    steps = np.diff(table.values, axis=0)
     varying = [i for i in range(steps.shape[1]) if len(steps) > 1 and (np.abs(steps[:, i]) > 0).mean() > 0.55]
     varying = [i for i in varying if not (np.abs(steps[:, i]) == 1).mean() > 0.5]  # counters, crosslines
     if len(varying) < 2 or (steps[:, varying[0]] > 0).mean() < 0.55:
@@ -222,18 +218,15 @@ def _place_columns(table: TextTable, time: int, velocity: int, notes: list[str])
     }
     values = _with_positions_repeated(table.values, table.unnamed)
     moves = np.diff(table.values[:, time]) < 0
-    unassigned = [
-        i for i in table.unnamed if i not in (time, velocity) and not np.diff(values[:, i])[~moves].any()
-    ]
-    unassigned = [i for i in unassigned if values[:, i].any()]
+    others = [i for i in table.unnamed if i not in (time, velocity) and values[:, i].any()]
+    unassigned = [i for i in others if not np.diff(values[:, i])[~moves].any()]
     if places or not (unassigned or moves.any()):
         return places
-    large = [i for i in unassigned if np.nanmedian(np.abs(values[:, i])) > _SMALLEST_COORDINATE]
-    small = [i for i in unassigned if i not in large]
+    large = [i for i in unassigned if np.nanmedian(np.abs(values[:, i])) > SMALLEST_COORDINATE]
     if len(large) == 2:
         places["xy"] = large
-    elif len(unassigned) == len(small) == 2:
-        places["numbers"] = small
+    elif len(unassigned) == 2 and not large:
+        places["numbers"] = unassigned
     elif len(unassigned) in (1, 2):
         places["cdp"] = unassigned[-1:]
     else:

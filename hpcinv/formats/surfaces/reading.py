@@ -3,7 +3,6 @@
 import struct
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 
 from hpcinv.errors import InputError
@@ -11,10 +10,9 @@ from hpcinv.formats.numbers import without_nulls
 from hpcinv.formats.surfaces.grid import MapGrid
 from hpcinv.formats.surfaces.grid_files import binary_grid_reader, grid_reader
 from hpcinv.formats.surfaces.pick_files import pick_reader
-from hpcinv.formats.tables.reading import finished, table_of_lines, text_lines
+from hpcinv.formats.tables.reading import finished, opening_lines, table_of_lines, text_lines
 from hpcinv.formats.tables.table import TextTable
-from hpcinv.formats.tables.workbook import is_workbook
-from hpcinv.formats.text import first_bytes, iter_lines, reading
+from hpcinv.formats.text import first_bytes, reading
 from hpcinv.settings.wells import TableFile
 
 
@@ -22,7 +20,7 @@ def is_surface_format(path: Path) -> bool:
     """Whether a file has a format that only surfaces have."""
     if binary_grid_reader(first_bytes(path)):
         return True
-    lines = [] if is_workbook(path) else list(islice(iter_lines(path), 200))
+    lines = opening_lines(path, 200)
     return bool(grid_reader(lines) or pick_reader(lines))
 
 

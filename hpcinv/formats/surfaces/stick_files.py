@@ -2,21 +2,21 @@
 
 import re
 from dataclasses import replace
-from itertools import islice, pairwise, takewhile
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from hpcinv.errors import InputError
 from hpcinv.formats.numbers import without_nulls
+from hpcinv.formats.positions import SMALLEST_COORDINATE
 from hpcinv.formats.surfaces.grid import MapGrid
 from hpcinv.formats.surfaces.pick_files import named_table
 from hpcinv.formats.surfaces.reading import read_surface
 from hpcinv.formats.tables.headings import Heading
 from hpcinv.formats.tables.layout import is_content
-from hpcinv.formats.tables.reading import finished
+from hpcinv.formats.tables.reading import finished, opening_lines
 from hpcinv.formats.tables.table import TextTable, filled_down
-from hpcinv.formats.tables.workbook import is_workbook
 from hpcinv.formats.text import iter_lines
 from hpcinv.settings.wells import TableFile
 
@@ -27,20 +27,17 @@ _CHARISMA = re.compile(rf"\s*INLINE\s*-\s*{_NUMBER}" + rf"\s+{_NUMBER}" * 4 + r"
 _COUNTER = r"(?i)stick|seg|poly|part|piece|\bid\b|index|node|point|knot|vertex|seq"
 _LEAST_STEP = 0.01  # of the time, from one point of a stick to the next. A horizon's picks are closer
 _LEAST_SLOPE = 0.5  # in ms for each unit of the map. No horizon is so steep throughout
-_SMALLEST_COORDINATE = 50_000  # above any line number
+_FAULT_PROFILE = r"PROFILE .*TYPE.*(flt_|\bFault +ifdf)"
 
 
 def is_stick_format(path: Path) -> bool:
     """Whether the file is what Petrel calls Charisma fault sticks, or IESX cards that say they are of faults."""
-    lines = [] if is_workbook(path) else list(islice(iter_lines(path), 50))
-    return any(
-        _CHARISMA.match(line) or re.match(r"PROFILE .*TYPE.*(flt_|\bFault +ifdf)", line) for line in lines
-    )
+    return any(_CHARISMA.match(line) or re.match(_FAULT_PROFILE, line) for line in opening_lines(path, 50))
 
 
 def read_sticks(file: TableFile) -> TextTable:
     """A table in which whatever tells the sticks apart has become one column, which is headed as `stick`."""
-    if not is_workbook(file.path) and any(map(_CHARISMA.match, islice(iter_lines(file.path), 50))):
+    if any(map(_CHARISMA.match, opening_lines(file.path, 50))):
         return finished(_charisma(file.path), file)
     if isinstance(table := read_surface(file, _with_separators_as_comments), MapGrid):
         raise InputError(f"{file.path} is a grid, and not fault sticks. Export the fault as sticks.")
@@ -105,7 +102,7 @@ def looks_like_sticks(table: TextTable) -> bool:
     *xy, times = counted.values[:, counted.unnamed[-3:]].T
     lapses, has_counters = np.abs(np.diff(times)), len(counted.unnamed) < len(table.unnamed)
     is_steep = np.mean(lapses > _LEAST_SLOPE * np.hypot(*np.diff(xy))) > 0.6
-    is_like = has_counters or (is_steep and np.abs(xy).min() > _SMALLEST_COORDINATE)
+    is_like = has_counters or (is_steep and np.abs(xy).min() > SMALLEST_COORDINATE)
     return bool(is_like and np.median(lapses) > _LEAST_STEP * np.abs(times).max())
 
 
@@ -153,9 +150,7 @@ def _with_counted_sticks(table: TextTable) -> TextTable:
         if heading.quantity == "stick" or (starts.any() and _are_sticks(starts)):
             changes.append(starts)
     separators = np.isin(np.arange(1, len(values)), list(table.subtitles))
-    if not is_numbered and 0 < separators.sum() < 0.9 * len(
-        separators
-    ):  # more, and the file is double-spaced
+    if not is_numbered and 0 < separators.sum() < 0.9 * len(separators):  # more is double spacing
         changes.append(separators)
     if not changes:
         return table
@@ -214,5 +209,5 @@ def _charisma(path: Path) -> TextTable:
             raise InputError(
                 f"{path}, line {number}: '{line.strip()[:60]}' is no point of a stick. Export it again."
             )
-    title = "\n".join(line for line in islice(iter_lines(path), 50) if line.startswith("#"))
+    title = "\n".join(line for line in opening_lines(path, 50) if line.startswith("#"))
     return named_table(path, rows, names, ["inline", "crossline", "X", "Y", "Z", "stick"], title)

@@ -28,6 +28,7 @@ from hpcinv.formats.units import VELOCITY, standard_unit
 from hpcinv.settings.wells import TableFile
 
 _ROWS_TO_TELL = 1000
+_ROW_LABEL = r"(?i)((in|x|cross)-?line|[\s:-])[\s:-]*"  # Charisma's `INLINE :` says nothing of its row
 
 
 def read_table(file: TableFile, is_named_list: bool = False) -> TextTable:
@@ -85,6 +86,11 @@ def text_lines(path: Path) -> list[str]:
         return workbook_lines(path) if is_workbook(path) else list(iter_lines(path))
 
 
+def opening_lines(path: Path, count: int) -> list[str]:
+    """The first lines of a text file, by which a vendor's format is known. A workbook has none."""
+    return [] if is_workbook(path) else list(islice(iter_lines(path), count))
+
+
 def finished(table: TextTable, file: TableFile) -> TextTable:
     """The table with the user's names and nulls, and with column groups stacked."""
     table = replace(table, values=without_nulls(table.values, file.null))
@@ -105,6 +111,7 @@ def finished(table: TextTable, file: TableFile) -> TextTable:
 
 
 def table_of_lines(file: TableFile, lines: list[str], is_named_list: bool = False) -> TextTable:
+    """Find the layout, the first row and the headings, and then read the rows."""
     if _is_all_comment(lines):
         lines = [uncommented(line) for line in lines]
     whole, lines = without_affixes(lines, file.columns or ())
@@ -114,11 +121,8 @@ def table_of_lines(file: TableFile, lines: list[str], is_named_list: bool = Fals
         numeric = tuple(i for i in layout.numeric if not headings[i].is_of_well)
         layout = replace(layout, numeric=numeric)
     cells = layout.row(lines[first]) or [""] * layout.width
-    text_columns = [
-        i
-        for i, heading in enumerate(headings)
-        if heading.quantity in LABELS or (i not in layout.numeric and not _is_row_label(cells[i]))
-    ]
+    is_text = [i not in layout.numeric and not re.fullmatch(_ROW_LABEL, cell) for i, cell in enumerate(cells)]
+    text_columns = [i for i, heading in enumerate(headings) if is_text[i] or heading.quantity in LABELS]
     rows = read_rows(file, lines, first, layout, text_columns)
     if whole is not lines:
         affixes = np.array(
@@ -149,11 +153,6 @@ def _is_all_comment(lines: list[str]) -> bool:
     with_numbers = (line for line in reversed(lines) if any(map(is_number, re.split(r'[\s,;|#"]+', line))))
     kinds = [is_content(line) for line in islice(with_numbers, _ROWS_TO_TELL)]
     return not any(kinds) or (kinds.count(False) > 3 * sum(kinds) and not any(kinds[:3]))
-
-
-def _is_row_label(cell: str) -> bool:
-    """Whether it is part of Charisma's `INLINE :`, which says nothing of its row."""
-    return bool(re.fullmatch(r"(?i)((in|x|cross)-?line)?[\s:-]*", cell) and cell)
 
 
 def _best_layout(file: TableFile, lines: list[str], is_named_list: bool) -> tuple[Layout, int, list[str]]:

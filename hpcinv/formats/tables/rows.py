@@ -48,8 +48,29 @@ def read_rows(file: TableFile, lines: list[str], first: int, layout: Layout, tex
     """Read every row from `first` on, or say which line cannot be read."""
     if first and _is_mistyped_row(lines[first - 1], layout):
         raise _bad_row(file.path, first - 1, lines[first - 1], layout)
-    quick = None if file.decimal == "," else _plain_rows(lines, first, layout, text_columns)
-    return quick or _line_by_line(file, lines, first, layout, text_columns)
+    if file.decimal != "," and (plain := _plain_rows(lines, first, layout, text_columns)):
+        return plain
+    title = {_without_digits(line) for line in lines[:first] if re.search(r"[^\W\d]", line)}
+    rows: dict[int, list[str]] = {}
+    subtitles: dict[int, str] = {}
+    remarks: dict[str, list[int]] = defaultdict(list)
+    for index, line in enumerate(lines[first:], first):
+        if is_content(line) and (cells := _row(line, layout)):
+            rows[index] = cells
+            if not all(cells) and not layout.whole_row(line):
+                remarks["row(s) that stop early were taken to lack their last cells"].append(index)
+        elif not is_content(line) and layout.whole_row(uncommented(line)):
+            remarks["row(s) that are commented out were not read"].append(index)
+        elif re.search(r"\w", line) and not re.fullmatch(_END_MARK, line):
+            if is_content(line) and _without_digits(line) not in title:
+                if _looks_like_a_row(line, layout):
+                    raise _bad_row(file.path, index, line, layout)
+                remarks["line(s) of text among the rows were passed over"].append(index)
+            subtitles[len(rows)] = f"{subtitles.get(len(rows), '')}\n{line}"
+    subtitles.pop(len(rows), None)
+    notes = [f"{file.path.name}: {len(at)} {what}, from line {at[0] + 1}." for what, at in remarks.items()]
+    texts = {column: np.array([cells[column] for cells in rows.values()], object) for column in text_columns}
+    return Rows(_values(file, rows, layout), list(rows), texts, subtitles, notes)
 
 
 def _is_mistyped_row(line: str, layout: Layout) -> bool:
@@ -86,32 +107,6 @@ def _plain_rows(lines: list[str], first: int, layout: Layout, text_columns: list
         return None
     texts = {i: [line.split(separator)[i].strip(" \"'") for line in lines] for i in text_columns}
     return Rows(values, filled, {column: np.array(cells, object) for column, cells in texts.items()})
-
-
-def _line_by_line(
-    file: TableFile, lines: list[str], first: int, layout: Layout, text_columns: list[int]
-) -> Rows:
-    title = {_without_digits(line) for line in lines[:first] if re.search(r"[^\W\d]", line)}
-    rows: dict[int, list[str]] = {}
-    subtitles: dict[int, str] = {}
-    remarks: dict[str, list[int]] = defaultdict(list)
-    for index, line in enumerate(lines[first:], first):
-        if is_content(line) and (cells := _row(line, layout)):
-            rows[index] = cells
-            if not all(cells) and not layout.whole_row(line):
-                remarks["row(s) that stop early were taken to lack their last cells"].append(index)
-        elif not is_content(line) and layout.whole_row(uncommented(line)):
-            remarks["row(s) that are commented out were not read"].append(index)
-        elif re.search(r"\w", line) and not re.fullmatch(_END_MARK, line):
-            if is_content(line) and _without_digits(line) not in title:
-                if _looks_like_a_row(line, layout):
-                    raise _bad_row(file.path, index, line, layout)
-                remarks["line(s) of text among the rows were passed over"].append(index)
-            subtitles[len(rows)] = f"{subtitles.get(len(rows), '')}\n{line}"
-    subtitles.pop(len(rows), None)
-    notes = [f"{file.path.name}: {len(at)} {what}, from line {at[0] + 1}." for what, at in remarks.items()]
-    texts = {column: np.array([cells[column] for cells in rows.values()], object) for column in text_columns}
-    return Rows(_values(file, rows, layout), list(rows), texts, subtitles, notes)
 
 
 def _without_digits(line: str) -> str:
