@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 from lasio.reader import read_header_line
 
 from hpcinv.errors import InputError
-from hpcinv.formats.cells import split
+from hpcinv.formats.cells import SPACE, plain_numbers, split
 from hpcinv.formats.logs.run import DEPTH_MNEMONICS, Curve, Item, LogRun, header_number, numbered
 from hpcinv.formats.numbers import is_blank, without_nulls
 from hpcinv.formats.text import iter_lines, reading
@@ -186,14 +185,9 @@ class _DataSection:
         return "," if re.search(r",\s", first) else None
 
     def _convert(self) -> None:
-        values = None
-        if self.lines and not self.is_wrapped:
-            with suppress(ValueError):
-                lines = list(self.lines.values())
-                values = np.loadtxt(lines, delimiter=self.separator, ndmin=2, comments=None)
-        if values is None or values.shape[1] != self.width:
-            values = self._cell_by_cell()
-        self.numbers += values.tobytes()
+        lines, separator = list(self.lines.values()), self.separator or SPACE
+        values = None if self.is_wrapped else plain_numbers(lines, separator, self.width, range(self.width))
+        self.numbers += (self._cell_by_cell() if values is None else values).tobytes()
         self.lines, self.characters = {}, 0
 
     def _cell_by_cell(self) -> np.ndarray:

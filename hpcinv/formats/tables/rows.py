@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcinv.errors import InputError
-from hpcinv.formats.cells import SPACE, split
+from hpcinv.formats.cells import SPACE, plain_numbers, split
 from hpcinv.formats.numbers import decimal_mark, is_number, to_number
 from hpcinv.formats.tables.layout import Layout, is_content, uncommented
 from hpcinv.settings.wells import TableFile
@@ -93,18 +93,14 @@ def _row(line: str, layout: Layout) -> list[str] | None:
 
 def _plain_rows(lines: list[str], first: int, layout: Layout, text_columns: list[int]) -> Rows | None:
     """The quick way, for large tables in which every line is a full row of plain numbers and words."""
-    separator = None if layout.separator == SPACE else layout.separator
     filled = [at for at in range(first, len(lines)) if lines[at].strip()]
     lines = [lines[at] for at in filled]
-    if any(len(line.split(separator)) != layout.width for line in lines):
-        return None
     has_text = len(layout.numeric) < layout.width
     if has_text and not all(is_content(line) and line.count('"') in (0, 2) for line in lines):
         return None
-    try:
-        values = np.loadtxt(lines, delimiter=separator, ndmin=2, comments=None, usecols=layout.numeric)
-    except ValueError:
+    if (values := plain_numbers(lines, layout.separator, layout.width, layout.numeric)) is None:
         return None
+    separator = None if layout.separator == SPACE else layout.separator
     texts = {i: [line.split(separator)[i].strip(" \"'") for line in lines] for i in text_columns}
     return Rows(values, filled, {column: np.array(cells, object) for column, cells in texts.items()})
 
