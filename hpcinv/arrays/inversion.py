@@ -83,18 +83,18 @@ class Inversion:
             >>> lazy.chunks is not None, lazy.units
             (True, 'kg/(m2 s)')
         """
-        survey = CheckedArray.of(seismic)
-        if self._fitted and not wells and (cells := self._fitted[1].cells_of(survey)):
-            predictor, cube = self._fitted[1], survey.cube
+        array = CheckedArray.of(seismic)
+        if self._fitted and not wells and (cells := self._fitted[1].cells_of(array)):
+            predictor, cube = self._fitted[1], array.cube
             for name, own in ("time", predictor.seismic.time_ms), ("angle", predictor.seismic.angles or [0]):
                 if len(cube[name]) != len(own) or not np.allclose(cube[name], own):
                     raise InputError(
                         f"The seismic has {len(cube[name])} {name}s from {cube[name].values[0]:g}, but the inversion "
                         f"was fitted to {len(own)} from {own[0]:g}. Predict on those, and select afterwards."
                     )
-            return predictor.predict(survey, cells)
+            return predictor.predict(array, cells)
         given = ArraySurvey(seismic, wells, self._without_wells, is_borrowed=True)
-        return self._predictor(given).predict(survey, [np.arange(size) for size in given.held.shape])
+        return self._predictor(given).predict(array, [np.arange(size) for size in given.held.shape])
 
     def cross_validate(self) -> xarray.Dataset:
         """Leave each training well out in turn, of the ties, the wavelet, the background and the training.

@@ -46,19 +46,19 @@ class Predictor:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_accelerated": None}
 
-    def cells_of(self, survey: CheckedArray) -> list[np.ndarray] | None:
+    def cells_of(self, array: CheckedArray) -> list[np.ndarray] | None:
         """The indices of its inlines and of its crosslines here; None if it lies on another grid."""
         axes = self.seismic.inlines, self.seismic.crosslines
-        wanted = survey.cube.inline.values, survey.cube.crossline.values
+        wanted = array.cube.inline.values, array.cube.crossline.values
         if not all(np.isin(*pair).all() for pair in zip(wanted, axes, strict=True)):
             return None
         cells = [np.searchsorted(*pair) for pair in zip(axes, wanted, strict=True)]
-        if survey.has_coordinates and self.seismic.has_coordinates:
+        if array.has_coordinates and self.seismic.has_coordinates:
             here = self.seismic.xy(Block.covering(self.seismic.shape))[np.ix_(*cells)]
-            return cells if np.abs(survey.xy() - here).max() <= self.seismic.spacing / 2 else None
+            return cells if np.abs(array.xy() - here).max() <= self.seismic.spacing / 2 else None
         return cells
 
-    def predict(self, survey: CheckedArray, cells: list[np.ndarray]) -> xarray.Dataset:
+    def predict(self, array: CheckedArray, cells: list[np.ndarray]) -> xarray.Dataset:
         seismic, variables = self.seismic, result_variables(self.method)
         time_ms, is_line = finer_axis(seismic.time_ms, self.method.setup.upsampling), seismic.shape[0] == 1
         halo, channels = (
@@ -76,8 +76,8 @@ class Predictor:
                 )
                 compute = partial(self._inverted, block, outer, given, wanted)
                 rows.setdefault(block.origin[0], []).append(Tile(compute, window, inner, (*sizes, *shape)))
-        source = survey.cube.data
-        if survey.cube.chunks:
+        source = array.cube.data
+        if array.cube.chunks:
             values = tiled(source, list(rows.values()))
         else:
             tiles, values = (
@@ -90,7 +90,7 @@ class Predictor:
         width = shape[0] // len(variables)
         return xarray.Dataset(
             {
-                each.name: survey.labelled(values[:, :, at * width : (at + 1) * width], each, time_ms)
+                each.name: array.labelled(values[:, :, at * width : (at + 1) * width], each, time_ms)
                 for at, each in enumerate(variables)
             }
         )

@@ -300,7 +300,10 @@ def with_traces(survey: Survey, outer: Block, traces: np.ndarray) -> Survey:
     """The survey with these [inline, crossline, channel, time] traces in one rectangle. Nothing else may be read."""
 
     def read(index: Traces) -> np.ndarray:
-        return traces[Block(*index).index_in(outer)].copy()  # type: ignore[arg-type]
+        rows, columns = index
+        if isinstance(rows, slice) and isinstance(columns, slice):
+            return traces[Block(rows, columns).index_in(outer)].copy()
+        return traces[np.asarray(rows) - outer.origin[0], np.asarray(columns) - outer.origin[1]]
 
     live, amplitude = np.zeros(survey.shape, bool), survey.dataset.amplitude
     live[outer.index] = np.isfinite(traces[:, :, 0, 0])

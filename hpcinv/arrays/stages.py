@@ -61,9 +61,9 @@ class ArraySurvey:
             project if is_borrowed else with_preset_that_pays(project),
             is_borrowed,
         )
-        self.survey = CheckedArray.of(seismic)
-        self.cleaning = self.survey.cleaning(project.seismic)
-        self.held = self.survey.as_survey(self.cleaning, project.has_background or not is_borrowed)
+        self.array = CheckedArray.of(seismic)
+        self.cleaning = self.array.cleaning(project.seismic)
+        self.held = self.array.as_survey(self.cleaning, project.has_background or not is_borrowed)
         self._kept: dict[str, Any] = {"source": self.held}
 
     @contextmanager
@@ -111,7 +111,7 @@ def geological_time(seismic: xarray.DataArray, settings: Settings = None) -> xar
         store, block = stages["find structure"], Block.covering(given.held.shape)
         return xarray.Dataset(
             {
-                each.name: given.survey.labelled(store.in_block(each.name, block), each, store.time_ms)
+                each.name: given.array.labelled(store.in_block(each.name, block), each, store.time_ms)
                 for each in store.variables
             }
         )

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray
+from xarray.backends import ZarrStore
 
 from hpcinv.store.grid import Block, Blocks, Shape, Traces
 from hpcinv.store.layout.zarr_group import SURFACE, Store, vertical_name
@@ -19,9 +20,8 @@ def open_datasets(path: Path, kind: str) -> list[xarray.Dataset]:
     Its cubes are read by `layout.cube`, which is quicker than zarr, and tells a lost file from a dead block.
     """
     store = Store(path, kind)
-    whole = xarray.open_dataset(
-        xarray.backends.ZarrStore(store.group), engine="store", decode_cf=False, cache=False
-    )
+    variables, attributes = ZarrStore(store.group).load()  # `open_zarr` may import every plug-in of xarray
+    whole = xarray.Dataset(variables, attrs=attributes)
     whole.encoding["source"] = str(store.path)
     datasets = []
     for number in range(whole.sizes["realisation"]) if "realisation" in whole.dims else [None]:
@@ -91,7 +91,7 @@ class GridData:
     @property
     def realisation(self) -> int | None:
         """Its number, if it is one."""
-        return int(self.values("realisation")) if "realisation" in self.dataset.variables else None
+        return int(self.values("realisation")) if "realisation" in self.dataset.coords else None
 
     @property
     def depth_unit(self) -> str | None:
