@@ -23,7 +23,8 @@ ON_A_GPU = (
 )
 ON_THE_HOST = (
     "store/layout/cube.py",
-    "store/seismic_store.py",
+    "store/survey.py",
+    "store/dataset.py",
     "store/layout/zarr_group.py",
     "ties/correction.py",
     "background/geodesics.py",

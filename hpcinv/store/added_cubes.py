@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from hpcinv.storage import write_json
+from hpcinv.store.dataset import open_datasets
 from hpcinv.store.layout.zarr_group import Store
 from hpcinv.store.result import Result
 
@@ -19,7 +20,8 @@ def additions(arrays: Iterable[Path]) -> list[Result]:
     found = []
     for record in (folder / _RECORD for folder in arrays if (folder / _RECORD).exists()):
         variables = json.loads(record.read_text("utf-8"))["variables"]
-        found.append(Result(Result.open(record.parents[1]).dataset.assign_attrs(variables=variables)))
+        [dataset] = open_datasets(record.parents[1], Result.kind, [each["name"] for each in variables])
+        found.append(Result(dataset.assign_attrs(variables=variables)))
     return found
 
 

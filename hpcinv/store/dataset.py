@@ -1,6 +1,6 @@
 """A store as an xarray Dataset, and the reading of any such Dataset by blocks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -10,22 +10,30 @@ import xarray
 from xarray.backends import ZarrStore
 
 from hpcinv.store.grid import Block, Blocks, Shape, Traces
-from hpcinv.store.layout.zarr_group import SURFACE, Store, vertical_name
+from hpcinv.store.layout.integrity import FILE_COUNTS
+from hpcinv.store.layout.zarr_group import REALISATIONS, SURFACE, Store, vertical_name
 from hpcinv.store.lazy_cube import LazyCube
 
 
-def open_datasets(path: Path, kind: str) -> list[xarray.Dataset]:
+def open_datasets(path: Path, kind: str, added: Sequence[str] = ()) -> list[xarray.Dataset]:
     """What xarray makes of a store: one Dataset, or one for each realisation. Only the axes are read.
 
-    Its cubes are read by `layout.cube`, which is quicker than zarr, and tells a lost file from a dead block.
+    It has the arrays that the store was sealed with and the `added` ones, and none that a user has put there. Its
+    cubes are read by `layout.cube`, which is quicker than zarr, and tells a lost file from a dead block.
     """
     store = Store(path, kind)
-    variables, attributes = ZarrStore(store.group).load()  # `open_zarr` may import every plug-in of xarray
-    whole = xarray.Dataset(variables, attrs=attributes)
+    names = [*(store.attributes.get(FILE_COUNTS) or store.group.array_keys()), *added]
+    arrays = ZarrStore(store.group)
+    variables = {name: arrays.open_store_variable(name) for name in names if name in store.group}
+    if kind == REALISATIONS:
+        del variables["realisation"]  # they are numbered by their places
+    whole = xarray.Dataset(variables, attrs=store.attributes)
     whole.encoding["source"] = str(store.path)
     datasets = []
     for number in range(whole.sizes["realisation"]) if "realisation" in whole.dims else [None]:
-        dataset = whole.copy() if number is None else whole.isel(realisation=number)
+        dataset = (
+            whole if number is None else whole.isel(realisation=number).assign_coords(realisation=number)
+        )
         for name, variable in dataset.variables.items():
             if variable.encoding.get("shards"):
                 variable.data = LazyCube(store.cube(str(name), number).read_any, variable.shape)
@@ -116,11 +124,12 @@ class GridData:
     def in_block(self, name: str, block: Block) -> np.ndarray:
         """[inline, crossline, channel, time] the same. Traces beyond the grid are NaN too."""
         inside = block.shared_with(Block.covering(self.shape))
-        traces = self.traces(name, inside.index)
         if inside == block:
-            return traces
-        padded = np.full(block.shape + traces.shape[2:], np.nan, np.float32)
-        padded[inside.index_in(block)] = traces
+            return self.traces(name, block.index)
+        *channels, samples = self.dataset.variables[name].shape[2:]
+        padded = np.full((*block.shape, *(channels or [1]), samples), np.nan, np.float32)
+        if min(inside.shape) > 0:
+            padded[inside.index_in(block)] = self.traces(name, inside.index)
         return padded
 
     def in_cells(self, name: str, cells: np.ndarray) -> np.ndarray:

@@ -1,17 +1,16 @@
 """The inverted cubes, and any others on a survey's grid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hpcinv.store.dataset import GridData, open_datasets
 from hpcinv.store.grid import Block
-
-REALISATIONS = "realisations"
-"""The kind of their store."""
+from hpcinv.store.layout.zarr_group import REALISATIONS
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,11 @@ class Variable:
         return values
 
 
+def variables_in(attributes: Mapping[str, Any]) -> tuple[Variable, ...]:
+    """Those that a store lists."""
+    return tuple(Variable(**each) for each in attributes.get("variables", ()))
+
+
 def by_variable(variables: Sequence[Variable], values: np.ndarray) -> dict[str, np.ndarray]:
     """The parts of [inline, crossline, channel, time], which has the variables in turn, with as many channels each."""
     parts = np.split(values, len(variables), axis=2)
@@ -61,7 +65,7 @@ class Result(GridData):
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
-        return tuple(Variable(**variable) for variable in self.attributes["variables"])
+        return variables_in(self.attributes)
 
     def read_channels(self, block: Block) -> np.ndarray:
         """Every variable, one after another: of an inversion, the properties and then any standard deviations."""

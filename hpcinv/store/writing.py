@@ -19,7 +19,7 @@ from hpcinv.store.layout.zarr_group import (
     create_group,
     vertical_name,
 )
-from hpcinv.store.result import Result, Variable
+from hpcinv.store.result import Result, Variable, variables_in
 from hpcinv.store.survey import Survey
 
 
@@ -84,7 +84,7 @@ class StoreWriter:
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
-        return tuple(Variable(**variable) for variable in self.store.attributes.get("variables", ()))
+        return variables_in(self.store.attributes)
 
     def write(self, block: Block, arrays: Mapping[str, np.ndarray]) -> None:
         """The block's coordinates and mask; and by name every variable, and any of the store's maps.

@@ -3,6 +3,7 @@
 import pickle
 import shutil
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +15,7 @@ from hpcinv.errors import InputError
 from hpcinv.store.grid import Block, Blocks, tiling
 from hpcinv.store.layout import zarr_group
 from hpcinv.store.layout.cube import Cube
-from hpcinv.store.result import Result, Variable
+from hpcinv.store.result import Result, Variable, open_realisations
 from hpcinv.store.survey import Survey
 from hpcinv.store.writing import create_result
 from tests.support.segy import cube, everything, gathers, ingested, survey, written
@@ -75,6 +76,7 @@ def test_halos_reach_into_neighbours_and_beyond_the_edge(store):
     for block in [*store.blocks, store.chunks[6]]:
         expected = padded[tuple(slice(span.start, span.stop + 16) for span in block.index)]
         np.testing.assert_array_equal(store.read(block, halo=8)[:, :, 0], expected)
+    assert np.isnan(store.read(Block(slice(-4, -2), slice(0, 2)))).sum() == 2 * 2 * 12
 
 
 def test_a_line_has_a_halo_along_itself_only(tmp_path):
@@ -195,3 +197,26 @@ def test_other_stores_are_refused(store, tmp_path):
         _ = Survey.open(tmp_path / "absent.zarr").shape
     with pytest.raises(InputError, match="not a result store"):
         _ = Result.open(store.path).variables
+
+
+def test_arrays_that_a_user_has_added_are_passed_over(store, tmp_path):
+    path = shutil.copytree(store.path, tmp_path / "own.zarr")
+    group = zarr.open_group(path, use_consolidated=False)
+    group.create_array("unnamed", shape=SHAPE, dtype="f4")
+    group.create_array("shorter", shape=(5,), dtype="f4", dimension_names=["time"])
+    group.create_array("sharded", shape=(4, 4), dtype="f4", chunks=(2, 2), shards=(4, 4), compressors=None)
+    zarr_group.consolidate(path)
+    shutil.rmtree(path / "unnamed")
+    np.testing.assert_array_equal(Survey.open(path).read(everything(store))[:, :, 0], AMPLITUDE)
+
+
+def test_realisations_are_numbered_by_their_places(store, tmp_path):
+    path, block, attributes = tmp_path / "r.zarr", store.blocks[0], {"kind": zarr_group.REALISATIONS}
+    writer = create_result(path, store, [Variable("vp", "m/s")], store.time_ms, {}, 3, attributes)
+    for number in range(3):
+        replace(writer, realisation=number).write(block, {"vp": store.read(block) + number})
+    (path / "realisation/c/0").write_bytes(b"")
+    for number, each in enumerate(open_realisations(path)):
+        assert each.realisation == number
+        np.testing.assert_array_equal(each.in_block("vp", block), store.read(block) + number)
+    assert number == 2

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcinv.pipeline.runner.signatures import STORE_ROOT, Signature, provenance_in, signature_of
-from hpcinv.store.layout.integrity import count_files
+from hpcinv.store.layout.integrity import FILE_COUNTS, count_files
 
 Found = tuple[str, str, dict[str, Signature]]
 """The stage if it is known, the fingerprint, and the entries. A store or a model that is a link is one entry."""
@@ -66,7 +66,7 @@ def _is_in_another(folder: Path, output: Path) -> bool:
 
 
 def _store(store: Path, place: str, attributes: dict[str, Any]) -> Iterator[Found]:
-    counts = attributes.get("file_counts") or {  # format 1 has none
+    counts = attributes.get(FILE_COUNTS) or {  # format 1 has none
         array.parent.name: count_files(array.parent) for array in store.glob(f"*/{STORE_ROOT}")
     }
     entries: dict[str, Signature] = {f"{place}/{name}": {"files": count} for name, count in counts.items()}

@@ -22,7 +22,8 @@ from hpcinv.products.realisations.writing import realisation_variables, write_re
 from hpcinv.progress import log
 from hpcinv.settings.project import Project
 from hpcinv.storage import atomic_write
-from hpcinv.store.result import REALISATIONS, Result
+from hpcinv.store.layout.zarr_group import REALISATIONS
+from hpcinv.store.result import Result
 from hpcinv.store.survey import USUAL_BIN_M, Survey
 from hpcinv.store.writing import create_result
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from hpcinv.storage import sync, sync_all, write_json
 
-_COUNTS = "file_counts"
+FILE_COUNTS = "file_counts"
+"""The attribute that names each array of a finished store, with the number of its files. Format 1 lacks it."""
 
 
 def seal(draft: Path) -> None:
@@ -19,14 +20,14 @@ def seal(draft: Path) -> None:
         abandoned.unlink(missing_ok=True)
     content = _metadata(draft)
     counts = {folder.name: count_files(folder) for folder in array_folders(draft)}
-    content.get("attributes", content)[_COUNTS] = counts
+    content.get("attributes", content)[FILE_COUNTS] = counts
     write_json(draft / "zarr.json", content)
     sync_all(draft, but="c.*")
 
 
 def arrays_that_lost_files(store: Path) -> list[str]:
     """The names of those with fewer files than they were sealed with. A store of format 1 names none."""
-    counts = _metadata(store).get("attributes", {}).get(_COUNTS, {})
+    counts = _metadata(store).get("attributes", {}).get(FILE_COUNTS, {})
     return [name for name, count in counts.items() if count_files(store / name) < count]
 
 

@@ -18,8 +18,8 @@ from hpcinv.storage import check_format, sync
 from hpcinv.store.grid import Blocks
 from hpcinv.store.layout.cube import Cube
 
-SEISMIC = "seismic"
-"""The kind of a survey's store."""
+SEISMIC, REALISATIONS = "seismic", "realisations"
+"""The kinds of a survey's store, and of one whose cubes have a first axis of realisations."""
 SURFACE = ("inline", "crossline")
 SURFACE_ARRAYS = ("trace_mask", "cdp_x", "cdp_y")
 _FLAT_KEYS: Any = {"name": "default", "separator": "."}  # "/" would add a folder for every file
