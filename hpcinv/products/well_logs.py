@@ -28,8 +28,9 @@ def write_well_logs(prepared: Prepared, cubes: Mapping[str, NamedCube], folder: 
 
 
 def _write(las: lasio.LASFile, file: TextIO) -> None:
-    """The header by lasio, and the rows by numpy, which takes a tenth of the time."""
-    rows = np.where(np.isnan(las.data), _NULL, las.data)
+    """The header by lasio, and the rows by numpy, since lasio formats each number by a call of its own."""
+    rows = las.data
+    rows[np.isnan(rows)] = _NULL
     las.update_start_stop_step()
     limits = {key: las.well[key].value for key in ("STRT", "STOP", "STEP")}
     for curve in las.curves:

@@ -25,20 +25,21 @@ def open_datasets(path: Path, kind: str, added: Sequence[str] = ()) -> list[xarr
     names = [*(store.attributes.get(FILE_COUNTS) or store.group.array_keys()), *added]
     arrays = ZarrStore(store.group)
     variables = {name: arrays.open_store_variable(name) for name in names if name in store.group}
-    if kind == REALISATIONS:
-        del variables["realisation"]  # they are numbered by their places
+    # Realisations are numbered by their places, so that a damaged axis cannot mix them up.
+    count = variables.pop("realisation").size if kind == REALISATIONS else 0
     whole = xarray.Dataset(variables, attrs=store.attributes)
     whole.encoding["source"] = str(store.path)
-    datasets = []
-    for number in range(whole.sizes["realisation"]) if "realisation" in whole.dims else [None]:
-        dataset = (
-            whole if number is None else whole.isel(realisation=number).assign_coords(realisation=number)
-        )
-        for name, variable in dataset.variables.items():
-            if variable.encoding.get("shards"):
-                variable.data = LazyCube(store.cube(str(name), number).read_any, variable.shape)
-        datasets.append(dataset)
-    return datasets
+    parts = [whole.isel(realisation=number).assign_coords(realisation=number) for number in range(count)]
+    return [_with_cubes_of(store, part, number) for number, part in enumerate(parts)] or [
+        _with_cubes_of(store, whole)
+    ]
+
+
+def _with_cubes_of(store: Store, dataset: xarray.Dataset, realisation: int | None = None) -> xarray.Dataset:
+    for name, variable in dataset.variables.items():
+        if variable.encoding.get("shards"):
+            variable.data = LazyCube(store.cube(str(name), realisation).read_any, variable.shape)
+    return dataset
 
 
 def tiled_as(blocks: Blocks, chunks: Blocks) -> dict[str, Any]:

@@ -86,7 +86,7 @@ def find_on_survey(
     files: WellFiles, survey: Survey
 ) -> tuple[Wellhead, np.ndarray, np.ndarray, np.ndarray, float]:
     """The wellhead; each sample's xy, nearest cell and distance from it in metres; and the distance allowed."""
-    settings, misses = files.settings, []
+    settings, misses, is_logged = files.settings, [], np.isfinite(files.well.curves["impedance"])
     for head in wellheads(files, survey):
         xy = head.path(files)
         places, place_of = np.unique(xy, axis=0, return_inverse=True)
@@ -94,9 +94,7 @@ def find_on_survey(
         distance = survey.nearest(places)[1][place_of]
         distance_m, usual_m = distance * LENGTH[head.unit], 3 * survey.spacing * LENGTH[head.unit]
         limit_m = settings.max_distance_m or max(usual_m, _LEAST_RADIUS_M * survey.has_coordinates)
-        needed_m = np.sort(distance_m[np.isfinite(files.well.curves["impedance"])])[
-            1
-        ]  # for two logged samples
+        needed_m = np.sort(distance_m[is_logged])[1]  # for two logged samples
         if needed_m <= limit_m:
             return head, xy, cells, distance_m, limit_m
         misses.append((head, needed_m))
